@@ -1,0 +1,31 @@
+using System.Diagnostics;
+using System.Globalization;
+using System.Text.RegularExpressions;
+
+namespace H3.Fx.Benchmarks;
+
+/// <summary>Runs wrk on core 1.</summary>
+internal static partial class Wrk
+{
+    public static async Task<double> RequestsPerSecondAsync(Uri server, Workload workload, int seconds)
+    {
+        string[] body = workload.Body is { } json ? [json] : [];
+        string[] arguments =
+        [
+            "-c", "1", "wrk", "-t1", $"-c{workload.Connections}", $"-d{seconds}s", "--timeout", "30s",
+            "-s", Path.Combine(AppContext.BaseDirectory, "Load", "pipeline.lua"),
+            new Uri(server, workload.Path).ToString(), "--", $"{workload.Depth}", .. body,
+        ];
+        using var wrk = Process.Start(new ProcessStartInfo("taskset", arguments) { RedirectStandardOutput = true })!;
+        var report = await wrk.StandardOutput.ReadToEndAsync();
+        return Rate().Match(report) is { Success: true } rate && !Trouble().IsMatch(report)
+            ? double.Parse(rate.Groups[1].Value, CultureInfo.InvariantCulture)
+            : throw new InvalidOperationException($"wrk is missing, or {workload.Name} did not run cleanly.\n{report}");
+    }
+
+    [GeneratedRegex(@"Requests/sec:\s+([\d.]+)")]
+    private static partial Regex Rate();
+
+    [GeneratedRegex("Non-2xx|Socket errors")]
+    private static partial Regex Trouble();
+}

@@ -1,0 +1,8 @@
+using H3.Fx.Benchmarks;
+
+await (args switch
+{
+    ["serve", "h3fx", .. var rest] => H3FxServer.RunAsync(rest),
+    ["serve", "minimal", .. var rest] => MinimalServer.RunAsync(rest),
+    _ => Throughput.CompareAsync(args),
+});

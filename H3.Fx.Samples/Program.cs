@@ -1,0 +1,11 @@
+using H3.Fx;
+using H3.Fx.Samples;
+
+await new App()
+    .Mount("/", Home.App)
+    .Mount("/hello", Hello.App)
+    .Mount("/report", Report.App)
+    .Mount("/ticks", Ticks.App)
+    .Mount("/api/todos", Todos.App)
+    .Mount("/download", Download.App)
+    .RunAsync(args);

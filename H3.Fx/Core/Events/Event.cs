@@ -1,0 +1,150 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Net;
+using System.Security.Claims;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Net.Http.Headers;
+
+namespace H3.Fx;
+
+/// <summary>
+/// A read-only view of one request, parsed lazily. Once the request has ended, what the server owns (headers, body,
+/// services, user, address) throws <see cref="ObjectDisposedException"/>; it never shows another request's data.
+/// </summary>
+public sealed class Event
+{
+    private static readonly EventKey<CancellationToken> AbortedKey = new();
+
+    private readonly Local? _locals;
+
+    internal Event(Exchange exchange) : this(exchange, null, RouteParams.Empty, null) { }
+
+    private Event(Exchange exchange, Endpoint? endpoint, RouteParams parameters, Local? locals) =>
+        (Exchange, Endpoint, Params, _locals) = (exchange, endpoint, parameters, locals);
+
+    /// <summary>The request's method, such as GET.</summary>
+    public string Method => Exchange.Method;
+
+    /// <summary>
+    /// The path as the router sees it: dot segments resolved, and everything decoded except slashes within a
+    /// segment, percent signs and control characters. Equivalent spellings give the same text.
+    /// </summary>
+    public string Path => Exchange.Path;
+
+    /// <summary>The whole URL that the client asked for.</summary>
+    public Uri Url => Exchange.Url;
+
+    /// <summary>The values that the route's pattern captured, decoded.</summary>
+    public RouteParams Params { get; }
+
+    /// <summary>The route that matched, with its metadata; null if none did.</summary>
+    public Route? Route => Endpoint?.Route;
+
+    /// <summary>The query string's fields.</summary>
+    public Fields Query => Exchange.Query;
+
+    /// <summary>The request's headers.</summary>
+    public RequestHeaders Headers => new(Exchange);
+
+    /// <summary>The request's cookies.</summary>
+    public Fields Cookies => Exchange.Cookies;
+
+    /// <summary>The request's body.</summary>
+    public RequestBody Body => new(this);
+
+    /// <summary>The id of the last server-sent event that a reconnecting client saw, or null.</summary>
+    public string? LastEventId => Headers["Last-Event-ID"] is [_, ..] id ? id : null;
+
+    /// <summary>Cancelled when the work is no longer wanted: the client left, time ran out or the response ended.</summary>
+    public CancellationToken Aborted => TryGet(AbortedKey, out var token) ? token : Exchange.Aborted;
+
+    /// <summary>The request's service scope. It lives until a streamed body has ended.</summary>
+    public IServiceProvider Services => Exchange.Read(static http => http.RequestServices) ?? Exchange.Host.Services;
+
+    /// <summary>The user that ASP.NET Core authentication found.</summary>
+    public ClaimsPrincipal User => Exchange.Read(static http => http.User);
+
+    /// <summary>The address at the other end of the connection, if it has one.</summary>
+    public IPAddress? ClientAddress => Exchange.Read(static http => http.Connection.RemoteIpAddress) switch
+    {
+        { IsIPv4MappedToIPv6: true } mapped => mapped.MapToIPv4(),
+        var address => address,
+    };
+
+    /// <summary>The settings in force for this route.</summary>
+    public H3Options Options => Endpoint?.OptionsFrom(Exchange.Host.Options) ?? Exchange.Host.Options;
+
+    /// <summary>The app's clock.</summary>
+    public TimeProvider Time => Exchange.Host.Time;
+
+    internal Exchange Exchange { get; }
+
+    internal Endpoint? Endpoint { get; }
+
+    /// <summary>A new event that also carries a value, for the handlers further in.</summary>
+    public Event With<T>(EventKey<T> key, T value) => new(Exchange, Endpoint, Params, new(key, value, _locals));
+
+    /// <summary>The value that middleware further out attached.</summary>
+    /// <exception cref="KeyNotFoundException">Nothing attached one.</exception>
+    public T Get<T>(EventKey<T> key) => TryGet(key, out var value)
+        ? value
+        : throw new KeyNotFoundException($"The event carries no '{key}'. Is its middleware in use on this route?");
+
+    /// <summary>Looks for a value that middleware further out attached.</summary>
+    public bool TryGet<T>(EventKey<T> key, [MaybeNullWhen(false)] out T value)
+    {
+        var local = _locals;
+        while (local is not null && local.Key != key)
+        {
+            local = local.Outer;
+        }
+
+        value = local is null ? default : (T)local.Value!;
+        return local is not null;
+    }
+
+    /// <summary>Ties a resource to the request. It is disposed after the response, last owned first.</summary>
+    public T Own<T>(T resource) where T : IDisposable
+    {
+        Exchange.Own(resource);
+        return resource;
+    }
+
+    /// <summary>Whether the method is one of these. HEAD counts as GET.</summary>
+    public bool IsMethod(params ReadOnlySpan<string> methods) =>
+        methods.Contains(Method, StringComparer.OrdinalIgnoreCase)
+        || (HttpMethods.IsHead(Method) && methods.Contains(HttpMethods.Get, StringComparer.OrdinalIgnoreCase));
+
+    /// <summary>Throws a 405 with an Allow header unless the method is one of these. HEAD counts as GET.</summary>
+    public void RequireMethod(params ReadOnlySpan<string> methods)
+    {
+        if (!IsMethod(methods))
+        {
+            throw new HttpException(MethodNotAllowed(methods.ToArray()));
+        }
+    }
+
+    /// <summary>The method and path.</summary>
+    public override string ToString() => $"{Method} {Path}";
+
+    internal Event WithRoute(Endpoint? endpoint, RouteParams parameters) =>
+        new(Exchange, endpoint, parameters, _locals);
+
+    internal Event WithAborted(CancellationToken token) => With(AbortedKey, token);
+
+    internal Result MethodNotAllowed(IEnumerable<string> allowed) =>
+        Result.Error(405, $"{Method} is not allowed here.")
+            .WithHeader(HeaderNames.Allow, string.Join(", ", MethodSet.Allowing(allowed)));
+
+    private sealed record Local(object Key, object? Value, Local? Outer);
+}
+
+/// <summary>Lets <see cref="Event.Own"/> take resources that can only be disposed asynchronously.</summary>
+public static class EventExtensions
+{
+    /// <inheritdoc cref="Event.Own"/>
+    public static T Own<T>(this Event e, T resource) where T : IAsyncDisposable
+    {
+        e.Exchange.Own(resource);
+        return resource;
+    }
+}

@@ -1,0 +1,91 @@
+using System.Collections.Immutable;
+
+namespace H3.Fx;
+
+// What a request went through, and who is told of it.
+internal sealed partial class Exchange
+{
+    /// <summary>The route that is answering.</summary>
+    public Endpoint? Endpoint { get; set; }
+
+    public H3Options Options => Endpoint?.OptionsFrom(Host.Options) ?? Host.Options;
+
+    /// <summary>The hooks of the apps that the request entered, innermost first.</summary>
+    public ImmutableStack<Observer> Observers => _lifetime?.Observers ?? [];
+
+    /// <summary>Notes where the request stands before a branch that may decline it.</summary>
+    public Checkpoint Mark() => new(Endpoint, Observers);
+
+    /// <summary>Forgets the routes and hooks of a branch that declined.</summary>
+    public void Restore(Checkpoint checkpoint)
+    {
+        Endpoint = checkpoint.Endpoint;
+        _lifetime?.Observers = checkpoint.Observers;
+    }
+
+    public void Observe(Observer observer)
+    {
+        lock (this)
+        {
+            var lifetime = _lifetime ??= new();
+            lifetime.Observers = lifetime.Observers.Push(observer);
+        }
+    }
+
+    /// <summary>
+    /// Turns an exception into its response. It is reported when the request ends, so that it is logged once even
+    /// if middleware rethrows it or replaces the response, and not at all if something recovers from it.
+    /// </summary>
+    public Result.Error Fail(Exception exception)
+    {
+        lock (this)
+        {
+            if (_http is not null)
+            {
+                var lifetime = _lifetime ??= new();
+                lifetime.Failures = lifetime.Failures.Remove(exception).Add(exception);
+            }
+            else
+            {
+                Log(exception);
+            }
+        }
+
+        return Result.Error.From(exception);
+    }
+
+    /// <summary>Withdraws a failure that has been dealt with.</summary>
+    public void Forgive(Exception exception)
+    {
+        lock (this)
+        {
+            _lifetime?.Failures = _lifetime.Failures.Remove(exception);
+        }
+    }
+
+    public ImmutableList<Exception> TakeFailures()
+    {
+        if (_lifetime is not { } lifetime)
+        {
+            return [];
+        }
+
+        lock (this)
+        {
+            return Interlocked.Exchange(ref lifetime.Failures, []);
+        }
+    }
+
+    public void Log(Exception exception)
+    {
+        if (!HttpException.IsExpected(exception))
+        {
+            Host.Logger.Unexpected(Method, Path, exception);
+        }
+    }
+
+    public readonly record struct Checkpoint(Endpoint? Endpoint, ImmutableStack<Observer> Observers);
+}
+
+/// <summary>An app's hooks, with the event that they are to be given.</summary>
+internal sealed record Observer(Hooks Hooks, Event Event);

@@ -1,0 +1,65 @@
+using Microsoft.AspNetCore.Http;
+
+namespace H3.Fx;
+
+/// <summary>
+/// What all the events of one request share. It is their only way to the server's <see cref="HttpContext"/>, and it
+/// closes that way when the request ends, because the server will reuse the context for another request.
+/// </summary>
+/// <remarks>It locks on itself: it is never exposed, and a lock object would add to every request.</remarks>
+internal sealed partial class Exchange
+{
+    private readonly string _query;
+    private HttpContext? _http;
+    private Parsed? _parsed;
+
+    public Exchange(HttpContext http, HostContext host)
+    {
+        _http = http;
+        _query = http.Request.QueryString.Value ?? "";
+        Host = host;
+        Method = http.Request.Method;
+        var path = RequestPath.Canonical(http);
+        IsPathMalformed = path is null;
+        Path = path ?? HttpText.OneLine(http.Request.Path.Value ?? "/");
+    }
+
+    public HostContext Host { get; }
+
+    public string Method { get; }
+
+    public string Path { get; }
+
+    public bool IsPathMalformed { get; }
+
+    public Fields Query => Cache.Query ??= UrlEncoded.Parse(_query.StartsWith('?') ? _query[1..] : _query);
+
+    public Fields Cookies => Cache.Cookies ??= CookieHeader.Parse(Read(static http => http.Request.Headers.Cookie));
+
+    public Uri Url => Cache.Url ??= Read(this, static (http, self) => RequestPath.Url(http, self.Path, self._query));
+
+    public Upload Upload => LazyInitializer.EnsureInitialized(ref Cache.Upload, () => Own(new Upload(this)));
+
+    private Parsed Cache => LazyInitializer.EnsureInitialized(ref _parsed, static () => new());
+
+    public T Read<T>(Func<HttpContext, T> read) => Read(read, static (http, read) => read(http));
+
+    public T Read<TState, T>(TState state, Func<HttpContext, TState, T> read)
+    {
+        lock (this)
+        {
+            return read(_http ?? throw Ended(), state);
+        }
+    }
+
+    private static ObjectDisposedException Ended() => new(
+        nameof(Event), "The request has ended. Copy what you need out of the Event before the response is complete.");
+
+    private sealed class Parsed
+    {
+        public Fields? Query;
+        public Fields? Cookies;
+        public Uri? Url;
+        public Upload? Upload;
+    }
+}

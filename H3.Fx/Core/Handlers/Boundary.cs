@@ -1,0 +1,70 @@
+namespace H3.Fx;
+
+/// <summary>
+/// What happens wherever a result passes from one handler to another: an exception becomes an error that middleware
+/// can decorate, and an open stream is tied to the request, so that dropping the result cannot leak it.
+/// </summary>
+internal static class Boundary
+{
+    public static Handler Around(Handler handler) => e => Call(handler, e);
+
+    /// <summary>Applies middleware with a boundary on its inner side.</summary>
+    public static Handler Apply(Middleware middleware, Handler next) => middleware(Around(next));
+
+    public static ValueTask<Result> Call(Handler handler, Event e)
+    {
+        // Not async, so that a synchronous handler costs no state machine at any layer.
+        try
+        {
+            var pending = handler(e);
+            return pending.IsCompletedSuccessfully ? new(Adopt(pending.Result, e)) : AwaitAsync(pending, e);
+        }
+        catch (Exception exception)
+        {
+            return new(Fail(exception, e));
+        }
+    }
+
+    /// <summary>Calls a branch. If it declines, gives null and leaves no trace of it on the request.</summary>
+    public static async ValueTask<Result?> TryAsync(Handler branch, Event e)
+    {
+        var before = e.Exchange.Mark();
+        var result = await Call(branch, e);
+        if (result is not Result.Pass)
+        {
+            return result;
+        }
+
+        e.Exchange.Restore(before);
+        return null;
+    }
+
+    private static async ValueTask<Result> AwaitAsync(ValueTask<Result> pending, Event e)
+    {
+        try
+        {
+            return Adopt(await pending, e);
+        }
+        catch (Exception exception)
+        {
+            return Fail(exception, e);
+        }
+    }
+
+    // Giving up because the request was cancelled is not a failure to report.
+    private static Result.Error Fail(Exception exception, Event e) =>
+        exception is OperationCanceledException && e.Aborted.IsCancellationRequested
+            ? Result.Error.From(exception)
+            : e.Exchange.Fail(exception);
+
+    private static Result Adopt(Result? result, Event e)
+    {
+        if (result is Result.Stream { Source: OpenStreamSource open })
+        {
+            e.Exchange.Own(open);
+        }
+
+        return result ?? throw new InvalidOperationException(
+            "A handler returned null. Return Result.NoContent() for no body, or Result.Pass() to decline.");
+    }
+}

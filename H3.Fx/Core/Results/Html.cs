@@ -1,0 +1,81 @@
+using System.ComponentModel;
+using System.Globalization;
+using System.Runtime.CompilerServices;
+using System.Text;
+using System.Text.Encodings.Web;
+using System.Text.Unicode;
+
+namespace H3.Fx;
+
+/// <summary>
+/// A fragment of markup, written as <c>$"&lt;b&gt;{name}&lt;/b&gt;"</c>. Values are escaped for element content
+/// and quoted attributes; fragments, and sequences of them, nest as they are.
+/// </summary>
+[InterpolatedStringHandler]
+public struct Html : IEquatable<Html>
+{
+    private static readonly HtmlEncoder Encoder = HtmlEncoder.Create(UnicodeRanges.All);
+
+    // The compiler builds an interpolated string by mutation. Copies share the builder but keep their own length,
+    // so a finished fragment never changes.
+    private StringBuilder? _markup;
+    private int _length;
+
+    /// <summary>Used by the compiler.</summary>
+    [EditorBrowsable(EditorBrowsableState.Never)]
+    public Html(int literalLength, int formattedCount) => _markup = new(literalLength + (formattedCount * 16));
+
+    /// <summary>The fragment with nothing in it.</summary>
+    public static Html Empty => default;
+
+    /// <summary>Compares the markup.</summary>
+    public static bool operator ==(Html left, Html right) => left.Equals(right);
+
+    /// <summary>Compares the markup.</summary>
+    public static bool operator !=(Html left, Html right) => !left.Equals(right);
+
+    /// <summary>Makes <c>$"..."</c> a fragment where C# would make it a string, as in <c>Select</c>.</summary>
+    public static Html Of(Html fragment) => fragment;
+
+    /// <summary>Marks text as trusted markup, which is not escaped.</summary>
+    public static Html Raw(string markup)
+    {
+        var html = default(Html);
+        html.AppendLiteral(markup);
+        return html;
+    }
+
+    /// <summary>Used by the compiler.</summary>
+    [EditorBrowsable(EditorBrowsableState.Never)]
+    public void AppendLiteral(string markup)
+    {
+        _markup = _markup?.Length == _length ? _markup : new StringBuilder(ToString());
+        _length = _markup.Append(markup).Length;
+    }
+
+    /// <summary>Used by the compiler.</summary>
+    [EditorBrowsable(EditorBrowsableState.Never)]
+    public void AppendFormatted<T>(T value, int alignment = 0, string? format = null)
+    {
+        var markup = value switch
+        {
+            Html fragment => fragment.ToString(),
+            IEnumerable<Html> fragments => string.Concat(fragments),
+            IFormattable formattable => Encoder.Encode(formattable.ToString(format, CultureInfo.InvariantCulture)),
+            _ => Encoder.Encode(value?.ToString() ?? ""),
+        };
+        AppendLiteral(alignment < 0 ? markup.PadRight(-alignment) : markup.PadLeft(alignment));
+    }
+
+    /// <summary>The markup.</summary>
+    public override readonly string ToString() => _markup?.ToString(0, _length) ?? "";
+
+    /// <inheritdoc/>
+    public readonly bool Equals(Html other) => ToString() == other.ToString();
+
+    /// <inheritdoc/>
+    public override readonly bool Equals(object? obj) => obj is Html other && Equals(other);
+
+    /// <inheritdoc/>
+    public override readonly int GetHashCode() => ToString().GetHashCode(StringComparison.Ordinal);
+}

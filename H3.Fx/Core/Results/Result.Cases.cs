@@ -1,0 +1,168 @@
+using System.Text.Json.Serialization.Metadata;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.WebUtilities;
+
+namespace H3.Fx;
+
+public abstract partial record Result
+{
+    /// <summary>Text or bytes that are already in memory.</summary>
+    public sealed record Content : Result
+    {
+        internal Content(string? text, ReadOnlyMemory<byte> bytes, string contentType) : base(200) =>
+            (Text, Bytes, ContentType) = (text, bytes, HttpText.HeaderValue(contentType));
+
+        /// <summary>The text, sent as UTF-8; null if the content is bytes.</summary>
+        public string? Text { get; }
+
+        /// <summary>The bytes; empty if the content is text.</summary>
+        public ReadOnlyMemory<byte> Bytes { get; }
+
+        /// <summary>The media type.</summary>
+        public string ContentType { get; }
+
+        internal override string MediaType => ContentType;
+    }
+
+    /// <summary>A value that is serialised as JSON when the response is sent.</summary>
+    public sealed record Json : Result
+    {
+        internal Json(object? value, Type declaredType, JsonTypeInfo? contract) : base(200) =>
+            (Value, DeclaredType, Contract) = (value, declaredType, contract);
+
+        /// <summary>The value, not yet serialised.</summary>
+        public object? Value { get; init; }
+
+        internal Type DeclaredType { get; }
+
+        internal JsonTypeInfo? Contract { get; }
+
+        internal override string MediaType => MediaTypes.Json;
+    }
+
+    /// <summary>Bytes pulled from a stream.</summary>
+    public sealed record Stream : Result
+    {
+        internal Stream(StreamSource source, string contentType) : base(200) =>
+            (Source, ContentType) = (source, HttpText.HeaderValue(contentType));
+
+        /// <summary>The media type.</summary>
+        public string ContentType { get; }
+
+        internal StreamSource Source { get; }
+
+        internal override string MediaType => ContentType;
+
+        /// <summary>Opens the stream, for middleware that wraps it. The caller must dispose it.</summary>
+        public ValueTask<System.IO.Stream> OpenAsync(CancellationToken cancellationToken = default) =>
+            Source.OpenStreamAsync(cancellationToken);
+    }
+
+    /// <summary>A sequence that is sent item by item.</summary>
+    public sealed record Iterable : Result
+    {
+        internal Iterable(object source, ItemSource items, string contentType) : base(200) =>
+            (Source, Items, ContentType) = (source, items, HttpText.HeaderValue(contentType));
+
+        /// <summary>The sequence that the factory was given.</summary>
+        public object Source { get; }
+
+        /// <summary>The media type.</summary>
+        public string ContentType { get; }
+
+        internal ItemSource Items { get; }
+
+        internal override string MediaType => ContentType;
+    }
+
+    /// <summary>Server-sent events.</summary>
+    public sealed record EventStream : Result
+    {
+        internal EventStream(object source, ItemSource items) : base(200) => (Source, Items) = (source, items);
+
+        /// <summary>The sequence or observable that the factory was given.</summary>
+        public object Source { get; }
+
+        internal ItemSource Items { get; }
+
+        internal override string MediaType => MediaTypes.EventStream;
+    }
+
+    /// <summary>A redirect, with a small HTML body for clients that do not follow it.</summary>
+    public sealed record Redirect : Result
+    {
+        internal Redirect(string location, int status) : base(status is >= 300 and <= 399 ? status : 302) =>
+            Location = HttpText.Url(location);
+
+        /// <summary>The target, percent-encoded where a header needs it.</summary>
+        public string Location { get; }
+
+        internal override string MediaType => MediaTypes.Html;
+    }
+
+    /// <summary>A response with no body.</summary>
+    public sealed record NoContent : Result
+    {
+        internal static readonly NoContent Instance = new();
+
+        private NoContent() : base(204) { }
+
+        internal override string? MediaType => null;
+    }
+
+    /// <summary>An error, sent as RFC 9457 problem JSON.</summary>
+    public sealed record Error : Result
+    {
+        internal Error(int status) : base(status is >= 400 and <= 599 ? status : 500) { }
+
+        /// <summary>A URI that names the kind of problem.</summary>
+        public string Type { get; init; } = "about:blank";
+
+        /// <summary>A summary of the kind of problem; by default, the status code's phrase.</summary>
+        [System.Diagnostics.CodeAnalysis.AllowNull]
+        public string Title
+        {
+            get => field ?? Reason ?? (ReasonPhrases.GetReasonPhrase(Status) is [_, ..] phrase ? phrase : "Error");
+            init;
+        }
+
+        /// <summary>What went wrong this time, for the client to read.</summary>
+        public string? Detail { get; init; }
+
+        /// <summary>Anything more for the client, sent as the <c>data</c> member.</summary>
+        public object? Data { get; init; }
+
+        /// <summary>The thrown exception that this error stands for, if any.</summary>
+        public Exception? Exception { get; internal init; }
+
+        internal override string MediaType => MediaTypes.Problem;
+
+        internal static Error From(Exception exception) => exception switch
+        {
+            HttpException http => http.Error with { Exception = exception },
+            BadHttpRequestException bad => new(bad.StatusCode) { Detail = bad.Message, Exception = exception },
+            _ => new(500) { Exception = exception },
+        };
+    }
+
+    /// <summary>The escape hatch: ASP.NET Core code writes the response, outside the stream laws.</summary>
+    public sealed record Native : Result
+    {
+        internal Native(RequestDelegate write) : base(200) => Write = write;
+
+        /// <summary>The code that writes the response.</summary>
+        public RequestDelegate Write { get; }
+
+        internal override string? MediaType => null;
+    }
+
+    /// <summary>"Not mine": the next handler or route is tried. If none answers, the client gets a 404.</summary>
+    public sealed record Pass : Result
+    {
+        internal static readonly Pass Instance = new();
+
+        private Pass() : base(404) { }
+
+        internal override string? MediaType => null;
+    }
+}

@@ -1,0 +1,93 @@
+using System.Collections.Immutable;
+using System.Globalization;
+using Microsoft.Net.Http.Headers;
+
+namespace H3.Fx;
+
+/// <summary>
+/// A description of a response: a closed union of immutable cases. Build one with a factory such as
+/// <c>Result.Json(value)</c> and match one with a pattern such as <c>Result.Json { Value: User user }</c>.
+/// </summary>
+public abstract partial record Result
+{
+    private protected Result(int status) => Status = status;
+
+    /// <summary>The status code, from 200 to 599.</summary>
+    public int Status { get; private init; }
+
+    /// <summary>The reason phrase, or null for the standard one.</summary>
+    public string? Reason => Head.Reason;
+
+    /// <summary>The headers set on this result.</summary>
+    public ResponseHeaders Headers => Head.Headers;
+
+    /// <summary>The cookies that this result sets.</summary>
+    public ImmutableArray<ResponseCookie> Cookies => Head.Cookies;
+
+    /// <summary>The body's media type, unless a Content-Type header overrides it.</summary>
+    internal abstract string? MediaType { get; }
+
+    // One shared reference in place of three fields keeps the common, bare result small.
+    private ResultHead Head { get; init; } = ResultHead.Empty;
+
+    /// <summary>A string is a text/plain response.</summary>
+    public static implicit operator Result(string text) => Result.Text(text);
+
+    /// <summary>
+    /// Sets the status. A code outside 200 to 599 becomes 500, and the reason keeps printable ASCII only.
+    /// </summary>
+    public Result WithStatus(int status, string? reason = null) => this with
+    {
+        Status = status is >= 200 and <= 599 ? status : 500,
+        Head = reason is null && Reason is null ? Head : Head with { Reason = HttpText.ReasonPhrase(reason) },
+    };
+
+    /// <summary>
+    /// Sets a header, replacing its earlier values. Control and non-ASCII characters in the value are percent-encoded.
+    /// </summary>
+    public Result WithHeader(string name, string value) => WithHeaders(Headers.Remove(name).Add(name, value));
+
+    /// <summary>Adds one more value to a header.</summary>
+    public Result AppendHeader(string name, string value) => WithHeaders(Headers.Add(name, value));
+
+    /// <summary>Removes every value of a header.</summary>
+    public Result WithoutHeader(string name) => WithHeaders(Headers.Remove(name));
+
+    /// <summary>Sets a cookie with the safe defaults of <see cref="ResponseCookie"/>.</summary>
+    public Result WithCookie(string name, string value) => WithCookie(new ResponseCookie(name, value));
+
+    /// <summary>Sets a cookie, replacing an earlier one of the same name, domain and path.</summary>
+    public Result WithCookie(ResponseCookie cookie) =>
+        this with { Head = Head with { Cookies = Cookies.RemoveAll(cookie.Replaces).Add(cookie) } };
+
+    /// <summary>
+    /// Makes this result stand in for one that cannot be sent. It takes over the cookies and headers that middleware
+    /// put there, such as CORS or a request id, but none that describe the other body.
+    /// </summary>
+    internal Result Replacing(Result other)
+    {
+        var headers = other.Headers
+            .Where(header => !ResponseHeaders.DescribesBody(header.Key) && Headers[header.Key] is null)
+            .Aggregate(Headers, (all, header) => all.Add(header.Key, header.Value));
+        var cookies = other.Cookies.RemoveAll(cookie => Cookies.Any(cookie.Replaces)).AddRange(Cookies);
+        return this with { Head = Head with { Headers = headers, Cookies = cookies } };
+    }
+
+    internal Result WithLength(long length) =>
+        WithHeader(HeaderNames.ContentLength, length.ToString(CultureInfo.InvariantCulture));
+
+    private Result WithHeaders(ResponseHeaders headers) => this with { Head = Head with { Headers = headers } };
+
+    private sealed record ResultHead(string? Reason, ResponseHeaders Headers, ImmutableArray<ResponseCookie> Cookies)
+    {
+        public static readonly ResultHead Empty = new(null, ResponseHeaders.Empty, []);
+
+        public bool Equals(ResultHead? other) =>
+            other is not null
+            && Reason == other.Reason
+            && Headers.SequenceEqual(other.Headers)
+            && Cookies.SequenceEqual(other.Cookies);
+
+        public override int GetHashCode() => HashCode.Combine(Reason, Headers.Count, Cookies.Length);
+    }
+}

@@ -1,0 +1,76 @@
+using System.ComponentModel;
+using System.Runtime.CompilerServices;
+using System.Text.Json.Serialization.Metadata;
+using Microsoft.AspNetCore.Http;
+
+namespace H3.Fx;
+
+/// <summary>The factories for results that are not streamed. Call them as <c>Result.Text(...)</c>.</summary>
+public static class ResultFactories
+{
+    extension(Result)
+    {
+        /// <summary>Text, sent as UTF-8.</summary>
+        public static Result Text(string text, string contentType = MediaTypes.Text) =>
+            new Result.Content(text ?? "", default, contentType);
+
+        /// <summary>A page or fragment. Every value in <c>$"..."</c> is escaped unless it is itself HTML.</summary>
+        [OverloadResolutionPriority(1)]
+        public static Result Html(Html html) => new Result.Content(html.ToString(), default, MediaTypes.Html);
+
+        /// <summary>Refused at compile time, because a plain string may already hold a user's text.</summary>
+        [Obsolete("Write Result.Html($\"...\"), which escapes its values, or Result.Html(Html.Raw(trusted)).", true)]
+        [EditorBrowsable(EditorBrowsableState.Never)]
+        public static Result Html(string text) => Result.Html($"{text}");
+
+        /// <summary>Bytes that are already in memory. They are not copied, so do not change them afterwards.</summary>
+        public static Result Bytes(ReadOnlyMemory<byte> bytes, string contentType = MediaTypes.Bytes) =>
+            new Result.Content(null, bytes, contentType);
+
+        /// <summary>A value as JSON.</summary>
+        public static Result Json<T>(T value) => new Result.Json(value, typeof(T), null);
+
+        /// <summary>A value as JSON, by a source-generated contract.</summary>
+        public static Result Json<T>(T value, JsonTypeInfo<T> contract) => new Result.Json(value, typeof(T), contract);
+
+        /// <summary>A 204 response.</summary>
+        public static Result NoContent() => Result.NoContent.Instance;
+
+        /// <summary>Declines the request, so that the next handler or route is tried.</summary>
+        public static Result Pass() => Result.Pass.Instance;
+
+        /// <summary>An RFC 9457 problem. A status outside 400 to 599 becomes 500.</summary>
+        public static Result Error(
+            int status, string? detail = null, object? data = null, string? title = null, string? type = null) =>
+            new Result.Error(status) { Detail = detail, Data = data, Title = title, Type = type ?? "about:blank" };
+
+        /// <summary>A redirect. A status outside 300 to 399 becomes 302.</summary>
+        public static Result Redirect(string location, int status = 302) => new Result.Redirect(location, status);
+
+        /// <summary>
+        /// A redirect to the path that the request came from, if that is on this origin, or else to the fallback.
+        /// </summary>
+        public static Result RedirectBack(Event e, string fallback = "/", bool keepQuery = false, int status = 302) =>
+            new Result.Redirect(RefererOnThisOrigin(e, keepQuery) ?? fallback, status);
+
+        /// <summary>Lets an ASP.NET Core delegate write the response.</summary>
+        public static Result Native(RequestDelegate write) => new Result.Native(write);
+
+        /// <summary>Lets an ASP.NET Core result write the response.</summary>
+        public static Result Native(IResult result) => new Result.Native(result.ExecuteAsync);
+    }
+
+    private static string? RefererOnThisOrigin(Event e, bool keepQuery)
+    {
+        if (!Uri.TryCreate(e.Headers["Referer"], UriKind.Absolute, out var referer)
+            || Uri.Compare(referer, e.Url, UriComponents.SchemeAndServer, UriFormat.UriEscaped,
+                StringComparison.OrdinalIgnoreCase) != 0)
+        {
+            return null;
+        }
+
+        // A browser would read "//elsewhere" as another host.
+        var target = keepQuery ? referer.PathAndQuery : referer.AbsolutePath;
+        return target.StartsWith("//", StringComparison.Ordinal) ? null : target;
+    }
+}

@@ -1,0 +1,33 @@
+using System.Runtime.CompilerServices;
+
+namespace H3.Fx;
+
+/// <summary>The limits and timeouts of an app, read from the <c>H3Fx</c> configuration section.</summary>
+public sealed record H3Options
+{
+    // The longest wait that a timer accepts.
+    private static readonly TimeSpan MaxDuration = TimeSpan.FromMilliseconds(uint.MaxValue - 1);
+
+    /// <summary>How long a client may accept nothing before it is dropped. The default is 60 seconds.</summary>
+    public TimeSpan WriteTimeout { get; init => field = RequireDuration(value); } = TimeSpan.FromSeconds(60);
+
+    /// <summary>How long an event stream may be silent before a comment is sent. The default is 15 seconds.</summary>
+    public TimeSpan Heartbeat { get; init => field = RequireDuration(value); } = TimeSpan.FromSeconds(15);
+
+    /// <summary>The largest request body that is read into memory. The default is 8 MiB.</summary>
+    public int MaxBufferedBodyBytes { get; init => field = (int)RequireAtLeast(0, value); } = 8 << 20;
+
+    /// <summary>The largest request body that is streamed. The default is 4 GiB.</summary>
+    public long MaxStreamedBodyBytes { get; init => field = RequireAtLeast(0, value); } = 4L << 30;
+
+    /// <summary>How many pushed items may wait for one client before it is cut off. The default is 4,096.</summary>
+    public int PushBufferCapacity { get; init => field = (int)RequireAtLeast(1, value); } = 4096;
+
+    internal static TimeSpan RequireDuration(TimeSpan value, [CallerMemberName] string name = "") =>
+        value == Timeout.InfiniteTimeSpan || (value > TimeSpan.Zero && value <= MaxDuration)
+            ? value
+            : throw new ArgumentOutOfRangeException(name, "Expected a time above zero and up to 49 days, or infinite.");
+
+    private static long RequireAtLeast(long least, long value, [CallerMemberName] string name = "") =>
+        value >= least ? value : throw new ArgumentOutOfRangeException(name, $"Expected at least {least}.");
+}

@@ -1,0 +1,67 @@
+using System.Text.Json;
+using System.Text.Json.Serialization;
+using System.Text.Json.Serialization.Metadata;
+
+namespace H3.Fx;
+
+/// <summary>Finds how an app serialises a type, by reflection where that is on and by generated code elsewhere.</summary>
+internal sealed partial class JsonContracts
+{
+    private readonly JsonSerializerOptions _strict;
+
+    public JsonContracts(JsonSerializerOptions options, IEnumerable<IJsonTypeInfoResolver> contexts)
+    {
+        Options = new(options)
+        {
+            TypeInfoResolver = JsonTypeInfoResolver.Combine([.. contexts, options.TypeInfoResolver, Basics.Default]),
+        };
+        Options.MakeReadOnly();
+        _strict = new(Options) { RespectNullableAnnotations = true, RespectRequiredConstructorParameters = true };
+        _strict.MakeReadOnly();
+    }
+
+    public JsonSerializerOptions Options { get; }
+
+    /// <summary>Whether values of this contract may be of a derived type with members that it would drop.</summary>
+    public static bool IsOpenEnded(JsonTypeInfo contract) =>
+        contract is { Type.IsSealed: false, Kind: JsonTypeInfoKind.Object, PolymorphismOptions: null };
+
+    public JsonTypeInfo<T> For<T>() => (JsonTypeInfo<T>)For(typeof(T));
+
+    /// <summary>The contract for a client's JSON, which must supply whatever the type says is not optional.</summary>
+    public JsonTypeInfo<T> ForReading<T>() => (JsonTypeInfo<T>)Find(_strict, typeof(T));
+
+    public JsonTypeInfo For(Type type) => Find(Options, type);
+
+    /// <summary>The contract for a value: its own type's, as in Minimal APIs, unless the declared type is polymorphic.</summary>
+    public JsonTypeInfo For(object? value, Type declared)
+    {
+        var actual = value?.GetType() ?? typeof(object);
+        if (actual == declared || declared == typeof(object) || !declared.IsInstanceOfType(value))
+        {
+            return For(actual);
+        }
+
+        return Options.TryGetTypeInfo(declared, out var contract) && !IsOpenEnded(contract) ? contract
+            : Options.TryGetTypeInfo(actual, out var own) ? own
+            : For(declared);
+    }
+
+    private static JsonTypeInfo Find(JsonSerializerOptions options, Type type) =>
+        options.TryGetTypeInfo(type, out var contract) ? contract : throw new InvalidOperationException(
+            $"There is no JSON contract for {type}, and reflection-based JSON is off in this app. Either list the "
+            + "type on a JsonSerializerContext and call app.WithJson(MyContext.Default), or turn reflection on: put "
+            + "'#:property PublishAot=false' at the top of a single-file app, or set "
+            + "JsonSerializerIsReflectionEnabledByDefault to true in a project.");
+
+    // So that simple values need no set-up even where reflection is off.
+    [JsonSerializable(typeof(object))]
+    [JsonSerializable(typeof(string))]
+    [JsonSerializable(typeof(bool))]
+    [JsonSerializable(typeof(int))]
+    [JsonSerializable(typeof(long))]
+    [JsonSerializable(typeof(double))]
+    [JsonSerializable(typeof(decimal))]
+    [JsonSerializable(typeof(JsonElement))]
+    private sealed partial class Basics : JsonSerializerContext;
+}

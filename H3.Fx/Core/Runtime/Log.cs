@@ -1,0 +1,25 @@
+using Microsoft.Extensions.Logging;
+
+namespace H3.Fx;
+
+internal static partial class Log
+{
+    [LoggerMessage(1, LogLevel.Error, "{Method} {Path} threw an unexpected exception")]
+    public static partial void Unexpected(this ILogger logger, string method, string path, Exception exception);
+
+    [LoggerMessage(EventId = 2, Message = "{Method} {Path} ended as {Outcome} with status {Status}")]
+    public static partial void Ended(
+        this ILogger logger, LogLevel level, string method, string path, OutcomeKind outcome, int status);
+
+    [LoggerMessage(3, LogLevel.Error, "Cleaning up after {Method} {Path} failed")]
+    public static partial void CleanupFailed(this ILogger logger, string method, string path, Exception exception);
+
+    [LoggerMessage(4, LogLevel.Error, "A hook failed on {Method} {Path}")]
+    public static partial void HookFailed(this ILogger logger, string method, string path, Exception exception);
+
+    [LoggerMessage(5, LogLevel.Warning, "The source of {Method} {Path} ignores cancellation; it is disposed when it returns")]
+    public static partial void SourceAbandoned(this ILogger logger, string method, string path);
+
+    [LoggerMessage(6, LogLevel.Warning, "{Mistake}")]
+    public static partial void AppDiscarded(this ILogger logger, string mistake);
+}

@@ -1,0 +1,31 @@
+using System.Diagnostics.Metrics;
+
+namespace H3.Fx;
+
+internal sealed class Metrics(Meter meter)
+{
+    public const string MeterName = "H3.Fx";
+
+    private readonly Counter<long> _responses =
+        meter.CreateCounter<long>("h3fx.responses", "{response}", "Responses that have ended, by outcome.");
+
+    public UpDownCounter<long> OpenStreams { get; } =
+        meter.CreateUpDownCounter<long>("h3fx.streams.open", "{stream}", "Streamed responses in progress.");
+
+    public void Ended(OutcomeKind outcome)
+    {
+        if (_responses.Enabled)
+        {
+            _responses.Add(1, new KeyValuePair<string, object?>("h3fx.outcome", Tag(outcome)));
+        }
+    }
+
+    private static string Tag(OutcomeKind outcome) => outcome switch
+    {
+        OutcomeKind.Completed => "completed",
+        OutcomeKind.SourceFailed => "source_failed",
+        OutcomeKind.ClientGone => "client_gone",
+        OutcomeKind.TimedOut => "timed_out",
+        _ => "stopped",
+    };
+}

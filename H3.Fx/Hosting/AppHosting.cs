@@ -1,0 +1,63 @@
+using H3.Fx.Interpreter;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.Hosting;
+
+namespace H3.Fx;
+
+/// <summary>The ways to serve an <see cref="App"/>.</summary>
+public static class AppHosting
+{
+    extension(App app)
+    {
+        /// <summary>
+        /// Serves the app on Kestrel until Ctrl+C or SIGTERM, and then drains it. It listens where ASP.NET Core
+        /// configuration says, else on <c>PORT</c>, else on localhost:3000. A taken port or a bad setting gives one
+        /// line on standard error and exit code 1.
+        /// </summary>
+        /// <param name="args">The command line, read as configuration.</param>
+        /// <param name="configure">Anything more for the host: logging, Kestrel's limits, configuration sources.</param>
+        /// <param name="cancellationToken">Another way to begin shutdown.</param>
+        public async Task RunAsync(
+            string[]? args = null,
+            Action<WebApplicationBuilder>? configure = null,
+            CancellationToken cancellationToken = default)
+        {
+            Server server;
+            try
+            {
+                server = await Server.StartAsync(app, args, configure, ownsProcess: true);
+            }
+            catch (StartupException exception)
+            {
+                await Console.Error.WriteLineAsync(exception.Message);
+                Environment.ExitCode = 1;
+                return;
+            }
+
+            await using (server)
+            {
+                await server.Host.WaitForShutdownAsync(cancellationToken);
+            }
+        }
+
+        /// <summary>
+        /// Starts the app on Kestrel and returns, as a test wants: on a free loopback port unless configuration
+        /// names an address, and with no handlers for the process's signals.
+        /// </summary>
+        /// <param name="args">A command line, read as configuration.</param>
+        /// <param name="configure">Anything more for the host.</param>
+        public Task<Server> StartAsync(string[]? args = null, Action<WebApplicationBuilder>? configure = null) =>
+            Server.StartAsync(app, args, configure, ownsProcess: false);
+
+        /// <summary>The app as a plain delegate, for any ASP.NET Core server or pipeline.</summary>
+        /// <param name="services">The host's services: configuration, logging, the clock and so on.</param>
+        public RequestDelegate ToRequestDelegate(IServiceProvider services)
+        {
+            // The host takes this app's settings, so that they hold even where no route matches.
+            app.Definition.Lineage.MarkUsed();
+            Handler handler = new Pipeline(app.Definition with { Settings = [] }).HandleAsync;
+            return new RequestRunner(handler, HostContexts.Create(app.Definition, services)).RunAsync;
+        }
+    }
+}

@@ -1,0 +1,72 @@
+using System.Buffers;
+using System.IO.Pipelines;
+using System.Text.Json;
+
+namespace H3.Fx.Interpreter;
+
+/// <summary>
+/// Serialises a JSON result into a bounded pipe. A small value is done at once and goes out with its length. A large
+/// or lazy one makes the serialiser wait, and then streams under the same laws as any other body.
+/// </summary>
+internal sealed class JsonBody : IDisposable
+{
+    private static readonly PipeOptions Bounded =
+        new(pauseWriterThreshold: 32 * 1024, resumeWriterThreshold: 16 * 1024, useSynchronizationContext: false);
+
+    // A body that finished at once leaves its pipe empty and its token untouched, ready for the thread's next.
+    [ThreadStatic]
+    private static JsonBody? _idle;
+
+    private readonly Pipe _pipe = new(Bounded);
+    private readonly CancellationTokenSource _cancellation = new();
+    private Task _serialising = Task.CompletedTask;
+    private ReadOnlySequence<byte> _whole;
+
+    public static JsonBody Start(Result.Json json, JsonContracts contracts)
+    {
+        var contract = json.Contract is { } given && given.Type.IsInstanceOfType(json.Value)
+            ? given
+            : contracts.For(json.Value, json.DeclaredType);
+        var body = _idle ?? new();
+        _idle = null;
+        body._serialising = JsonSerializer.SerializeAsync(body._pipe.Writer, json.Value, contract, body._cancellation.Token);
+        return body;
+    }
+
+    /// <summary>The whole body, if it is ready. It is valid until <see cref="Dispose"/>.</summary>
+    public bool TryGetWhole(out ReadOnlySequence<byte> bytes)
+    {
+        var read = default(ReadResult);
+        var isWhole = _serialising.IsCompletedSuccessfully && _pipe.Reader.TryRead(out read);
+        bytes = _whole = read.Buffer;
+        return isWhole;
+    }
+
+    public void Dispose()
+    {
+        _pipe.Reader.AdvanceTo(_whole.End);
+        _whole = default;
+        _idle = this;
+    }
+
+    /// <summary>The body as a stream. The serialiser is cancelled when the request ends, read or not.</summary>
+    public ItemSource ToSource(Exchange exchange)
+    {
+        exchange.Aborted.UnsafeRegister(static source => ((CancellationTokenSource)source!).Cancel(), _cancellation);
+        _ = CompleteAsync();
+        return new StreamSource(_ => new(_pipe.Reader.AsStream()));
+    }
+
+    private async Task CompleteAsync()
+    {
+        try
+        {
+            await _serialising;
+            await _pipe.Writer.CompleteAsync();
+        }
+        catch (Exception exception)
+        {
+            await _pipe.Writer.CompleteAsync(exception);
+        }
+    }
+}

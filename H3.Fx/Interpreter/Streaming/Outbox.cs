@@ -1,0 +1,202 @@
+using System.Buffers;
+using System.IO.Pipelines;
+
+namespace H3.Fx.Interpreter;
+
+/// <summary>
+/// Lays items end to end in the server's own buffers, taking one block from the pipe for many items. The pipe is told
+/// only of whole items, so one that fails halfway leaves nothing behind. It holds at most
+/// <see cref="BatchSize"/> plus one item, and nothing while idle. One thread uses it at a time.
+/// </summary>
+internal sealed class Outbox(PipeWriter pipe) : ItemOutput
+{
+    /// <summary>How much is gathered before a flush.</summary>
+    public const int BatchSize = 16 * 1024;
+
+    // Where the current item goes: the pipe's block, after its whole items, or a rented array if it outgrew that.
+    private Memory<byte> _target;
+    private byte[]? _spill;
+    private int _itemStart;
+    private int _itemEnd;
+
+    // The part of a large item that waits for later batches.
+    private ReadOnlyMemory<byte> _backlog;
+    private byte? _lastByte;
+
+    /// <summary>The length that the body must have, if one was declared.</summary>
+    public long? Length { get; set; }
+
+    /// <summary>The size of all the items so far.</summary>
+    public long Total { get; private set; }
+
+    /// <summary>The bytes that the next flush sends.</summary>
+    public int Batched { get; private set; }
+
+    public override Span<byte> Item => _target.Span[_itemStart.._itemEnd];
+
+    public override Memory<byte> GetMemory(int sizeHint = 0)
+    {
+        Reserve(sizeHint);
+        return _target[_itemEnd..];
+    }
+
+    public override Span<byte> GetSpan(int sizeHint = 0)
+    {
+        Reserve(sizeHint);
+        return _target.Span[_itemEnd..];
+    }
+
+    public override void Advance(int count) => _itemEnd += count;
+
+    public override void WriteWhole(ReadOnlyMemory<byte> bytes)
+    {
+        if (bytes.Length <= _target.Length - _itemEnd || bytes.Length < BatchSize / 16)
+        {
+            Write(bytes.Span);
+        }
+        else
+        {
+            _backlog = bytes;
+        }
+    }
+
+    /// <summary>Accepts what has been written since the last commit as one item.</summary>
+    public void Commit()
+    {
+        if (Length is null && _spill is null && _backlog.IsEmpty)
+        {
+            Total += _itemEnd - _itemStart;
+            Batched += _itemEnd - _itemStart;
+            _itemStart = _itemEnd;
+            return;
+        }
+
+        CommitCarefully();
+    }
+
+    /// <summary>Drops an item that failed.</summary>
+    public void Discard()
+    {
+        _itemEnd = _itemStart;
+        _backlog = default;
+        ReturnSpill();
+    }
+
+    /// <summary>Checks the declared length once the source has ended well, and releases the last byte.</summary>
+    public void Finish()
+    {
+        if (Total < Length)
+        {
+            throw new InvalidOperationException($"The body ended after {Total} of its declared {Length} bytes.");
+        }
+
+        if (_lastByte is { } last)
+        {
+            HandOver();
+            pipe.Write([last]);
+            Batched++;
+        }
+    }
+
+    /// <summary>Tells the pipe of the whole items in its block, and lets go of that block.</summary>
+    public void HandOver()
+    {
+        if (_itemStart > 0)
+        {
+            pipe.Advance(_itemStart);
+        }
+
+        (_target, _itemStart, _itemEnd) = (default, 0, 0);
+    }
+
+    /// <summary>Starts the batch after a flush. Gives true if a large item has already put something in it.</summary>
+    public bool NextBatch()
+    {
+        Batched = 0;
+        MoveBacklog();
+        return Batched > 0;
+    }
+
+    private void Reserve(int sizeHint)
+    {
+        if (_target.Length - _itemEnd < Math.Max(sizeHint, 1))
+        {
+            Grow(sizeHint);
+        }
+    }
+
+    private void Grow(int sizeHint)
+    {
+        if (_spill is null && _itemStart == _itemEnd && sizeHint <= BatchSize)
+        {
+            // A batch starts in whatever the pipe has to hand, and takes a large block only once it has filled that.
+            HandOver();
+            _target = pipe.GetMemory(Math.Max(sizeHint, Batched == 0 ? 1 : Math.Max(1, BatchSize - Batched)));
+            return;
+        }
+
+        var item = Item;
+        var larger = ArrayPool<byte>.Shared.Rent(
+            (int)Math.Min(Array.MaxLength, item.Length + Math.Max(sizeHint, item.Length + 1L)));
+        item.CopyTo(larger);
+        HandOver();
+        ReturnSpill();
+        (_spill, _target, _itemEnd) = (larger, larger, item.Length);
+    }
+
+    private void CommitCarefully()
+    {
+        var isInBlock = _spill is null && _backlog.IsEmpty;
+        var item = _backlog.IsEmpty ? _target[_itemStart.._itemEnd] : _backlog;
+        if (Total + item.Length > Length)
+        {
+            throw new InvalidOperationException($"The body is longer than its declared {Length} bytes.");
+        }
+
+        Total += item.Length;
+        if (Total == Length && item.Span is [.., var last])
+        {
+            // With every declared byte in hand, a client would take the body as whole even if the source then failed.
+            _lastByte = last;
+            item = item[..^1];
+        }
+
+        if (isInBlock)
+        {
+            _itemEnd = _itemStart += item.Length;
+            Batched += item.Length;
+            return;
+        }
+
+        HandOver();
+        _backlog = item;
+        MoveBacklog();
+    }
+
+    private void MoveBacklog()
+    {
+        var count = Math.Clamp(BatchSize - Batched, 0, _backlog.Length);
+        if (count > 0)
+        {
+            _backlog.Span[..count].CopyTo(pipe.GetSpan(count));
+            pipe.Advance(count);
+            _backlog = _backlog[count..];
+            Batched += count;
+        }
+
+        if (_backlog.IsEmpty)
+        {
+            _backlog = default;
+            ReturnSpill();
+        }
+    }
+
+    private void ReturnSpill()
+    {
+        if (_spill is not null)
+        {
+            ArrayPool<byte>.Shared.Return(_spill);
+            (_spill, _target, _itemStart, _itemEnd) = (null, default, 0, 0);
+        }
+    }
+}

@@ -1,0 +1,165 @@
+namespace H3.Fx.Interpreter;
+
+/// <summary>What became of an item that the pump offered.</summary>
+internal enum Offer
+{
+    Taken,
+
+    /// <summary>Taken, and it filled the batch: read nothing more until there is room.</summary>
+    TakenAndFull,
+
+    /// <summary>A flush is under way: wait for room and offer it again.</summary>
+    Later,
+
+    /// <summary>The response is over.</summary>
+    Refused,
+}
+
+// The pump's side of a transfer.
+internal sealed partial class Transfer
+{
+    // Touched by the pump alone. It wakes the other flow once per batch, not once per wait.
+    private bool _shouldReportWait;
+
+    /// <summary>Gives false if the response is over before its source has been opened.</summary>
+    public bool TryBegin()
+    {
+        lock (_gate)
+        {
+            if (_ending is null && IsEventStream)
+            {
+                _shouldReportWait = true;
+                _linger.Change(FirstReadGrace, Never);
+            }
+
+            return _ending is null;
+        }
+    }
+
+    /// <summary>Takes the source's word for the body's length, unless a header has declared one.</summary>
+    public void Declare(long? length)
+    {
+        lock (_gate)
+        {
+            _outbox.Length ??= length;
+        }
+    }
+
+    public void SourceIsWaiting()
+    {
+        if (_shouldReportWait)
+        {
+            _shouldReportWait = false;
+            Wake(ref _didSourceWait);
+        }
+    }
+
+    /// <summary>The hot path: one uncontended lock per item, and no flush, wake-up or allocation within a batch.</summary>
+    public Offer Write(ItemReader reader)
+    {
+        lock (_gate)
+        {
+            if (_ending is not null || _isSending)
+            {
+                return _ending is null ? Offer.Later : Offer.Refused;
+            }
+
+            var startsBatch = _outbox.Batched == 0;
+            try
+            {
+                reader.WriteCurrent(_outbox);
+                _outbox.Commit();
+            }
+            catch
+            {
+                _outbox.Discard();
+                throw;
+            }
+
+            if (_outbox.Batched < Outbox.BatchSize)
+            {
+                if (startsBatch && _outbox.Batched > 0)
+                {
+                    // The source may block its thread in the next read, so the flush cannot depend on the pump.
+                    _linger.Change(Linger, Never);
+                    _shouldReportWait = true;
+                }
+
+                return Offer.Taken;
+            }
+
+            _isSending = true;
+        }
+
+        _wake.Raise();
+        return Offer.TakenAndFull;
+    }
+
+    /// <summary>Closes a body whose source has ended and been disposed without fault.</summary>
+    public Offer WriteEnd(ItemReader reader)
+    {
+        lock (_gate)
+        {
+            // A source that takes the cancellation for its cue to return has not produced a whole body.
+            if (_clientGone.IsCancellationRequested)
+            {
+                TryEnd(OutcomeKind.ClientGone);
+            }
+
+            if (_ending is not null || _isSending)
+            {
+                return _ending is null ? Offer.Later : Offer.Refused;
+            }
+
+            try
+            {
+                reader.WriteEnd(_outbox);
+                _outbox.Commit();
+            }
+            catch
+            {
+                _outbox.Discard();
+                throw;
+            }
+
+            _outbox.Finish();
+            TryEnd(OutcomeKind.Completed);
+            return Offer.Taken;
+        }
+    }
+
+    /// <summary>
+    /// Waits until the outbox has let go of the last item, whose memory may be the source's. Gives false if the
+    /// response is over.
+    /// </summary>
+    public async ValueTask<bool> WaitForRoomAsync()
+    {
+        while (true)
+        {
+            lock (_gate)
+            {
+                if (!_isSending)
+                {
+                    return _ending is null;
+                }
+            }
+
+            await _room.WaitAsync();
+        }
+    }
+
+    /// <summary>Ends the response as failed. Gives false if something else ended it, or caused the failure.</summary>
+    public bool TryFail(Exception exception)
+    {
+        if (_clientGone.IsCancellationRequested)
+        {
+            TryEnd(OutcomeKind.ClientGone);
+        }
+        else if (exception is OperationCanceledException && ShutdownToken.IsCancellationRequested)
+        {
+            TryEnd(OutcomeKind.Stopped);
+        }
+
+        return TryEnd(OutcomeKind.SourceFailed, exception);
+    }
+}

@@ -1,0 +1,28 @@
+using System.Collections;
+using Microsoft.Extensions.Primitives;
+
+namespace H3.Fx;
+
+/// <summary>The headers of a request. Names ignore case.</summary>
+public readonly struct RequestHeaders : IEnumerable<KeyValuePair<string, string>>
+{
+    private readonly Exchange _exchange;
+
+    internal RequestHeaders(Exchange exchange) => _exchange = exchange;
+
+    /// <summary>The first value of a header, or null.</summary>
+    public string? this[string name] => Values(name) is [var first, ..] ? first : null;
+
+    /// <summary>The value of every line with this name.</summary>
+    public IReadOnlyList<string> All(string name) => [.. Values(name).OfType<string>()];
+
+    /// <inheritdoc/>
+    public IEnumerator<KeyValuePair<string, string>> GetEnumerator() => _exchange
+        .Read(static http => http.Request.Headers.ToArray())
+        .SelectMany(header => header.Value, (header, value) => KeyValuePair.Create(header.Key, value ?? ""))
+        .GetEnumerator();
+
+    IEnumerator IEnumerable.GetEnumerator() => GetEnumerator();
+
+    private StringValues Values(string name) => _exchange.Read(name, static (http, name) => http.Request.Headers[name]);
+}

@@ -1,0 +1,130 @@
+using System.Buffers;
+using System.Runtime.CompilerServices;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
+
+namespace H3.Fx;
+
+/// <summary>The one reader of a request's body. It pulls on demand and never outlives the request.</summary>
+internal sealed class Upload(Exchange exchange) : IAsyncDisposable
+{
+    private const int ChunkSize = 32 * 1024;
+
+    private readonly Lock _gate = new();
+    private Task<ReadOnlyMemory<byte>>? _buffered;
+    private Task<int>? _reading;
+    private bool _isStreamed;
+
+    public Task<ReadOnlyMemory<byte>> BufferAsync(int limit)
+    {
+        lock (_gate)
+        {
+            return _isStreamed ? throw AlreadyStreamed() : _buffered ??= CollectAsync(limit);
+        }
+    }
+
+    public async IAsyncEnumerable<ReadOnlyMemory<byte>> StreamAsync(
+        long limit, CancellationToken aborted, [EnumeratorCancellation] CancellationToken cancellationToken = default)
+    {
+        if (TakeForStreaming() is { } buffered)
+        {
+            var bytes = await buffered;
+            if (!bytes.IsEmpty)
+            {
+                yield return bytes.Length <= limit ? bytes : throw TooLarge(limit);
+            }
+
+            yield break;
+        }
+
+        using var either = CancellationTokenSource.CreateLinkedTokenSource(aborted, cancellationToken);
+        await foreach (var chunk in PullAsync(limit, either.Token))
+        {
+            // A copy, because a caller that kept pooled memory would later see another request's bytes in it.
+            yield return chunk.ToArray();
+        }
+    }
+
+    /// <summary>Waits for a cancelled read to return, so that the server gets its connection back idle.</summary>
+    public async ValueTask DisposeAsync() =>
+        await ((Task?)_reading ?? Task.CompletedTask).ConfigureAwait(
+            ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+
+    private static InvalidOperationException AlreadyStreamed() => new(
+        "The request body has already been streamed, which can happen only once. To read it twice, "
+        + "call ReadBytesAsync() first.");
+
+    private static HttpException TooLarge(long limit) =>
+        new(413, FormattableString.Invariant($"The request body is larger than the limit of {limit:N0} bytes."));
+
+    private Task<ReadOnlyMemory<byte>>? TakeForStreaming()
+    {
+        lock (_gate)
+        {
+            _isStreamed = _isStreamed ? throw AlreadyStreamed() : _buffered is null;
+            return _buffered;
+        }
+    }
+
+    private async Task<ReadOnlyMemory<byte>> CollectAsync(int limit)
+    {
+        // Grown as bytes arrive: a declared length alone must not reserve memory.
+        var bytes = new ArrayBufferWriter<byte>();
+        await foreach (var chunk in PullAsync(limit, exchange.Aborted))
+        {
+            bytes.Write(chunk.Span);
+        }
+
+        return bytes.WrittenMemory;
+    }
+
+    private async IAsyncEnumerable<ReadOnlyMemory<byte>> PullAsync(
+        long limit, [EnumeratorCancellation] CancellationToken cancellationToken)
+    {
+        var declared = exchange.Read(TakeOverLimit);
+        if (declared > limit)
+        {
+            throw TooLarge(limit);
+        }
+
+        var buffer = ArrayPool<byte>.Shared.Rent(ChunkSize);
+        try
+        {
+            var total = 0L;
+            while (await ReadAsync(buffer, cancellationToken) is > 0 and var count)
+            {
+                total += count;
+                yield return total <= limit ? buffer.AsMemory(0, count) : throw TooLarge(limit);
+            }
+        }
+        finally
+        {
+            ArrayPool<byte>.Shared.Return(buffer);
+        }
+    }
+
+    /// <summary>Lifts the server's own size limit, which would contradict ours, and gives the declared length.</summary>
+    private static long? TakeOverLimit(HttpContext http)
+    {
+        if (http.Features.Get<IHttpMaxRequestBodySizeFeature>() is { IsReadOnly: false } size)
+        {
+            size.MaxRequestBodySize = null;
+        }
+
+        return http.Request.ContentLength;
+    }
+
+    private async ValueTask<int> ReadAsync(byte[] buffer, CancellationToken cancellationToken)
+    {
+        try
+        {
+            return await exchange.Read(
+                (Upload: this, Buffer: buffer, Token: cancellationToken),
+                static (http, read) => read.Upload._reading = http.Request.Body.ReadAsync(read.Buffer, read.Token).AsTask());
+        }
+        catch (IOException exception) when (exception is not BadHttpRequestException)
+        {
+            throw new HttpException(400, "The request body was cut off.", innerException: exception);
+        }
+    }
+}

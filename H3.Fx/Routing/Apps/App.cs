@@ -1,0 +1,118 @@
+using System.Runtime.CompilerServices;
+using System.Text.Json.Serialization.Metadata;
+using Microsoft.Extensions.DependencyInjection;
+
+namespace H3.Fx;
+
+/// <summary>
+/// An immutable description of routes and middleware. Every method returns a new app and leaves this one as it
+/// was, so chain the calls.
+/// </summary>
+public sealed partial class App
+{
+    /// <summary>An app with nothing in it.</summary>
+    public App() : this(new() { Lineage = Lineage.Start() }) { }
+
+    private App(AppDefinition definition) => Definition = definition;
+
+    /// <summary>The routes, those of mounted apps included, in the order they were added.</summary>
+    public IReadOnlyList<Route> Routes => field ??= [.. Definition.Routes("")];
+
+    internal AppDefinition Definition { get; }
+
+    /// <summary>Wraps the whole app, wherever the call stands in the chain. The first <c>Use</c> is outermost.</summary>
+    public App Use(Middleware middleware) => Add(new Layer(middleware));
+
+    /// <inheritdoc cref="Use(Middleware)"/>
+    public App Use(Func<Event, Handler, ValueTask<Result>> middleware) => Use(Middleware.From(middleware));
+
+    /// <summary>
+    /// Wraps the requests whose path matches a pattern or lies below it: <c>/admin</c> covers <c>/admin/users</c>,
+    /// but not <c>/administrator</c>. The middleware can read the pattern's parameters.
+    /// </summary>
+    public App Use(string pattern, Middleware middleware) =>
+        Add(new Layer(middleware, PatternParser.Check(pattern).Text));
+
+    /// <inheritdoc cref="Use(string, Middleware)"/>
+    public App Use(string pattern, Func<Event, Handler, ValueTask<Result>> middleware) =>
+        Use(pattern, Middleware.From(middleware));
+
+    /// <summary>Adds another app's routes under a prefix. Its middleware and hooks run for those routes only.</summary>
+    public App Mount(string prefix, App app)
+    {
+        if (PatternParser.Check(prefix).Segments is [.., { Kind: SegmentKind.Rest }])
+        {
+            throw new ArgumentException($"The prefix '{prefix}' cannot end in '**'.", nameof(prefix));
+        }
+
+        app.Definition.Lineage.MarkUsed();
+        var entry = new AppEntry.Mounted(prefix, app.Definition);
+        return Derive(Definition with { Entries = Definition.Entries.Add(entry) }, $"Mount(\"{prefix}\", ...)");
+    }
+
+    /// <summary>Removes a route, whatever its parameters are called. A mounted route goes by its full pattern.</summary>
+    /// <exception cref="ArgumentException">There is no such route.</exception>
+    public App Remove(string method, string pattern)
+    {
+        var unwanted = Identity(MethodSet.Normalise(method), pattern);
+        var app = Derive(Definition.MapRoutes("", (route, full) => Identity(route.Method, full) == unwanted ? null : route));
+        return app.Routes.Count < Routes.Count
+            ? app
+            : throw new ArgumentException($"There is no route '{method} {pattern}' to remove.", nameof(pattern));
+
+        (string, string) Identity(string verb, string text) =>
+            (verb, PatternParser.Check(text, Definition.StrictSlashes).Shape);
+    }
+
+    /// <summary>
+    /// Attaches values for middleware to read from <see cref="Event.Route"/>. They go on the route that was added
+    /// last, or on every route of the app that was mounted last.
+    /// </summary>
+    public App WithMetadata(params object[] metadata) =>
+        ChangeLast(route => route with { Metadata = route.Metadata.AddRange(metadata) });
+
+    /// <summary>Changes the settings for the route that was added last, or the app that was mounted last.</summary>
+    public App WithRouteOptions(Func<H3Options, H3Options> change) =>
+        ChangeLast(route => route with { Settings = route.Settings.Add(change) });
+
+    /// <summary>Changes the settings for all of this app, on top of what configuration says.</summary>
+    public App Configure(Func<H3Options, H3Options> change) =>
+        Derive(Definition with { Settings = Definition.Settings.Add(change) });
+
+    /// <summary>Registers services for <see cref="Event.Services"/>, when this app starts its own server.</summary>
+    public App WithServices(Action<IServiceCollection> register) =>
+        Derive(Definition with { Services = Definition.Services.Add(register) });
+
+    /// <summary>Takes JSON contracts from a source-generated context, as Native AOT needs.</summary>
+    public App WithJson(IJsonTypeInfoResolver context) =>
+        Derive(Definition with { JsonContexts = Definition.JsonContexts.Add(context) });
+
+    /// <summary>Registers the test that a segment written <c>::name</c> must pass.</summary>
+    public App WithPredicate(string name, Func<string, bool> predicate) =>
+        Derive(Definition with { Predicates = Definition.Predicates.SetItem(name, predicate) });
+
+    /// <summary>Makes <c>/a/</c> differ from <c>/a</c>. The outermost app decides this for all that it mounts.</summary>
+    public App WithStrictSlashes() => Derive(Definition with { StrictSlashes = true });
+
+    /// <summary>Composes the app into one handler, which declines the paths that it has no route for.</summary>
+    /// <exception cref="ArgumentException">A route is a duplicate, or names an unknown predicate.</exception>
+    public Handler ToHandler()
+    {
+        Definition.Lineage.MarkUsed();
+        return new Pipeline(Definition).HandleAsync;
+    }
+
+    private App Add(Layer layer) => Derive(Definition with { Layers = Definition.Layers.Add(layer) }, "Use(...)");
+
+    private App ChangeLast(Func<Route, Route> change, [CallerMemberName] string call = "")
+    {
+        var entries = Definition.Entries;
+        var last = entries is [.., var entry]
+            ? entry.MapRoutes("", (route, _) => change(route))!
+            : throw new InvalidOperationException($"{call} applies to the route or mount before it, and there is none.");
+        return Derive(Definition with { Entries = entries.SetItem(entries.Count - 1, last) }, call);
+    }
+
+    private App Derive(AppDefinition definition, [CallerMemberName] string call = "") =>
+        new(definition with { Lineage = Definition.Lineage.Derive(call) });
+}

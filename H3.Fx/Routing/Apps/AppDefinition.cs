@@ -1,0 +1,64 @@
+using System.Collections.Immutable;
+using System.Text.Json.Serialization.Metadata;
+using Microsoft.Extensions.DependencyInjection;
+
+namespace H3.Fx;
+
+/// <summary>Everything that an <see cref="App"/> has been told, as a tree of plain data.</summary>
+internal sealed record AppDefinition
+{
+    public ImmutableList<AppEntry> Entries { get; init; } = [];
+
+    public ImmutableList<Layer> Layers { get; init; } = [];
+
+    public Hooks Hooks { get; init; } = Hooks.None;
+
+    public ImmutableDictionary<string, Func<string, bool>> Predicates { get; init; } = [];
+
+    public ImmutableList<Func<H3Options, H3Options>> Settings { get; init; } = [];
+
+    public ImmutableList<Action<IServiceCollection>> Services { get; init; } = [];
+
+    public ImmutableList<IJsonTypeInfoResolver> JsonContexts { get; init; } = [];
+
+    public bool StrictSlashes { get; init; }
+
+    public Lineage Lineage { get; init; } = Lineage.None;
+
+    /// <summary>Every mounted app, however deep, and then this one.</summary>
+    public IEnumerable<AppDefinition> Family =>
+        Entries.OfType<AppEntry.Mounted>().SelectMany(mounted => mounted.App.Family).Append(this);
+
+    public IEnumerable<Route> Routes(string prefix) => Entries.SelectMany(entry => entry switch
+    {
+        AppEntry.Mounted mounted => mounted.App.Routes(RoutePattern.Join(prefix, mounted.Prefix)),
+        _ => [((AppEntry.Routed)entry).Under(prefix)],
+    });
+
+    /// <summary>Changes, or with null removes, each route. The function is also given the route's full pattern.</summary>
+    public AppDefinition MapRoutes(string prefix, Func<Route, string, Route?> map) =>
+        this with { Entries = [.. Entries.Select(entry => entry.MapRoutes(prefix, map)).OfType<AppEntry>()] };
+}
+
+/// <summary>Middleware, and the pattern that scopes it, if any.</summary>
+internal sealed record Layer(Middleware Middleware, string? Scope = null);
+
+/// <summary>A route or a mounted app.</summary>
+internal abstract record AppEntry
+{
+    public abstract AppEntry? MapRoutes(string prefix, Func<Route, string, Route?> map);
+
+    public sealed record Routed(Route Route) : AppEntry
+    {
+        public Route Under(string prefix) => Route with { Pattern = RoutePattern.Join(prefix, Route.Pattern) };
+
+        public override AppEntry? MapRoutes(string prefix, Func<Route, string, Route?> map) =>
+            map(Route, Under(prefix).Pattern) is { } route ? new Routed(route) : null;
+    }
+
+    public sealed record Mounted(string Prefix, AppDefinition App) : AppEntry
+    {
+        public override AppEntry MapRoutes(string prefix, Func<Route, string, Route?> map) =>
+            this with { App = App.MapRoutes(RoutePattern.Join(prefix, Prefix), map) };
+    }
+}

@@ -1,0 +1,26 @@
+using System.Collections.Immutable;
+
+namespace H3.Fx;
+
+/// <summary>A route in a built app.</summary>
+/// <param name="route">The route, with its full pattern and the settings of the apps around it.</param>
+/// <param name="steps">The composed middleware of each mounted app on the way in, and last the handler.</param>
+internal sealed class Endpoint(Route route, ImmutableArray<Handler> steps)
+{
+    private Tuple<H3Options, H3Options>? _options;
+
+    public Route Route => route;
+
+    public ImmutableArray<Handler> Steps => steps;
+
+    public H3Options OptionsFrom(H3Options host)
+    {
+        if (_options is not var (basis, options) || !ReferenceEquals(basis, host))
+        {
+            options = route.Settings.Aggregate(host, (current, change) => change(current));
+            _options = new(host, options);
+        }
+
+        return options;
+    }
+}

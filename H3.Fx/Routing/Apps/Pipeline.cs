@@ -1,0 +1,107 @@
+using System.Collections.Immutable;
+
+namespace H3.Fx;
+
+/// <summary>
+/// An app, composed once. The route is found first, so that middleware can read its metadata; then come the
+/// app's hooks and middleware, those of each mounted app, and the handler.
+/// </summary>
+internal sealed class Pipeline
+{
+    private readonly Router<Endpoint> _router;
+    private readonly Handler _middleware;
+    private readonly Handler _entry;
+    private readonly bool _strictSlashes;
+
+    public Pipeline(AppDefinition app)
+    {
+        _strictSlashes = app.StrictSlashes;
+        _router = new(app.StrictSlashes);
+        var root = new Place("", app.Predicates, [.. app.Settings], []);
+        _middleware = Wrap(app, root, DispatchAsync);
+        _entry = app.Hooks.Around(e => e.Exchange.IsPathMalformed
+            ? new(Result.Error(400, "The path's percent-encoding is malformed."))
+            : _middleware(e));
+        AddRoutes(app, root);
+    }
+
+    public ValueTask<Result> HandleAsync(Event e) => Boundary.Call(
+        _entry,
+        !e.Exchange.IsPathMalformed && _router.Find(e.Method, e.Path) is { } match ? Enter(e, match)
+        : e.Endpoint is null ? e
+        : e.WithRoute(null, RouteParams.Empty));
+
+    private static Event Enter(Event e, RouteMatch<Endpoint> match)
+    {
+        e.Exchange.Endpoint = match.Value;
+        return e.WithRoute(match.Value, match.Params);
+    }
+
+    private static Handler Wrap(AppDefinition app, Place place, Handler inner) => Enumerable.Reverse(app.Layers)
+        .Select(layer => layer.Scope is null
+            ? layer.Middleware
+            : Scope.Limit(layer.Middleware, place.Parse(RoutePattern.Join(place.Prefix, layer.Scope), false)))
+        .Aggregate(inner, (next, middleware) => Boundary.Apply(middleware, next));
+
+    private void AddRoutes(AppDefinition app, Place place)
+    {
+        foreach (var entry in app.Entries)
+        {
+            if (entry is AppEntry.Mounted mounted)
+            {
+                AddRoutes(mounted.App, Descend(place, mounted));
+                continue;
+            }
+
+            var route = ((AppEntry.Routed)entry).Under(place.Prefix);
+            route = route with { Settings = place.Settings.AddRange(route.Settings) };
+            var endpoint = new Endpoint(route, place.Steps.Add(route.Handler));
+            _router.Add(route.Method, place.Parse(route.Pattern, _strictSlashes), endpoint);
+        }
+    }
+
+    private static Place Descend(Place outer, AppEntry.Mounted mounted)
+    {
+        var app = mounted.App;
+        var place = outer with
+        {
+            Prefix = RoutePattern.Join(outer.Prefix, mounted.Prefix),
+            Predicates = outer.Predicates.SetItems(app.Predicates),
+            Settings = outer.Settings.AddRange(app.Settings),
+        };
+
+        // One chain serves all of the mounted app's routes; at its inner end, the event says which comes next.
+        var depth = outer.Steps.Length + 1;
+        var step = app.Hooks.Around(Wrap(app, place, e => e.Endpoint!.Steps[depth](e)));
+        return place with { Steps = outer.Steps.Add(step) };
+    }
+
+    private async ValueTask<Result> DispatchAsync(Event e) => e.Endpoint is { } endpoint
+        ? await Boundary.TryAsync(endpoint.Steps[0], e) ?? await TryNextRouteAsync(e)
+        : _router.AllowedMethods(e.Path) is [_, ..] allowed ? e.MethodNotAllowed(allowed) : Result.Pass();
+
+    /// <summary>After a route has declined, gives the request to the next less specific one.</summary>
+    private ValueTask<Result> TryNextRouteAsync(Event e)
+    {
+        var next = _router.FindAll(e.Method, e.Path).TakeWhile(match => match.Value != e.Endpoint).LastOrDefault();
+        if (next.Value is null)
+        {
+            e.Exchange.Endpoint = null;
+            return new(Result.Pass());
+        }
+
+        // The app's middleware has run, but for another route. A guard that reads metadata must see this one's too.
+        return next.Value.Route.Metadata.IsEmpty ? DispatchAsync(Enter(e, next)) : _middleware(Enter(e, next));
+    }
+
+    /// <summary>Where in the tree of mounted apps something stands, and what it inherits there.</summary>
+    private sealed record Place(
+        string Prefix,
+        ImmutableDictionary<string, Func<string, bool>> Predicates,
+        ImmutableArray<Func<H3Options, H3Options>> Settings,
+        ImmutableArray<Handler> Steps)
+    {
+        public RoutePattern Parse(string pattern, bool strictSlashes) =>
+            PatternParser.Parse(pattern, strictSlashes, Predicates.GetValueOrDefault);
+    }
+}

@@ -1,0 +1,216 @@
+using System.Collections.Immutable;
+using System.Globalization;
+using System.Text;
+using System.Text.RegularExpressions;
+
+namespace H3.Fx;
+
+/// <summary>Parses the text of a pattern. Every error names the pattern and what is wrong with it.</summary>
+internal sealed class PatternParser
+{
+    // Each optional segment can double the pattern's entries in the tree.
+    private const int MaxOptionalSegments = 8;
+
+    private readonly string _pattern;
+    private readonly Func<string, Func<string, bool>?> _findPredicate;
+    private int _at;
+    private int _wildcards;
+
+    private PatternParser(string pattern, Func<string, Func<string, bool>?> findPredicate) =>
+        (_pattern, _findPredicate) = (pattern, findPredicate);
+
+    private bool AtSegmentEnd => _at == _pattern.Length || _pattern[_at] == '/';
+
+    public static RoutePattern Parse(string pattern, bool strictSlashes, Func<string, Func<string, bool>?> findPredicate)
+    {
+        ArgumentNullException.ThrowIfNull(pattern);
+        return new PatternParser(pattern, findPredicate).Pattern(strictSlashes);
+    }
+
+    /// <summary>Parses without knowing the predicates yet, to check the syntax or compare shapes.</summary>
+    public static RoutePattern Check(string pattern, bool strictSlashes = false) =>
+        Parse(pattern, strictSlashes, static _ => static _ => false);
+
+    private static bool IsNameChar(char c) => char.IsLetterOrDigit(c) || c == '_';
+
+    private RoutePattern Pattern(bool strictSlashes)
+    {
+        Require(_pattern.StartsWith('/'), "it must start with '/'");
+        var segments = new List<Segment>();
+        while (Take("/"))
+        {
+            if (_at < _pattern.Length)
+            {
+                Require(segments is not [.., { Kind: SegmentKind.Rest }], "'**' must be the last segment");
+                segments.Add(NextSegment());
+            }
+            else if (strictSlashes && segments is [.., { Kind: not SegmentKind.Rest }])
+            {
+                segments.Add(new(SegmentKind.Literal, "", []));
+            }
+        }
+
+        var pattern = new RoutePattern(_pattern, [.. segments]);
+        var repeated = pattern.Names.CountBy(name => name).FirstOrDefault(name => name.Value > 1).Key;
+        Require(repeated is null, $"it uses the name '{repeated}' twice");
+        Require(pattern.OptionalCount <= MaxOptionalSegments, $"it has over {MaxOptionalSegments} optional segments");
+        return pattern;
+    }
+
+    private Segment NextSegment()
+    {
+        var segment = Take("**") ? Rest() : Take("::") ? Predicate() : Combine(Parts());
+        if (Take("?"))
+        {
+            Require(
+                segment.Kind is SegmentKind.Parameter or SegmentKind.Rest || segment.Constraint?.LiteralLength == 0,
+                @"'?' can only follow a parameter that fills its segment; a literal one is written '\?'");
+            segment = segment with { IsOptional = true };
+        }
+
+        Require(AtSegmentEnd, "'**', '::name' and ':name?' must each fill a whole segment");
+        return segment;
+    }
+
+    private Segment Rest() => Take(":")
+        ? new(SegmentKind.Rest, "", [Name()])
+        : new(SegmentKind.Rest, "", ["_"]) { IsOptional = true };
+
+    private Segment Predicate()
+    {
+        var name = Name();
+        var predicate = _findPredicate(name) ?? throw Malformed($"no predicate named '{name}' is registered");
+        return new(SegmentKind.Constrained, $"::{name}", [name]) { Constraint = new PredicateConstraint(predicate) };
+    }
+
+    private List<Part> Parts()
+    {
+        var parts = new List<Part>();
+        while (!AtSegmentEnd && _pattern[_at] != '?')
+        {
+            var part = Take(":") ? new Part(Name(), Take("(") ? Expression() : null)
+                : Take("*") ? new Part((_wildcards++).ToString(CultureInfo.InvariantCulture), IsWildcard: true)
+                : new Part(Literal: Literal());
+            Require(
+                part.Name is null || parts is not [.., { Name: not null, Expression: null }],
+                "a parameter or '*' needs some text between it and the next one");
+            parts.Add(part);
+        }
+
+        return parts;
+    }
+
+    private Segment Combine(List<Part> parts) => parts switch
+    {
+        [] => throw Malformed("it has an empty segment"),
+        [{ Literal: "." or ".." }] => throw Malformed("a path never keeps a '.' or '..' segment"),
+        [{ Literal: { } text }] => new(SegmentKind.Literal, text, []),
+        [{ IsWildcard: true, Name: { } name }] => new(SegmentKind.Wildcard, "", [name]),
+        [{ Expression: null, Name: { } name }] => new(SegmentKind.Parameter, "", [name]),
+        _ => Constrained(parts),
+    };
+
+    private Segment Constrained(List<Part> parts)
+    {
+        var group = 0;
+        var expression = string.Concat(parts.Select(part => part.Literal is { } text
+            ? Regex.Escape(text)
+            : $"(?<{RegexConstraint.Group(group++)}>{part.Expression ?? ".+"})"));
+        var literalLength = parts.Sum(part => part.Literal?.Length ?? 0);
+        try
+        {
+            ImmutableArray<string> names = [.. parts.Select(part => part.Name).OfType<string>()];
+            var constraint = new RegexConstraint(expression, literalLength, isWholeSegment: parts.Count == 1);
+            return new(SegmentKind.Constrained, expression, names) { Constraint = constraint };
+        }
+        catch (RegexParseException exception)
+        {
+            throw Malformed($"its regular expression is invalid ({exception.Error})");
+        }
+        catch (NotSupportedException)
+        {
+            throw Malformed("its regular expression cannot run in linear time (no lookarounds or backreferences)");
+        }
+    }
+
+    // A hyphen belongs to the name only between name characters: ":doc-id" is one name, ":from-:to" two.
+    private string Name()
+    {
+        var start = _at;
+        while (_at < _pattern.Length && (IsNameChar(_pattern[_at]) || (_at > start && IsInnerHyphen())))
+        {
+            _at++;
+        }
+
+        Require(_at > start, @"a name must follow ':'; a literal colon is written '\:'");
+        return _pattern[start.._at];
+
+        bool IsInnerHyphen() => _pattern.AsSpan(_at) is ['-', var next, ..] && IsNameChar(next);
+    }
+
+    private string Literal()
+    {
+        // Percent escapes read as they do in a URL, so a path can be pasted in as a pattern.
+        var encoded = new StringBuilder();
+        while (!AtSegmentEnd && _pattern[_at] is not (':' or '*' or '?'))
+        {
+            Require(_pattern[_at] is not ('{' or '}'), @"a parameter is written ':name'; a literal brace is '\{'");
+            Require(_pattern[_at] is not ('(' or ')'), @"a regular expression follows a ':name'; a literal one is '\('");
+            var isEscaped = Take(@"\");
+            Require(_at < _pattern.Length, "it ends in a backslash");
+            var isLiteralPercent = _pattern[_at] == '%' && (isEscaped || !Uri.IsHexEncoding(_pattern, _at));
+            encoded.Append(_pattern[_at++]).Append(isLiteralPercent ? "25" : "");
+        }
+
+        return PathText.Decode(encoded.ToString()) ?? throw Malformed("its percent escapes are not UTF-8");
+    }
+
+    /// <summary>Reads up to the parenthesis that closes the one just taken.</summary>
+    private string Expression()
+    {
+        var expression = new StringBuilder();
+        var (depth, isInClass) = (1, false);
+        while (true)
+        {
+            Require(_at < _pattern.Length, "its regular expression has no closing ')'");
+            if (Take(@"\d"))
+            {
+                // .NET's \d takes the digits of every script, which int.Parse would then refuse.
+                expression.Append(isInClass ? "0-9" : "[0-9]");
+                continue;
+            }
+
+            var token = _pattern.Substring(_at, _pattern[_at] == '\\' && _at + 1 < _pattern.Length ? 2 : 1);
+            _at += token.Length;
+            isInClass = token == "[" || (isInClass && token != "]");
+            depth += isInClass ? 0 : token switch { "(" => 1, ")" => -1, _ => 0 };
+            if (depth == 0)
+            {
+                Require(expression.Length > 0, "its regular expression is empty");
+                return expression.ToString();
+            }
+
+            expression.Append(token);
+        }
+    }
+
+    private bool Take(string text)
+    {
+        var isNext = _pattern.AsSpan(_at).StartsWith(text);
+        _at += isNext ? text.Length : 0;
+        return isNext;
+    }
+
+    private void Require(bool condition, string otherwise)
+    {
+        if (!condition)
+        {
+            throw Malformed(otherwise);
+        }
+    }
+
+    private ArgumentException Malformed(string reason) => new($"The route pattern '{_pattern}' is malformed: {reason}.");
+
+    private sealed record Part(
+        string? Name = null, string? Expression = null, string? Literal = null, bool IsWildcard = false);
+}

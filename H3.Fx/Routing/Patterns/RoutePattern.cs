@@ -1,0 +1,62 @@
+using System.Collections.Immutable;
+
+namespace H3.Fx;
+
+/// <summary>A parsed pattern.</summary>
+internal sealed class RoutePattern(string text, ImmutableArray<Segment> segments)
+{
+    public string Text => text;
+
+    public ImmutableArray<Segment> Segments => segments;
+
+    public string[] Names { get; } = [.. segments.SelectMany(segment => segment.Names)];
+
+    /// <summary>Equal for two patterns that differ only in what they call their parameters.</summary>
+    public string Shape { get; } = ShapeOf(segments, markOptional: true);
+
+    public int OptionalCount { get; } = segments.Count(segment => segment.IsOptional);
+
+    /// <summary>The text of a pattern under a prefix.</summary>
+    public static string Join(string prefix, string pattern) =>
+        prefix.TrimEnd('/') is [_, ..] trimmed ? (pattern == "/" ? trimmed : trimmed + pattern) : pattern;
+
+    /// <summary>Each way to keep or drop the optional segments. Of two alike, the one that fills the left wins.</summary>
+    public IEnumerable<ImmutableArray<Segment>> Variants() => segments
+        .Aggregate(
+            new[] { ImmutableArray<Segment>.Empty }.AsEnumerable(),
+            (variants, segment) => variants.SelectMany(variant =>
+                segment is { IsOptional: true, Kind: not SegmentKind.Rest }
+                    ? [variant.Add(segment), variant]
+                    : new[] { variant.Add(segment) }))
+        .DistinctBy(variant => ShapeOf(variant, markOptional: false));
+
+    /// <summary>Reads the parameters out of a path that is known to match a variant.</summary>
+    public RouteParams Capture(ImmutableArray<Segment> variant, ReadOnlySpan<char> path)
+    {
+        if (Names.Length == 0)
+        {
+            return RouteParams.Empty;
+        }
+
+        var values = new string?[Names.Length];
+        foreach (var segment in variant)
+        {
+            var text = segment.Kind == SegmentKind.Rest
+                ? path[Math.Min(1, path.Length)..]
+                : PathText.NextSegment(path, out path);
+            if (segment.Names is not [var first, ..])
+            {
+                continue;
+            }
+
+            var slots = values.AsSpan(Array.IndexOf(Names, first), segment.Names.Length);
+            slots[0] = PathText.Decode(text);
+            segment.Constraint?.Capture(slots[0]!, slots);
+        }
+
+        return new(Names, values);
+    }
+
+    private static string ShapeOf(ImmutableArray<Segment> segments, bool markOptional) => string.Concat(
+        segments.Select(s => $"/{(int)s.Kind}{(markOptional && s.IsOptional ? "?" : "")}:{s.Shape.Length}:{s.Shape}"));
+}

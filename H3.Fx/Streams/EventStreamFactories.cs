@@ -1,0 +1,42 @@
+using System.Net.ServerSentEvents;
+using System.Runtime.CompilerServices;
+
+namespace H3.Fx;
+
+/// <summary>
+/// The factories for server-sent events. Call them as <c>Result.EventStream(...)</c>. Strings and HTML go as they
+/// are and other values as JSON; an <see cref="SseItem{T}"/> or <see cref="SseMessage"/> sets the other fields.
+/// </summary>
+public static class EventStreamFactories
+{
+    extension(Result)
+    {
+        /// <summary>Server-sent events, pulled as fast as the client takes them.</summary>
+        [OverloadResolutionPriority(1)]
+        public static Result EventStream<T>(IAsyncEnumerable<T> source) =>
+            Events(source, _ => source, static json => new SseFraming<T>(json));
+
+        /// <summary>Server-sent events, pulled as fast as the client takes them.</summary>
+        [OverloadResolutionPriority(1)]
+        public static Result EventStream<T>(IAsyncEnumerable<SseItem<T>> source) =>
+            Events(source, _ => source, static json => new SseItemFraming<T>(json));
+
+        /// <summary>
+        /// Server-sent events from an observable. A client that falls more than
+        /// <see cref="H3Options.PushBufferCapacity"/> items behind is cut off, visibly.
+        /// </summary>
+        public static Result EventStream<T>(IObservable<T> source) =>
+            Events(source, Buffered(source), static json => new SseFraming<T>(json));
+
+        /// <inheritdoc cref="EventStream{T}(IObservable{T})"/>
+        public static Result EventStream<T>(IObservable<SseItem<T>> source) =>
+            Events(source, Buffered(source), static json => new SseItemFraming<T>(json));
+    }
+
+    private static Func<Exchange, IAsyncEnumerable<T>> Buffered<T>(IObservable<T> source) =>
+        exchange => ObservableBridge<T>.ReadAsync(source, exchange.Options.PushBufferCapacity);
+
+    private static Result.EventStream Events<T>(
+        object source, Func<Exchange, IAsyncEnumerable<T>> items, Func<JsonContracts, Framing<T>> framing) =>
+        new(source ?? throw new ArgumentNullException(nameof(source)), new SequenceSource<T>(items, framing));
+}

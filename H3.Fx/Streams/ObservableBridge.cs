@@ -1,0 +1,102 @@
+using System.Reactive.Disposables;
+using System.Runtime.CompilerServices;
+using System.Threading.Channels;
+
+namespace H3.Fx;
+
+/// <summary>
+/// Reads an observable through a bounded buffer; Ix's own bridge buffers without limit. What the source emits inside
+/// Subscribe is for this reader alone, so there a full buffer makes it wait. Later, it must never be kept waiting.
+/// </summary>
+internal sealed class ObservableBridge<T> : IObserver<T>, IDisposable
+{
+    // Long enough for a source such as subject.StartWith(x) to attach before its first item goes out.
+    private static readonly TimeSpan AttachGrace = TimeSpan.FromMilliseconds(20);
+
+    private readonly Channel<T> _buffer;
+    private readonly int _capacity;
+    private readonly SingleAssignmentDisposable _subscription = new();
+    private readonly TaskCompletionSource _spoke = new();
+    private readonly TaskCompletionSource _attachedOrFull = new();
+    private volatile Thread? _subscriber;
+
+    private ObservableBridge(int capacity) => (_buffer, _capacity) = (Channel.CreateBounded<T>(capacity), capacity);
+
+    public static async IAsyncEnumerable<T> ReadAsync(
+        IObservable<T> source, int capacity, [EnumeratorCancellation] CancellationToken cancellationToken = default)
+    {
+        using var bridge = new ObservableBridge<T>(capacity);
+        bridge.Attach(source, cancellationToken);
+        while (await bridge._buffer.Reader.WaitToReadAsync(cancellationToken))
+        {
+            while (bridge._buffer.Reader.TryRead(out var item))
+            {
+                yield return item;
+            }
+        }
+    }
+
+    public void OnNext(T value)
+    {
+        var isInsideSubscribe = _subscriber == Thread.CurrentThread;
+        var isWritten = _buffer.Writer.TryWrite(value);
+        _spoke.TrySetResult();
+        if (!isWritten && isInsideSubscribe)
+        {
+            // Once the reader has gone this throws, which is the only way to stop a loop inside Subscribe.
+            _attachedOrFull.TrySetResult();
+            _buffer.Writer.WriteAsync(value).AsTask().GetAwaiter().GetResult();
+        }
+        else if (!isWritten && _buffer.Writer.TryComplete(new BufferOverflowException(_capacity)))
+        {
+            _subscription.Dispose();
+        }
+    }
+
+    public void OnError(Exception error) => End(error);
+
+    public void OnCompleted() => End(null);
+
+    public void Dispose()
+    {
+        End(null);
+        _subscription.Dispose();
+    }
+
+    private void End(Exception? error)
+    {
+        _buffer.Writer.TryComplete(error);
+        _spoke.TrySetResult();
+    }
+
+    /// <summary>
+    /// Subscribes on a thread of its own, which ends when Subscribe returns: waiting for a stalled client there
+    /// costs the pool nothing. The caller waits, so a client that has its headers is also subscribed.
+    /// </summary>
+    private void Attach(IObservable<T> source, CancellationToken cancellationToken)
+    {
+        var thread = new Thread(() => Subscribe(source)) { IsBackground = true, Name = "H3.Fx Subscribe" };
+        _subscriber = thread;
+        thread.Start();
+        _spoke.Task.Wait(cancellationToken);
+        _attachedOrFull.Task.Wait(AttachGrace, cancellationToken);
+    }
+
+    private void Subscribe(IObservable<T> source)
+    {
+        try
+        {
+            _subscription.Disposable = source.Subscribe(this);
+        }
+        catch (Exception exception)
+        {
+            End(exception);
+        }
+        finally
+        {
+            _subscriber = null;
+            _attachedOrFull.TrySetResult();
+            _spoke.TrySetResult();
+        }
+    }
+}

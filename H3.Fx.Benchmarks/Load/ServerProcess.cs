@@ -19,7 +19,11 @@ internal sealed partial class ServerProcess(string name, Process process, Uri ur
 
     public static async Task<ServerProcess> StartAsync(string name, string[] command)
     {
-        var process = Process.Start(new ProcessStartInfo("taskset", ["-c", "0", .. command]) { RedirectStandardOutput = true })!;
+        var start = new ProcessStartInfo("taskset", ["-c", "0", .. command]) { RedirectStandardOutput = true };
+
+        // On one core .NET waits ten times as long before it optimises, which would outlast the warm-up.
+        start.Environment["DOTNET_TC_DelaySingleProcMultiplier"] = "1";
+        var process = Process.Start(start)!;
         while (await process.StandardOutput.ReadLineAsync() is { } line)
         {
             if (Address().Match(line) is { Success: true } address)

@@ -7,7 +7,7 @@ internal static class Throughput
 {
     private const int Rounds = 5;
     private const int Seconds = 2;
-    private const int WarmUpSeconds = 5;
+    private const int WarmUpSeconds = 10;
 
     /// <summary>Runs the workloads whose path is among the arguments, or all of them.</summary>
     public static async Task CompareAsync(string[] paths)

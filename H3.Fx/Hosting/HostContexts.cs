@@ -12,8 +12,6 @@ namespace H3.Fx;
 /// <summary>Gathers what an app needs from a host's services. Each of them is optional.</summary>
 internal static class HostContexts
 {
-    private static readonly Meter SharedMeter = new(Metrics.MeterName);
-
     public static HostContext Create(AppDefinition app, IServiceProvider services)
     {
         var logger = services.GetService<ILoggerFactory>()?.CreateLogger("H3.Fx") ?? NullLogger.Instance;
@@ -27,7 +25,7 @@ internal static class HostContexts
             new JsonContracts(json.SerializerOptions, app.Family.SelectMany(member => member.JsonContexts)),
             services.GetService<TimeProvider>() ?? TimeProvider.System,
             logger,
-            new Metrics(services.GetService<IMeterFactory>()?.Create(Metrics.MeterName) ?? SharedMeter),
+            new Metrics(services.GetService<IMeterFactory>()?.Create(Metrics.MeterName) ?? Metrics.SharedMeter),
             services.GetService<IHostEnvironment>()?.IsDevelopment() ?? false,
             services.GetService<IHostApplicationLifetime>()?.ApplicationStopping ?? default);
     }

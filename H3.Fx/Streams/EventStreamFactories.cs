@@ -34,7 +34,7 @@ public static class EventStreamFactories
     }
 
     private static Func<Exchange, IAsyncEnumerable<T>> Buffered<T>(IObservable<T> source) =>
-        exchange => ObservableBridge<T>.ReadAsync(source, exchange.Options.PushBufferCapacity);
+        exchange => source.ToAsyncEnumerable(exchange.Options.PushBufferCapacity);
 
     private static Result.EventStream Events<T>(
         object source, Func<Exchange, IAsyncEnumerable<T>> items, Func<JsonContracts, Framing<T>> framing) =>

@@ -61,6 +61,13 @@ public abstract partial record Result
         this with { Head = Head with { Cookies = Cookies.RemoveAll(cookie.Replaces).Add(cookie) } };
 
     /// <summary>
+    /// Another result's body under this one's status, cookies and headers, less Content-Length and ETag. It is how
+    /// middleware wraps a body: <c>result.WithBody(Result.Iterable(lines.Select(Redact)))</c>.
+    /// </summary>
+    public Result WithBody(Result body) =>
+        (body with { Status = Status, Head = Head }).WithoutHeader(HeaderNames.ContentLength).WithoutHeader(HeaderNames.ETag);
+
+    /// <summary>
     /// Makes this result stand in for one that cannot be sent. It takes over the cookies and headers that middleware
     /// put there, such as CORS or a request id, but none that describe the other body.
     /// </summary>

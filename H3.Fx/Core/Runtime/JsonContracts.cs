@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Text.Json;
 using System.Text.Json.Serialization;
 using System.Text.Json.Serialization.Metadata;
@@ -8,6 +9,7 @@ namespace H3.Fx;
 internal sealed partial class JsonContracts
 {
     private readonly JsonSerializerOptions _strict;
+    private readonly ConcurrentDictionary<Type, object?> _flat = new();
 
     public JsonContracts(JsonSerializerOptions options, IEnumerable<IJsonTypeInfoResolver> contexts)
     {
@@ -27,6 +29,9 @@ internal sealed partial class JsonContracts
         contract is { Type.IsSealed: false, Kind: JsonTypeInfoKind.Object, PolymorphismOptions: null };
 
     public JsonTypeInfo<T> For<T>() => (JsonTypeInfo<T>)For(typeof(T));
+
+    public FlatJson<T>? Flat<T>() =>
+        (FlatJson<T>?)_flat.GetOrAdd(typeof(T), static (_, self) => FlatJson<T>.TryCreate(self.For<T>()), this);
 
     /// <summary>The contract for a client's JSON, which must supply whatever the type says is not optional.</summary>
     public JsonTypeInfo<T> ForReading<T>() => (JsonTypeInfo<T>)Find(_strict, typeof(T));

@@ -6,6 +6,12 @@ internal sealed class Metrics(Meter meter)
 {
     public const string MeterName = "H3.Fx";
 
+    /// <summary>For code that runs outside any host.</summary>
+    public static readonly Meter SharedMeter = new(MeterName);
+
+    public static readonly Counter<long> Dropped = SharedMeter.CreateCounter<long>(
+        "h3fx.messages.dropped", "{message}", "Pushed items that did not fit in a reader's buffer.");
+
     private readonly Counter<long> _responses =
         meter.CreateCounter<long>("h3fx.responses", "{response}", "Responses that have ended, by outcome.");
 

@@ -74,7 +74,7 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
         CommitCarefully();
     }
 
-    /// <summary>Drops an item that failed.</summary>
+    /// <summary>Drops an item that failed, or whatever is left when the response is over.</summary>
     public void Discard()
     {
         _itemEnd = _itemStart;

@@ -24,7 +24,7 @@ internal sealed partial class Transfer
     /// <summary>Gives false if the response is over before its source has been opened.</summary>
     public bool TryBegin()
     {
-        lock (_gate)
+        using (_gate.Enter())
         {
             if (_ending is null && IsEventStream)
             {
@@ -39,7 +39,7 @@ internal sealed partial class Transfer
     /// <summary>Takes the source's word for the body's length, unless a header has declared one.</summary>
     public void Declare(long? length)
     {
-        lock (_gate)
+        using (_gate.Enter())
         {
             _outbox.Length ??= length;
         }
@@ -57,7 +57,7 @@ internal sealed partial class Transfer
     /// <summary>The hot path: one uncontended lock per item, and no flush, wake-up or allocation within a batch.</summary>
     public Offer Write(ItemReader reader)
     {
-        lock (_gate)
+        using (_gate.Enter())
         {
             if (_ending is not null || _isSending)
             {
@@ -98,34 +98,27 @@ internal sealed partial class Transfer
     /// <summary>Closes a body whose source has ended and been disposed without fault.</summary>
     public Offer WriteEnd(ItemReader reader)
     {
-        lock (_gate)
+        // A source that takes the cancellation for its cue to return has not produced a whole body.
+        if (_clientGone.IsCancellationRequested)
         {
-            // A source that takes the cancellation for its cue to return has not produced a whole body.
-            if (_clientGone.IsCancellationRequested)
-            {
-                TryEnd(OutcomeKind.ClientGone);
-            }
+            TryEnd(OutcomeKind.ClientGone);
+        }
 
+        using (_gate.Enter())
+        {
             if (_ending is not null || _isSending)
             {
                 return _ending is null ? Offer.Later : Offer.Refused;
             }
 
-            try
-            {
-                reader.WriteEnd(_outbox);
-                _outbox.Commit();
-            }
-            catch
-            {
-                _outbox.Discard();
-                throw;
-            }
-
+            reader.WriteEnd(_outbox);
+            _outbox.Commit();
             _outbox.Finish();
-            TryEnd(OutcomeKind.Completed);
-            return Offer.Taken;
+            _ending = Ended(OutcomeKind.Completed);
         }
+
+        _wake.Raise();
+        return Offer.Taken;
     }
 
     /// <summary>
@@ -136,7 +129,7 @@ internal sealed partial class Transfer
     {
         while (true)
         {
-            lock (_gate)
+            using (_gate.Enter())
             {
                 if (!_isSending)
                 {

@@ -30,9 +30,9 @@ internal sealed partial class Transfer : IDisposable
     private readonly Signal _wake = new();
     private readonly Signal _room = new();
 
-    // The gate guards the fields below. While _isSending, the outbox belongs to the request's flow without it.
-    private readonly Lock _gate = new();
+    // The gate guards the rest. While _isSending, the outbox belongs to the request's flow without it.
     private readonly Outbox _outbox;
+    private Gate _gate;
     private Outcome? _ending;
     private bool _isSending;
     private bool _isStarted;
@@ -92,7 +92,7 @@ internal sealed partial class Transfer : IDisposable
     /// <summary>After this, the pump can no longer reach the response, however late its source returns.</summary>
     public void Dispose()
     {
-        lock (_gate)
+        using (_gate.Enter())
         {
             _ending ??= Ended(OutcomeKind.ClientGone);
             _isSending = false;
@@ -133,7 +133,7 @@ internal sealed partial class Transfer : IDisposable
 
     private long? TakeSourceWait()
     {
-        lock (_gate)
+        using (_gate.Enter())
         {
             var isWorthATurn = _didSourceWait && !_isSending && !_isDue && _ending is null;
             _didSourceWait = false;
@@ -143,7 +143,7 @@ internal sealed partial class Transfer : IDisposable
 
     private void FlushIfStillAt(long total)
     {
-        lock (_gate)
+        using (_gate.Enter())
         {
             _isDue |= _outbox.Total == total;
         }
@@ -151,7 +151,7 @@ internal sealed partial class Transfer : IDisposable
 
     private (bool IsFlushDue, Outcome? Ending) Decide()
     {
-        lock (_gate)
+        using (_gate.Enter())
         {
             var hasNews = _outbox.Batched > 0;
             var isFlushDue = _ending?.Kind switch
@@ -194,7 +194,7 @@ internal sealed partial class Transfer : IDisposable
         }
         while (_outbox.NextBatch());
 
-        lock (_gate)
+        using (_gate.Enter())
         {
             (_isSending, _isHeartbeatDue) = (false, false);
         }
@@ -207,7 +207,7 @@ internal sealed partial class Transfer : IDisposable
     /// <summary>The outcome when a flush fails. An earlier cause stands, but "completed" was said too soon.</summary>
     private Outcome Interrupted(OutcomeKind cause)
     {
-        lock (_gate)
+        using (_gate.Enter())
         {
             return (_ending = _ending is { Kind: not OutcomeKind.Completed } earlier ? earlier : Ended(cause)).Value;
         }
@@ -217,7 +217,7 @@ internal sealed partial class Transfer : IDisposable
 
     private bool TryEnd(OutcomeKind kind, Exception? exception = null)
     {
-        lock (_gate)
+        using (_gate.Enter())
         {
             if (_ending is not null)
             {
@@ -250,7 +250,7 @@ internal sealed partial class Transfer : IDisposable
 
     private void Wake(ref bool reason)
     {
-        lock (_gate)
+        using (_gate.Enter())
         {
             reason = true;
         }

@@ -1,18 +1,30 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
 
 namespace H3.Fx;
 
 /// <summary>Writes values as JSON on one line each, straight into the output, with one writer for the response.</summary>
+[SuppressMessage("Design", "CA1001", Justification = "Disposing the writer would only flush a failed item.")]
 internal sealed class JsonLineWriter<T>(JsonContracts contracts)
 {
     private JsonTypeInfo<T>? _contract;
+    private FlatJson<T>? _flat;
     private Utf8JsonWriter? _writer;
 
     public void Write(T value, ItemOutput output)
     {
-        _contract ??= contracts.For<T>();
-        _writer ??= new(output, new() { Encoder = contracts.Options.Encoder, SkipValidation = true });
+        if (_contract is null || _writer is null)
+        {
+            (_contract, _flat) = (contracts.For<T>(), contracts.Flat<T>());
+            _writer = new(output, new() { Encoder = contracts.Options.Encoder, SkipValidation = true });
+        }
+
+        if (_flat is not null && value is not null)
+        {
+            _flat.Write(value, output, _writer);
+            return;
+        }
 
         var start = output.Item.Length;
         JsonSerializer.Serialize(_writer, value, _contract);

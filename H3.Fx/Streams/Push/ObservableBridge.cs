@@ -15,17 +15,23 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IDisposable
 
     private readonly Channel<T> _buffer;
     private readonly int _capacity;
+    private readonly OverflowPolicy _policy;
     private readonly SingleAssignmentDisposable _subscription = new();
     private readonly TaskCompletionSource _spoke = new();
     private readonly TaskCompletionSource _attachedOrFull = new();
     private volatile Thread? _subscriber;
+    private volatile bool _isEnded;
 
-    private ObservableBridge(int capacity) => (_buffer, _capacity) = (Channel.CreateBounded<T>(capacity), capacity);
+    private ObservableBridge(int capacity, OverflowPolicy policy) =>
+        (_buffer, _capacity, _policy) = (Channel.CreateBounded<T>(capacity), capacity, policy);
 
     public static async IAsyncEnumerable<T> ReadAsync(
-        IObservable<T> source, int capacity, [EnumeratorCancellation] CancellationToken cancellationToken = default)
+        IObservable<T> source,
+        int capacity,
+        OverflowPolicy policy,
+        [EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
-        using var bridge = new ObservableBridge<T>(capacity);
+        using var bridge = new ObservableBridge<T>(capacity, policy);
         bridge.Attach(source, cancellationToken);
         while (await bridge._buffer.Reader.WaitToReadAsync(cancellationToken))
         {
@@ -47,9 +53,9 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IDisposable
             _attachedOrFull.TrySetResult();
             _buffer.Writer.WriteAsync(value).AsTask().GetAwaiter().GetResult();
         }
-        else if (!isWritten && _buffer.Writer.TryComplete(new BufferOverflowException(_capacity)))
+        else if (!isWritten && !_isEnded)
         {
-            _subscription.Dispose();
+            Overflow(value);
         }
     }
 
@@ -63,8 +69,42 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IDisposable
         _subscription.Dispose();
     }
 
+    private void Overflow(T value)
+    {
+        if (_policy == OverflowPolicy.Disconnect)
+        {
+            Disconnect();
+        }
+        else if (_policy != OverflowPolicy.DropNewest)
+        {
+            var isDropped = _buffer.Reader.TryRead(out _);
+            _buffer.Writer.TryWrite(value);
+            if (!isDropped)
+            {
+                return;
+            }
+        }
+
+        Metrics.Dropped.Add(1, new KeyValuePair<string, object?>("h3fx.policy", _policy.ToString()));
+    }
+
+    // This runs on the publisher's stack, and one reader's trouble must not be thrown at it.
+    private void Disconnect()
+    {
+        try
+        {
+            _subscription.Dispose();
+            End(new BufferOverflowException(_capacity));
+        }
+        catch (Exception exception)
+        {
+            End(new BufferOverflowException(_capacity, exception));
+        }
+    }
+
     private void End(Exception? error)
     {
+        _isEnded = true;
         _buffer.Writer.TryComplete(error);
         _spoke.TrySetResult();
     }

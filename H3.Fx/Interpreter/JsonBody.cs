@@ -19,8 +19,11 @@ internal sealed class JsonBody : IDisposable
 
     private readonly Pipe _pipe = new(Bounded);
     private readonly CancellationTokenSource _cancellation = new();
+    private readonly Writer _writer;
     private Task _serialising = Task.CompletedTask;
     private ReadOnlySequence<byte> _whole;
+
+    private JsonBody() => _writer = new(_pipe.Writer, _cancellation.Token);
 
     public static JsonBody Start(Result.Json json, JsonContracts contracts)
     {
@@ -29,7 +32,7 @@ internal sealed class JsonBody : IDisposable
             : contracts.For(json.Value, json.DeclaredType);
         var body = _idle ?? new();
         _idle = null;
-        body._serialising = JsonSerializer.SerializeAsync(body._pipe.Writer, json.Value, contract, body._cancellation.Token);
+        body._serialising = JsonSerializer.SerializeAsync(body._writer, json.Value, contract, body._cancellation.Token);
         return body;
     }
 
@@ -68,5 +71,43 @@ internal sealed class JsonBody : IDisposable
         {
             await _pipe.Writer.CompleteAsync(exception);
         }
+    }
+
+    /// <summary>
+    /// Stops the serialiser at its next write, never at a flush: stopped there, it returns without disposing the
+    /// enumerator of a sequence nested in the value.
+    /// </summary>
+    private sealed class Writer(PipeWriter pipe, CancellationToken stop) : PipeWriter
+    {
+        private bool _isUnread;
+
+        public override bool CanGetUnflushedBytes => true;
+
+        public override long UnflushedBytes => pipe.UnflushedBytes;
+
+        public override Memory<byte> GetMemory(int sizeHint = 0) =>
+            _isUnread ? throw new OperationCanceledException(stop) : pipe.GetMemory(sizeHint);
+
+        public override Span<byte> GetSpan(int sizeHint = 0) => GetMemory(sizeHint).Span;
+
+        public override void Advance(int bytes) => pipe.Advance(bytes);
+
+        public override async ValueTask<FlushResult> FlushAsync(CancellationToken cancellationToken = default)
+        {
+            try
+            {
+                _isUnread = (await pipe.FlushAsync(stop)).IsCompleted;
+            }
+            catch (OperationCanceledException)
+            {
+                _isUnread = true;
+            }
+
+            return default;
+        }
+
+        public override void CancelPendingFlush() => pipe.CancelPendingFlush();
+
+        public override void Complete(Exception? exception = null) => pipe.Complete(exception);
     }
 }

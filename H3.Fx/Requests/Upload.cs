@@ -1,4 +1,5 @@
 using System.Buffers;
+using System.IO.Pipelines;
 using System.Runtime.CompilerServices;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
@@ -12,7 +13,7 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
 
     private readonly Lock _gate = new();
     private Task<ReadOnlyMemory<byte>>? _buffered;
-    private Task<int>? _reading;
+    private Task<byte[]>? _reading;
     private bool _isStreamed;
 
     public Task<ReadOnlyMemory<byte>> BufferAsync(int limit)
@@ -40,8 +41,7 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         using var either = CancellationTokenSource.CreateLinkedTokenSource(aborted, cancellationToken);
         await foreach (var chunk in PullAsync(limit, either.Token))
         {
-            // A copy, because a caller that kept pooled memory would later see another request's bytes in it.
-            yield return chunk.ToArray();
+            yield return chunk;
         }
     }
 
@@ -72,13 +72,13 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         var bytes = new ArrayBufferWriter<byte>();
         await foreach (var chunk in PullAsync(limit, exchange.Aborted))
         {
-            bytes.Write(chunk.Span);
+            bytes.Write(chunk);
         }
 
         return bytes.WrittenMemory;
     }
 
-    private async IAsyncEnumerable<ReadOnlyMemory<byte>> PullAsync(
+    private async IAsyncEnumerable<byte[]> PullAsync(
         long limit, [EnumeratorCancellation] CancellationToken cancellationToken)
     {
         var declared = exchange.Read(TakeOverLimit);
@@ -87,19 +87,11 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
             throw TooLarge(limit);
         }
 
-        var buffer = ArrayPool<byte>.Shared.Rent(ChunkSize);
-        try
+        var total = 0L;
+        while (await exchange.Read(http => _reading = ReadAsync(http.Request.BodyReader, cancellationToken)) is [_, ..] chunk)
         {
-            var total = 0L;
-            while (await ReadAsync(buffer, cancellationToken) is > 0 and var count)
-            {
-                total += count;
-                yield return total <= limit ? buffer.AsMemory(0, count) : throw TooLarge(limit);
-            }
-        }
-        finally
-        {
-            ArrayPool<byte>.Shared.Return(buffer);
+            total += chunk.Length;
+            yield return total <= limit ? chunk : throw TooLarge(limit);
         }
     }
 
@@ -114,13 +106,27 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         return http.Request.ContentLength;
     }
 
-    private async ValueTask<int> ReadAsync(byte[] buffer, CancellationToken cancellationToken)
+    /// <summary>
+    /// The next bytes, or none at the end. They are a copy, because a caller that kept the server's pooled memory
+    /// would later see another request's bytes in it.
+    /// </summary>
+    private static async Task<byte[]> ReadAsync(PipeReader body, CancellationToken cancellationToken)
     {
+        // Not by passing the token: after a read that throws, Kestrel cannot drain the body and drops the connection.
+        using var cancelling = cancellationToken.UnsafeRegister(static body => ((PipeReader)body!).CancelPendingRead(), body);
         try
         {
-            return await exchange.Read(
-                (Upload: this, Buffer: buffer, Token: cancellationToken),
-                static (http, read) => read.Upload._reading = http.Request.Body.ReadAsync(read.Buffer, read.Token).AsTask());
+            while (true)
+            {
+                cancellationToken.ThrowIfCancellationRequested();
+                var read = await body.ReadAsync(CancellationToken.None);
+                var chunk = read.Buffer.Slice(0, Math.Min(ChunkSize, read.Buffer.Length)).ToArray();
+                body.AdvanceTo(read.Buffer.GetPosition(chunk.Length));
+                if (chunk is not [] || (read.IsCompleted && !read.IsCanceled))
+                {
+                    return chunk;
+                }
+            }
         }
         catch (IOException exception) when (exception is not BadHttpRequestException)
         {

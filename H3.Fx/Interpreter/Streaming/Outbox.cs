@@ -132,7 +132,12 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
             // A batch starts in whatever the pipe has to hand, and takes a large block only once it has filled that.
             HandOver();
             _target = pipe.GetMemory(Math.Max(sizeHint, Batched == 0 ? 1 : Math.Max(1, BatchSize - Batched)));
-            return;
+
+            // Asked again with nothing written since, Kestrel's chunked writer repeats its last block, however small.
+            if (_target.Length >= sizeHint)
+            {
+                return;
+            }
         }
 
         var item = Item;
@@ -175,10 +180,11 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
 
     private void MoveBacklog()
     {
-        var count = Math.Clamp(BatchSize - Batched, 0, _backlog.Length);
-        if (count > 0)
+        while (Math.Min(BatchSize - Batched, _backlog.Length) is > 0 and var wanted)
         {
-            _backlog.Span[..count].CopyTo(pipe.GetSpan(count));
+            var block = pipe.GetSpan(wanted);
+            var count = Math.Min(wanted, block.Length);
+            _backlog.Span[..count].CopyTo(block);
             pipe.Advance(count);
             _backlog = _backlog[count..];
             Batched += count;

@@ -1,0 +1,59 @@
+namespace H3.Fx.Testing;
+
+/// <summary>The laws about how a response ends.</summary>
+internal static class EndingLaws
+{
+    public static bool Overflowed(Trace trace) => trace.Outcomes.Any(outcome => outcome.Exception is BufferOverflowException);
+
+    public static string? Eviction(Trace trace)
+    {
+        var timeout = (trace.Subject.Request.Options ?? new()).WriteTimeout;
+        return trace.Timings?.LongestFlush > timeout
+                ? $"a write waited {trace.Timings.LongestFlush} for a client that accepted nothing."
+            : trace.Outcome != OutcomeKind.TimedOut ? null
+            : trace.Plan.Client.StallsAt is null ? "a client that was reading was dropped as too slow."
+            : trace.Timings?.LongestFlush < timeout ? $"the client was dropped after only {trace.Timings.LongestFlush}."
+            : null;
+    }
+
+    public static string? Drain(Trace trace) =>
+        trace is { Outcome: OutcomeKind.Stopped, IsShuttingDown: false } ? "the response was stopped with no shutdown."
+        : !trace.IsShuttingDown || trace.Subject.Format is null ? null
+        : trace is { IsEventStream: true, Timings: { } at } && at.Served - at.Shutdown > SourceLaws.AtOnce
+            ? $"an event stream held shutdown for {at.Served - at.Shutdown}."
+        : trace is not { Outcome: OutcomeKind.Stopped, WasDropped: false, ClientEnd: not ClientEnd.Left } ? null
+        : trace is { IsEventStream: true, IsClientEager: true, ClientEnd: not ClientEnd.Clean }
+            ? "shutdown broke an event stream whose client was reading."
+        : trace is { IsEventStream: false, Status: not null } ? "a finite response was stopped before the shutdown timeout."
+        : null;
+
+    public static string? OneOutcome(Trace trace)
+    {
+        var told = trace.Telemetry;
+        var mayLogErrors = trace.SourceThrew || trace.WasUploadCutOffSeen || Overflowed(trace);
+        var mostErrors = trace.Plan.Source is { ThrowsOnDispose: true, End: SourceEnd.Throws or SourceEnd.Endless } ? 2 : 1;
+        return (trace.Outcomes.Count, told.Endings.Count, told.Responses) is not (1, 1, 1) and var (hook, log, metric)
+                ? $"the hook had {hook} outcomes, the log {log} and the metrics {metric}."
+            : told.OpenStreams != 0 ? "the stream is still counted as open."
+            : !mayLogErrors && told.Errors.TryPeek(out var error) ? $"no source failed, yet an error was logged. {error}"
+            : told.Errors.Count > mostErrors ? $"the failure was logged {told.Errors.Count} times."
+            : Contradiction(trace, mayLogErrors);
+    }
+
+    public static string? Isolation(Trace trace) =>
+        trace.Leak is { } leak ? $"after its end, the request could still reach {leak}." : null;
+
+    private static string? Contradiction(Trace trace, bool hasFailed) => trace.Outcome switch
+    {
+        OutcomeKind.Completed when trace is { ClientEnd: ClientEnd.Broken, WasDropped: false, IsShuttingDown: false } =>
+            "the outcome was Completed, but the client saw a broken transfer.",
+        OutcomeKind.Completed when trace is { Subject.Format: not null, Plan.Bodiless: Bodiless.No }
+            && !trace.Uses.All(use => use.IsFinished) => "the outcome was Completed, but the source had not ended.",
+        OutcomeKind.SourceFailed when !hasFailed => $"the response failed by itself. {trace.Outcomes.First().Exception}",
+        OutcomeKind.SourceFailed when trace.SourceThrew && trace.Subject.Format is not null && trace.Telemetry.Errors.IsEmpty =>
+            "the source's exception was not logged.",
+        OutcomeKind.ClientGone when trace is { ClientEnd: not ClientEnd.Left, WasDropped: false, WasUploadCutOffSeen: false } =>
+            "the outcome was ClientGone, but the client had not left.",
+        _ => null,
+    };
+}

@@ -1,0 +1,76 @@
+using System.Buffers;
+using System.IO.Pipelines;
+
+namespace H3.Fx.Testing;
+
+/// <summary>One direction of a connection in memory. Like Kestrel's, it makes its writer wait at 64 KiB.</summary>
+internal sealed class MemoryPipe(PipeScheduler scheduler) : PipeWriter
+{
+    public const int Capacity = 64 * 1024;
+
+    private readonly Pipe _pipe = new(new PipeOptions(null, scheduler, scheduler, Capacity, Capacity / 2));
+    private volatile bool _isReset;
+    private volatile bool _isCutOff;
+    private byte[]? _nowhere;
+
+    /// <summary>Whether the reader has been told that the bytes ended early.</summary>
+    public bool WasCutOffSeen { get; private set; }
+
+    /// <summary>Whether the reader has reached a clean end.</summary>
+    public bool WasReadWhole { get; private set; }
+
+    public long BytesRead { get; private set; }
+
+    public override bool CanGetUnflushedBytes => true;
+
+    public override long UnflushedBytes => _pipe.Writer.UnflushedBytes;
+
+    public override Memory<byte> GetMemory(int sizeHint = 0) =>
+        _isReset ? _nowhere = new byte[Math.Max(sizeHint, 4096)] : _pipe.Writer.GetMemory(sizeHint);
+
+    public override Span<byte> GetSpan(int sizeHint = 0) => GetMemory(sizeHint).Span;
+
+    public override void Advance(int bytes) => _pipe.Writer.Advance(_nowhere is null ? bytes : 0);
+
+    public override async ValueTask<FlushResult> FlushAsync(CancellationToken cancellationToken = default)
+    {
+        var flushed = _isReset ? default : await _pipe.Writer.FlushAsync(cancellationToken);
+        return _isReset ? new(isCanceled: false, isCompleted: true) : flushed;
+    }
+
+    public override void CancelPendingFlush() => _pipe.Writer.CancelPendingFlush();
+
+    /// <summary>Ends the bytes. With an exception, the reader still gets what was written, and then fails.</summary>
+    public override void Complete(Exception? exception = null)
+    {
+        _isCutOff |= exception is not null;
+        _pipe.Writer.Complete();
+    }
+
+    /// <summary>Fails both ends at once, from any thread, and drops what was in between.</summary>
+    public void Reset()
+    {
+        _isReset = true;
+        _pipe.Reader.CancelPendingRead();
+        _pipe.Writer.CancelPendingFlush();
+    }
+
+    public async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default)
+    {
+        var read = _isReset ? default : await _pipe.Reader.ReadAsync(cancellationToken);
+        var isAtEnd = read is { IsCompleted: true, Buffer.IsEmpty: true };
+        if (_isReset || (isAtEnd && _isCutOff))
+        {
+            WasCutOffSeen = true;
+            throw new HttpIOException(HttpRequestError.ResponseEnded, "The transfer was broken off.");
+        }
+
+        var taken = read.Buffer.Slice(0, Math.Min(buffer.Length, read.Buffer.Length));
+        var count = (int)taken.Length;
+        taken.CopyTo(buffer.Span);
+        _pipe.Reader.AdvanceTo(taken.End);
+        BytesRead += count;
+        WasReadWhole = isAtEnd;
+        return count;
+    }
+}

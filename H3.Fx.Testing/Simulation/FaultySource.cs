@@ -1,0 +1,168 @@
+using System.Globalization;
+using System.Reactive.Disposables;
+
+namespace H3.Fx.Testing;
+
+/// <summary>The exception that a plan makes a source throw.</summary>
+public sealed class InjectedFaultException : Exception
+{
+    internal InjectedFaultException(string message) : base(message) { }
+}
+
+/// <summary>A source that follows a plan, pulled or pushed, and notes in the trace how it is treated.</summary>
+internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable<string>
+{
+    public const int EndlessCount = 10_000;
+    public const int EndlessLength = 100;
+
+    public IAsyncEnumerator<string> GetAsyncEnumerator(CancellationToken cancellationToken = default)
+    {
+        var use = new SourceUse(cancellationToken);
+        trace.Uses.Enqueue(use);
+        return new Enumerator(trace, stage, use);
+    }
+
+    /// <summary>The same plan as a hot observable, which pushes without regard for its observer.</summary>
+    public IObservable<string> Pushed() => new Pusher(trace, stage);
+
+    /// <summary>Items differ from their neighbours, so that a lost or repeated one shows.</summary>
+    private static string Text(int index, int length) =>
+        index.ToString(CultureInfo.InvariantCulture).PadRight(length, (char)('a' + (index % 26)))[..length];
+
+    private sealed class Enumerator(Trace trace, IStage stage, SourceUse use) : IAsyncEnumerator<string>
+    {
+        private readonly SourcePlan _plan = trace.Plan.Source;
+        private int _step;
+        private int _count;
+
+        public string Current { get; private set; } = "";
+
+        private CancellationToken Heeded => _plan.IgnoresCancellation ? default : use.Token;
+
+        public async ValueTask<bool> MoveNextAsync()
+        {
+            trace.NoteRead();
+            (use.IsStarted, use.IsReading) = (true, true);
+            try
+            {
+                if (await NextLengthAsync() is not { } length)
+                {
+                    use.IsFinished = true;
+                    return false;
+                }
+
+                Current = Text(_count++, length);
+                trace.NoteItem(Current, stage.Now);
+                return true;
+            }
+            finally
+            {
+                use.IsReading = false;
+            }
+        }
+
+        public ValueTask DisposeAsync()
+        {
+            use.NoteDisposal();
+            stage.Post(static () => { });
+            return _plan.ThrowsOnDispose && use.Disposals == 1 ? ValueTask.FromException(Fault("on disposal")) : default;
+        }
+
+        private async ValueTask<int?> NextLengthAsync()
+        {
+            while (true)
+            {
+                if (trace.Plan.Shutdown is { } shutdown && shutdown.AtStep == _step && _step <= _plan.Steps.Length)
+                {
+                    stage.ShutDownAfter(TimeSpan.FromMilliseconds(shutdown.AfterMilliseconds));
+                }
+
+                if (_step++ >= _plan.Steps.Length)
+                {
+                    return await EndAsync(_step - 1 - _plan.Steps.Length);
+                }
+
+                var (kind, amount) = _plan.Steps[_step - 1];
+                switch (kind)
+                {
+                    case StepKind.Item:
+                        return amount;
+                    case StepKind.Block:
+                        stage.Block(TimeSpan.FromMilliseconds(amount));
+                        break;
+                    default:
+                        await stage.WaitAsync(TimeSpan.FromMilliseconds(amount), Heeded);
+                        break;
+                }
+            }
+        }
+
+        private async ValueTask<int?> EndAsync(int readsPastSteps)
+        {
+            switch (_plan.End)
+            {
+                case SourceEnd.Throws:
+                    throw Fault("as planned");
+                case SourceEnd.Stalls when readsPastSteps == 0:
+                    await stage.StallAsync(Heeded);
+                    return 1;
+                case SourceEnd.Endless when readsPastSteps < EndlessCount:
+                    return EndlessLength;
+                case SourceEnd.Endless when readsPastSteps == EndlessCount:
+                    await stage.OnExhaustedAsync(Heeded);
+                    return null;
+                default:
+                    return null;
+            }
+        }
+
+        private InjectedFaultException Fault(string when)
+        {
+            trace.SourceThrew = true;
+            return new($"The source failed {when}.");
+        }
+    }
+
+    private sealed class Pusher(Trace trace, IStage stage) : IObservable<string>
+    {
+        public IDisposable Subscribe(IObserver<string> observer)
+        {
+            var subscription = new CancellationDisposable();
+            var use = new SourceUse(subscription.Token);
+            trace.Uses.Enqueue(use);
+            stage.Post(() => _ = PushAsync(new Enumerator(trace, stage, new(subscription.Token)), observer, use));
+            return new Subscription(subscription, use, stage);
+        }
+
+        private async Task PushAsync(Enumerator items, IObserver<string> observer, SourceUse use)
+        {
+            try
+            {
+                use.IsStarted = true;
+                while (!use.Token.IsCancellationRequested && await items.MoveNextAsync())
+                {
+                    observer.OnNext(items.Current);
+                    await stage.WaitAsync(TimeSpan.Zero, CancellationToken.None);
+                }
+
+                use.IsFinished = !use.Token.IsCancellationRequested;
+                observer.OnCompleted();
+            }
+            catch (Exception exception)
+            {
+                observer.OnError(exception);
+            }
+        }
+
+        // Not Disposable.Create, which would hide a second disposal.
+        private sealed class Subscription(IDisposable inner, SourceUse use, IStage stage) : IDisposable
+        {
+            public void Dispose()
+            {
+                inner.Dispose();
+                use.NoteDisposal();
+                stage.Post(static () => { });
+            }
+        }
+    }
+}

@@ -1,0 +1,296 @@
+using System.Diagnostics;
+using System.Diagnostics.Metrics;
+using System.IO.Pipelines;
+using H3.Fx.Interpreter;
+using Microsoft.AspNetCore.Http;
+
+namespace H3.Fx.Testing;
+
+/// <summary>Acts out one plan in memory and in virtual time, through the real interpreter.</summary>
+internal sealed class Simulation : IStage, IDisposable
+{
+    public static readonly TimeSpan HostShutdownTimeout = TimeSpan.FromSeconds(30);
+
+    /// <summary>When the client gives up on a response that has not ended: after the longest plan's last step.</summary>
+    private static readonly TimeSpan Horizon = TimeSpan.FromMinutes(20);
+
+    /// <summary>How much real time a plan may spend on a handler's real delays before the client leaves.</summary>
+    private static readonly TimeSpan MaxRealWaiting = TimeSpan.FromMilliseconds(200);
+
+    private readonly VirtualTime _time = new();
+    private readonly CancellationTokenSource _stopping = new();
+    private readonly CancellationTokenSource _leaving = new();
+    private readonly Timings _timings = new();
+    private readonly Trace _trace;
+    private readonly MemoryConnection _connection;
+    private readonly PlannedClient _client;
+    private int _stalls;
+    private int _writes;
+
+    private Simulation(Subject subject, FaultPlan plan)
+    {
+        var request = subject.Request.WithHeader(Bystander.Header, "own");
+        request = plan.Bodiless == Bodiless.Head ? request with { Method = HttpMethods.Head } : request;
+        _trace = new(subject, plan) { Timings = _timings };
+        _client = new(_trace, this);
+        _connection = request.Connect(_time.Pipes);
+        _connection.Response.AroundFlush = FlushAsync;
+    }
+
+    public TimeSpan Now => _time.Now;
+
+    private bool IsOver => _trace is { IsServed: true, IsSourceReleased: true, ClientEnd: not ClientEnd.StillReading };
+
+    /// <summary>
+    /// Whether a standstill has a cause in virtual time. If not, the handler is waiting for a real timer or thread, or
+    /// for ever. The interpreter's own timers do not count, since nothing waits for them.
+    /// </summary>
+    private bool IsStandstillExplained => _stalls > 0 || _time.HasTimer(state => state is not Transfer);
+
+    /// <summary>Runs a plan on a thread of its own.</summary>
+    /// <param name="subject">What is under test.</param>
+    /// <param name="plan">What goes wrong.</param>
+    /// <param name="patience">How long, in real time, a standstill with no cause is given to end by itself.</param>
+    public static async Task<Trace> RunAsync(Subject subject, FaultPlan plan, TimeSpan patience)
+    {
+        var running = Task.Factory.StartNew(
+            () =>
+            {
+                using var simulation = new Simulation(subject, plan);
+                return simulation.Run(patience);
+            },
+            CancellationToken.None,
+            TaskCreationOptions.LongRunning | TaskCreationOptions.RunContinuationsAsynchronously,
+            TaskScheduler.Default);
+        try
+        {
+            return await running.WaitAsync(TimeSpan.FromMinutes(1)).ConfigureAwait(false);
+        }
+        catch (TimeoutException)
+        {
+            throw new TimeoutException(
+                $"The handler has held its thread for a minute. Does it loop, or block on a task? The plan: {plan}");
+        }
+    }
+
+    public async Task WaitAsync(TimeSpan duration, CancellationToken cancellationToken)
+    {
+        if (duration > TimeSpan.Zero)
+        {
+            await Task.Delay(duration, _time, cancellationToken);
+        }
+        else
+        {
+            await Task.Yield();
+        }
+    }
+
+    public void Block(TimeSpan duration)
+    {
+        if (_time.IsCurrent)
+        {
+            _time.Block(duration);
+        }
+    }
+
+    public async Task StallAsync(CancellationToken cancellationToken)
+    {
+        // A source that was given no token, or one that never fires, stays stalled, which is the leak to find.
+        var isDeaf = _trace.Plan.Source.IgnoresCancellation;
+        Interlocked.Increment(ref _stalls);
+        try
+        {
+            Post(static () => { });
+            await Task.Delay(isDeaf ? Horizon : Timeout.InfiniteTimeSpan, _time, cancellationToken);
+        }
+        finally
+        {
+            Interlocked.Decrement(ref _stalls);
+        }
+    }
+
+    public void ShutDownAfter(TimeSpan delay)
+    {
+        if (delay == TimeSpan.Zero && _trace.Uses.IsEmpty)
+        {
+            ShutDown();
+        }
+        else if (delay == TimeSpan.Zero)
+        {
+            _time.Post(ShutDown);
+        }
+        else
+        {
+            _time.After(delay, ShutDown);
+        }
+    }
+
+    public async Task OnExhaustedAsync(CancellationToken cancellationToken)
+    {
+        await WaitAsync(TimeSpan.FromSeconds(1), cancellationToken);
+        _trace.WrittenAtExhaustion = _connection.Response.BytesWritten;
+        _time.Post(_client.Hurry);
+    }
+
+    public void Post(Action work) => _time.Post(work);
+
+    public void Dispose()
+    {
+        _stopping.Dispose();
+        _leaving.Dispose();
+    }
+
+    private Trace Run(TimeSpan patience)
+    {
+        SynchronizationContext.SetSynchronizationContext(_time.Context);
+        using var meter = new Meter(Metrics.MeterName);
+        using var listener = _trace.Telemetry.Listen(meter);
+        var serving = ServeAsync(new(meter));
+        var receiving = ReceiveAsync();
+        _ = UploadAsync(_trace.Subject.Request.Body ?? default, _trace.Plan.Upload ?? new());
+        _time.After(Horizon, _leaving.Cancel);
+
+        RunToTheEnd(patience, () => serving.IsFaulted || receiving.IsFaulted);
+        foreach (var failed in new[] { serving, receiving }.Where(task => task.IsFaulted))
+        {
+            failed.GetAwaiter().GetResult();
+        }
+
+        _trace.WasUploadCutOffSeen = _connection.Upload.WasCutOffSeen;
+        _connection.Request.Headers[Bystander.Header] = Bystander.Secret;
+        _connection.Request.QueryString = $"?{Bystander.Header}={Bystander.Secret}";
+        _trace.Leak = _connection.Response.WasUsedAfterEnd ? "its response, by writing to it" : Bystander.Leak(_trace.Event);
+        return _trace;
+    }
+
+    private void RunToTheEnd(TimeSpan patience, Func<bool> hasCrashed)
+    {
+        var realWaiting = new Stopwatch();
+        var ranOut = false;
+        while (!hasCrashed())
+        {
+            if (_time.TryRunWork())
+            {
+                continue;
+            }
+
+            if (IsOver)
+            {
+                break;
+            }
+
+            if (!ranOut && !IsStandstillExplained)
+            {
+                realWaiting.Start();
+                ranOut = !_time.TryRunWork(patience) && !IsOver;
+                realWaiting.Stop();
+                if (!ranOut && realWaiting.Elapsed > MaxRealWaiting)
+                {
+                    _leaving.Cancel();
+                }
+            }
+            else if (!_time.TryFireTimer(Horizon * 3))
+            {
+                break;
+            }
+        }
+    }
+
+    private async Task ServeAsync(Metrics metrics)
+    {
+        var request = _trace.Subject.Request;
+        var host = request.Host() with { Time = _time, Logger = _trace.Telemetry, Metrics = metrics, Stopping = _stopping.Token };
+        var runner = new RequestRunner(_trace.Subject.ToApp(_trace, this).ToHandler(), host);
+        using var dropped = _connection.RequestAborted.Register(NoteDrop);
+        if (await _connection.ServeAsync(() => runner.RunAsync(request.ContextFor(_connection))) is { } failure)
+        {
+            _trace.Telemetry.NoteError(failure);
+        }
+
+        if (_connection.IsAborted)
+        {
+            NoteDrop();
+        }
+
+        _trace.NoteServed();
+        _timings.Served = Now;
+        _time.Post(_client.Hurry);
+    }
+
+    private async Task ReceiveAsync()
+    {
+        var response = _connection.Response;
+        using var givingUp = _leaving.Token.Register(() =>
+        {
+            if (!response.Started.IsCompleted)
+            {
+                _connection.Abort();
+            }
+        });
+        if (!await response.Started)
+        {
+            _trace.ClientEnd = _leaving.IsCancellationRequested ? ClientEnd.Left : ClientEnd.Broken;
+            return;
+        }
+
+        (_trace.Status, _timings.Head) = (response.StatusCode, Now);
+        _trace.IsEventStream = response.Headers.ContentType == MediaTypes.EventStream;
+        _trace.ClientEnd = await _client.ReadAsync(new MemoryPipeStream(_connection.Download), NoteUploadLead, _leaving.Token);
+        if (_trace.ClientEnd == ClientEnd.Left)
+        {
+            _connection.Abort();
+        }
+    }
+
+    private async Task UploadAsync(ReadOnlyMemory<byte> body, UploadPlan plan)
+    {
+        var (sent, length) = (0, Math.Min(plan.CutAt ?? body.Length, body.Length));
+        foreach (var end in plan.SplitAt.Where(at => at < length).Order().Append(length))
+        {
+            await WaitAsync(TimeSpan.FromMilliseconds(sent > 0 ? 1 : 0), CancellationToken.None);
+            await _connection.Upload.WriteAsync(body[sent..end]);
+            sent = end;
+        }
+
+        _connection.Upload.Complete(length < body.Length ? new IOException() : null);
+    }
+
+    private async ValueTask<FlushResult> FlushAsync(Func<ValueTask<FlushResult>> flush)
+    {
+        if (_writes++ == _trace.Plan.FailingWrite)
+        {
+            _trace.WasDropped = true;
+            throw new IOException("The write failed as planned.");
+        }
+
+        var start = Now;
+        NoteUploadLead();
+        var flushed = await flush();
+        _timings.LongestFlush = TimeSpan.FromTicks(Math.Max(_timings.LongestFlush.Ticks, (Now - start).Ticks));
+        return flushed;
+    }
+
+    private void NoteUploadLead() =>
+        _trace.UploadLead = Math.Max(_trace.UploadLead, _connection.Upload.BytesRead - _trace.ReceivedLength);
+
+    private void NoteDrop() => _timings.Dropped ??= Now;
+
+    private void ShutDown()
+    {
+        if (_trace.IsServed || _trace.IsShuttingDown)
+        {
+            return;
+        }
+
+        (_trace.IsShuttingDown, _timings.Shutdown) = (true, Now);
+        _stopping.Cancel();
+        _time.After(HostShutdownTimeout, () =>
+        {
+            if (!_trace.IsServed)
+            {
+                _trace.WasDropped = true;
+                _connection.Abort();
+            }
+        });
+    }
+}

@@ -1,0 +1,39 @@
+namespace H3.Fx.Testing;
+
+/// <summary>What is under test: a handler made from the faulty source, and what is known of it.</summary>
+internal sealed record Subject(Func<FaultySource, Handler> Create)
+{
+    public EventBuilder Request { get; init; } = new();
+
+    /// <summary>How each item looks on the wire. Where that is known, the laws can count bytes and milliseconds.</summary>
+    public WireFormat? Format { get; init; }
+
+    /// <summary>The size of its buffer, if the source is pushed.</summary>
+    public int? PushCapacity { get; init; }
+
+    /// <summary>Whether it sends its upload back, so that what it reads ahead can be measured.</summary>
+    public bool Echoes { get; init; }
+
+    /// <summary>The subject inside an app that acts out the plan's middleware and reports to the trace.</summary>
+    public App ToApp(Trace trace, IStage stage) => new App()
+        .OnRequest(e =>
+        {
+            trace.Event = e;
+            if (trace.Plan.Shutdown is { AtStep: < 0 } shutdown)
+            {
+                stage.ShutDownAfter(TimeSpan.FromMilliseconds(shutdown.AfterMilliseconds));
+            }
+        })
+        .OnOutcome((_, outcome) => trace.Outcomes.Enqueue(outcome))
+        .Use(Middleware.MapResult(result => trace.Plan.Bodiless switch
+        {
+            Bodiless.NoContent => result.WithStatus(204),
+            Bodiless.NotModified => result.WithStatus(304),
+            Bodiless.Discarded => "",
+            _ => result,
+        }))
+        .All("/**", Create(new(trace, stage)));
+}
+
+/// <summary>The text that an item at an index, and the end after a number of items, become.</summary>
+internal sealed record WireFormat(Func<string, int, string> Item, Func<int, string> End);

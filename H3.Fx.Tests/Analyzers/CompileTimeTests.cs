@@ -1,0 +1,19 @@
+namespace H3.Fx.Tests.Analyzers;
+
+public class CompileTimeTests
+{
+    [Theory]
+    [InlineData("""app.Get("/", _ => "");""", "H3FX001")]
+    [InlineData("""app?.Use(Middleware.Identity);""", "H3FX001")]
+    [InlineData("""new List<string>().ForEach(path => app.Get(path, _ => ""));""", "H3FX001")]
+    [InlineData("""Result.Text("").WithStatus(201);""", "H3FX001")]
+    [InlineData("""Result.Error(400);""", "H3FX001")]
+    [InlineData("""app = app.Get("/", _ => throw new Exception()).Post("/", async _ => "");""", null)]
+    [InlineData("""_ = app.Get("/", _ => "");""", null)]
+    [InlineData("""new Stack<App>().Pop();""", null)]
+    [InlineData("""Xunit.Assert.Throws<ArgumentException>(() => { app.Get("bad", _ => ""); });""", null)]
+    [InlineData("""_ = Result.Html("<p>" + args[0]);""", "CS0619")]
+    [InlineData("""_ = Result.Html($"<p>constant</p>");""", null)]
+    public async Task Mistakes_are_errors_with_default_settings(string statement, string? error) =>
+        Assert.Equal(error, (await Compiler.ErrorsAsync($"var app = new App(); {statement}")).SingleOrDefault()?.Id);
+}

@@ -1,0 +1,254 @@
+using System.Diagnostics.Metrics;
+using System.Net;
+using System.Net.Sockets;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Server.Kestrel.Transport.Sockets;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
+
+namespace H3.Fx.Tests.Interpreter.Laws;
+
+/// <summary>
+/// Acts out a plan on Kestrel. Real time proves nothing here, so causes stand in for durations: a source that pauses
+/// does so until the client has all that it gave, and a client gives up on a source once that has stalled.
+/// </summary>
+internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
+{
+    private const int SocketBuffer = 64 * 1024;
+
+    private readonly CancellationTokenSource _leaving = new();
+    private readonly Trace _trace;
+    private readonly Version _version;
+    private readonly PlannedClient _client;
+    private TaskCompletionSource _changed = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private Server _server = null!;
+
+    private KestrelStage(Subject subject, FaultPlan plan, Version version)
+    {
+        // A socket cannot be told to fail one write, and a slow client shows nothing here that a stalled one does not.
+        plan = plan with
+        {
+            FailingWrite = null,
+            Client = plan.Client with { PauseMilliseconds = 0 },
+            Source = plan.Source with { IgnoresCancellation = plan.Source.IgnoresCancellation && plan.Shutdown is null },
+        };
+        _trace = new(subject, plan) { TransportBuffer = 10 * SocketBuffer, DeliversBeforeBreak = version == HttpVersion.Version11 };
+        (_version, _client) = (version, new(_trace, this));
+    }
+
+    public TimeSpan Now => TimeSpan.Zero;
+
+    private FaultPlan Plan => _trace.Plan;
+
+    private bool HasClientCaughtUp => _trace.ClientEnd != ClientEnd.StillReading || _trace.IsServed
+        || _trace.ReceivedLength >= Math.Min(_trace.ExpectedLength, Plan.Client.StallsAt ?? long.MaxValue);
+
+    public static async Task<Trace> RunAsync(Subject subject, FaultPlan plan, Version version)
+    {
+        using var stage = new KestrelStage(subject, plan, version);
+        await stage.RunAsync();
+        return stage._trace;
+    }
+
+    public async Task WaitAsync(TimeSpan duration, CancellationToken cancellationToken)
+    {
+        await Task.Yield();
+        _trace.WasItemHeldBack |= duration > TimeSpan.Zero && !await UntilAsync(() => HasClientCaughtUp).WaitAsync(cancellationToken);
+    }
+
+    public void Block(TimeSpan duration)
+    {
+        // Not on the task that WaitAsync gives, which the pool would notice and make up for.
+        _trace.WasItemHeldBack |= !SpinWait.SpinUntil(() => HasClientCaughtUp || _trace.Event!.Aborted.IsCancellationRequested, Waiting.Limit);
+    }
+
+    public async Task StallAsync(CancellationToken cancellationToken)
+    {
+        await WaitAsync(TimeSpan.MaxValue, cancellationToken);
+        await _leaving.CancelAsync();
+        await UntilAsync(() => _trace.IsServed).WaitAsync(cancellationToken);
+    }
+
+    public void ShutDownAfter(TimeSpan delay)
+    {
+        _trace.IsShuttingDown = true;
+        _ = _server.StopAsync();
+    }
+
+    public Task OnExhaustedAsync(CancellationToken cancellationToken)
+    {
+        _client.Hurry();
+        return Task.CompletedTask;
+    }
+
+    public void Post(Action work)
+    {
+        _ = Task.Run(work);
+        NoteChange();
+    }
+
+    public Action<IApplicationBuilder> Configure(Action<IApplicationBuilder> next) => app => next(app.Use(WatchAsync));
+
+    public ILogger CreateLogger(string categoryName) => _trace.Telemetry;
+
+    public void Dispose() { }
+
+    private async Task RunAsync()
+    {
+        var app = _trace.Subject.ToApp(_trace, this).Configure(options => _trace.Subject.Request.Options ?? options);
+        await using (_server = await app.StartAsync(Arguments(), ConfigureHost))
+        {
+            using var listener = _trace.Telemetry.Listen(_server.Services.GetRequiredService<IMeterFactory>().Create("H3.Fx"));
+            using var http = Client();
+            _trace.ClientEnd = await ReceiveAsync(http);
+            NoteChange();
+            await UntilAsync(() => _trace is { IsServed: true, IsSourceReleased: true });
+            if (!_trace.IsShuttingDown)
+            {
+                using var next = await http.GetAsync($"/next?{Bystander.Header}={Bystander.Secret}");
+            }
+        }
+    }
+
+    private string[] Arguments() =>
+    [
+        .. Http.NoFileWatching,
+        "--Logging:LogLevel:H3.Fx=Debug",
+        $"--Kestrel:EndpointDefaults:Protocols={(_version.Major == 2 ? "Http2" : "Http1")}",
+    ];
+
+    private void ConfigureHost(WebApplicationBuilder builder)
+    {
+        builder.Logging.ClearProviders().AddProvider(this);
+        builder.Services
+            .AddSingleton<IStartupFilter>(this)
+            .AddSingleton<TimeProvider>(new Clock(Plan))
+            .Configure<SocketTransportOptions>(options => options.CreateBoundListenSocket = endpoint =>
+            {
+                var socket = SocketTransportOptions.CreateDefaultBoundListenSocket(endpoint);
+                socket.SendBufferSize = SocketBuffer;
+                return socket;
+            });
+    }
+
+    private HttpClient Client() => new(new SocketsHttpHandler
+    {
+        MaxResponseDrainSize = 0,
+        ConnectCallback = async (context, token) =>
+        {
+            var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { ReceiveBufferSize = SocketBuffer, NoDelay = true };
+            await socket.ConnectAsync(IPAddress.Loopback, context.DnsEndPoint.Port, token);
+            return new NetworkStream(socket, ownsSocket: true);
+        },
+    })
+    {
+        BaseAddress = _server.Url,
+        Timeout = Waiting.Limit,
+        DefaultRequestVersion = _version,
+        DefaultVersionPolicy = HttpVersionPolicy.RequestVersionExact,
+        DefaultRequestHeaders = { { Bystander.Header, Bystander.Secret } },
+    };
+
+    private async Task<ClientEnd> ReceiveAsync(HttpClient http)
+    {
+        var method = Plan.Bodiless == Bodiless.Head ? "HEAD" : _trace.Subject.Request.Method;
+        using var request = new HttpRequestMessage(new(method), "/")
+        {
+            Version = _version,
+            VersionPolicy = HttpVersionPolicy.RequestVersionExact,
+            Headers = { { Bystander.Header, "own" } },
+            Content = Plan.Upload is { } upload ? new PlannedContent(_trace, upload, () => UntilAsync(() => _trace.Event is not null)) : null,
+        };
+        try
+        {
+            using var response = await http.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, _leaving.Token);
+            _trace.Status = (int)response.StatusCode;
+            _trace.IsEventStream = response.Content.Headers.ContentType?.MediaType == "text/event-stream";
+            return await _client.ReadAsync(await response.Content.ReadAsStreamAsync(), NoteChange, _leaving.Token);
+        }
+        catch (Exception exception) when (exception is HttpRequestException or OperationCanceledException)
+        {
+            return _leaving.IsCancellationRequested || _trace.WasUploadCutOffSeen ? ClientEnd.Left : ClientEnd.Broken;
+        }
+    }
+
+    private async Task WatchAsync(HttpContext http, RequestDelegate next)
+    {
+        if (http.Request.Path == "/next")
+        {
+            _trace.Leak = Bystander.Leak(_trace.Event);
+            return;
+        }
+
+        http.Response.OnCompleted(() =>
+        {
+            _trace.NoteServed();
+            _client.Hurry();
+            NoteChange();
+            return Task.CompletedTask;
+        });
+        var serving = next(http);
+        NoteChange();
+        await serving;
+    }
+
+    private void NoteChange() => Interlocked.Exchange(ref _changed, new(TaskCreationOptions.RunContinuationsAsynchronously)).SetResult();
+
+    private async Task<bool> UntilAsync(Func<bool> condition)
+    {
+        for (var changed = _changed.Task; !condition(); changed = _changed.Task)
+        {
+            await changed.Soon().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            if (!changed.IsCompleted)
+            {
+                return false;
+            }
+        }
+
+        return true;
+    }
+
+    /// <summary>Timeouts fire quickly in a plan that needs them to, and never in one that does not.</summary>
+    private sealed class Clock(FaultPlan plan) : TimeProvider
+    {
+        public override ITimer CreateTimer(TimerCallback callback, object? state, TimeSpan dueTime, TimeSpan period)
+        {
+            var isNeeded = plan.Client.StallsAt is not null || plan.Source is { IgnoresCancellation: true, End: SourceEnd.Stalls };
+            var isTimeout = state is not Fx.Interpreter.Transfer;
+            return !isTimeout ? base.CreateTimer(callback, state, dueTime, period)
+                : isNeeded ? base.CreateTimer(callback, state, TimeSpan.FromMilliseconds(Math.Min(dueTime.TotalMilliseconds, 100)), period)
+                : base.CreateTimer(_ => { }, null, Timeout.InfiniteTimeSpan, period);
+        }
+    }
+
+    private sealed class PlannedContent(Trace trace, UploadPlan plan, Func<Task> untilHandled) : HttpContent
+    {
+        private readonly ReadOnlyMemory<byte> _body = trace.Subject.Request.Body!.Value;
+
+        protected override async Task SerializeToStreamAsync(Stream stream, TransportContext? context)
+        {
+            var sent = 0;
+            foreach (var end in plan.SplitAt.Append(plan.CutAt ?? _body.Length))
+            {
+                await stream.WriteAsync(_body[sent..end]);
+                await stream.FlushAsync();
+                sent = end;
+            }
+
+            if (plan.CutAt is not null)
+            {
+                await untilHandled();
+                trace.WasUploadCutOffSeen = true;
+                throw new IOException("The upload is cut off.");
+            }
+        }
+
+        protected override bool TryComputeLength(out long length)
+        {
+            length = _body.Length;
+            return true;
+        }
+    }
+}

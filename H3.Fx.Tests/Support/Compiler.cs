@@ -1,0 +1,34 @@
+using H3.Fx.Analyzers;
+using Microsoft.CodeAnalysis;
+using Microsoft.CodeAnalysis.CSharp;
+using Microsoft.CodeAnalysis.Diagnostics;
+
+namespace H3.Fx.Tests.Support;
+
+/// <summary>Compiles a program as a user's console project would, with the analyzer.</summary>
+internal static class Compiler
+{
+    private const string ImplicitUsings = "System System.IO System.Linq System.Net.Http System.Threading "
+        + "System.Threading.Tasks System.Collections.Generic H3.Fx";
+
+    private static readonly MetadataReference[] References =
+    [
+        .. ((string)AppContext.GetData("TRUSTED_PLATFORM_ASSEMBLIES")!).Split(Path.PathSeparator)
+            .Where(path => !path.EndsWith("H3.Fx.Tests.dll", StringComparison.Ordinal))
+            .Select(path => MetadataReference.CreateFromFile(path)),
+    ];
+
+    public static async Task<List<Diagnostic>> ErrorsAsync(params string[] files)
+    {
+        var usings = string.Concat(ImplicitUsings.Split(' ').Select(name => $"global using {name};"));
+        var trees = files.Append(usings).Select(text => CSharpSyntaxTree.ParseText(text)).ToList();
+        var isProgram = trees.Any(tree => tree.GetRoot().ChildNodes().Any(node => node.IsKind(SyntaxKind.GlobalStatement)));
+        var options = new CSharpCompilationOptions(
+            isProgram ? OutputKind.ConsoleApplication : OutputKind.DynamicallyLinkedLibrary,
+            nullableContextOptions: NullableContextOptions.Enable);
+        var diagnostics = await CSharpCompilation.Create("User", trees, References, options)
+            .WithAnalyzers([new DiscardedValueAnalyzer()])
+            .GetAllDiagnosticsAsync();
+        return [.. diagnostics.Where(diagnostic => diagnostic.Severity == DiagnosticSeverity.Error)];
+    }
+}

@@ -1,0 +1,36 @@
+using System.Collections.Concurrent;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.Extensions.Logging;
+
+namespace H3.Fx.Tests.Support;
+
+internal sealed record LogEntry(LogLevel Level, string Message, Exception? Exception);
+
+/// <summary>Collects a host's warnings and errors in place of the console.</summary>
+internal sealed class Logs : ILoggerProvider, ILogger
+{
+    public ConcurrentQueue<LogEntry> Entries { get; } = new();
+
+    public IReadOnlyList<LogEntry> Errors => [.. Entries.Where(entry => entry.Level >= LogLevel.Error)];
+
+    public static void Silence(WebApplicationBuilder builder) => builder.Logging.ClearProviders();
+
+    public void Capture(WebApplicationBuilder builder) => builder.Logging.ClearProviders().AddProvider(this);
+
+    public ILogger CreateLogger(string categoryName) => this;
+
+    public IDisposable? BeginScope<TState>(TState state) where TState : notnull => null;
+
+    public bool IsEnabled(LogLevel logLevel) => logLevel >= LogLevel.Warning;
+
+    public void Log<TState>(
+        LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter)
+    {
+        if (IsEnabled(logLevel))
+        {
+            Entries.Enqueue(new(logLevel, formatter(state, exception), exception));
+        }
+    }
+
+    public void Dispose() { }
+}

@@ -1,0 +1,3 @@
+using FsCheck.Xunit;
+
+[assembly: Properties(Replay = "(20261220,7)", QuietOnSuccess = true)]

@@ -8,4 +8,5 @@ await new App()
     .Mount("/ticks", Ticks.App)
     .Mount("/api/todos", Todos.App)
     .Mount("/download", Download.App)
+    .Mount("/rooms", Rooms.On(new Topics<string>()))
     .RunAsync(args);

@@ -1,3 +1,4 @@
+using System.Net.WebSockets;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.Extensions.DependencyInjection;
@@ -34,6 +35,20 @@ public static class MemoryHosting
     public static HttpClient CreateClient(this Server server) => server.Services.GetService<IServer>() is MemoryServer
         ? Client(new MemoryHandler(server, ownsServer: false))
         : Client(new SocketsHttpHandler { AllowAutoRedirect = false, UseCookies = false, UseProxy = false }, server.Url);
+
+    /// <summary>Opens a WebSocket through a client, in memory or not.</summary>
+    /// <param name="client">The client.</param>
+    /// <param name="path">The socket's route.</param>
+    /// <param name="configure">Sets headers, subprotocols and the like.</param>
+    public static async Task<ClientWebSocket> OpenWebSocketAsync(
+        this HttpClient client, string path, Action<ClientWebSocketOptions>? configure = null)
+    {
+        var url = new Uri(client.BaseAddress!, path);
+        var socket = new ClientWebSocket { Options = { CollectHttpResponseDetails = true } };
+        configure?.Invoke(socket.Options);
+        await socket.ConnectAsync(new UriBuilder(url) { Scheme = url.Scheme == "https" ? "wss" : "ws" }.Uri, client, default).ConfigureAwait(false);
+        return socket;
+    }
 
     private static HttpClient Client(HttpMessageHandler handler, Uri? url = null) =>
         new(handler) { BaseAddress = url ?? new("http://localhost") };

@@ -8,7 +8,7 @@ namespace H3.Fx.Testing;
 
 /// <summary>One request in memory, behind the same feature interfaces as Kestrel's, and ending as HTTP/1.1 does.</summary>
 [SuppressMessage("Design", "CA1001", Justification = "A token source with no timer holds nothing to release.")]
-internal sealed class MemoryConnection : IHttpRequestLifetimeFeature, IHttpRequestBodyDetectionFeature
+internal sealed class MemoryConnection : IHttpRequestLifetimeFeature, IHttpRequestBodyDetectionFeature, IHttpUpgradeFeature
 {
     private readonly CancellationTokenSource _aborted = new();
     private readonly PipeScheduler _scheduler;
@@ -36,6 +36,7 @@ internal sealed class MemoryConnection : IHttpRequestLifetimeFeature, IHttpReque
         Features.Set<IHttpResponseBodyFeature>(Response);
         Features.Set<IHttpRequestLifetimeFeature>(this);
         Features.Set<IHttpRequestBodyDetectionFeature>(this);
+        Features.Set<IHttpUpgradeFeature>(this);
         Features.Set<IHttpConnectionFeature>(new HttpConnectionFeature { RemoteIpAddress = IPAddress.Loopback });
     }
 
@@ -54,6 +55,15 @@ internal sealed class MemoryConnection : IHttpRequestLifetimeFeature, IHttpReque
     public bool IsAborted { get; private set; }
 
     public CancellationToken RequestAborted { get; set; }
+
+    public bool IsUpgradableRequest => Request.Headers.ContainsKey("Upgrade");
+
+    public async Task<Stream> UpgradeAsync()
+    {
+        Response.StatusCode = StatusCodes.Status101SwitchingProtocols;
+        await Response.FlushAsync();
+        return new MemoryPipeStream(Upload, Download);
+    }
 
     /// <summary>Either side's dropping the connection. As with Kestrel, writes fail before the token fires.</summary>
     public void Abort()

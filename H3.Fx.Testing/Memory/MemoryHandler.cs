@@ -17,7 +17,10 @@ internal sealed class MemoryHandler(Server server, bool ownsServer) : HttpMessag
         var connection = new MemoryConnection(
             request.Method.Method, request.RequestUri!, HeadersOf(request), request.Content is not null, PipeScheduler.ThreadPool);
         _transport.Accept(connection);
-        _ = Task.Run(() => UploadAsync(request.Content, connection), CancellationToken.None);
+        if (!connection.IsUpgradableRequest)
+        {
+            _ = Task.Run(() => UploadAsync(request.Content, connection), CancellationToken.None);
+        }
 
         using (cancellationToken.Register(connection.Abort))
         {
@@ -75,7 +78,9 @@ internal sealed class MemoryHandler(Server server, bool ownsServer) : HttpMessag
         {
             ReasonPhrase = connection.Response.ReasonPhrase,
             RequestMessage = request,
-            Content = new StreamContent(new MemoryPipeStream(connection.Download, onDispose: LeaveUnlessWhole)),
+            Content = connection.Response.StatusCode == StatusCodes.Status101SwitchingProtocols
+                ? new DuplexContent(new MemoryPipeStream(connection.Download, connection.Upload, HangUp))
+                : new StreamContent(new MemoryPipeStream(connection.Download, onDispose: LeaveUnlessWhole)),
         };
         foreach (var (name, values) in connection.Response.Headers)
         {
@@ -85,6 +90,13 @@ internal sealed class MemoryHandler(Server server, bool ownsServer) : HttpMessag
 
         return response;
 
+        // As when a socket is closed: what was sent still arrives, and what the server sends next fails.
+        void HangUp()
+        {
+            connection.Upload.Complete();
+            connection.Download.Reset();
+        }
+
         void LeaveUnlessWhole()
         {
             if (!connection.Download.WasReadWhole)
@@ -92,5 +104,15 @@ internal sealed class MemoryHandler(Server server, bool ownsServer) : HttpMessag
                 connection.Abort();
             }
         }
+    }
+
+    /// <summary>Hands out its stream as it is; StreamContent would make it read-only.</summary>
+    private sealed class DuplexContent(Stream stream) : StreamContent(stream)
+    {
+        private readonly Stream _stream = stream;
+
+        protected override Stream CreateContentReadStream(CancellationToken cancellationToken) => _stream;
+
+        protected override Task<Stream> CreateContentReadStreamAsync() => Task.FromResult(_stream);
     }
 }

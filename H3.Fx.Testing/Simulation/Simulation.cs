@@ -101,7 +101,7 @@ internal sealed class Simulation : IStage, IDisposable
         try
         {
             Post(static () => { });
-            await Task.Delay(isDeaf ? Horizon : Timeout.InfiniteTimeSpan, _time, cancellationToken);
+            await Task.Delay(isDeaf ? Horizon * 1.5 : Timeout.InfiniteTimeSpan, _time, cancellationToken);
         }
         finally
         {

@@ -35,7 +35,7 @@ public class BufferedBodyTests
     [InlineData("/text", "abc", "utf-7", 415, "'utf-7'")]
     [InlineData("/text", "caf\u00e9!", "utf-8", 400, "not valid utf-8 at byte 3")]
     [InlineData("/json", "{\"name\":\"\u00e9\"}", "utf-8", 400, "not valid utf-8 at byte 9")]
-    [InlineData("/json", " ", "utf-8", 400, "no body")]
+    [InlineData("/json", " ", "utf-8", 400, "is empty")]
     [InlineData("/json", "null", "utf-8", 400, "null")]
     [InlineData("/json", "{}", "utf-8", 400, "name")]
     [InlineData("/json", "{\"name\":null}", "utf-8", 400, "name")]

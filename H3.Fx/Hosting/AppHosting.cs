@@ -52,12 +52,15 @@ public static class AppHosting
 
         /// <summary>The app as a plain delegate, for any ASP.NET Core server or pipeline.</summary>
         /// <param name="services">The host's services: configuration, logging, the clock and so on.</param>
-        public RequestDelegate ToRequestDelegate(IServiceProvider services)
-        {
-            // The host takes this app's settings, so that they hold even where no route matches.
-            app.Definition.Lineage.MarkUsed();
-            Handler handler = new Pipeline(app.Definition with { Settings = [] }).HandleAsync;
-            return new RequestRunner(handler, HostContexts.Create(app.Definition, services)).RunAsync;
-        }
+        public RequestDelegate ToRequestDelegate(IServiceProvider services) => TrustedProxies.Around(
+            Compose(app, services, next: null), [.. app.Definition.TrustedProxies.Select(TrustedProxies.Parse)]);
+    }
+
+    internal static RequestDelegate Compose(App app, IServiceProvider services, RequestDelegate? next)
+    {
+        // The host takes this app's settings, so that they hold even where no route matches.
+        app.Definition.Lineage.MarkUsed();
+        Handler handler = new Pipeline(app.Definition with { Settings = [] }).HandleAsync;
+        return new RequestRunner(handler, HostContexts.Create(app.Definition, services) with { App = handler }, next).RunAsync;
     }
 }

@@ -3,46 +3,85 @@ using Microsoft.AspNetCore.Http;
 namespace H3.Fx.Interpreter;
 
 /// <summary>Lets ASP.NET Core code write a response, and adds to it what middleware put on the result.</summary>
-internal static class NativeResponse
+internal sealed class NativeResponse : INativeCall
 {
-    public static async ValueTask<Outcome> SendAsync(HttpContext http, Result.Native native)
-    {
-        var response = http.Response;
-        var isPending = true;
-        response.OnStarting(() =>
-        {
-            AddHead();
-            return Task.CompletedTask;
-        });
+    private readonly HttpContext _http;
+    private readonly Result.Native _native;
+    private Outcome? _handedBack;
+    private bool _isHeadPending = true;
 
+    private NativeResponse(HttpContext http, Event e, Result.Native native) => (_http, Event, _native) = (http, e, native);
+
+    public Event Event { get; }
+
+    public static async ValueTask<Outcome> SendAsync(HttpContext http, Event e, Result.Native native)
+    {
+        var (call, outer) = (new NativeResponse(http, e, native), http.Features.Get<INativeCall>());
+        http.Features.Set<INativeCall>(call);
         try
         {
-            await native.Write(http);
-            AddHead();
+            return await call.RunAsync();
+        }
+        finally
+        {
+            http.Features.Set(outer);
+        }
+    }
+
+    /// <summary>The native code hands a result back, to be sent under the laws.</summary>
+    public async Task SendAsync(Result result)
+    {
+        _handedBack = await new Responder(_http, Event.Exchange).RespondAsync(result);
+        if (_handedBack is { IsBroken: true, Exception: { } cause })
+        {
+            // Thrown through the native code, so that compression, say, does not round the body off.
+            throw new BrokenResponseException(cause);
+        }
+    }
+
+    private async ValueTask<Outcome> RunAsync()
+    {
+        var response = _http.Response;
+        response.OnStarting(static self => ((NativeResponse)self).AddHead(), this);
+        await Event.Exchange.RewindBodyAsync(_http);
+        try
+        {
+            await _native.Write(_http);
+            await AddHead();
+        }
+        catch (BrokenResponseException) when (_handedBack is not null)
+        {
+            // The outcome carries the cause on.
         }
         catch (Exception exception) when (exception is OperationCanceledException or IOException
-            && http.RequestAborted.IsCancellationRequested)
+            && _http.RequestAborted.IsCancellationRequested)
         {
-            http.Abort();
+            _http.Abort();
         }
         catch when (!response.HasStarted)
         {
-            isPending = false;
+            _isHeadPending = false;
             response.Clear();
             throw;
         }
 
-        var isGone = http.RequestAborted.IsCancellationRequested;
-        return new(isGone ? OutcomeKind.ClientGone : OutcomeKind.Completed, response.StatusCode);
+        var kind = _http.RequestAborted.IsCancellationRequested ? OutcomeKind.ClientGone : OutcomeKind.Completed;
+        return (_handedBack ?? new(kind, 0)) with { Status = response.StatusCode, IsReported = true };
+    }
 
-        void AddHead()
+    private Task AddHead()
+    {
+        if (_isHeadPending && !_http.Response.HasStarted)
         {
-            if (isPending && !response.HasStarted)
+            _isHeadPending = false;
+            if (_native.Status != StatusCodes.Status200OK)
             {
-                isPending = false;
-                response.StatusCode = native.Status == StatusCodes.Status200OK ? response.StatusCode : native.Status;
-                ResponseHead.WriteAdditions(http, native);
+                _http.Response.StatusCode = _native.Status;
             }
+
+            ResponseHead.WriteAdditions(_http, _native);
         }
+
+        return Task.CompletedTask;
     }
 }

@@ -1,28 +1,36 @@
 using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
+using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.Logging;
 
 namespace H3.Fx.Interpreter;
 
 /// <summary>The life of one request: ask the handler, perform its result, report the outcome, clean up.</summary>
-internal sealed class RequestRunner(Handler handler, HostContext host)
+/// <param name="handler">The app.</param>
+/// <param name="host">What it has from its host.</param>
+/// <param name="next">The rest of an ASP.NET Core pipeline, which gets what the app declines.</param>
+internal sealed class RequestRunner(Handler handler, HostContext host, RequestDelegate? next = null)
 {
     public async Task RunAsync(HttpContext http)
     {
         var exchange = new Exchange(http, host);
-        Exception? breakingCause;
+        Exception? breakingCause = null;
+        bool isDeclined;
         try
         {
             var result = await Boundary.Call(handler, new Event(exchange));
-            var outcome = await new Responder(http, exchange).RespondAsync(result);
-
-            // When the host runs out of patience it aborts connections, which looks like the client's leaving.
-            if (outcome.Kind == OutcomeKind.ClientGone && host.Stopping.IsCancellationRequested)
+            if (isDeclined = next is not null && IsForTheHost(result, exchange, http))
             {
-                outcome = outcome with { Kind = OutcomeKind.Stopped };
+                exchange.TakeFailures().ForEach(exchange.Log);
+                await exchange.RewindBodyAsync(http);
             }
-
-            breakingCause = outcome.IsBroken ? outcome.Exception : null;
-            await ReportAsync(exchange, outcome, breakingCause);
+            else
+            {
+                var outcome = await new Responder(http, exchange).RespondAsync(result);
+                breakingCause = outcome.IsBroken ? outcome.Exception : null;
+                NameRoute(http, exchange);
+                await ReportAsync(exchange, Settled(outcome), breakingCause);
+            }
         }
         finally
         {
@@ -33,7 +41,40 @@ internal sealed class RequestRunner(Handler handler, HostContext host)
         {
             throw Wire.Break(http, breakingCause);
         }
+
+        await (isDeclined ? next!(http) : Task.CompletedTask);
     }
+
+    // The router's own 405 must not hide a method that the host still serves on the same path.
+    private static bool IsForTheHost(Result result, Exchange exchange, HttpContext http) =>
+        result is Result.Pass || (exchange.Endpoint is null && (exchange.IsPathMalformed || http.GetEndpoint() is RouteEndpoint));
+
+    /// <summary>Puts the route's pattern on ASP.NET Core's own request metrics and activity, if anything listens.</summary>
+    private void NameRoute(HttpContext http, Exchange exchange)
+    {
+        if (exchange.Endpoint?.Route.Pattern is not { } pattern)
+        {
+            return;
+        }
+
+        // The host would otherwise add the route of an endpoint that it matched but never ran.
+        if (next is not null)
+        {
+            http.SetEndpoint(null);
+        }
+
+        http.Features.Get<IHttpMetricsTagsFeature>()?.Tags.Add(new("http.route", pattern));
+        if (http.Features.Get<IHttpActivityFeature>()?.Activity is { IsAllDataRequested: true } activity)
+        {
+            activity.SetTag("http.route", pattern).DisplayName = $"{exchange.Method} {pattern}";
+        }
+    }
+
+    // When the host runs out of patience it aborts connections, which looks like the client's leaving.
+    private Outcome Settled(Outcome outcome) => new(
+        outcome.Kind == OutcomeKind.ClientGone && host.Stopping.IsCancellationRequested ? OutcomeKind.Stopped : outcome.Kind,
+        outcome.Status,
+        outcome.Exception);
 
     private async ValueTask ReportAsync(Exchange exchange, Outcome outcome, Exception? loggedByServer)
     {

@@ -28,7 +28,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
             outcome = new(OutcomeKind.SourceFailed, result.Status, exception);
         }
 
-        if (outcome.Exception is not { } failure)
+        if (outcome is not { Exception: { } failure, IsReported: false })
         {
             return outcome;
         }
@@ -60,7 +60,8 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     private ValueTask<Outcome> SendAsync(Result result) => result switch
     {
         Result.Pass => SendAsync(Result.Error(404, $"There is no route for {exchange.Method} {exchange.Path}.").Replacing(result)),
-        Result.Native native => NativeResponse.SendAsync(http, native),
+        Result.Native native => NativeResponse.SendAsync(http, native.Event ?? new(exchange), native),
+        Result.WebSocket socket => UpgradeAsync(socket),
         _ when ResponseHead.ForbidsBody(result.Status) => SendHead(result, null),
         Result.Content { Text: { } text } => SendTextAsync(result, text),
         Result.Content content => SendBytesAsync(result, content.Bytes),
@@ -154,19 +155,37 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     private async ValueTask<Outcome> FlushAsync(Result result, long length) =>
         new(await Wire.FlushAsync(http, exchange, hasBytes: length > 0), result.Status);
 
+    private async ValueTask<Outcome> UpgradeAsync(Result.WebSocket socket)
+    {
+        if (await Handshake.RefusalAsync(http, socket.Options) is { } refusal)
+        {
+            return await SendAsync(refusal.Replacing(socket));
+        }
+
+        using var open = new OpenStream(exchange.Host.Metrics);
+        return await SocketSession.RunAsync(http, socket.Event ?? new(exchange), socket);
+    }
+
     private async ValueTask<Outcome> StreamAsync(Result result, ItemSource source)
     {
-        var open = exchange.Host.Metrics.OpenStreams;
-        open.Add(1);
-        PoolWatchdog.StreamOpened();
-        try
+        using var open = new OpenStream(exchange.Host.Metrics);
+        return await Transfer.RunAsync(http, exchange, result, source);
+    }
+
+    private readonly struct OpenStream : IDisposable
+    {
+        private readonly Metrics _metrics;
+
+        public OpenStream(Metrics metrics)
         {
-            return await Transfer.RunAsync(http, exchange, result, source);
+            (_metrics = metrics).OpenStreams.Add(1);
+            PoolWatchdog.StreamOpened();
         }
-        finally
+
+        public void Dispose()
         {
             PoolWatchdog.StreamClosed();
-            open.Add(-1);
+            _metrics.OpenStreams.Add(-1);
         }
     }
 }

@@ -3,7 +3,7 @@ using System.Collections;
 namespace H3.Fx;
 
 /// <summary>The names and values of a query, a form or the cookies, in wire order. Names are case-sensitive.</summary>
-public sealed class Fields : IReadOnlyCollection<KeyValuePair<string, string>>
+public class Fields : IReadOnlyCollection<KeyValuePair<string, string>>
 {
     private readonly KeyValuePair<string, string>[] _pairs;
 

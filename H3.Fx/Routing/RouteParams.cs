@@ -16,6 +16,9 @@ public sealed class RouteParams : IReadOnlyDictionary<string, string>
 
     internal RouteParams(string[] names, string?[] values) => (_names, _values) = (names, values);
 
+    /// <summary>What the pattern's <c>**</c> matched, whatever it is called; null if it has none.</summary>
+    public string? Rest { get; internal init; }
+
     /// <inheritdoc/>
     public int Count => _values.Count(value => value is not null);
 
@@ -55,6 +58,9 @@ public sealed class RouteParams : IReadOnlyDictionary<string, string>
     internal RouteParams Over(RouteParams others)
     {
         var kept = Enumerable.Range(0, others._names.Length).Where(i => !_names.Contains(others._names[i])).ToArray();
-        return new([.. _names, .. kept.Select(i => others._names[i])], [.. _values, .. kept.Select(i => others._values[i])]);
+        return new([.. _names, .. kept.Select(i => others._names[i])], [.. _values, .. kept.Select(i => others._values[i])])
+        {
+            Rest = others.Rest,
+        };
     }
 }

@@ -31,6 +31,16 @@ public static class EventStreamFactories
         /// <inheritdoc cref="EventStream{T}(IObservable{T})"/>
         public static Result EventStream<T>(IObservable<SseItem<T>> source) =>
             Events(source, Buffered(source), static json => new SseItemFraming<T>(json));
+
+        /// <summary>
+        /// A topic's messages. A client that reconnects gets exactly what it missed, or else a "topic-reset" event.
+        /// </summary>
+        [OverloadResolutionPriority(2)]
+        public static Result EventStream<T>(Topic<T> topic) => new Result.EventStream(topic, new TopicSource<T>(topic));
+
+        /// <summary>Whatever is pushed into a sink.</summary>
+        public static Result EventStream(EventSink sink) =>
+            Events(sink, _ => sink.ReadAsync(), static json => new SseFraming<SseMessage>(json));
     }
 
     private static Func<Exchange, IAsyncEnumerable<T>> Buffered<T>(IObservable<T> source) =>

@@ -13,6 +13,7 @@ namespace H3.Fx;
 public sealed class Event
 {
     private static readonly EventKey<CancellationToken> AbortedKey = new();
+    private static readonly EventKey<ClaimsPrincipal> UserKey = new();
 
     private readonly Local? _locals;
 
@@ -60,10 +61,16 @@ public sealed class Event
     /// <summary>The request's service scope. It lives until a streamed body has ended.</summary>
     public IServiceProvider Services => Exchange.Read(static http => http.RequestServices) ?? Exchange.Host.Services;
 
-    /// <summary>The user that ASP.NET Core authentication found.</summary>
-    public ClaimsPrincipal User => Exchange.Read(static http => http.User);
+    /// <summary>The user that middleware attached, or else the one that ASP.NET Core authentication found.</summary>
+    public ClaimsPrincipal User => TryGet(UserKey, out var user) ? user : Exchange.Read(static http => http.User);
 
-    /// <summary>The address at the other end of the connection, if it has one.</summary>
+    /// <summary>"http" or "https": how the client connected, here or to a trusted proxy.</summary>
+    public string Scheme => Url.Scheme;
+
+    /// <summary>The host that the client asked for, with its port unless that is the scheme's own.</summary>
+    public string Host => Url.Authority;
+
+    /// <summary>The client's address: the connection's other end, or what a trusted proxy reports.</summary>
     public IPAddress? ClientAddress => Exchange.Read(static http => http.Connection.RemoteIpAddress) switch
     {
         { IsIPv4MappedToIPv6: true } mapped => mapped.MapToIPv4(),
@@ -82,6 +89,9 @@ public sealed class Event
 
     /// <summary>A new event that also carries a value, for the handlers further in.</summary>
     public Event With<T>(EventKey<T> key, T value) => new(Exchange, Endpoint, Params, new(key, value, _locals));
+
+    /// <summary>A new event with another <see cref="User"/>.</summary>
+    public Event WithUser(ClaimsPrincipal user) => With(UserKey, user);
 
     /// <summary>The value that middleware further out attached.</summary>
     /// <exception cref="KeyNotFoundException">Nothing attached one.</exception>
@@ -128,6 +138,9 @@ public sealed class Event
 
     internal Event WithRoute(Endpoint? endpoint, RouteParams parameters) =>
         new(Exchange, endpoint, parameters, _locals);
+
+    internal bool IsSameOrigin(Uri other) =>
+        Uri.Compare(other, Url, UriComponents.SchemeAndServer, UriFormat.UriEscaped, StringComparison.OrdinalIgnoreCase) == 0;
 
     internal Event WithAborted(CancellationToken token) => With(AbortedKey, token);
 

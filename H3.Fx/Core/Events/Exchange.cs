@@ -1,4 +1,5 @@
 using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
 
 namespace H3.Fx;
 
@@ -18,7 +19,7 @@ internal sealed partial class Exchange
         _http = http;
         _query = http.Request.QueryString.Value ?? "";
         Host = host;
-        Method = http.Request.Method;
+        Method = IsWebSocketOverHttp2(http) ? HttpMethods.Get : http.Request.Method;
         var path = RequestPath.Canonical(http);
         IsPathMalformed = path is null;
         Path = path ?? HttpText.OneLine(http.Request.Path.Value ?? "/");
@@ -51,6 +52,20 @@ internal sealed partial class Exchange
             return read(_http ?? throw Ended(), state);
         }
     }
+
+    /// <summary>Gives ASP.NET Core code the body again, if it has been read into memory.</summary>
+    public async ValueTask RewindBodyAsync(HttpContext http)
+    {
+        if (_parsed?.Upload?.Buffered is { } buffered)
+        {
+            http.Request.Body = new MemoryStream((await buffered).ToArray(), writable: false);
+        }
+    }
+
+    // Browsers choose this form by themselves, so it has to reach the same GET route as the other.
+    private static bool IsWebSocketOverHttp2(HttpContext http) =>
+        http.Request.Method == HttpMethods.Connect
+        && http.Features.Get<IHttpExtendedConnectFeature>() is { IsExtendedConnect: true, Protocol: "websocket" };
 
     private static ObjectDisposedException Ended() => new(
         nameof(Event), "The request has ended. Copy what you need out of the Event before the response is complete.");

@@ -59,12 +59,20 @@ internal static class Boundary
 
     private static Result Adopt(Result? result, Event e)
     {
-        if (result is Result.Stream { Source: OpenStreamSource open })
+        switch (result)
         {
-            e.Exchange.Own(open);
-        }
+            case Result.Stream { Source: OpenStreamSource open }:
+                e.Exchange.Own(open);
+                return result;
 
-        return result ?? throw new InvalidOperationException(
-            "A handler returned null. Return Result.NoContent() for no body, or Result.Pass() to decline.");
+            // These two run users' code later on, which is to see the event as its handler saw it.
+            case Result.Native { Event: null } native:
+                return native with { Event = e };
+            case Result.WebSocket { Event: null } socket:
+                return socket with { Event = e };
+            default:
+                return result ?? throw new InvalidOperationException(
+                    "A handler returned null. Return Result.NoContent() for no body, or Result.Pass() to decline.");
+        }
     }
 }

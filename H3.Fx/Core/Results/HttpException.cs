@@ -25,6 +25,9 @@ public class HttpException : Exception
     /// <inheritdoc/>
     public override string Message => Error.Detail ?? Error.Title;
 
+    internal static HttpException TooLarge(string what, long limit) =>
+        new(413, FormattableString.Invariant($"{what} is larger than the limit of {limit:N0} bytes."));
+
     /// <summary>Whether an exception is a deliberate answer, as opposed to a bug or an outage.</summary>
     internal static bool IsExpected(Exception exception) =>
         exception is BadHttpRequestException or HttpException { InnerException: null } or HttpException { Status: < 500 };

@@ -11,6 +11,8 @@ namespace H3.Fx;
 /// <param name="Value">Any text. It is percent-encoded on the wire, and <see cref="Event.Cookies"/> decodes it.</param>
 public sealed record ResponseCookie(string Name, string Value)
 {
+    private const int MaxBytes = 4096;
+
     /// <summary>The name: an HTTP token.</summary>
     public string Name { get; } = HttpText.RequireToken(Name, "cookie name");
 
@@ -51,6 +53,10 @@ public sealed record ResponseCookie(string Name, string Value)
         Name == other.Name
         && Path == other.Path
         && string.Equals(Domain?.TrimStart('.'), other.Domain?.TrimStart('.'), StringComparison.OrdinalIgnoreCase);
+
+    internal ResponseCookie RequireFit() => Name.Length + Uri.EscapeDataString(Value).Length is > MaxBytes and var size
+        ? throw new ArgumentException($"The cookie '{Name}' has {size} bytes once encoded, and browsers drop any above {MaxBytes}.")
+        : this;
 
     internal string ToHeader(bool isHttps)
     {

@@ -145,6 +145,22 @@ public abstract partial record Result
         };
     }
 
+    /// <summary>An upgrade to a WebSocket. Its headers and cookies go on the 101.</summary>
+    public sealed record WebSocket : Result
+    {
+        internal WebSocket(Func<IncomingMessages, IAsyncEnumerable<WebSocketMessage>> converse, SocketOptions options)
+            : base(101) => (Converse, Options) = (converse, options);
+
+        /// <summary>The socket's settings.</summary>
+        public SocketOptions Options { get; init; }
+
+        internal Func<IncomingMessages, IAsyncEnumerable<WebSocketMessage>> Converse { get; }
+
+        internal Event? Event { get; init; }
+
+        internal override string? MediaType => null;
+    }
+
     /// <summary>The escape hatch: ASP.NET Core code writes the response, outside the stream laws.</summary>
     public sealed record Native : Result
     {
@@ -152,6 +168,8 @@ public abstract partial record Result
 
         /// <summary>The code that writes the response.</summary>
         public RequestDelegate Write { get; }
+
+        internal Event? Event { get; init; }
 
         internal override string? MediaType => null;
     }

@@ -12,7 +12,7 @@ public abstract partial record Result
 {
     private protected Result(int status) => Status = status;
 
-    /// <summary>The status code, from 200 to 599.</summary>
+    /// <summary>The status code, from 200 to 599, or 101 for a WebSocket.</summary>
     public int Status { get; private init; }
 
     /// <summary>The reason phrase, or null for the standard one.</summary>
@@ -57,8 +57,16 @@ public abstract partial record Result
     public Result WithCookie(string name, string value) => WithCookie(new ResponseCookie(name, value));
 
     /// <summary>Sets a cookie, replacing an earlier one of the same name, domain and path.</summary>
+    /// <exception cref="ArgumentException">It is so large that browsers would drop it.</exception>
     public Result WithCookie(ResponseCookie cookie) =>
-        this with { Head = Head with { Cookies = Cookies.RemoveAll(cookie.Replaces).Add(cookie) } };
+        this with { Head = Head with { Cookies = Cookies.RemoveAll(cookie.Replaces).Add(cookie.RequireFit()) } };
+
+    /// <summary>Deletes a cookie that was set with the default path and domain.</summary>
+    public Result WithoutCookie(string name) => WithoutCookie(new ResponseCookie(name, ""));
+
+    /// <summary>Deletes a cookie. Its path and domain must be those that it was set with.</summary>
+    public Result WithoutCookie(ResponseCookie cookie) =>
+        WithCookie(cookie with { Value = "", MaxAge = TimeSpan.Zero, Expires = DateTimeOffset.UnixEpoch });
 
     /// <summary>
     /// Another result's body under this one's status, cookies and headers, less Content-Length and ETag. It is how
@@ -79,6 +87,8 @@ public abstract partial record Result
         var cookies = other.Cookies.RemoveAll(cookie => Cookies.Any(cookie.Replaces)).AddRange(Cookies);
         return this with { Head = Head with { Headers = headers, Cookies = cookies } };
     }
+
+    internal Result WithHeadOf(Result other) => this with { Head = other.Head };
 
     internal Result WithLength(long length) =>
         WithHeader(HeaderNames.ContentLength, length.ToString(CultureInfo.InvariantCulture));

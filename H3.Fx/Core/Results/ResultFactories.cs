@@ -62,9 +62,7 @@ public static class ResultFactories
 
     private static string? RefererOnThisOrigin(Event e, bool keepQuery)
     {
-        if (!Uri.TryCreate(e.Headers["Referer"], UriKind.Absolute, out var referer)
-            || Uri.Compare(referer, e.Url, UriComponents.SchemeAndServer, UriFormat.UriEscaped,
-                StringComparison.OrdinalIgnoreCase) != 0)
+        if (!Uri.TryCreate(e.Headers["Referer"], UriKind.Absolute, out var referer) || !e.IsSameOrigin(referer))
         {
             return null;
         }

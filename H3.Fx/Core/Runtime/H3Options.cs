@@ -20,6 +20,15 @@ public sealed record H3Options
     /// <summary>The largest request body that is streamed. The default is 4 GiB.</summary>
     public long MaxStreamedBodyBytes { get; init => field = RequireAtLeast(0, value); } = 4L << 30;
 
+    /// <summary>How deeply a request's JSON may nest. The default is 64.</summary>
+    public int MaxJsonDepth { get; init => field = (int)RequireAtLeast(1, value); } = 64;
+
+    /// <summary>The longest line of a JSON Lines body. The default is 8 MiB.</summary>
+    public int MaxLineBytes { get; init => field = (int)RequireAtLeast(1, value); } = 8 << 20;
+
+    /// <summary>How many fields and files a form or multipart body may have. The default is 10,000.</summary>
+    public int MaxFormFields { get; init => field = (int)RequireAtLeast(1, value); } = 10_000;
+
     /// <summary>How many pushed items may wait for one client before it is cut off. The default is 4,096.</summary>
     public int PushBufferCapacity { get; init => field = (int)RequireAtLeast(1, value); } = 4096;
 
@@ -28,6 +37,6 @@ public sealed record H3Options
             ? value
             : throw new ArgumentOutOfRangeException(name, "Expected a time above zero and up to 49 days, or infinite.");
 
-    private static long RequireAtLeast(long least, long value, [CallerMemberName] string name = "") =>
+    internal static long RequireAtLeast(long least, long value, [CallerMemberName] string name = "") =>
         value >= least ? value : throw new ArgumentOutOfRangeException(name, $"Expected at least {least}.");
 }

@@ -11,4 +11,8 @@ internal sealed record HostContext(
     ILogger Logger,
     Metrics Metrics,
     bool IsDevelopment,
-    CancellationToken Stopping);
+    CancellationToken Stopping)
+{
+    /// <summary>The whole app, for sub-requests.</summary>
+    public Handler? App { get; init; }
+}

@@ -2,13 +2,14 @@ using System.Collections.Concurrent;
 using System.Text.Json;
 using System.Text.Json.Serialization;
 using System.Text.Json.Serialization.Metadata;
+using Microsoft.AspNetCore.Http.Json;
 
 namespace H3.Fx;
 
 /// <summary>Finds how an app serialises a type, by reflection where that is on and by generated code elsewhere.</summary>
 internal sealed partial class JsonContracts
 {
-    private readonly JsonSerializerOptions _strict;
+    private readonly ConcurrentDictionary<int, JsonSerializerOptions> _readers = new();
     private readonly ConcurrentDictionary<Type, object?> _flat = new();
 
     public JsonContracts(JsonSerializerOptions options, IEnumerable<IJsonTypeInfoResolver> contexts)
@@ -18,9 +19,10 @@ internal sealed partial class JsonContracts
             TypeInfoResolver = JsonTypeInfoResolver.Combine([.. contexts, options.TypeInfoResolver, Basics.Default]),
         };
         Options.MakeReadOnly();
-        _strict = new(Options) { RespectNullableAnnotations = true, RespectRequiredConstructorParameters = true };
-        _strict.MakeReadOnly();
     }
+
+    /// <summary>ASP.NET Core's defaults, for code that runs outside any app.</summary>
+    public static JsonContracts Default => field ??= new(new JsonOptions().SerializerOptions, []);
 
     public JsonSerializerOptions Options { get; }
 
@@ -34,7 +36,8 @@ internal sealed partial class JsonContracts
         (FlatJson<T>?)_flat.GetOrAdd(typeof(T), static (_, self) => FlatJson<T>.TryCreate(self.For<T>()), this);
 
     /// <summary>The contract for a client's JSON, which must supply whatever the type says is not optional.</summary>
-    public JsonTypeInfo<T> ForReading<T>() => (JsonTypeInfo<T>)Find(_strict, typeof(T));
+    public JsonTypeInfo<T> ForReading<T>(int maxDepth) =>
+        (JsonTypeInfo<T>)Find(_readers.GetOrAdd(maxDepth, Reader, Options), typeof(T));
 
     public JsonTypeInfo For(Type type) => Find(Options, type);
 
@@ -50,6 +53,31 @@ internal sealed partial class JsonContracts
         return Options.TryGetTypeInfo(declared, out var contract) && !IsOpenEnded(contract) ? contract
             : Options.TryGetTypeInfo(actual, out var own) ? own
             : For(declared);
+    }
+
+    private static JsonSerializerOptions Reader(int maxDepth, JsonSerializerOptions basis)
+    {
+        var options = new JsonSerializerOptions(basis)
+        {
+            MaxDepth = maxDepth,
+            RespectNullableAnnotations = true,
+            TypeInfoResolver = basis.TypeInfoResolver!.WithAddedModifier(RequireParameters),
+        };
+        options.MakeReadOnly();
+        return options;
+    }
+
+    // RespectRequiredConstructorParameters would also demand a parameter such as "string? Note".
+    private static void RequireParameters(JsonTypeInfo contract)
+    {
+        foreach (var property in contract.Properties)
+        {
+            if (property is { AssociatedParameter: { HasDefaultValue: false, IsNullable: false, IsMemberInitializer: false }, Get: not null })
+            {
+                property.Set ??= static (_, _) => { };
+                property.IsRequired = true;
+            }
+        }
     }
 
     private static JsonTypeInfo Find(JsonSerializerOptions options, Type type) =>
@@ -68,5 +96,6 @@ internal sealed partial class JsonContracts
     [JsonSerializable(typeof(double))]
     [JsonSerializable(typeof(decimal))]
     [JsonSerializable(typeof(JsonElement))]
+    [JsonSerializable(typeof(InputError[]))]
     private sealed partial class Basics : JsonSerializerContext;
 }

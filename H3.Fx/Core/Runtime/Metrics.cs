@@ -18,6 +18,9 @@ internal sealed class Metrics(Meter meter)
     public UpDownCounter<long> OpenStreams { get; } =
         meter.CreateUpDownCounter<long>("h3fx.streams.open", "{stream}", "Streamed responses in progress.");
 
+    public static void Drop(OverflowPolicy policy) =>
+        Dropped.Add(1, new KeyValuePair<string, object?>("h3fx.policy", policy.ToString()));
+
     public void Ended(OutcomeKind outcome)
     {
         if (_responses.Enabled)

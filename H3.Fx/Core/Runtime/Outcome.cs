@@ -8,6 +8,9 @@ public readonly record struct Outcome(OutcomeKind Kind, int Status, Exception? E
 {
     /// <summary>Whether the failure came too late to be sent as an error, so that the transfer must be broken.</summary>
     internal bool IsBroken { get; init; }
+
+    /// <summary>Whether the failure has been recorded and shown to the client already.</summary>
+    internal bool IsReported { get; init; }
 }
 
 /// <summary>The ways in which a response can end.</summary>

@@ -1,4 +1,5 @@
 using Microsoft.AspNetCore.Http;
+using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx.Interpreter;
 
@@ -47,12 +48,16 @@ internal sealed partial class Transfer : IDisposable
         _outbox = new(http.Response.BodyWriter) { Length = result.Headers.ContentLength };
         _giveUp = new(Never, time);
         _linger = time.CreateTimer(static self => ((Transfer)self!).OnLinger(), this, Never, Never);
-        _heartbeat = IsEventStream
+        IsEventStream = (result.Headers[HeaderNames.ContentType] ?? result.MediaType)?
+            .StartsWith(MediaTypes.EventStream, StringComparison.OrdinalIgnoreCase) is true;
+
+        // Events framed elsewhere, as by a proxy's upstream, may be split anywhere, so nothing can be put between them.
+        _heartbeat = result is Result.EventStream
             ? time.CreateTimer(static self => ((Transfer)self!).OnHeartbeat(), this, Never, Never)
             : null;
     }
 
-    private bool IsEventStream => _result is Result.EventStream;
+    private bool IsEventStream { get; }
 
     /// <summary>Streams a body. If the source fails before its first byte, the response is left unstarted.</summary>
     public static async Task<Outcome> RunAsync(HttpContext http, Exchange exchange, Result result, ItemSource source)

@@ -8,13 +8,7 @@ public sealed partial class App
     /// <summary>Adds a route for one method, or with "*" for every method.</summary>
     /// <exception cref="ArgumentException">The pattern is malformed.</exception>
     [OverloadResolutionPriority(1)]
-    public App On(string method, string pattern, Handler handler)
-    {
-        ArgumentNullException.ThrowIfNull(handler);
-        var route = new Route(MethodSet.Normalise(method), PatternParser.Check(pattern).Text, handler);
-        var entries = Definition.Entries.Add(new AppEntry.Routed(route));
-        return Derive(Definition with { Entries = entries }, $"adding '{route}'");
-    }
+    public App On(string method, string pattern, Handler handler) => AddRoute(method, pattern, handler, []);
 
     /// <inheritdoc cref="On(string, string, Handler)"/>
     public App On(string method, string pattern, Func<Event, Result> handler) =>

@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using System.Runtime.CompilerServices;
 using System.Text.Json.Serialization.Metadata;
 using Microsoft.Extensions.DependencyInjection;
@@ -94,12 +95,27 @@ public sealed partial class App
     /// <summary>Makes <c>/a/</c> differ from <c>/a</c>. The outermost app decides this for all that it mounts.</summary>
     public App WithStrictSlashes() => Derive(Definition with { StrictSlashes = true });
 
+    /// <summary>
+    /// Believes X-Forwarded-For, -Host and -Proto from these addresses or networks, such as "10.0.0.0/8", and from no
+    /// other. It is for the outermost app; inside ASP.NET Core, use the host's UseForwardedHeaders.
+    /// </summary>
+    public App TrustProxies(params string[] addresses) =>
+        Derive(Definition with { TrustedProxies = Definition.TrustedProxies.AddRange(addresses) });
+
     /// <summary>Composes the app into one handler, which declines the paths that it has no route for.</summary>
     /// <exception cref="ArgumentException">A route is a duplicate, or names an unknown predicate.</exception>
     public Handler ToHandler()
     {
         Definition.Lineage.MarkUsed();
         return new Pipeline(Definition).HandleAsync;
+    }
+
+    internal App AddRoute(string method, string pattern, Handler handler, ImmutableArray<InputDescription> inputs)
+    {
+        ArgumentNullException.ThrowIfNull(handler);
+        var route = new Route(MethodSet.Normalise(method), PatternParser.Check(pattern).Text, handler) { Inputs = inputs };
+        var entries = Definition.Entries.Add(new AppEntry.Routed(route));
+        return Derive(Definition with { Entries = entries }, $"adding '{route}'");
     }
 
     private App Add(Layer layer) => Derive(Definition with { Layers = Definition.Layers.Add(layer) }, "Use(...)");

@@ -21,6 +21,8 @@ internal sealed record AppDefinition
 
     public ImmutableList<IJsonTypeInfoResolver> JsonContexts { get; init; } = [];
 
+    public ImmutableList<string> TrustedProxies { get; init; } = [];
+
     public bool StrictSlashes { get; init; }
 
     public Lineage Lineage { get; init; } = Lineage.None;

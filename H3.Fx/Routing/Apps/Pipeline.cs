@@ -1,4 +1,6 @@
 using System.Collections.Immutable;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
 
@@ -27,7 +29,7 @@ internal sealed class Pipeline
 
     public ValueTask<Result> HandleAsync(Event e) => Boundary.Call(
         _entry,
-        !e.Exchange.IsPathMalformed && _router.Find(e.Method, e.Path) is { } match ? Enter(e, match)
+        !e.Exchange.IsPathMalformed && (_router.Find(e.Method, e.Path) ?? FindForPreflight(e)) is { } match ? Enter(e, match)
         : e.Endpoint is null ? e
         : e.WithRoute(null, RouteParams.Empty));
 
@@ -43,6 +45,19 @@ internal sealed class Pipeline
             : Scope.Limit(layer.Middleware, place.Parse(RoutePattern.Join(place.Prefix, layer.Scope), false)))
         .Aggregate(inner, (next, middleware) => Boundary.Apply(middleware, next));
 
+    /// <summary>
+    /// A CORS preflight goes through the middleware of the route that it asks about, since that is where a mounted
+    /// app's policy is. If none answers it, it is a wrong method like any other.
+    /// </summary>
+    private RouteMatch<Endpoint>? FindForPreflight(Event e) =>
+        e.Method == HttpMethods.Options && e.Headers[HeaderNames.AccessControlRequestMethod] is { } method
+        && _router.Find(method, e.Path) is { Value.Steps: [_, _, ..] steps } match
+            ? match with { Value = new(match.Value.Route, steps.SetItem(steps.Length - 1, Unrouted)) }
+            : null;
+
+    private ValueTask<Result> Unrouted(Event e) =>
+        new(_router.AllowedMethods(e.Path) is [_, ..] allowed ? e.MethodNotAllowed(allowed) : Result.Pass());
+
     private void AddRoutes(AppDefinition app, Place place)
     {
         foreach (var entry in app.Entries)
@@ -56,7 +71,13 @@ internal sealed class Pipeline
             var route = ((AppEntry.Routed)entry).Under(place.Prefix);
             route = route with { Settings = place.Settings.AddRange(route.Settings) };
             var endpoint = new Endpoint(route, place.Steps.Add(route.Handler));
-            _router.Add(route.Method, place.Parse(route.Pattern, _strictSlashes), endpoint);
+            var pattern = place.Parse(route.Pattern, _strictSlashes);
+            if (route.Inputs.FirstOrDefault(input => input.Source == InputSource.Route && !pattern.Names.Contains(input.Name)) is { } stray)
+            {
+                throw new ArgumentException($"The route '{route}' reads the parameter '{stray.Name}', which its pattern lacks.");
+            }
+
+            _router.Add(route.Method, pattern, endpoint);
         }
     }
 
@@ -78,7 +99,7 @@ internal sealed class Pipeline
 
     private async ValueTask<Result> DispatchAsync(Event e) => e.Endpoint is { } endpoint
         ? await Boundary.TryAsync(endpoint.Steps[0], e) ?? await TryNextRouteAsync(e)
-        : _router.AllowedMethods(e.Path) is [_, ..] allowed ? e.MethodNotAllowed(allowed) : Result.Pass();
+        : await Unrouted(e);
 
     /// <summary>After a route has declined, gives the request to the next less specific one.</summary>
     private ValueTask<Result> TryNextRouteAsync(Event e)

@@ -20,6 +20,9 @@ public sealed record Route
     /// <summary>What <see cref="App.WithMetadata"/> attached, in order.</summary>
     public ImmutableArray<object> Metadata { get; internal init; } = [];
 
+    /// <summary>What the route's typed inputs read from a request.</summary>
+    public ImmutableArray<InputDescription> Inputs { get; internal init; } = [];
+
     internal ImmutableArray<Func<H3Options, H3Options>> Settings { get; init; } = [];
 
     /// <summary>The last piece of metadata of a type, or null.</summary>

@@ -54,7 +54,7 @@ internal sealed class RoutePattern(string text, ImmutableArray<Segment> segments
             segment.Constraint?.Capture(slots[0]!, slots);
         }
 
-        return new(Names, values);
+        return new(Names, values) { Rest = variant is [.., { Kind: SegmentKind.Rest, Names: [_] }] ? values[^1] : null };
     }
 
     private static string ShapeOf(ImmutableArray<Segment> segments, bool markOptional) => string.Concat(

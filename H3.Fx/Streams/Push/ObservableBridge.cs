@@ -85,7 +85,7 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IDisposable
             }
         }
 
-        Metrics.Dropped.Add(1, new KeyValuePair<string, object?>("h3fx.policy", _policy.ToString()));
+        Metrics.Drop(_policy);
     }
 
     // This runs on the publisher's stack, and one reader's trouble must not be thrown at it.

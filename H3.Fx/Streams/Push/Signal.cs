@@ -1,6 +1,6 @@
 using System.Threading.Tasks.Sources;
 
-namespace H3.Fx.Interpreter;
+namespace H3.Fx;
 
 /// <summary>
 /// An auto-reset event for one asynchronous waiter, who always resumes on another stack. Unlike SemaphoreSlim, it

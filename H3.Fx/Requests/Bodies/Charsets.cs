@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Text;
 using System.Text.Unicode;
 using Microsoft.Net.Http.Headers;
@@ -28,10 +29,7 @@ internal static class Charsets
         }
         catch (DecoderFallbackException exception)
         {
-            throw new HttpException(
-                400,
-                $"The text is not valid {encoding.WebName} at byte {markLength + exception.Index}. "
-                + "Name its charset in Content-Type.");
+            throw Invalid(encoding, markLength + exception.Index);
         }
     }
 
@@ -39,6 +37,59 @@ internal static class Charsets
         Detect(bytes.Span, contentType) is ({ CodePage: 65001 }, var markLength) && Utf8.IsValid(bytes.Span)
             ? bytes[markLength..]
             : Encoding.UTF8.GetBytes(Decode(bytes.Span, contentType));
+
+    /// <summary>Transcodes as the bytes arrive. UTF-8 passes through unchecked, its mark included.</summary>
+    public static async IAsyncEnumerable<ReadOnlyMemory<byte>> ToUtf8Async(
+        IAsyncEnumerable<ReadOnlyMemory<byte>> body, string? contentType, [EnumeratorCancellation] CancellationToken token = default)
+    {
+        await using var chunks = body.GetAsyncEnumerator(token);
+        ReadOnlyMemory<byte> chunk = default;
+        while (MayBeMarkInPart(chunk.Span) && await chunks.MoveNextAsync())
+        {
+            chunk = (byte[])[.. chunk.Span, .. chunks.Current.Span];
+        }
+
+        var encoding = Detect(chunk.Span, contentType).Encoding;
+        var decoder = encoding.CodePage == Utf8Strict.CodePage ? null : encoding.GetDecoder();
+        for (var (offset, isLast) = (0L, false); ; chunk = isLast ? default : chunks.Current)
+        {
+            yield return decoder is null ? chunk : Transcode(chunk.Span, offset, isLast);
+            if (isLast)
+            {
+                break;
+            }
+
+            offset += chunk.Length;
+            isLast = !await chunks.MoveNextAsync();
+        }
+
+        byte[] Transcode(ReadOnlySpan<byte> bytes, long offset, bool isLast)
+        {
+            try
+            {
+                var chars = new char[encoding.GetMaxCharCount(bytes.Length + 4)];
+                return Encoding.UTF8.GetBytes(chars, 0, decoder.GetChars(bytes, chars, flush: isLast));
+            }
+            catch (DecoderFallbackException exception)
+            {
+                throw Invalid(encoding, offset + exception.Index);
+            }
+        }
+    }
+
+    /// <summary>The charset of a form's percent-encoded bytes. As in the URL standard, bad ones become U+FFFD.</summary>
+    public static Encoding OfEscapes(string? contentType)
+    {
+        var declared = Declared(contentType);
+        var lenient = (Encoding)(declared is UnicodeEncoding or UTF32Encoding ? Utf8Strict : declared).Clone();
+        lenient.DecoderFallback = new DecoderReplacementFallback("\uFFFD");
+        return lenient;
+    }
+
+    private static bool MayBeMarkInPart(ReadOnlySpan<byte> start) => start is [] or { Length: < 4 } and [0x00 or 0xEF or 0xFE or 0xFF, ..];
+
+    private static HttpException Invalid(Encoding encoding, long offset) =>
+        new(400, $"The text is not valid {encoding.WebName} at byte {offset}. Name its charset in Content-Type.");
 
     private static (Encoding Encoding, int MarkLength) Detect(ReadOnlySpan<byte> bytes, string? contentType)
     {

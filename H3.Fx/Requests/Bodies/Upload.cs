@@ -16,6 +16,11 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
     private Task<byte[]>? _reading;
     private bool _isStreamed;
 
+    public Task<ReadOnlyMemory<byte>>? Buffered => _buffered;
+
+    /// <summary>The buffered body as a form, once something has asked for that.</summary>
+    public Form? Form { get; set; }
+
     public Task<ReadOnlyMemory<byte>> BufferAsync(int limit)
     {
         lock (_gate)
@@ -54,8 +59,7 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         "The request body has already been streamed, which can happen only once. To read it twice, "
         + "call ReadBytesAsync() first.");
 
-    private static HttpException TooLarge(long limit) =>
-        new(413, FormattableString.Invariant($"The request body is larger than the limit of {limit:N0} bytes."));
+    private static HttpException TooLarge(long limit) => HttpException.TooLarge("The request body", limit);
 
     private Task<ReadOnlyMemory<byte>>? TakeForStreaming()
     {

@@ -1,0 +1,227 @@
+using System.Buffers;
+using System.Net.WebSockets;
+using Microsoft.AspNetCore.Http;
+
+namespace H3.Fx.Interpreter;
+
+/// <summary>
+/// One WebSocket under the stream laws. One flow receives and one runs the handler's function and sends; the
+/// request's own flow waits for the first reason to end, and closes.
+/// </summary>
+internal sealed class SocketSession
+{
+    /// <summary>How long the closing handshake, or the handling of the last messages, may take.</summary>
+    private static readonly TimeSpan CloseTimeout = TimeSpan.FromSeconds(5);
+
+    private readonly HttpContext _http;
+    private readonly Exchange _exchange;
+    private readonly SocketOptions _options;
+    private readonly IncomingMessages _incoming;
+    private readonly TaskCompletionSource<WebSocket> _socket = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly TaskCompletionSource _started = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly TaskCompletionSource<Ending> _ending = new(TaskCreationOptions.RunContinuationsAsynchronously);
+
+    private SocketSession(HttpContext http, Event e, SocketOptions options) =>
+        (_http, _exchange, _options, _incoming) = (http, e.Exchange, options, new(e, Handshake.Subprotocol(http, options)));
+
+    public static Task<Outcome> RunAsync(HttpContext http, Event e, Result.WebSocket result) =>
+        new SocketSession(http, e, result.Options).RunAsync(result);
+
+    private async Task<Outcome> RunAsync(Result.WebSocket result)
+    {
+        using var gone = _http.RequestAborted.Register(() => End(new(OutcomeKind.ClientGone)));
+        using var stopping = _exchange.Host.Stopping.Register(() => End(new(OutcomeKind.Stopped, new(1001, "The server is shutting down."))));
+
+        // The function runs up to its first wait before the upgrade, so a client that is connected is also subscribed.
+        var sending = SendAsync(result.Converse, _exchange.Aborted);
+        await WithinAsync(_started.Task, Transfer.FirstReadGrace);
+        try
+        {
+            ResponseHead.WriteAdditions(_http, result);
+            using var socket = await _http.WebSockets.AcceptWebSocketAsync(new WebSocketAcceptContext
+            {
+                SubProtocol = _incoming.Subprotocol,
+                KeepAliveInterval = _options.PingInterval,
+                KeepAliveTimeout = _options.PingTimeout,
+            });
+            _socket.SetResult(socket);
+            var receiving = ReceiveAsync(socket, sending);
+            var ending = await _ending.Task;
+            _exchange.CancelInBackground();
+            await CloseAsync(socket, ending, receiving);
+            return new(ending.Kind, _http.Response.StatusCode, ending.Failure) { IsReported = true };
+        }
+        finally
+        {
+            _socket.TrySetCanceled();
+            _exchange.CancelInBackground();
+            if (!await WithinAsync(sending, Transfer.Grace))
+            {
+                _exchange.Host.Logger.SourceAbandoned(_exchange.Method, _exchange.Path);
+            }
+        }
+    }
+
+    private async Task SendAsync(Func<IncomingMessages, IAsyncEnumerable<WebSocketMessage>> converse, CancellationToken token)
+    {
+        // Off the request's stack, as for any other source.
+        await Task.Yield();
+
+        IAsyncEnumerator<WebSocketMessage>? outgoing = null;
+        try
+        {
+            outgoing = converse(_incoming).GetAsyncEnumerator(token);
+            var next = outgoing.MoveNextAsync();
+            _started.TrySetResult();
+            while (await next && await TrySendAsync(outgoing.Current))
+            {
+                next = outgoing.MoveNextAsync();
+            }
+
+            End(new(OutcomeKind.Completed, new(1000, "")));
+        }
+        catch (Exception exception)
+        {
+            Fail(exception, token);
+        }
+
+        try
+        {
+            _started.TrySetResult();
+            _exchange.Cancel();
+            await (outgoing?.DisposeAsync() ?? default);
+        }
+        catch (Exception exception)
+        {
+            Fail(exception, token);
+        }
+    }
+
+    private async ValueTask<bool> TrySendAsync(WebSocketMessage message)
+    {
+        var socket = await _socket.Task;
+        if (message.Type == WebSocketMessageType.Close)
+        {
+            End(new(OutcomeKind.Completed, new(message.CloseCode, message.Text)));
+        }
+
+        try
+        {
+            // In frames of a batch each, so that the write timeout measures progress and not the message's size.
+            for (var rest = message.Bytes; !_ending.Task.IsCompleted;)
+            {
+                var frame = rest[..Math.Min(rest.Length, Outbox.BatchSize)];
+                rest = rest[frame.Length..];
+                var send = socket.SendAsync(frame, message.Type, endOfMessage: rest.IsEmpty, CancellationToken.None);
+                await (send.IsCompleted ? send : new(send.AsTask().WaitAsync(_exchange.Options.WriteTimeout, _exchange.Host.Time)));
+                if (rest.IsEmpty)
+                {
+                    return true;
+                }
+            }
+        }
+        catch (Exception exception)
+        {
+            End(new(exception is TimeoutException ? OutcomeKind.TimedOut : OutcomeKind.ClientGone));
+        }
+
+        return false;
+    }
+
+    private async Task ReceiveAsync(WebSocket socket, Task sending)
+    {
+        try
+        {
+            while (await ReceiveMessageAsync(socket) is { } message)
+            {
+                await _incoming.AddAsync(message);
+            }
+
+            // What the client sent before it closed is still handled, and may still be answered.
+            var close = new WebSocketClose((int)socket.CloseStatus!, socket.CloseStatusDescription ?? "");
+            _incoming.Close = _ending.Task.IsCompleted ? _incoming.Close : close;
+            _incoming.Complete();
+            await WithinAsync(Task.WhenAny(_incoming.Handled, _ending.Task), CloseTimeout);
+            await WithinAsync(Task.WhenAny(sending, _ending.Task), Transfer.Grace);
+            End(new(OutcomeKind.Completed, close));
+        }
+        catch (Exception exception)
+        {
+            // An unanswered ping aborts the socket; a dropped connection or a broken frame fails the read.
+            var isSilent = exception.GetBaseException().Message.Contains("KeepAliveTimeout", StringComparison.Ordinal);
+            End(new(isSilent ? OutcomeKind.TimedOut : OutcomeKind.ClientGone));
+        }
+    }
+
+    /// <summary>The next whole message, or null at the client's close frame.</summary>
+    private async ValueTask<WebSocketMessage?> ReceiveMessageAsync(WebSocket socket)
+    {
+        // A read of nothing first, so that an idle socket holds no buffer.
+        var read = await socket.ReceiveAsync(Memory<byte>.Empty, CancellationToken.None);
+        var bytes = new ArrayBufferWriter<byte>();
+        while (!read.EndOfMessage)
+        {
+            read = await socket.ReceiveAsync(bytes.GetMemory(), CancellationToken.None);
+            bytes.Advance(read.Count);
+            if (bytes.WrittenCount > _options.MaxMessageBytes)
+            {
+                End(new(OutcomeKind.Completed, new(1009, $"A message may have {_options.MaxMessageBytes} bytes at most.")));
+                bytes.ResetWrittenCount();
+            }
+        }
+
+        return read.MessageType == WebSocketMessageType.Close ? null : new(read.MessageType, bytes.WrittenMemory);
+    }
+
+    private async Task CloseAsync(WebSocket socket, Ending ending, Task receiving)
+    {
+        var patience = ending.Kind == OutcomeKind.Stopped ? Transfer.Grace : _exchange.Options.WriteTimeout;
+        var isClosed = ending.Close is var (code, reason)
+            && await WithinAsync(SendCloseAsync(socket, code, reason), patience)
+            && await WithinAsync(receiving, ending.Kind == OutcomeKind.Stopped ? Transfer.Grace : CloseTimeout);
+        if (!isClosed)
+        {
+            socket.Abort();
+            _http.Abort();
+        }
+    }
+
+    // 1005 stands for a close frame with no code, and is answered in kind.
+    private static async Task SendCloseAsync(WebSocket socket, int code, string reason) => await socket.CloseOutputAsync(
+        (WebSocketCloseStatus)code, code == 1005 ? null : WebSocketMessage.Close(1000, reason).Text, CancellationToken.None);
+
+    private void Fail(Exception exception, CancellationToken token)
+    {
+        if (exception is OperationCanceledException && (token.IsCancellationRequested || _ending.Task.IsCompleted))
+        {
+            End(new(OutcomeKind.ClientGone));
+            return;
+        }
+
+        _exchange.Fail(exception);
+        End(new(OutcomeKind.SourceFailed, WebSocketClose.For(exception), exception));
+    }
+
+    private void End(Ending ending)
+    {
+        lock (_ending)
+        {
+            if (!_ending.Task.IsCompleted)
+            {
+                _incoming.Close = _incoming.Close.Code == 1006 ? ending.Close ?? _incoming.Close : _incoming.Close;
+                _ending.SetResult(ending);
+                _incoming.Refuse();
+            }
+        }
+    }
+
+    private async Task<bool> WithinAsync(Task task, TimeSpan limit)
+    {
+        await task.WaitAsync(limit, _exchange.Host.Time)
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+        return task.IsCompletedSuccessfully;
+    }
+
+    /// <summary>Why the socket ends, and the close frame to send, if one can be.</summary>
+    private sealed record Ending(OutcomeKind Kind, WebSocketClose? Close = null, Exception? Failure = null);
+}

@@ -1,0 +1,61 @@
+using System.Text;
+
+namespace H3.Fx;
+
+/// <summary>A form in memory: its text fields, and its files if it was multipart.</summary>
+public sealed class Form : Fields
+{
+    private Form(IEnumerable<KeyValuePair<string, string>> fields, IReadOnlyList<FormFile> files) : base(fields) => Files = files;
+
+    /// <summary>The files, in wire order. A file input that was left blank gives none.</summary>
+    public IReadOnlyList<FormFile> Files { get; }
+
+    /// <summary>The first file sent for a field, or null.</summary>
+    public FormFile? File(string name) => Files.FirstOrDefault(file => file.Name == name);
+
+    internal static async Task<Form> ParseAsync(ReadOnlyMemory<byte> body, string? contentType, H3Options options)
+    {
+        var type = contentType?.Split(';')[0].Trim().ToLowerInvariant();
+        if (type is "multipart/form-data")
+        {
+            return await FromPartsAsync(Multipart.ReadAsync(new[] { body }.ToAsyncEnumerable(), contentType, options));
+        }
+
+        return type is "application/x-www-form-urlencoded" || body.IsEmpty
+            ? new(UrlEncoded.Parse(Charsets.Decode(body.Span, contentType), Charsets.OfEscapes(contentType), options.MaxFormFields), [])
+            : throw new HttpException(415, "A form must be application/x-www-form-urlencoded or multipart/form-data.");
+    }
+
+    private static async Task<Form> FromPartsAsync(IAsyncEnumerable<Part> parts)
+    {
+        var (fields, files) = (new List<KeyValuePair<string, string>>(), new List<FormFile>());
+        string? defaultType = null;
+        await foreach (var part in parts)
+        {
+            var bytes = await part.ReadBytesAsync();
+            if (part.FileName is { } fileName)
+            {
+                files.Add(new(part.Name, fileName, part.ContentType, bytes));
+                continue;
+            }
+
+            // RFC 7578: a field called _charset_ names the charset of those that do not name their own.
+            fields.Add(new(part.Name, Charsets.Decode(bytes.Span, part.ContentType ?? defaultType)));
+            defaultType = part.Name == "_charset_" ? $"text/plain; charset={Encoding.ASCII.GetString(bytes.Span)}" : defaultType;
+        }
+
+        return new(fields, files);
+    }
+}
+
+/// <summary>A file of a <see cref="Form"/>.</summary>
+/// <param name="Name">The name of the form's field.</param>
+/// <param name="FileName">The file's name without any folder, so it is safe to combine with one.</param>
+/// <param name="ContentType">The media type that the client gave, if any.</param>
+/// <param name="Bytes">The content.</param>
+public sealed record FormFile(string Name, string FileName, string? ContentType, ReadOnlyMemory<byte> Bytes)
+{
+    /// <inheritdoc cref="RequestBody.SaveToAsync"/>
+    public Task<SavedFile> SaveToAsync(string path, SaveOptions? options = null, CancellationToken cancellationToken = default) =>
+        SafeSave.UploadAsync(new[] { Bytes }.ToAsyncEnumerable(), path, options, cancellationToken);
+}

@@ -1,0 +1,48 @@
+using System.Text.Json;
+using System.Text.Json.Serialization.Metadata;
+using System.Text.RegularExpressions;
+
+namespace H3.Fx;
+
+/// <summary>Parses a client's JSON, and says where it is wrong without naming the server's types.</summary>
+internal static partial class JsonInput
+{
+    public static ReadOnlySpan<byte> WhiteSpace => " \t\r\n"u8;
+
+    /// <param name="utf8">The JSON.</param>
+    /// <param name="contract">What it should be.</param>
+    /// <param name="firstLine">The number of its first line in the body.</param>
+    public static T Parse<T>(ReadOnlySpan<byte> utf8, JsonTypeInfo<T> contract, long firstLine = 1) =>
+        TryParse(utf8, contract, firstLine) is var parsed && parsed.IsValid ? parsed.Value : throw new HttpException(parsed.Refusal());
+
+    public static Parsed<T> TryParse<T>(ReadOnlySpan<byte> utf8, JsonTypeInfo<T> contract, long firstLine = 1)
+    {
+        if (utf8.Trim(WhiteSpace).IsEmpty)
+        {
+            return Invalid<T>("", "is empty, but JSON is required") with { IsAbsent = true };
+        }
+
+        try
+        {
+            return JsonSerializer.Deserialize(utf8, contract) ?? Invalid<T>("", $"must not be null (line {firstLine})");
+        }
+        catch (JsonException exception)
+        {
+            var path = (exception.Path ?? "").TrimStart('$').TrimStart('.');
+            return Invalid<T>(path, $"{Cause(exception.Message)} (line {firstLine + (exception.LineNumber ?? 0)})");
+        }
+    }
+
+    private static Parsed<T> Invalid<T>(string path, string message) =>
+        new(default!, [InputError.At(InputSource.Json, path, message)]);
+
+    // The serialiser has no codes for its faults. One that is not recognised here keeps its own words.
+    private static string Cause(string message) =>
+        Missing().Match(message) is { Success: true } missing ? $"lacks {missing.Groups[1].Value}"
+        : message.Contains("doesn't allow", StringComparison.Ordinal) ? "must not be null"
+        : message.Contains("could not be converted", StringComparison.Ordinal) ? "has the wrong type or format"
+        : message.Split([" Path: ", " LineNumber: "], 2, StringSplitOptions.None)[0].TrimEnd('.');
+
+    [GeneratedRegex("missing required properties including: (.*')")]
+    private static partial Regex Missing();
+}

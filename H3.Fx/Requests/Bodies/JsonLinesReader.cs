@@ -1,0 +1,54 @@
+using System.Buffers;
+using System.Runtime.CompilerServices;
+using System.Text.Json.Serialization.Metadata;
+using System.Text.Unicode;
+
+namespace H3.Fx;
+
+/// <summary>Reads one JSON value per line, however the lines end, holding one line at a time.</summary>
+internal static class JsonLinesReader
+{
+    public static async IAsyncEnumerable<T> ReadAsync<T>(
+        IAsyncEnumerable<ReadOnlyMemory<byte>> utf8,
+        JsonTypeInfo<T> contract,
+        int maxLineBytes,
+        [EnumeratorCancellation] CancellationToken cancellationToken = default)
+    {
+        var line = new ArrayBufferWriter<byte>();
+        var (number, isAfterReturn) = (1L, false);
+        await foreach (var chunk in utf8.Append("\n"u8.ToArray()).WithCancellation(cancellationToken))
+        {
+            for (var rest = chunk; !rest.IsEmpty;)
+            {
+                var end = rest.Span.IndexOfAny((byte)'\r', (byte)'\n');
+                line.Write(end < 0 ? rest.Span : rest.Span[..end]);
+                if (line.WrittenCount > maxLineBytes)
+                {
+                    throw HttpException.TooLarge($"The JSON on line {number}", maxLineBytes);
+                }
+
+                var isSecondHalf = isAfterReturn && rest.Span[0] == '\n';
+                isAfterReturn = end >= 0 && rest.Span[end] == '\r';
+                rest = end < 0 ? default : rest[(end + 1)..];
+                if (end < 0 || isSecondHalf)
+                {
+                    continue;
+                }
+
+                if (!Content(line).IsEmpty)
+                {
+                    yield return Utf8.IsValid(Content(line))
+                        ? JsonInput.Parse(Content(line), contract, number)
+                        : throw new HttpException(400, $"The text is not valid utf-8 on line {number}. Name its charset in Content-Type.");
+                }
+
+                line.ResetWrittenCount();
+                number++;
+            }
+        }
+    }
+
+    // Files that were joined end to end have a byte-order mark at the start of each.
+    private static ReadOnlySpan<byte> Content(ArrayBufferWriter<byte> line) =>
+        (line.WrittenSpan.StartsWith("\uFEFF"u8) ? line.WrittenSpan[3..] : line.WrittenSpan).Trim(JsonInput.WhiteSpace);
+}

@@ -1,0 +1,95 @@
+using System.Runtime.CompilerServices;
+using System.Text.RegularExpressions;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.WebUtilities;
+using Microsoft.Net.Http.Headers;
+
+namespace H3.Fx;
+
+/// <summary>Reads multipart/form-data with the platform's reader, and turns its complaints into 400s.</summary>
+internal static partial class Multipart
+{
+    private const int BufferSize = 32 * 1024;
+
+    public static async IAsyncEnumerable<Part> ReadAsync(
+        IAsyncEnumerable<ReadOnlyMemory<byte>> body,
+        string? contentType,
+        H3Options options,
+        [EnumeratorCancellation] CancellationToken cancellationToken = default)
+    {
+        var boundary = Boundary(contentType);
+        await using var chunks = body.GetAsyncEnumerator(cancellationToken);
+        var reader = new MultipartReader(boundary, new ChunkStream(chunks), BufferSize) { BodyLengthLimit = null };
+        var count = 0;
+        while (await Guard(() => new ValueTask<MultipartSection?>(reader.ReadNextSectionAsync(cancellationToken))) is { } section)
+        {
+            if (++count > options.MaxFormFields)
+            {
+                throw UrlEncoded.TooManyFields(options.MaxFormFields);
+            }
+
+            var (name, fileName) = Names(section.ContentDisposition);
+            var part = new Part(name, fileName is null ? null : SafeName(fileName), section, options);
+
+            // A file input that was left blank is sent as a part with an empty file name and no content.
+            if (fileName != "" || !await part.IsEmptyAsync())
+            {
+                yield return part;
+            }
+
+            part.Expire();
+        }
+    }
+
+    public static async ValueTask<T> Guard<T>(Func<ValueTask<T>> read)
+    {
+        try
+        {
+            return await read();
+        }
+        catch (InvalidDataException exception)
+        {
+            throw new HttpException(400, $"The multipart body is malformed. {exception.Message}");
+        }
+        catch (IOException exception) when (exception is not BadHttpRequestException)
+        {
+            throw new HttpException(400, "The multipart body ends before its closing boundary.");
+        }
+    }
+
+    private static string Boundary(string? contentType) =>
+        contentType?.TrimStart().StartsWith("multipart/", StringComparison.OrdinalIgnoreCase) is not true
+            ? throw new HttpException(415, "The body must be multipart/form-data.")
+            : Parameter(contentType, "boundary") is { Length: > 0 and <= 256 } boundary
+                ? boundary
+                : throw new HttpException(400, "The multipart Content-Type has no boundary.");
+
+    private static (string Name, string? FileName) Names(string? disposition)
+    {
+        var name = Parameter(disposition, "name")
+            ?? throw new HttpException(400, "A multipart part has no Content-Disposition with a name.");
+        var encoded = disposition!.Contains("filename*", StringComparison.OrdinalIgnoreCase) || disposition.Contains("=?")
+            ? ContentDispositionHeaderValue.TryParse(disposition, out var header) ? header.FileNameStar.Value ?? header.FileName.Value : null
+            : null;
+        return (Unescape(name), (encoded ?? Parameter(disposition, "filename")) is { } file ? Unescape(file) : null);
+    }
+
+    // The platform's header parser refuses what clients send in practice, such as an unquoted name in another script.
+    private static string? Parameter(string? header, string name) => Parameters().Matches(header ?? "")
+        .FirstOrDefault(match => ResponseHeaders.Same(match.Groups["name"].Value, name))?.Groups["value"].Value;
+
+    // Browsers write a quote as %22, and other clients with a backslash.
+    private static string Unescape(string text) => text.Replace("%22", "\"").Replace("\\\"", "\"");
+
+    /// <summary>The last part of a name, such that Path.Combine with it stays in the folder.</summary>
+    private static string SafeName(string name)
+    {
+        var last = name[(name.LastIndexOfAny(['/', '\\']) + 1)..];
+        var invalid = Path.GetInvalidFileNameChars();
+        var safe = string.Concat(last.Select(c => char.IsControl(c) || invalid.Contains(c) ? '_' : c));
+        return safe.Trim('.', ' ') == "" ? "unnamed" : safe;
+    }
+
+    [GeneratedRegex(""";\s*(?<name>[^=;\s]+)\s*=\s*(?:"(?<value>(?:\\"|[^"])*)"|(?<value>[^;]*[^;\s]|))""", RegexOptions.NonBacktracking)]
+    private static partial Regex Parameters();
+}

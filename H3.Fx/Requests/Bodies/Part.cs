@@ -1,0 +1,89 @@
+using System.Buffers;
+using System.Runtime.CompilerServices;
+using Microsoft.AspNetCore.WebUtilities;
+
+namespace H3.Fx;
+
+/// <summary>A field or file of a multipart body. Read it once, before moving on to the next part; unread, it is skipped.</summary>
+public sealed class Part
+{
+    private const int ChunkSize = 32 * 1024;
+
+    private readonly MultipartSection _section;
+    private readonly H3Options _options;
+    private ReadOnlyMemory<byte> _peeked;
+    private bool _isRead;
+    private bool _isExpired;
+
+    internal Part(string name, string? fileName, MultipartSection section, H3Options options) =>
+        (Name, FileName, _section, _options) = (name, fileName, section, options);
+
+    /// <summary>The name of the form's field.</summary>
+    public string Name { get; }
+
+    /// <summary>The file's name without any folder, so it is safe to combine with one; null if the part is no file.</summary>
+    public string? FileName { get; }
+
+    /// <summary>The media type that the client gave, if any.</summary>
+    public string? ContentType => _section.ContentType;
+
+    /// <summary>The content as it arrives. Each chunk is the caller's to keep.</summary>
+    public IAsyncEnumerable<ReadOnlyMemory<byte>> Chunks() => ReadAsync().Select(chunk => (ReadOnlyMemory<byte>)chunk.ToArray());
+
+    /// <summary>The whole content, up to <see cref="H3Options.MaxBufferedBodyBytes"/>.</summary>
+    public async ValueTask<ReadOnlyMemory<byte>> ReadBytesAsync()
+    {
+        var bytes = new ArrayBufferWriter<byte>();
+        await foreach (var chunk in ReadAsync())
+        {
+            bytes.Write(bytes.WrittenCount + (long)chunk.Length <= _options.MaxBufferedBodyBytes
+                ? chunk.Span
+                : throw HttpException.TooLarge($"The part '{Name}'", _options.MaxBufferedBodyBytes));
+        }
+
+        return bytes.WrittenMemory;
+    }
+
+    /// <summary>The whole content as text, by its byte-order mark or declared charset, or else as UTF-8.</summary>
+    public async ValueTask<string> ReadTextAsync() => Charsets.Decode((await ReadBytesAsync()).Span, ContentType);
+
+    /// <inheritdoc cref="RequestBody.SaveToAsync"/>
+    public Task<SavedFile> SaveToAsync(string path, SaveOptions? options = null, CancellationToken cancellationToken = default) =>
+        SafeSave.UploadAsync(ReadAsync(cancellationToken), path, options, cancellationToken);
+
+    internal async ValueTask<bool> IsEmptyAsync()
+    {
+        var first = new byte[1];
+        _peeked = first.AsMemory(0, await Multipart.Guard(() => _section.Body.ReadAsync(first)));
+        return _peeked.IsEmpty;
+    }
+
+    internal void Expire() => _isExpired = true;
+
+    /// <summary>The content, in one buffer that each chunk reuses.</summary>
+    private async IAsyncEnumerable<ReadOnlyMemory<byte>> ReadAsync([EnumeratorCancellation] CancellationToken cancellationToken = default)
+    {
+        _isRead = _isRead ? throw Gone() : true;
+        if (!_peeked.IsEmpty)
+        {
+            yield return _peeked;
+        }
+
+        var buffer = ArrayPool<byte>.Shared.Rent(ChunkSize);
+        try
+        {
+            Func<ValueTask<int>> read = () => _isExpired ? throw Gone() : _section.Body.ReadAsync(buffer, cancellationToken);
+            while (await Multipart.Guard(read) is > 0 and var count)
+            {
+                yield return buffer.AsMemory(0, count);
+            }
+        }
+        finally
+        {
+            ArrayPool<byte>.Shared.Return(buffer);
+        }
+    }
+
+    private InvalidOperationException Gone() =>
+        new($"The part '{Name}' can be read only once, and only before the next part is asked for.");
+}

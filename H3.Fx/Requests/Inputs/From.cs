@@ -1,0 +1,109 @@
+using Microsoft.Extensions.DependencyInjection;
+
+namespace H3.Fx;
+
+/// <summary>
+/// The typed inputs of a route. Text is read as any <see cref="IParsable{TSelf}"/> type, an enum, or a nullable
+/// form of a built-in one.
+/// </summary>
+public static class From
+{
+    /// <summary>The event itself.</summary>
+    public static Input<Event> Event { get; } = new([], e => new(e));
+
+    /// <summary>A parameter of the route's pattern. The app fails to build if the pattern has none of that name.</summary>
+    public static TextInput<T> Route<T>(string name) where T : IParsable<T> => Text(InputSource.Route, name, TextParsers.Parsable<T>());
+
+    /// <summary>A field of the query string.</summary>
+    public static TextInput<T> Query<T>(string name) where T : IParsable<T> => Text(InputSource.Query, name, TextParsers.Parsable<T>());
+
+    /// <summary>A header.</summary>
+    public static TextInput<T> Header<T>(string name) where T : IParsable<T> => Text(InputSource.Header, name, TextParsers.Parsable<T>());
+
+    /// <summary>A cookie.</summary>
+    public static TextInput<T> Cookie<T>(string name) where T : IParsable<T> => Text(InputSource.Cookie, name, TextParsers.Parsable<T>());
+
+    /// <summary>A field of a form. A checkbox that is not ticked is false.</summary>
+    public static TextInput<T> Form<T>(string name) where T : IParsable<T> => Text(InputSource.Form, name, TextParsers.Parsable<T>());
+
+    /// <summary>The whole form.</summary>
+    public static Input<Form> Form() => new([new(InputSource.Form, "", typeof(Form))], async e => await e.Body.ReadFormAsync());
+
+    /// <summary>A file of a form, in memory. For large ones, read <see cref="RequestBody.Parts"/>.</summary>
+    public static Input<FormFile> File(string name) => new(
+        [new(InputSource.Form, name, typeof(FormFile))],
+        async e => (await e.Body.ReadFormAsync()).File(name) ?? Parsed<FormFile>.Absent(InputSource.Form, name));
+
+    /// <summary>The body as JSON, checked for required and non-nullable members and against DataAnnotations.</summary>
+    public static Input<T> Json<T>() => new([new(InputSource.Json, "", typeof(T))], async e =>
+    {
+        var utf8 = await e.Body.ReadUtf8Async();
+        var contract = e.Exchange.Host.Json.ForReading<T>(e.Options.MaxJsonDepth);
+        var parsed = JsonInput.TryParse(utf8.Span, contract);
+        return parsed.IsValid ? parsed with { Errors = JsonValidator.Check(parsed.Value, contract, e) } : parsed;
+    });
+
+    /// <summary>A service, from the request's scope.</summary>
+    public static Input<T> Service<T>() where T : notnull => new([], e => new(e.Services.GetRequiredService<T>()));
+
+    /// <summary>A value that middleware attached to the event.</summary>
+    public static Input<T> Key<T>(EventKey<T> key) => new([], e => new(e.Get(key)));
+
+    /// <summary>Two inputs as one value, such as a record. The faults of both are reported together.</summary>
+    public static Input<T> Combine<T1, T2, T>(Input<T1> a, Input<T2> b, Func<T1, T2, T> combine) => new(
+        a.Descriptions.AddRange(b.Descriptions),
+        async e =>
+        {
+            var (first, second) = (await a.ParseAsync(e), await b.ParseAsync(e));
+            return first.IsValid && second.IsValid
+                ? new Parsed<T>(combine(first.Value, second.Value), [], first.IsAbsent && second.IsAbsent)
+                : new(default!, [.. first.Errors, .. second.Errors], first.IsAbsent && second.IsAbsent);
+        });
+
+    /// <inheritdoc cref="Combine{T1, T2, T}"/>
+    public static Input<T> Combine<T1, T2, T3, T>(Input<T1> a, Input<T2> b, Input<T3> c, Func<T1, T2, T3, T> combine) =>
+        Combine(Pair(a, b), c, (ab, z) => combine(ab.Item1, ab.Item2, z));
+
+    /// <inheritdoc cref="Combine{T1, T2, T}"/>
+    public static Input<T> Combine<T1, T2, T3, T4, T>(
+        Input<T1> a, Input<T2> b, Input<T3> c, Input<T4> d, Func<T1, T2, T3, T4, T> combine) =>
+        Combine(Pair(a, b), c, d, (ab, y, z) => combine(ab.Item1, ab.Item2, y, z));
+
+    /// <inheritdoc cref="Combine{T1, T2, T}"/>
+    public static Input<T> Combine<T1, T2, T3, T4, T5, T>(
+        Input<T1> a, Input<T2> b, Input<T3> c, Input<T4> d, Input<T5> e, Func<T1, T2, T3, T4, T5, T> combine) =>
+        Combine(Pair(a, b), c, d, e, (ab, x, y, z) => combine(ab.Item1, ab.Item2, x, y, z));
+
+    internal static TextInput<T> Text<T>(InputSource source, string name, TextParser<T> parser) => new(source, name, parser, source switch
+    {
+        InputSource.Route => e => new(e.Params.TryGetValue(name, out var value) ? [value] : []),
+        InputSource.Query => e => new(e.Query.All(name)),
+        InputSource.Header => e => new(e.Headers.All(name)),
+        InputSource.Cookie => e => new(e.Cookies.All(name)),
+        _ => async e => (await e.Body.ReadFormAsync()).All(name),
+    });
+
+    private static Input<(T1, T2)> Pair<T1, T2>(Input<T1> a, Input<T2> b) => Combine(a, b, static (x, y) => (x, y));
+}
+
+/// <summary>The same inputs for enums and nullable types, which C# finds here when IParsable does not apply.</summary>
+public static class FromOtherTypes
+{
+    extension(From)
+    {
+        /// <summary>A parameter of the route's pattern.</summary>
+        public static TextInput<T> Route<T>(string name) => From.Text(InputSource.Route, name, TextParsers.Other<T>());
+
+        /// <summary>A field of the query string.</summary>
+        public static TextInput<T> Query<T>(string name) => From.Text(InputSource.Query, name, TextParsers.Other<T>());
+
+        /// <summary>A header.</summary>
+        public static TextInput<T> Header<T>(string name) => From.Text(InputSource.Header, name, TextParsers.Other<T>());
+
+        /// <summary>A cookie.</summary>
+        public static TextInput<T> Cookie<T>(string name) => From.Text(InputSource.Cookie, name, TextParsers.Other<T>());
+
+        /// <summary>A field of a form.</summary>
+        public static TextInput<T> Form<T>(string name) => From.Text(InputSource.Form, name, TextParsers.Other<T>());
+    }
+}

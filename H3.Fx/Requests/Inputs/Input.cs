@@ -1,0 +1,68 @@
+using System.Collections.Immutable;
+
+namespace H3.Fx;
+
+/// <summary>A part of a request, as a value that both parses it and describes it. Make one with <see cref="From"/>.</summary>
+public class Input<T>
+{
+    internal Input(ImmutableArray<InputDescription> descriptions, Func<Event, ValueTask<Parsed<T>>> parse) =>
+        (Descriptions, ParseAsync) = (descriptions, parse);
+
+    /// <summary>What it reads from the request.</summary>
+    public ImmutableArray<InputDescription> Descriptions { get; }
+
+    internal Func<Event, ValueTask<Parsed<T>>> ParseAsync { get; }
+
+    /// <summary>Reads the input, for a handler or middleware that takes the event.</summary>
+    /// <exception cref="HttpException">A 400 that names everything that is wrong with it.</exception>
+    public async ValueTask<T> ReadAsync(Event e) => await ParseAsync(e) switch
+    {
+        { IsValid: true } parsed => parsed.Value,
+        var parsed => throw new HttpException(parsed.Refusal()),
+    };
+
+    /// <summary>Gives a value when the input is absent or, unless it is a string, empty.</summary>
+    public Input<T> Default(T value) => Or(value, static same => same);
+
+    /// <summary>Turns the value into another.</summary>
+    public Input<TResult> Map<TResult>(Func<T, TResult> map) => Then<TResult>((value, _) => new(new Parsed<TResult>(map(value), [])));
+
+    /// <summary>Refuses a value that does not meet a condition.</summary>
+    /// <param name="condition">The condition.</param>
+    /// <param name="message">What follows the input's name in the 400, such as "must be positive".</param>
+    public Input<T> Where(Func<T, bool> condition, string message) =>
+        Validate(value => condition(value) ? [] : [(Descriptions is [var only] ? only.Name : "", message)]);
+
+    /// <summary>Refuses a value in which a validator finds faults, each a member's name and a message.</summary>
+    public Input<T> Validate(Func<T, IEnumerable<(string Name, string Message)>> validator) =>
+        Validate((value, _) => new(validator(value)));
+
+    /// <summary>Refuses a value in which a validator finds faults, each a member's name and a message.</summary>
+    public Input<T> Validate(Func<T, Event, ValueTask<IEnumerable<(string Name, string Message)>>> validator) =>
+        Then<T>(async (value, e) =>
+        {
+            var source = Descriptions is [var first, ..] ? first.Source : InputSource.Json;
+            return new(value, [.. (await validator(value, e)).Select(fault => InputError.At(source, fault.Name, fault.Message))]);
+        });
+
+    /// <summary>Says what the input means, for API documents.</summary>
+    public Input<T> Describe(string description) =>
+        new([.. Descriptions.Select(input => input with { Description = description })], ParseAsync);
+
+    internal Input<TResult> Or<TResult>(TResult fallback, Func<T, TResult> map) => new(
+        [.. Descriptions.Select(input => input with { IsRequired = false, Default = fallback?.GetType() == input.Type ? fallback : null })],
+        async e => await ParseAsync(e) switch
+        {
+            { IsAbsent: true } => fallback,
+            { IsValid: true } parsed => map(parsed.Value),
+            var parsed => parsed.As<TResult>(),
+        });
+
+    private Input<TResult> Then<TResult>(Func<T, Event, ValueTask<Parsed<TResult>>> next) => new(
+        Descriptions,
+        async e => await ParseAsync(e) switch
+        {
+            { IsValid: true } parsed => await next(parsed.Value, e) with { IsAbsent = parsed.IsAbsent },
+            var parsed => parsed.As<TResult>(),
+        });
+}

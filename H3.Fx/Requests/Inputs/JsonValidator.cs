@@ -1,0 +1,98 @@
+using System.Collections;
+using System.ComponentModel.DataAnnotations;
+using System.Runtime.CompilerServices;
+using System.Text.Json;
+using System.Text.Json.Serialization.Metadata;
+
+namespace H3.Fx;
+
+/// <summary>
+/// Checks a parsed body all the way down, along its JSON contract. The platform's Validator stops at the top object,
+/// misses attributes on a record's parameters, and is not safe to trim.
+/// </summary>
+internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
+{
+    private static readonly ConditionalWeakTable<JsonPropertyInfo, ValidationAttribute[]> Rules = [];
+
+    private readonly List<InputError> _errors = [];
+    private readonly HashSet<object> _seen = new(ReferenceEqualityComparer.Instance);
+
+    public static InputError[] Check(object? value, JsonTypeInfo contract, Event e)
+    {
+        var validator = new JsonValidator(contract.Options, e);
+        validator.Visit(value, "", depth: 0);
+        return [.. validator._errors];
+    }
+
+    private static string Join(string path, string name) => path == "" ? name : $"{path}.{name}";
+
+    private static ValidationAttribute[] RulesOf(JsonPropertyInfo property) =>
+    [
+        .. new[] { property.AttributeProvider, property.AssociatedParameter?.AttributeProvider }
+            .SelectMany(member => member?.GetCustomAttributes(typeof(ValidationAttribute), inherit: true) ?? [])
+            .Cast<ValidationAttribute>(),
+    ];
+
+    private void Visit(object? value, string path, int depth)
+    {
+        if (value is Enum && value.ToString() is [(>= '0' and <= '9') or '-', ..])
+        {
+            Add(path, $"must be one of {string.Join(", ", Enum.GetNames(value.GetType()))}");
+        }
+
+        if (value is null || depth > options.MaxDepth || !options.TryGetTypeInfo(value.GetType(), out var contract)
+            || contract.Kind == JsonTypeInfoKind.None || !_seen.Add(value))
+        {
+            return;
+        }
+
+        var children = value switch
+        {
+            _ when contract.Kind == JsonTypeInfoKind.Object => Members(value, contract, path),
+            IDictionary map => map.Keys.Cast<object>().Select(key => (Join(path, $"{key}"), map[key])),
+            IEnumerable items => items.Cast<object?>().Select((item, index) => ($"{path}[{index}]", item)),
+            _ => [],
+        };
+        var before = _errors.Count;
+        foreach (var (at, child) in children)
+        {
+            Visit(child, at, depth + 1);
+        }
+
+        // As with the platform's Validator, an object's own check may rely on its members' being valid.
+        if (value is IValidatableObject self && _errors.Count == before)
+        {
+            foreach (var fault in self.Validate(new(value, contract.Type.Name, e.Services, null)))
+            {
+                var member = fault.MemberNames.FirstOrDefault();
+                Add(member is null ? path : Join(path, options.PropertyNamingPolicy?.ConvertName(member) ?? member), fault.ErrorMessage);
+            }
+        }
+    }
+
+    private IEnumerable<(string Path, object? Value)> Members(object owner, JsonTypeInfo contract, string path)
+    {
+        // A computed property is not the client's doing, and may throw on what the client left out.
+        foreach (var property in contract.Properties.Where(p => p.Get is not null && (p.Set is not null || p.AssociatedParameter is not null)))
+        {
+            var (at, value) = (Join(path, property.Name), property.Get!(owner));
+            if (value is null && !property.IsGetNullable)
+            {
+                Add(at, "is required");
+                continue;
+            }
+
+            foreach (var rule in Rules.GetValue(property, RulesOf))
+            {
+                if (rule.GetValidationResult(value, new(owner, property.Name, e.Services, null)) is { } fault)
+                {
+                    Add(at, fault.ErrorMessage);
+                }
+            }
+
+            yield return (at, value);
+        }
+    }
+
+    private void Add(string path, string? message) => _errors.Add(InputError.At(InputSource.Json, path, message ?? "is invalid"));
+}

@@ -1,0 +1,92 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Globalization;
+using System.Numerics;
+
+namespace H3.Fx;
+
+/// <summary>Reads a value from text, the same in every culture.</summary>
+/// <param name="Expected">What the text must be, to follow "must be".</param>
+/// <param name="Parse">Gives the value, or null.</param>
+internal sealed record TextParser<T>(string Expected, Func<string, object?> Parse)
+{
+    public bool TryParse(string text, [MaybeNullWhen(false)] out T value)
+    {
+        var parsed = Parse(typeof(T) == typeof(string) ? text : text.Trim());
+        value = parsed is T typed ? typed : default;
+        return parsed is T;
+    }
+}
+
+/// <summary>
+/// The parsers for the platform's types. Their own TryParse would misread silently: "1,5" as fifteen, "01/02/2024" as
+/// the second of January, and "7" as a member of any enum.
+/// </summary>
+internal static class TextParsers
+{
+    private static readonly CultureInfo Invariant = CultureInfo.InvariantCulture;
+
+    private static readonly string[] Moments =
+        ["yyyy-MM-dd", "yyyy-MM-dd'T'HH:mmK", "yyyy-MM-dd'T'HH:mm:ss.FFFFFFFK", "R"];
+
+    private static readonly Dictionary<Type, (string, Func<string, object?>)> Known = new([
+        Whole<byte>(), Whole<sbyte>(), Whole<short>(), Whole<ushort>(), Whole<int>(), Whole<uint>(), Whole<long>(), Whole<ulong>(),
+        Fraction<Half>(), Fraction<float>(), Fraction<double>(), Fraction<decimal>(),
+        For<string>("text", text => text),
+        For<bool>("true or false", text => text.ToLowerInvariant() switch
+        {
+            "true" or "on" or "yes" or "1" => true,
+            "false" or "off" or "no" or "0" => false,
+            _ => null,
+        }),
+        For<Guid>("a UUID", text => Guid.TryParse(text, out var id) ? id : null),
+        For<Uri>("an absolute URL", text => !text.StartsWith('/') && Uri.TryCreate(text, UriKind.Absolute, out var url) ? url : null),
+        For<DateOnly>("a date such as 2030-12-31", text =>
+            DateOnly.TryParseExact(text, "yyyy-M-d", Invariant, default, out var date) ? date : null),
+        For<TimeOnly>("a time such as 23:59", text =>
+            TimeOnly.TryParseExact(text, ["H:mm", "H:mm:ss.FFFFFFF"], Invariant, default, out var time) ? time : null),
+        For<TimeSpan>("a duration such as 01:30:00", text =>
+            text.Contains(':') && TimeSpan.TryParse(text, Invariant, out var duration) ? duration : null),
+        For<DateTime>("a date and time such as 2030-12-31T23:59:00Z", text =>
+            DateTime.TryParseExact(Iso(text), Moments, Invariant, DateTimeStyles.AdjustToUniversal, out var at) ? at : null),
+        For<DateTimeOffset>("a date and time such as 2030-12-31T23:59:00Z", text =>
+            DateTimeOffset.TryParseExact(Iso(text), Moments, Invariant, DateTimeStyles.AssumeUniversal, out var at) ? at : null),
+    ]);
+
+    public static TextParser<T> Parsable<T>() where T : IParsable<T> =>
+        Find<T>() ?? new($"a valid {typeof(T).Name}", text => T.TryParse(text, Invariant, out var value) ? value : null);
+
+    public static TextParser<T> Other<T>() => Find<T>() ?? throw new NotSupportedException(
+        $"{typeof(T)} cannot be read from text. Implement IParsable on it, or read a string and Map it. "
+        + "For many values, read one and call List(); for one that may be absent, Optional().");
+
+    private static TextParser<T>? Find<T>() => (Nullable.GetUnderlyingType(typeof(T)) ?? typeof(T)) switch
+    {
+        { IsEnum: true } type => new($"one of {string.Join(", ", Enum.GetNames(type))}", text => Member(type, text)),
+        var type => Known.TryGetValue(type, out var known) ? new(known.Item1, known.Item2) : null,
+    };
+
+    private static object? Member(Type type, string text) =>
+        Array.Find(Enum.GetNames(type), name => name == text) is { } exact ? Enum.Parse(type, exact)
+        : Array.Find(Enum.GetNames(type), name => Bare(name) == Bare(text)) is { } alike ? Enum.Parse(type, alike)
+        : null;
+
+    private static string Bare(string name) => name.Replace("_", "").Replace("-", "").ToUpperInvariant();
+
+    // People put a space for the T, and a query string turns the offset's plus into another.
+    private static string Iso(string text) =>
+        text is [>= '0' and <= '9', ..] && text.Length > 10 && text[10] is 'T' or 't' or ' '
+            ? $"{text[..10]}T{text[11..].Replace(' ', '+').ToUpperInvariant()}"
+            : text;
+
+    private static KeyValuePair<Type, (string, Func<string, object?>)> For<T>(string expected, Func<string, object?> parse) =>
+        new(typeof(T), (expected, parse));
+
+    private static KeyValuePair<Type, (string, Func<string, object?>)> Whole<T>() where T : IBinaryInteger<T>, IMinMaxValue<T> =>
+        For<T>(
+            string.Create(Invariant, $"a whole number from {T.MinValue} to {T.MaxValue}"),
+            text => T.TryParse(text, NumberStyles.Integer, Invariant, out var number) ? number : null);
+
+    private static KeyValuePair<Type, (string, Func<string, object?>)> Fraction<T>() where T : INumber<T> => For<T>(
+        "a number such as 1234.5",
+        text => T.TryParse(text, NumberStyles.Float, Invariant, out var number) && T.IsFinite(number) ? number : null);
+}

@@ -1,0 +1,22 @@
+using System.Buffers;
+using System.Runtime.InteropServices;
+
+namespace H3.Fx;
+
+/// <summary>An item that is written to memory, not to a response.</summary>
+internal sealed class ArrayOutput : ItemOutput
+{
+    private readonly ArrayBufferWriter<byte> _bytes = new();
+
+    public override Span<byte> Item => MemoryMarshal.AsMemory(_bytes.WrittenMemory).Span;
+
+    public override Memory<byte> GetMemory(int sizeHint = 0) => _bytes.GetMemory(sizeHint);
+
+    public override Span<byte> GetSpan(int sizeHint = 0) => _bytes.GetSpan(sizeHint);
+
+    public override void Advance(int count) => _bytes.Advance(count);
+
+    public override void WriteWhole(ReadOnlyMemory<byte> bytes) => Write(bytes.Span);
+
+    public void Clear() => _bytes.ResetWrittenCount();
+}

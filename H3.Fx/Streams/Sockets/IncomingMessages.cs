@@ -1,0 +1,102 @@
+using System.Threading.Channels;
+
+namespace H3.Fx;
+
+/// <summary>
+/// What a client sends, for a socket's function to read once. When its few slots are full the socket is no longer
+/// read, so TCP holds the client back and nothing is dropped.
+/// </summary>
+internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnumerable<WebSocketMessage>
+{
+    private const int Capacity = 8;
+
+    private readonly Channel<WebSocketMessage> _messages = Channel.CreateBounded<WebSocketMessage>(Capacity);
+    private readonly TaskCompletionSource _done = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private int _isOpened;
+
+    public Event Event => e;
+
+    public string? Subprotocol => subprotocol;
+
+    /// <summary>How the socket closed. Until a close frame has passed, it counts as dropped.</summary>
+    public WebSocketClose Close { get; set; } = new(1006, "");
+
+    public bool IsRefused { get; private set; }
+
+    /// <summary>Completes when nothing that has arrived is still waiting to be handled.</summary>
+    public Task Handled => _isOpened == 0 && _messages.Reader.Count == 0 ? Task.CompletedTask : _done.Task;
+
+    public async ValueTask AddAsync(WebSocketMessage message)
+    {
+        try
+        {
+            await _messages.Writer.WriteAsync(message);
+        }
+        catch (Exception exception) when (exception is ChannelClosedException or OperationCanceledException)
+        {
+            // Nobody is reading any more.
+        }
+    }
+
+    /// <summary>Ends the sequence. Only a client's close frame ends it cleanly.</summary>
+    public void Complete(Exception? failure = null) => _messages.Writer.TryComplete(failure);
+
+    /// <summary>The socket is ending without the client's leave, which the function sees as cancellation.</summary>
+    public void Refuse()
+    {
+        IsRefused = true;
+        Complete(new OperationCanceledException("The WebSocket has closed."));
+    }
+
+    /// <summary>For a socket that only relays a topic, so that a talkative client does not fill the slots.</summary>
+    public void IgnoreUnlessRead()
+    {
+        if (_isOpened == 0)
+        {
+            Ignore();
+        }
+    }
+
+    /// <summary>The function wants no more, so whatever else arrives is read and let go.</summary>
+    private void Ignore()
+    {
+        Complete();
+        _done.TrySetResult();
+    }
+
+    public async IAsyncEnumerator<WebSocketMessage> GetAsyncEnumerator(CancellationToken cancellationToken = default)
+    {
+        if (Interlocked.Exchange(ref _isOpened, 1) == 1)
+        {
+            throw new InvalidOperationException("A socket's incoming messages can be enumerated only once.");
+        }
+
+        try
+        {
+            while (await _messages.Reader.WaitToReadAsync(cancellationToken))
+            {
+                while (_messages.Reader.TryRead(out var message))
+                {
+                    yield return message;
+                }
+            }
+        }
+        finally
+        {
+            Ignore();
+        }
+    }
+}
+
+/// <summary>How a WebSocket closed.</summary>
+/// <param name="Code">The close code; 1006 if the connection was dropped without one.</param>
+/// <param name="Reason">The reason that came with it.</param>
+public readonly record struct WebSocketClose(int Code, string Reason)
+{
+    internal static WebSocketClose For(Exception failure) => failure switch
+    {
+        BufferOverflowException => new(1013, "The client fell too far behind."),
+        HttpException { Status: < 500 } refusal => new(1008, refusal.Message),
+        _ => new(1011, "The server failed."),
+    };
+}

@@ -1,0 +1,100 @@
+using System.Reactive.Linq;
+using System.Text.Json.Serialization.Metadata;
+
+namespace H3.Fx;
+
+/// <summary>
+/// A broadcast with ordered ids and a bounded replay window. As an event stream it resumes from Last-Event-ID; as a
+/// sequence or an observable it gives what is published from then on. No subscriber can delay another, or a publisher.
+/// </summary>
+public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
+{
+    private readonly Func<(TopicHub Hub, Action Release)> _lease;
+    private readonly TopicCodec<T> _codec;
+    private readonly TopicOptions _options;
+
+    /// <summary>A topic of its own.</summary>
+    /// <param name="options">Its bounds, and its store if nodes share it.</param>
+    /// <param name="contract">How values become JSON; by default, as ASP.NET Core's defaults have it.</param>
+    public Topic(TopicOptions? options = null, JsonTypeInfo<T>? contract = null)
+    {
+        (_options, _codec) = (options ?? new(), new(contract));
+        var hub = new TopicHub("", _options);
+        _lease = () => (hub, static () => { });
+        Identity = hub;
+    }
+
+    internal Topic(object identity, Func<(TopicHub, Action)> lease, TopicOptions options, TopicCodec<T> codec) =>
+        (Identity, _lease, _options, _codec) = (identity, lease, options, codec);
+
+    /// <summary>Equal for every handle on one topic.</summary>
+    internal object Identity { get; }
+
+    /// <summary>Serialises a value once, and sends it to every subscriber. Gives the message's id.</summary>
+    /// <param name="value">The message.</param>
+    /// <param name="eventName">The name of its server-sent event, or null for "message".</param>
+    /// <exception cref="HttpException">The message is too large (413), or the store is down (503).</exception>
+    public ValueTask<string> PublishAsync(T value, string? eventName = null) => PublishAsync(value, eventName, sender: null);
+
+    /// <inheritdoc/>
+    public async IAsyncEnumerator<T> GetAsyncEnumerator(CancellationToken cancellationToken = default)
+    {
+        await foreach (var entry in MessagesAsync(await SubscribeAsync(null, cancellationToken)))
+        {
+            yield return _codec.ValueOf(entry);
+        }
+    }
+
+    /// <inheritdoc/>
+    public IDisposable Subscribe(IObserver<T> observer) => Observable.Create<T>(async (target, token) =>
+    {
+        await foreach (var value in this.WithCancellation(token).ConfigureAwait(false))
+        {
+            target.OnNext(value);
+        }
+    }).Subscribe(observer);
+
+    async ValueTask<IAsyncEnumerable<WebSocketMessage>> IMessageFeed.AttachAsync(string? peer, CancellationToken token) =>
+        MessagesAsync(await SubscribeAsync(null, token))
+            .Where(entry => peer is null || entry.Message!.Sender != peer)
+            .Select(entry => WebSocketMessage.FromUtf8(entry.Message!.Payload));
+
+    internal async ValueTask<string> PublishAsync(T value, string? eventName, string? sender)
+    {
+        var payload = _codec.Encode(value);
+        if (payload.Length > _options.MaxMessageBytes)
+        {
+            throw HttpException.TooLarge("The message", _options.MaxMessageBytes);
+        }
+
+        var (hub, release) = _lease();
+        try
+        {
+            return (await hub.PublishAsync(new(payload, eventName, sender), value)).ToString();
+        }
+        finally
+        {
+            release();
+        }
+    }
+
+    internal ValueTask<TopicSubscription> SubscribeAsync(string? lastId, CancellationToken cancellationToken)
+    {
+        var (hub, release) = _lease();
+        return hub.SubscribeAsync(lastId, release, cancellationToken);
+    }
+
+    private static async IAsyncEnumerable<TopicEntry> MessagesAsync(TopicSubscription subscription)
+    {
+        await using (subscription)
+        {
+            while (await subscription.MoveNextAsync())
+            {
+                if (subscription.Current is { Message: not null } or { ResetReason: not null })
+                {
+                    yield return subscription.Current.Message is null ? throw new TopicResetException() : subscription.Current;
+                }
+            }
+        }
+    }
+}

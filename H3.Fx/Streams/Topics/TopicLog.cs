@@ -1,0 +1,160 @@
+namespace H3.Fx;
+
+/// <summary>
+/// One topic's recent messages in this process. Subscribers are cursors into it, not queues, so publishing never
+/// waits for one, and a message is held once however many have yet to read it.
+/// </summary>
+internal sealed class TopicLog(TopicOptions options)
+{
+    // Finding the slowest cursor visits every subscriber, so the log is trimmed in steps.
+    private const int TrimStep = 128;
+
+    private readonly Lock _gate = new();
+    private readonly List<TopicEntry> _entries = [];
+    private readonly HashSet<Cursor> _cursors = [];
+    private readonly List<Cursor> _waiting = [];
+    private TopicPosition _head = new(TopicPosition.NewEpoch(), 0);
+    private int _generation;
+    private int _trimAt;
+
+    public TopicPosition Head
+    {
+        get
+        {
+            lock (_gate)
+            {
+                return _head;
+            }
+        }
+    }
+
+    private long Oldest => _head.Number - _entries.Count + 1;
+
+    public TopicPosition Append(TopicMessage message, object? value)
+    {
+        lock (_gate)
+        {
+            Add(message, value);
+            WakeWaiting();
+            return _head;
+        }
+    }
+
+    /// <summary>Mirrors a page of a store. If it does not follow on, history starts again and subscribers are told.</summary>
+    public void Append(TopicPage page)
+    {
+        lock (_gate)
+        {
+            var before = page.Head with { Number = page.First - 1 };
+            if (before != _head)
+            {
+                (_head, _generation) = (before, _generation + 1);
+                _entries.Clear();
+            }
+
+            foreach (var message in page.Messages)
+            {
+                Add(message, null);
+            }
+
+            WakeWaiting();
+        }
+    }
+
+    /// <summary>Places a subscriber after the id that it last saw, or else at the head.</summary>
+    /// <param name="lastId">The id, if the subscriber is resuming.</param>
+    /// <param name="mayBeBehind">Whether this is a mirror that could not catch up, so that a later id may be real.</param>
+    public Cursor Attach(string? lastId, bool mayBeBehind)
+    {
+        lock (_gate)
+        {
+            var last = lastId is null ? _head : TopicPosition.Parse(lastId);
+            var reason = last is not var (epoch, number) ? "unknown"
+                : epoch != _head.Epoch ? "restarted"
+                : number > _head.Number && !mayBeBehind ? "unknown"
+                : number < Math.Max(Oldest - 1, _head.Number - options.Replay) ? "expired"
+                : null;
+            var start = reason is null ? last!.Value : _head;
+            var cursor = new Cursor(this) { Next = start.Number + 1, Generation = _generation };
+            cursor.Notice = lastId is null || reason is not null ? new(start, null) { ResetReason = reason } : null;
+            _cursors.Add(cursor);
+            return cursor;
+        }
+    }
+
+    private void Add(TopicMessage message, object? value)
+    {
+        _head = _head with { Number = _head.Number + 1 };
+        _entries.Add(new(_head, message, value));
+        if (_entries.Count > Math.Max(_trimAt, options.Replay + TrimStep))
+        {
+            var wanted = _cursors.Select(cursor => _head.Number - cursor.Next + 1).Where(lag => lag <= options.Retained);
+            _entries.RemoveRange(0, (int)Math.Max(0, _entries.Count - wanted.Append(options.Replay).Max()));
+            _trimAt = _entries.Count + TrimStep;
+        }
+    }
+
+    private void WakeWaiting()
+    {
+        _waiting.ForEach(static cursor => cursor.News.Raise());
+        _waiting.Clear();
+    }
+
+    private TopicEntry? TryRead(Cursor cursor)
+    {
+        lock (_gate)
+        {
+            if (cursor.Generation != _generation)
+            {
+                (cursor.Generation, cursor.Next) = (_generation, Oldest);
+                return new(_head with { Number = Oldest - 1 }, null) { ResetReason = "restarted" };
+            }
+
+            if (cursor.Next > _head.Number)
+            {
+                _waiting.Add(cursor);
+                return null;
+            }
+
+            if (cursor.Next < Oldest || _head.Number - cursor.Next >= options.Retained)
+            {
+                Metrics.Drop(OverflowPolicy.Disconnect);
+                throw new BufferOverflowException((int)Math.Min(int.MaxValue, options.Retained));
+            }
+
+            return _entries[(int)(cursor.Next++ - Oldest)];
+        }
+    }
+
+    private void Detach(Cursor cursor)
+    {
+        lock (_gate)
+        {
+            _cursors.Remove(cursor);
+
+            // Left in the list, it is dropped by the next message; in a silent topic, by this sweep.
+            if (_waiting.Count > (2 * _cursors.Count) + TrimStep || _cursors.Count == 0)
+            {
+                _waiting.RemoveAll(waiter => !_cursors.Contains(waiter));
+            }
+        }
+    }
+
+    /// <summary>One subscriber's place in the log.</summary>
+    public sealed class Cursor(TopicLog log) : IDisposable
+    {
+        public Signal News { get; } = new();
+
+        public long Next { get; set; }
+
+        public int Generation { get; set; }
+
+        /// <summary>What the subscriber is told before any message.</summary>
+        public TopicEntry? Notice { get; set; }
+
+        /// <summary>The next entry; or null, and then <see cref="News"/> is raised when there is one.</summary>
+        public TopicEntry? TryRead() => log.TryRead(this);
+
+        public void Dispose() => log.Detach(this);
+    }
+}

@@ -1,5 +1,3 @@
-using Microsoft.Extensions.Time.Testing;
-
 namespace H3.Fx.Tests.Core;
 
 public class CombinatorTests
@@ -60,7 +58,7 @@ public class CombinatorTests
     [Fact]
     public async Task Timeout_does_not_limit_a_stream_or_mistake_the_handlers_own_timeout()
     {
-        var (time, more) = (new FakeTimeProvider(), new Once());
+        var (time, more) = (new AnnouncingClock(), new Once());
         using var client = new App().Use(Middleware.Timeout(TimeSpan.FromSeconds(5)))
             .Get("/", e => Result.Iterable(Sources.Of(new string('a', 20_000)).ThenWait(more.Task, e.Aborted).Append("b")))
             .Get("/own", _ => throw new TimeoutException())

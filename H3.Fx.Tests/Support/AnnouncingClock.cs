@@ -3,15 +3,19 @@ using Microsoft.Extensions.Time.Testing;
 
 namespace H3.Fx.Tests.Support;
 
-/// <summary>A fake clock that a test can advance just when the server has begun to wait.</summary>
+/// <summary>
+/// A clock on which no timeout passes until a test advances it, which it can do just when the server has begun to
+/// wait. Only the few milliseconds for which an item lingers pass by themselves.
+/// </summary>
 internal sealed class AnnouncingClock : FakeTimeProvider
 {
     private readonly Channel<TimeSpan> _waits = Channel.CreateUnbounded<TimeSpan>();
 
     public override ITimer CreateTimer(TimerCallback callback, object? state, TimeSpan dueTime, TimeSpan period)
     {
-        var timer = new Announced(base.CreateTimer(callback, state, dueTime, period), _waits);
-        _waits.Writer.TryWrite(dueTime);
+        var never = Timeout.InfiniteTimeSpan;
+        var timer = new Announced(base.CreateTimer(callback, state, never, never), System.CreateTimer(callback, state, never, never), _waits);
+        timer.Change(dueTime, period);
         return timer;
     }
 
@@ -21,12 +25,25 @@ internal sealed class AnnouncingClock : FakeTimeProvider
         Advance(duration);
     }
 
-    private sealed class Announced(ITimer timer, ChannelWriter<TimeSpan> waits) : ITimer
+    private sealed class Announced(ITimer fake, ITimer real, ChannelWriter<TimeSpan> waits) : ITimer
     {
-        public bool Change(TimeSpan dueTime, TimeSpan period) => timer.Change(dueTime, period) && waits.TryWrite(dueTime);
+        public bool Change(TimeSpan dueTime, TimeSpan period)
+        {
+            var (used, other) = dueTime == Fx.Interpreter.Transfer.Linger ? (real, fake) : (fake, real);
+            other.Change(Timeout.InfiniteTimeSpan, period);
+            return used.Change(dueTime, period) && waits.TryWrite(dueTime);
+        }
 
-        public void Dispose() => timer.Dispose();
+        public void Dispose()
+        {
+            fake.Dispose();
+            real.Dispose();
+        }
 
-        public ValueTask DisposeAsync() => timer.DisposeAsync();
+        public ValueTask DisposeAsync()
+        {
+            Dispose();
+            return default;
+        }
     }
 }

@@ -35,11 +35,18 @@ public class KestrelLawTests
         version,
         [new() { Upload = new() { SplitAt = [1, 20_000] } }, new() { Upload = new() { SplitAt = [7], CutAt = 10_000 } }]);
 
-    private static async Task VerifyAsync(Subject subject, string version, FaultPlan[] plans)
+    [Theory, InlineData("1.1"), InlineData("2.0")]
+    public Task Every_law_holds_for_websockets(string version) => VerifyAsync(
+        Kinds.Socket,
+        version,
+        [.. Essentials.Concat(FaultPlans.Streams.Generator.Sample(60, new Rnd(7), 100)).Select(plan => plan with { Bodiless = Bodiless.No })],
+        isSocket: true);
+
+    private static async Task VerifyAsync(Subject subject, string version, FaultPlan[] plans, bool isSocket = false)
     {
         foreach (var plan in plans)
         {
-            var trace = await KestrelStage.RunAsync(subject, plan, Version.Parse(version));
+            var trace = await KestrelStage.RunAsync(subject, plan, Version.Parse(version), isSocket);
             if (Judge.FirstViolation(trace) is { } violation)
             {
                 throw new StreamLawException(violation, trace.Plan, seed: null);

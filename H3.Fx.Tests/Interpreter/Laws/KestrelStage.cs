@@ -45,10 +45,10 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
     private bool HasClientCaughtUp => _trace.ClientEnd != ClientEnd.StillReading || _trace.IsServed
         || _trace.ReceivedLength >= Math.Min(_trace.ExpectedLength, Plan.Client.StallsAt ?? long.MaxValue);
 
-    public static async Task<Trace> RunAsync(Subject subject, FaultPlan plan, Version version)
+    public static async Task<Trace> RunAsync(Subject subject, FaultPlan plan, Version version, bool isSocket)
     {
         using var stage = new KestrelStage(subject, plan, version);
-        await stage.RunAsync();
+        await stage.RunAsync(isSocket);
         return stage._trace;
     }
 
@@ -95,14 +95,14 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
 
     public void Dispose() { }
 
-    private async Task RunAsync()
+    private async Task RunAsync(bool isSocket)
     {
         var app = _trace.Subject.ToApp(_trace, this).Configure(options => _trace.Subject.Request.Options ?? options);
         await using (_server = await app.StartAsync(Arguments(), ConfigureHost))
         {
             using var listener = _trace.Telemetry.Listen(_server.Services.GetRequiredService<IMeterFactory>().Create("H3.Fx"));
             using var http = Client();
-            _trace.ClientEnd = await ReceiveAsync(http);
+            _trace.ClientEnd = await (isSocket ? ReceiveMessagesAsync(http) : ReceiveAsync(http));
             NoteChange();
             await UntilAsync(() => _trace is { IsServed: true, IsSourceReleased: true });
             if (!_trace.IsShuttingDown)
@@ -172,6 +172,32 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
         {
             return _leaving.IsCancellationRequested || _trace.WasUploadCutOffSeen ? ClientEnd.Left : ClientEnd.Broken;
         }
+    }
+
+    /// <summary>Reads a socket as a body, which is whole if the socket closes with 1000, or 1001 at shutdown.</summary>
+    private async Task<ClientEnd> ReceiveMessagesAsync(HttpClient http)
+    {
+        using var socket = await http.OpenWebSocketAsync(
+            "/", options => (options.HttpVersion, options.HttpVersionPolicy) = (_version, HttpVersionPolicy.RequestVersionExact));
+        (_trace.Status, _trace.IsEventStream) = (101, true);
+        return await _client.ReadAsync(new SequenceStream(MessagesAsync()), NoteChange, _leaving.Token);
+
+        async IAsyncEnumerable<byte[]> MessagesAsync()
+        {
+            while (await ReceiveOrNullAsync() is { } message)
+            {
+                yield return message.Bytes.ToArray();
+            }
+
+            if ((int?)socket.CloseStatus is not (1000 or 1001))
+            {
+                _leaving.Token.ThrowIfCancellationRequested();
+                throw new IOException();
+            }
+        }
+
+        Task<WebSocketMessage?> ReceiveOrNullAsync() => socket.ReceiveAsync(_leaving.Token)
+            .ContinueWith(receive => receive.IsCompletedSuccessfully ? receive.Result : null, TaskScheduler.Default);
     }
 
     private async Task WatchAsync(HttpContext http, RequestDelegate next)

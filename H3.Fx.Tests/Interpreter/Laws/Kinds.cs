@@ -36,6 +36,22 @@ internal static class Kinds
         Request = new() { Options = new() { PushBufferCapacity = PushCapacity } },
     };
 
+    /// <summary>An event sink that callbacks push into without awaiting.</summary>
+    public static Subject Sink => Pushed(Kind.EventStream) with
+    {
+        PushCapacity = 2 * PushCapacity,
+        Create = source => e =>
+        {
+            var sink = new EventSink(e);
+            var subscription = source.Pushed().Subscribe(item => sink.PushAsync(item).AsTask(), sink.Fail, sink.Close);
+            sink.OnClosed(subscription.Dispose);
+            return new(Result.EventStream(sink));
+        },
+    };
+
+    /// <summary>A socket whose messages, end to end, are the body.</summary>
+    public static Subject Socket => new(source => _ => new(Result.WebSocket(_ => source))) { Format = Format(Kind.Text) };
+
     /// <summary>The kind, fed by its own request's body.</summary>
     public static Subject Echo(Kind kind, int length) =>
         new(_ => e => new(Make(kind, e.Body.Chunks().Select(chunk => Encoding.ASCII.GetString(chunk.Span)))))

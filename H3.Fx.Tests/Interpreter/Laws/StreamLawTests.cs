@@ -1,3 +1,4 @@
+using FsCheck;
 using FsCheck.Fluent;
 
 namespace H3.Fx.Tests.Interpreter.Laws;
@@ -50,6 +51,16 @@ public class StreamLawTests
     [Theory, MemberData(nameof(AllKinds))]
     public Task Isolation(Kind kind) =>
         Holds(StreamLaw.Isolation, Kinds.Subject(kind), plan => plan.Source.IgnoresCancellation);
+
+    [Fact]
+    public async Task An_event_sink_keeps_every_law()
+    {
+        // It is the handler that starts this source, so whether a body is wanted has no bearing on it.
+        foreach (var plan in FaultPlans.Streams.Generator.Sample(200, new Rnd(1), 100))
+        {
+            await new LawCheck(Kinds.Sink).VerifyAsync(plan with { Bodiless = Bodiless.No });
+        }
+    }
 
     /// <summary>Plans that put the law under strain. The other laws must hold under them too.</summary>
     private static Task Holds(StreamLaw law, Subject subject, Func<FaultPlan, bool> strains)

@@ -10,7 +10,7 @@ namespace H3.Fx.Interpreter;
 /// </summary>
 internal sealed class SocketSession
 {
-    /// <summary>How long the closing handshake, or the handling of the last messages, may take.</summary>
+    /// <summary>How long the handling of the last messages may delay the answer to a client's close frame.</summary>
     private static readonly TimeSpan CloseTimeout = TimeSpan.FromSeconds(5);
 
     private readonly HttpContext _http;
@@ -19,6 +19,7 @@ internal sealed class SocketSession
     private readonly IncomingMessages _incoming;
     private readonly TaskCompletionSource<WebSocket> _socket = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource _started = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly TaskCompletionSource _stopping = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource<Ending> _ending = new(TaskCreationOptions.RunContinuationsAsynchronously);
 
     private SocketSession(HttpContext http, Event e, SocketOptions options) =>
@@ -30,7 +31,11 @@ internal sealed class SocketSession
     private async Task<Outcome> RunAsync(Result.WebSocket result)
     {
         using var gone = _http.RequestAborted.Register(() => End(new(OutcomeKind.ClientGone)));
-        using var stopping = _exchange.Host.Stopping.Register(() => End(new(OutcomeKind.Stopped, new(1001, "The server is shutting down."))));
+        using var stopping = _exchange.Host.Stopping.Register(() =>
+        {
+            End(new(OutcomeKind.Stopped, new(1001, "The server is shutting down.")));
+            _stopping.SetResult();
+        });
 
         // The function runs up to its first wait before the upgrade, so a client that is connected is also subscribed.
         var sending = SendAsync(result.Converse, _exchange.Aborted);
@@ -48,8 +53,8 @@ internal sealed class SocketSession
             var receiving = ReceiveAsync(socket, sending);
             var ending = await _ending.Task;
             _exchange.CancelInBackground();
-            await CloseAsync(socket, ending, receiving);
-            return new(ending.Kind, _http.Response.StatusCode, ending.Failure) { IsReported = true };
+            var kind = await CloseAsync(socket, ending, receiving);
+            return new(kind, _http.Response.StatusCode, ending.Failure) { IsReported = true };
         }
         finally
         {
@@ -77,8 +82,6 @@ internal sealed class SocketSession
             {
                 next = outgoing.MoveNextAsync();
             }
-
-            End(new(OutcomeKind.Completed, new(1000, "")));
         }
         catch (Exception exception)
         {
@@ -91,10 +94,16 @@ internal sealed class SocketSession
             _exchange.Cancel();
             await (outgoing?.DisposeAsync() ?? default);
         }
-        catch (Exception exception)
+        catch (Exception exception) when (exception is not OperationCanceledException)
         {
             Fail(exception, token);
         }
+        catch (OperationCanceledException)
+        {
+            // We have just cancelled it, so this is no failure.
+        }
+
+        End(new(OutcomeKind.Completed, new(1000, "")));
     }
 
     private async ValueTask<bool> TrySendAsync(WebSocketMessage message)
@@ -173,17 +182,25 @@ internal sealed class SocketSession
         return read.MessageType == WebSocketMessageType.Close ? null : new(read.MessageType, bytes.WrittenMemory);
     }
 
-    private async Task CloseAsync(WebSocket socket, Ending ending, Task receiving)
+    private async Task<OutcomeKind> CloseAsync(WebSocket socket, Ending ending, Task receiving)
     {
-        var patience = ending.Kind == OutcomeKind.Stopped ? Transfer.Grace : _exchange.Options.WriteTimeout;
-        var isClosed = ending.Close is var (code, reason)
-            && await WithinAsync(SendCloseAsync(socket, code, reason), patience)
-            && await WithinAsync(receiving, ending.Kind == OutcomeKind.Stopped ? Transfer.Grace : CloseTimeout);
-        if (!isClosed)
+        // The client's own close frame is the only sign that all that was sent has reached it.
+        var handshake = ending.Close is var (code, reason) ? Task.WhenAll(SendCloseAsync(socket, code, reason), receiving) : null;
+        if (handshake is not null)
         {
-            socket.Abort();
-            _http.Abort();
+            await WithinAsync(Task.WhenAny(handshake, _stopping.Task), _exchange.Options.WriteTimeout);
+            await WithinAsync(handshake, _stopping.Task.IsCompleted ? Transfer.Grace : TimeSpan.Zero);
         }
+
+        if (handshake is { IsCompletedSuccessfully: true } && socket.State == WebSocketState.Closed)
+        {
+            return ending.Kind;
+        }
+
+        var isSilent = handshake is { IsCompleted: false } && !_stopping.Task.IsCompleted;
+        socket.Abort();
+        _http.Abort();
+        return ending.Kind != OutcomeKind.Completed ? ending.Kind : isSilent ? OutcomeKind.TimedOut : OutcomeKind.ClientGone;
     }
 
     // 1005 stands for a close frame with no code, and is answered in kind.

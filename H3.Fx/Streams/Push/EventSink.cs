@@ -62,6 +62,9 @@ public sealed class EventSink
     /// <summary>Ends the stream cleanly, after what is buffered.</summary>
     public void Close() => _queue.Complete();
 
+    /// <summary>Breaks the stream, after what is buffered, so that the client can tell that it is not whole.</summary>
+    public void Fail(Exception exception) => _queue.Complete(exception);
+
     /// <summary>Calls back exactly once, when the sink has closed. What the callback throws is logged.</summary>
     public void OnClosed(Action callback) => _ = CallAsync(callback);
 

@@ -1,0 +1,13 @@
+namespace H3.Fx.Proxy;
+
+/// <summary>The upstream's failures. Only the inner exception, which is for the log, can name an address.</summary>
+internal static class Outage
+{
+    public static HttpException Failed(Exception? cause) =>
+        new(502, "The upstream server gave no usable answer.", innerException: cause);
+
+    public static HttpException TimedOut(TimeSpan limit) => new(
+        504,
+        "The upstream server took too long.",
+        innerException: new TimeoutException($"The upstream made no progress for {limit}."));
+}

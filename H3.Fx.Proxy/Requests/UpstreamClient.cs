@@ -1,0 +1,68 @@
+using System.Diagnostics;
+using System.Net;
+using System.Text;
+using Yarp.ReverseProxy.Forwarder;
+
+namespace H3.Fx.Proxy;
+
+/// <summary>Gets the head of the upstream's answer to one request, or knows whose fault it was.</summary>
+internal sealed class UpstreamClient(Event e, ProxyOptions options)
+    : HttpMessageInvoker(options.Handler ?? Pool, disposeHandler: false)
+{
+    private const int MaxRedirects = 10;
+
+    private static readonly SocketsHttpHandler Pool = new()
+    {
+        UseProxy = false,
+        UseCookies = false,
+        AllowAutoRedirect = false,
+        AutomaticDecompression = DecompressionMethods.None,
+        EnableMultipleHttp2Connections = true,
+        ActivityHeadersPropagator = new ReverseProxyPropagator(DistributedContextPropagator.Current),
+        RequestHeaderEncodingSelector = (_, _) => Encoding.UTF8,
+        ResponseHeaderEncodingSelector = (_, _) => Encoding.UTF8,
+
+        // So that a change in DNS is noticed.
+        PooledConnectionLifetime = TimeSpan.FromMinutes(2),
+
+        // A body that nobody wants is dropped at once, so that the upstream sees its request cancelled.
+        MaxResponseDrainSize = 0,
+    };
+
+    private readonly Patience _patience = new(options.Timeout, e.Time);
+    private UploadContent? _upload;
+
+    public Exception Explain(Exception? cause) => _upload?.Failure ?? _patience.Blame(cause);
+
+    public override async Task<HttpResponseMessage> SendAsync(
+        HttpRequestMessage request, CancellationToken cancellationToken)
+    {
+        if (request.Content is { Headers.ContentLength: not 0 } content)
+        {
+            request.Content = _upload = new(e, content, _patience);
+        }
+
+        using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, _patience.RunOut);
+        using var timing = _patience;
+        for (var redirects = 0; ; redirects++)
+        {
+            _patience.Restart();
+            var response = await base.SendAsync(request, either.Token);
+            if (!options.FollowRedirects || Redirects.Next(request, response) is not { } next)
+            {
+                return response;
+            }
+
+            response.Dispose();
+            request = redirects < MaxRedirects
+                ? next
+                : throw new HttpRequestException($"The upstream redirected more than {MaxRedirects} times.");
+        }
+    }
+
+    protected override void Dispose(bool disposing)
+    {
+        _patience.Dispose();
+        base.Dispose(disposing);
+    }
+}

@@ -1,0 +1,51 @@
+using System.Text.RegularExpressions;
+
+namespace H3.Fx.Proxy;
+
+/// <summary>Joins a target and a request's path, so that the path can neither change the host nor climb.</summary>
+internal static partial class UpstreamUrl
+{
+    // Uri would otherwise respell the query, which a signature may cover.
+    private static readonly UriCreationOptions Verbatim = new()
+    {
+        DangerousDisablePathAndQueryCanonicalization = true,
+    };
+
+    public static Uri For(Uri target, string requestPath, string? requestQuery, ProxyOptions options)
+    {
+        var rest = options.Path ?? requestPath[PrefixOf(requestPath, options.StripPrefix).Length..];
+        if (ParentSegment().IsMatch(rest))
+        {
+            throw new HttpException(400, "The path has a '..' that another server could resolve.");
+        }
+
+        var path = rest is ""
+            ? target.AbsolutePath
+            : $"{target.AbsolutePath.TrimEnd('/')}/{EncodePath(rest.StartsWith('/') ? rest[1..] : rest)}";
+        var query = string.Join('&', new[] { target.Query, options.Query ?? requestQuery ?? "" }
+            .Select(part => UnfitForQuery().Replace(part.StartsWith('?') ? part[1..] : part, Encode))
+            .Where(part => part is not ""));
+        return new($"{target.GetLeftPart(UriPartial.Authority)}{path}{(query is "" ? "" : "?")}{query}", Verbatim);
+    }
+
+    /// <summary>The prefix, if the path begins with its whole segments, or else nothing.</summary>
+    public static string PrefixOf(string path, string? prefix) =>
+        prefix?.Trim('/') is [_, ..] segments && $"{path}/".StartsWith($"/{segments}/", StringComparison.Ordinal)
+            ? $"/{segments}"
+            : "";
+
+    /// <summary>A canonical path has kept the escapes that matter, %2F and %25, so they are left as they are.</summary>
+    public static string EncodePath(string path) => UnfitForPath().Replace(path, Encode);
+
+    private static string Encode(Match unfit) => Uri.EscapeDataString(unfit.Value);
+
+    // Servers differ on what ends a segment: some decode %2F first, some take '\' for '/', some cut at ';'.
+    [GeneratedRegex(@"(^|[/\\]|%2F|%5C)(\.|%2E){2}($|[/\\;]|%2F|%5C|%3B)", RegexOptions.IgnoreCase)]
+    private static partial Regex ParentSegment();
+
+    [GeneratedRegex(@"[^A-Za-z0-9\-._~!$&'()*+,;=:@/%]+|%(?![0-9A-Fa-f]{2})")]
+    private static partial Regex UnfitForPath();
+
+    [GeneratedRegex("[^!-~]+|#")]
+    private static partial Regex UnfitForQuery();
+}

@@ -1,0 +1,65 @@
+using Microsoft.AspNetCore.Http;
+using Microsoft.Net.Http.Headers;
+
+namespace H3.Fx.Proxy;
+
+/// <summary>The upstream's response as a result, with what must be let go once that has been sent.</summary>
+internal sealed class UpstreamAnswer(Result result, IAsyncDisposable source) : IAsyncDisposable
+{
+    // A result must have a media type, but a proxy must not invent one.
+    private const string UnknownType = "";
+
+    public Result Result => result;
+
+    /// <summary>Takes the headers from <paramref name="head"/>, where YARP has copied those that may pass.</summary>
+    public static async Task<UpstreamAnswer> ReadAsync(
+        HttpResponseMessage response, HttpResponse head, Event e, ProxyOptions options, bool isWebSocket)
+    {
+        var status = (int)response.StatusCode;
+        if (status is not (>= 200 and <= 599) && !(status is 101 && isWebSocket))
+        {
+            throw new HttpRequestException($"The upstream answered with the status {status}.");
+        }
+
+        var headers = HeadersOf(response, head, options).ToList();
+        var stream = await response.Content.ReadAsStreamAsync(e.Aborted);
+        if (status is 101)
+        {
+            var agreed = HeaderRules.NamedBy(head.Headers.SecWebSocketProtocol);
+            var relay = new SocketRelay(stream, e, options.WebSocket with { Subprotocols = agreed });
+            return new(With(relay.ToResult(), headers.Where(header => !header.Name.Begins("sec-websocket-"))), relay);
+        }
+
+        var type = head.Headers.ContentType.FirstOrDefault() ?? UnknownType;
+        var limit = type.Begins("text/event-stream") ? Timeout.InfiniteTimeSpan : options.Timeout;
+        var body = new UpstreamBody(stream, new(limit, e.Time));
+        var result = Result.Stream(() => body, type, head.ContentLength).WithStatus(status, response.ReasonPhrase);
+        return new(With(result, headers), body);
+    }
+
+    public static Task OmitUnknownType(object response)
+    {
+        if (response is HttpResponse { ContentType: UnknownType } untyped)
+        {
+            untyped.Headers.Remove(HeaderNames.ContentType);
+        }
+
+        return Task.CompletedTask;
+    }
+
+    public ValueTask DisposeAsync() => source.DisposeAsync();
+
+    private static Result With(Result result, IEnumerable<(string Name, string Value)> headers) =>
+        headers.Aggregate(result, (all, header) => all.AppendHeader(header.Name, header.Value));
+
+    private static IEnumerable<(string Name, string Value)> HeadersOf(
+        HttpResponseMessage response, HttpResponse head, ProxyOptions options)
+    {
+        string[] omitted = [HeaderNames.ContentLength, HeaderNames.ContentType, .. response.Headers.Connection];
+        return head.Headers.Where(header => !omitted.Has(header.Key)).SelectMany(
+            header => header.Value.OfType<string>().Select(value => value.Replace('\t', ' ')),
+            (header, value) => (header.Key, header.Key.Equals(HeaderNames.SetCookie, StringComparison.OrdinalIgnoreCase)
+                ? CookieRewriter.Rewrite(value, options)
+                : value));
+    }
+}

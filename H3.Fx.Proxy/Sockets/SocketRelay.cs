@@ -1,0 +1,125 @@
+using System.Buffers;
+using System.Net.WebSockets;
+using System.Text;
+
+namespace H3.Fx.Proxy;
+
+/// <summary>
+/// Joins the client's socket to the upstream's, message by message. A tunnel of bytes could not close with 1001 at
+/// shutdown, evict a stalled client or tell how it ended.
+/// </summary>
+internal sealed class SocketRelay(Stream connection, Event e, SocketOptions options) : IAsyncDisposable
+{
+    private const int Dropped = 1006;
+
+    private static readonly TimeSpan CloseTimeout = TimeSpan.FromMilliseconds(500);
+
+    private readonly WebSocket _upstream = WebSocket.CreateFromStream(connection, new()
+    {
+        KeepAliveInterval = options.PingInterval,
+    });
+
+    private Task _listening = Task.CompletedTask;
+    private WebSocketClose _close = new(Dropped, "");
+    private Exception? _failure;
+
+    public Result ToResult() => Result.WebSocket(
+        new WebSocketHooks
+        {
+            OnOpen = peer =>
+            {
+                _listening = ListenAsync(peer);
+                return Task.CompletedTask;
+            },
+            OnMessage = (_, message) => PassUpAsync(message),
+            OnClose = (_, close) =>
+            {
+                _close = close;
+                return Task.CompletedTask;
+            },
+        },
+        options);
+
+    /// <summary>Closes the upstream's socket as the client's closed, and throws if the upstream had failed.</summary>
+    public async ValueTask DisposeAsync()
+    {
+        var failure = _failure;
+        using (_upstream)
+        {
+            if (_close.Code != Dropped)
+            {
+                await CloseAsync().WaitAsync(CloseTimeout, e.Time)
+                    .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            }
+        }
+
+        if (failure is not null)
+        {
+            throw Outage.Failed(failure);
+        }
+    }
+
+    // 1005 stands for a close frame with no code, and cannot itself be sent.
+    private static int Sendable(int code) => code == (int)WebSocketCloseStatus.Empty ? 1000 : code;
+
+    private async Task CloseAsync()
+    {
+        await _upstream.CloseOutputAsync((WebSocketCloseStatus)Sendable(_close.Code), _close.Reason, default);
+        await _listening;
+    }
+
+    private async Task PassUpAsync(WebSocketMessage message)
+    {
+        try
+        {
+            var type = message.IsText ? WebSocketMessageType.Text : WebSocketMessageType.Binary;
+            await _upstream.SendAsync(message.Bytes, type, endOfMessage: true, e.Aborted);
+        }
+        catch (WebSocketException)
+        {
+            // The listener tells the client, after the messages that the upstream sent before it went.
+        }
+    }
+
+    private async Task ListenAsync(Peer peer)
+    {
+        try
+        {
+            while (await ReceiveAsync() is { } message)
+            {
+                await peer.SendAsync(message);
+            }
+
+            _ = peer.CloseAsync(Sendable((int)_upstream.CloseStatus!), _upstream.CloseStatusDescription ?? "");
+        }
+        catch (Exception exception)
+        {
+            _failure = e.Aborted.IsCancellationRequested ? null : exception;
+            _ = peer.CloseAsync(1011, "The upstream server failed.");
+        }
+    }
+
+    /// <summary>The next whole message, or null at the upstream's close frame.</summary>
+    private async ValueTask<WebSocketMessage?> ReceiveAsync()
+    {
+        var bytes = new ArrayBufferWriter<byte>();
+        ValueWebSocketReceiveResult read;
+        do
+        {
+            read = await _upstream.ReceiveAsync(bytes.GetMemory(), CancellationToken.None);
+            bytes.Advance(read.Count);
+            if (bytes.WrittenCount > options.MaxMessageBytes)
+            {
+                throw new InvalidDataException($"The upstream sent a message above {options.MaxMessageBytes} bytes.");
+            }
+        }
+        while (!read.EndOfMessage);
+
+        return read.MessageType switch
+        {
+            WebSocketMessageType.Text => (WebSocketMessage)Encoding.UTF8.GetString(bytes.WrittenSpan),
+            WebSocketMessageType.Binary => WebSocketMessage.Binary(bytes.WrittenMemory),
+            _ => null,
+        };
+    }
+}

@@ -1,0 +1,80 @@
+namespace H3.Fx;
+
+/// <summary>The two operations on a topic, in Lua so that each is atomic.</summary>
+internal static class Scripts
+{
+    /// <summary>
+    /// Further arguments: how many entries to keep, the new entry's mark, and its fields. Gives its epoch and number.
+    /// </summary>
+    public const string Append = Prelude + """
+
+        local keep, mark = ARGV[6], ARGV[7]
+        head = head + 1
+        redis.call('XADD', log, 'MAXLEN', keep, digits(head) .. '-' .. mark, unpack(ARGV, 8))
+        redis.call('HSET', state, 'head', digits(head))
+        renew()
+        return { epoch, head }
+        """;
+
+    /// <summary>
+    /// Further arguments: the epoch and number to read after, and how many to replay if that place is gone. Gives the
+    /// epoch, the head's number, a page of entries and the head's mark.
+    /// </summary>
+    public const string Read = Prelude + """
+
+        local afterEpoch, after, replay = ARGV[6], tonumber(ARGV[7]), tonumber(ARGV[8])
+        if afterEpoch == epoch and after > head then restart() end
+        renew()
+
+        local follows = afterEpoch == epoch and (after == head or markOf(math.max(after, 1)))
+        local number = follows and after or math.max(0, head - replay)
+
+        -- One entry at a time, because XRANGE can bound a count but not a size.
+        local page, bytes = {}, 0
+        while number < head and #page < 256 and bytes < 1048576 do
+            local entry = redis.call('XRANGE', log, digits(number + 1), '+', 'COUNT', 1)[1]
+            if not entry then break end
+            page[#page + 1] = entry
+            number = tonumber(string.match(entry[1], '^%d+'))
+            for _, text in ipairs(entry[2]) do bytes = bytes + #text end
+        end
+        return { epoch, head, page, markOf(head) or '0' }
+        """;
+
+    /// <summary>
+    /// Opens the topic, or begins a new history if the stored one is missing or contradicts what the caller has seen.
+    /// Arguments: an unused epoch, the lifetime in milliseconds or zero, and the caller's <see cref="Sighting"/>.
+    /// </summary>
+    private const string Prelude = """
+        local state, log = KEYS[1], KEYS[2]
+        local newEpoch, lifetime = ARGV[1], ARGV[2]
+        local seenEpoch, seen, seenMark = ARGV[3], tonumber(ARGV[4]), ARGV[5]
+        local stored = redis.call('HMGET', state, 'epoch', 'head')
+        local epoch, head = stored[1], tonumber(stored[2])
+
+        local function digits(number) return string.format('%d', number) end
+
+        local function markOf(number)
+            local entry = redis.call('XRANGE', log, digits(number), digits(number), 'COUNT', 1)[1]
+            return entry and string.match(entry[1], '%d+$')
+        end
+
+        local function restart()
+            epoch, head = newEpoch, 0
+            -- A full Redis refuses only a script's first write, and would let DEL through.
+            redis.call('HSET', state, 'epoch', epoch, 'head', '0')
+            redis.call('DEL', log)
+        end
+
+        local function renew()
+            for _, key in ipairs(KEYS) do
+                if lifetime == '0' then redis.call('PERSIST', key) else redis.call('PEXPIRE', key, lifetime) end
+            end
+        end
+
+        local isLost = not epoch or not head or (head > 0 and redis.call('EXISTS', log) == 0)
+        if isLost or (epoch == seenEpoch and (seen > head or (markOf(seen) or seenMark) ~= seenMark)) then
+            restart()
+        end
+        """;
+}

@@ -1,0 +1,33 @@
+using System.Globalization;
+using System.Text;
+using StackExchange.Redis;
+
+namespace H3.Fx;
+
+/// <summary>A topic's names in Redis. The braces are a hash tag, which keeps its keys on one cluster node.</summary>
+internal sealed class TopicKeys(TopicKey topic)
+{
+    private readonly string _stem = $"h3fx:{{{Escape(topic.Family)}:{Escape(topic.Name)}}}";
+
+    public TopicKey Topic => topic;
+
+    public RedisKey State => $"{_stem}:state";
+
+    public RedisKey Log => $"{_stem}:log";
+
+    public RedisChannel Channel => RedisChannel.Literal($"{_stem}:wake");
+
+    // By UTF-16 code unit, because UTF-8 would turn every lone surrogate into the same character.
+    private static string Escape(string name)
+    {
+        var text = new StringBuilder(name.Length);
+        foreach (var unit in name)
+        {
+            _ = char.IsAsciiLetterOrDigit(unit) || unit is '-' or '_' or '.'
+                ? text.Append(unit)
+                : text.Append(CultureInfo.InvariantCulture, $"%{(int)unit:X4}");
+        }
+
+        return text.ToString();
+    }
+}

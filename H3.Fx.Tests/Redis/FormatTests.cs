@@ -1,0 +1,67 @@
+namespace H3.Fx.Tests.Redis;
+
+/// <summary>Pins what is stored. Data that one release wrote has to open in every later one.</summary>
+public class FormatTests : RedisTest
+{
+    [RedisFact]
+    public async Task Format_1_is_read()
+    {
+        const string stem = "h3fx:{chat:caf%00E9%0020no.1}";
+        await Redis.Data.ExecuteAsync("HSET", $"{stem}:state", "epoch", "0123456789ab", "head", "43");
+        await Redis.Data.ExecuteAsync("XADD", $"{stem}:log", "41-7", "v", "1", "data", "héllo\nworld");
+        await Redis.Data.ExecuteAsync("XADD", $"{stem}:log", "42-0", "v", "1", "data", "", "later", "ignored");
+        await Redis.Data.ExecuteAsync(
+            "XADD", $"{stem}:log", "43-9223372036854775807", "v", "1", "data", "{}", "event", "moved", "sender", "p");
+        var topic = Node(Quiet with { Name = "chat" })["café no.1"];
+
+        var listener = await ListenAsync(topic, "0123456789ab-40");
+
+        Assert.Equal(["héllo\nworld", "", "{}"], await listener.TakeAsync(3));
+        Assert.Equal(("moved", "0123456789ab-43"), (listener.Last.EventType, listener.Last.EventId));
+        Assert.Equal("0123456789ab-44", await topic.PublishAsync("next"));
+    }
+
+    [RedisFact]
+    public async Task Format_1_is_written()
+    {
+        var topic = new Topic<int[]>(Quiet with { Store = NewStore() });
+        await topic.PublishAsync([1]);
+        var id = await topic.PublishAsync([2, 3], "moved", sender: "p");
+
+        var state = await Redis.Data.HashGetAllAsync("h3fx:{default:}:state");
+        var entries = await Redis.Data.StreamRangeAsync("h3fx:{default:}:log");
+
+        Assert.Equal([$"epoch: {Epoch(id)}", "head: 2"], state.Select(field => field.ToString()));
+        Assert.Matches(@"^1-\d+ 2-\d+$", string.Join(' ', entries.Select(entry => entry.Id)));
+        Assert.Equal(
+            ["v: 1, data: [1]", "v: 1, data: [2,3], event: moved, sender: p"],
+            entries.Select(entry => string.Join(", ", entry.Values)));
+    }
+
+    [RedisFact]
+    public async Task An_entry_of_an_unknown_format_is_reported_as_a_loss()
+    {
+        var topic = Node()["a"];
+        var listener = await ListenAsync(topic);
+        var first = await topic.PublishAsync("one");
+        Assert.Equal(["one"], await listener.TakeAsync(1));
+
+        await Redis.Data.ScriptEvaluateAsync(
+            "redis.call('XADD', KEYS[2], '2-0', 'v', '2', 'data', 'two') redis.call('HSET', KEYS[1], 'head', 2)",
+            [State, Log]);
+        await topic.PublishAsync("three");
+
+        Assert.Equal([Listener.Reset, "three"], await listener.TakeAsync(2));
+        Assert.Equal([Listener.Reset], await (await ListenAsync(Node()["a"], first)).TakeAsync(1));
+    }
+
+    [RedisFact]
+    public async Task A_deleted_entry_is_reported_as_a_loss()
+    {
+        var ids = await PublishAsync(Node()["a"], "one", "two", "three");
+        await Redis.Data.StreamDeleteAsync(Log, [(await Redis.Data.StreamRangeAsync(Log))[1].Id]);
+
+        Assert.Equal([Listener.Reset], await (await ListenAsync(Node()["a"], ids[0])).TakeAsync(1));
+        Assert.Equal(["three"], await (await ListenAsync(Node()["a"], ids[1])).TakeAsync(1));
+    }
+}

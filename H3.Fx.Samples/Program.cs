@@ -8,5 +8,5 @@ await new App()
     .Mount("/ticks", Ticks.App)
     .Mount("/api/todos", Todos.App)
     .Mount("/download", Download.App)
-    .Mount("/rooms", Rooms.On(new Topics<string>()))
+    .Mount("/rooms", Rooms.On(Rooms.Open(args)))
     .RunAsync(args);

@@ -1,11 +1,20 @@
+using Microsoft.Extensions.Configuration;
+
 namespace H3.Fx.Samples;
 
 /// <summary>Chat rooms. An event stream resumes where it broke off, and a WebSocket joins the same room.</summary>
 internal static class Rooms
 {
+    /// <summary>Rooms in this process, or, with <c>--Redis=host:port</c>, shared with other nodes.</summary>
+    public static Topics<string> Open(string[] args) =>
+        new ConfigurationBuilder().AddCommandLine(args).Build()["Redis"] is { Length: > 0 } redis
+            ? new(new() { Store = new RedisTopicStore(redis) })
+            : new();
+
     public static App On(Topics<string> rooms) => new App()
         .Get("/:room", e => Result.EventStream(rooms[e.Params["room"]]))
-        .Post("/:room", async e => Result.Json(await rooms[e.Params["room"]].PublishAsync(await e.Body.ReadTextAsync())))
+        .Post("/:room", async e =>
+            Result.Json(await rooms[e.Params["room"]].PublishAsync(await e.Body.ReadTextAsync())))
         .Get("/:room/socket", e => Chat(rooms[e.Params["room"]]));
 
     private static Result Chat(Topic<string> room) => Result.WebSocket(new WebSocketHooks

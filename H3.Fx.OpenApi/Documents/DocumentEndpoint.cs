@@ -1,0 +1,40 @@
+using System.Globalization;
+using System.Text;
+using Microsoft.OpenApi;
+
+namespace H3.Fx.OpenApi;
+
+/// <summary>Serves a document. It is made on request, since only a running app has its JSON options.</summary>
+internal sealed class DocumentEndpoint(
+    string path, Func<JsonContracts, OpenApiDocument> describe, Action<OpenApiDocument>? edit)
+{
+    private readonly int _depth = PatternParser.Check(path) is { Names: [], Segments: var segments }
+        ? segments.Length
+        : throw new ArgumentException($"The document's path '{path}' cannot have parameters.", nameof(path));
+
+    // One app can run on many hosts and under many prefixes. Clients can choose a prefix, so only the last is kept.
+    private Rendered? _last;
+
+    public Result Respond(Event e)
+    {
+        var json = e.Exchange.Host.Json;
+        var segments = e.Url.AbsolutePath.Split('/', StringSplitOptions.RemoveEmptyEntries);
+        var prefix = string.Concat(segments.SkipLast(_depth).Select(segment => $"/{segment}"));
+        return _last is { } last && last.Json == json && last.Prefix == prefix
+            ? last.Result
+            : (_last = new(json, prefix, Render(json, prefix))).Result;
+    }
+
+    private Result Render(JsonContracts json, string prefix)
+    {
+        var document = describe(json);
+        document.Servers = prefix == "" ? [] : [new() { Url = prefix }];
+        edit?.Invoke(document);
+
+        using var text = new StringWriter(CultureInfo.InvariantCulture);
+        document.SerializeAsV31(new OpenApiJsonWriter(text));
+        return Result.Bytes(Encoding.UTF8.GetBytes(text.ToString()), MediaTypes.Json);
+    }
+
+    private sealed record Rendered(JsonContracts Json, string Prefix, Result Result);
+}

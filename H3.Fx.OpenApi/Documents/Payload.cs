@@ -1,0 +1,64 @@
+using System.Net.Http.Headers;
+using System.Net.ServerSentEvents;
+using Microsoft.OpenApi;
+
+namespace H3.Fx.OpenApi;
+
+/// <summary>One form that a body can take. On its own in a route's metadata, it is a request's body.</summary>
+/// <param name="ContentType">Its media type.</param>
+/// <param name="Describe">Describes the body or, for a sequence, each item.</param>
+/// <param name="IsSequence">Whether it is a stream of items.</param>
+internal sealed record Payload(string ContentType, Func<JsonSchemas, IOpenApiSchema> Describe, bool IsSequence = false)
+{
+    public static Payload Problem { get; } = new(MediaTypes.Problem, ProblemSchemas.General);
+
+    public static Payload InputProblem { get; } = new(MediaTypes.Problem, ProblemSchemas.ForInputs);
+
+    public static Payload Json(string contentType, Type type) => new(Bare(contentType), schemas => schemas.For(type));
+
+    public static Payload Lines(Type type) => new(Bare(MediaTypes.JsonLines), schemas => schemas.For(type), true);
+
+    public static Payload Events(Type type) => new(MediaTypes.EventStream, schemas => Event(type, schemas), true);
+
+    public static Payload Raw(string contentType) => new(Bare(contentType), _ => Bare(contentType) switch
+    {
+        var type when type.StartsWith("text/", StringComparison.Ordinal) => Schema.Text(),
+        var type when type.EndsWith("json", StringComparison.Ordinal) => new OpenApiSchema(),
+        _ => Schema.Binary(),
+    });
+
+    public static Dictionary<string, IOpenApiMediaType> Content(IEnumerable<Payload> payloads, JsonSchemas schemas) =>
+        payloads.GroupBy(payload => payload.ContentType).ToDictionary(group => group.Key, IOpenApiMediaType (group) =>
+        {
+            var schema = Schema.AnyOf(group.Select(payload => payload.Describe(schemas)));
+
+            // OpenAPI 3.1 has no word for a stream. This is how 3.2 says it: an array, and the item beside it.
+            return group.All(payload => payload.IsSequence)
+                ? new OpenApiMediaType { Schema = Schema.ArrayOf(schema), ItemSchema = schema }
+                : new OpenApiMediaType { Schema = schema };
+        });
+
+    private static string Bare(string contentType) => MediaTypeHeaderValue.TryParse(contentType, out var parsed)
+        ? parsed.MediaType!.ToLowerInvariant()
+        : throw new ArgumentException($"'{contentType}' is not a media type.", nameof(contentType));
+
+    private static OpenApiSchema Event(Type type, JsonSchemas schemas)
+    {
+        if (type.IsGenericType && type.GetGenericTypeDefinition() == typeof(SseItem<>))
+        {
+            return Event(type.GenericTypeArguments[0], schemas);
+        }
+
+        var data = Schema.Text();
+        if (type != typeof(string) && type != typeof(Html))
+        {
+            (data.ContentMediaType, data.ContentSchema) = ("application/json", schemas.For(type));
+        }
+
+        return Schema.ObjectOf(
+            ("data", data, true),
+            ("event", Schema.Text(), false),
+            ("id", Schema.Text(), false),
+            ("retry", new OpenApiSchema { Type = JsonSchemaType.Integer }, false));
+    }
+}

@@ -1,0 +1,58 @@
+using Microsoft.OpenApi;
+
+namespace H3.Fx.OpenApi;
+
+/// <summary>The body of an operation, from JSON and form inputs and from what its routes say that they accept.</summary>
+internal static class RequestBodies
+{
+    public static OpenApiRequestBody? Of(Route[] routes, JsonSchemas schemas)
+    {
+        var content = Payload.Content(routes.SelectMany(Payloads), schemas);
+        var wholeBodies = routes.SelectMany(route => route.Inputs).Where(input => IsBody(input) && input.Name == "");
+        return content.Count == 0 ? null : new()
+        {
+            Content = content,
+            Required = routes.All(NeedsBody),
+            Description = Parameters.DescriptionOf(wholeBodies),
+        };
+    }
+
+    private static bool IsBody(InputDescription input) => input.Source is InputSource.Json or InputSource.Form;
+
+    private static bool NeedsBody(Route route) => route.Inputs.Any(IsBody)
+        ? route.Inputs.Any(input => IsBody(input) && input.IsRequired)
+        : route.GetMetadata<Payload>() is not null;
+
+    private static IEnumerable<Payload> Payloads(Route route) =>
+    [
+        .. route.Inputs
+            .Where(input => input.Source == InputSource.Json)
+            .Select(input => Payload.Json(MediaTypes.Json, input.Type)),
+        .. Forms([.. route.Inputs.Where(input => input.Source == InputSource.Form)]),
+        .. route.Metadata.OfType<Payload>(),
+    ];
+
+    private static IEnumerable<Payload> Forms(InputDescription[] inputs)
+    {
+        string[] types = inputs is [] ? []
+            : inputs.Any(input => input.Type == typeof(FormFile)) ? ["multipart/form-data"]
+            : ["application/x-www-form-urlencoded", "multipart/form-data"];
+        return types.Select(type => new Payload(type, _ => Form(inputs)));
+    }
+
+    private static OpenApiSchema Form(InputDescription[] inputs)
+    {
+        var fields = inputs.Where(input => input.Type != typeof(Form)).GroupBy(input => input.Name);
+        var form = Schema.ObjectOf(
+            fields.Select(field => (field.Key, Field(field), field.Any(input => input.IsRequired))));
+        form.AdditionalProperties = inputs.Any(input => input.Type == typeof(Form)) ? new OpenApiSchema() : null;
+        return form;
+    }
+
+    private static IOpenApiSchema Field(IEnumerable<InputDescription> inputs) => Schema.AnyOf(inputs.Select(input =>
+    {
+        var schema = TextSchemas.For(input);
+        schema.Description = input.Description;
+        return schema;
+    }));
+}

@@ -28,7 +28,7 @@ internal sealed class DocumentEndpoint(
     private Result Render(JsonContracts json, string prefix)
     {
         var document = describe(json);
-        document.Servers = prefix == "" ? [] : [new() { Url = prefix }];
+        document.Servers = [new() { Url = prefix == "" ? "/" : prefix }];
         edit?.Invoke(document);
 
         using var text = new StringWriter(CultureInfo.InvariantCulture);

@@ -12,7 +12,8 @@ internal static class Parameters
         path.Slots.Select((named, index) =>
         {
             var uses = templates
-                .Select(template => (Slot: template.Slots[index], Input: InputFor(template, index)))
+                .Select(template => (template.Route, Slot: template.Slots[index]))
+                .Select(use => (use.Slot, Input: InputFor(use.Route, use.Slot)))
                 .ToList();
             return new OpenApiParameter
             {
@@ -50,9 +51,9 @@ internal static class Parameters
     private static (InputSource Source, string Name) Identity(InputDescription input) =>
         (input.Source, input.Source == InputSource.Header ? input.Name.ToUpperInvariant() : input.Name);
 
-    private static InputDescription InputFor(PathTemplate template, int index) =>
-        template.Route.Inputs.FirstOrDefault(input => Identity(input) == (InputSource.Route, template.Slots[index].Name))
-        ?? new(InputSource.Route, template.Slots[index].Name, typeof(string));
+    private static InputDescription InputFor(Route route, PathSlot slot) =>
+        route.Inputs.FirstOrDefault(input => Identity(input) == (InputSource.Route, slot.Name))
+        ?? new(InputSource.Route, slot.Name, typeof(string));
 
     private static OpenApiSchema PathSchema(PathSlot slot, InputDescription input)
     {

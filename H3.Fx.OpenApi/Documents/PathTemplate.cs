@@ -6,9 +6,9 @@ namespace H3.Fx.OpenApi;
 /// <summary>A parameter of a path, and the regular expression that its value must match, if any.</summary>
 internal sealed record PathSlot(string Name, string? Expression = null, bool IsRest = false);
 
-/// <summary>One way to reach a route, as an OpenAPI path. That has no optional parts, so a route may have many.</summary>
+/// <summary>One way to reach a route, as an OpenAPI path. Those have no optional parts.</summary>
 /// <param name="Route">The route.</param>
-/// <param name="Shape">The path with <c>{}</c> for each parameter. OpenAPI takes paths of one shape as one path.</param>
+/// <param name="Shape">The path with <c>{}</c> for each parameter. To OpenAPI, equal shapes are one path.</param>
 /// <param name="Slots">The parameters, in order.</param>
 internal sealed partial record PathTemplate(Route Route, string Shape, ImmutableArray<PathSlot> Slots)
 {

@@ -2,7 +2,7 @@ using Microsoft.OpenApi;
 
 namespace H3.Fx.OpenApi;
 
-/// <summary>The body of an operation, from JSON and form inputs and from what its routes say that they accept.</summary>
+/// <summary>The body of an operation, from JSON and form inputs and from what its routes declare.</summary>
 internal static class RequestBodies
 {
     public static OpenApiRequestBody? Of(Route[] routes, JsonSchemas schemas)

@@ -143,7 +143,11 @@ internal sealed class Annotations(JsonPropertyInfo property)
     /// <summary>A value as the member would be written with it; null if the member cannot hold it.</summary>
     private JsonNode? Literal(object? value)
     {
-        if (!property.PropertyType.IsInstanceOfType(value))
+        // An infinity has no JSON, nor has the default of a struct such as JsonElement.
+        var isConstant = value is IConvertible
+            and not (double.NaN or double.PositiveInfinity or double.NegativeInfinity)
+            and not (float.NaN or float.PositiveInfinity or float.NegativeInfinity);
+        if (!isConstant || !property.PropertyType.IsInstanceOfType(value))
         {
             return null;
         }

@@ -41,6 +41,11 @@ internal static class ValueSchemas
             .ReadFragment<OpenApiSchema>(exported, OpenApiSpecVersion.OpenApi3_1, new(), out _)!;
         schema.Type &= ~JsonSchemaType.Null;
         schema.Format ??= Schema.NumberFormat(type);
+        if (type == typeof(byte[]) || type == typeof(Memory<byte>) || type == typeof(ReadOnlyMemory<byte>))
+        {
+            schema.ContentEncoding = "base64";
+        }
+
         return type.IsEnum ? WithMembers(schema, type) : schema;
     }
 

@@ -9,4 +9,6 @@ await new App()
     .Mount("/api/todos", Todos.App)
     .Mount("/download", Download.App)
     .Mount("/rooms", Rooms.On(Rooms.Open(args)))
+    .Mount("/reference", Reference.App).ExcludeFromOpenApi()
+    .ServeOpenApi("/openapi.json", "H3.Fx samples")
     .RunAsync(args);

@@ -14,10 +14,21 @@ internal sealed partial class ServerProcess(string name, Process process, Uri ur
         name,
         [
             Environment.ProcessPath!, "serve", name, "--urls=http://127.0.0.1:0",
-            "--Logging:LogLevel:Microsoft.AspNetCore=Warning",
+
+            // With any logging at all, the host makes an Activity per request, which would blur every ratio alike.
+            "--Logging:LogLevel:Microsoft.AspNetCore=Warning", "--Logging:LogLevel:Microsoft.AspNetCore.Hosting=None",
         ]);
 
-    public static async Task<ServerProcess> StartAsync(string name, string[] command)
+    /// <summary>h3 on Node, both installed from npm beside the harness.</summary>
+    public static async Task<ServerProcess> StartNodeAsync()
+    {
+        var folder = Path.Combine(AppContext.BaseDirectory, "Servers", "h3");
+        await Shell.RunAsync("npm", "install", "--prefix", folder, "--no-audit", "--no-fund", "--silent");
+        var node = Path.Combine(folder, "node_modules", "node", "bin", "node");
+        return await StartAsync("h3", [node, Path.Combine(folder, "server.mjs")]);
+    }
+
+    private static async Task<ServerProcess> StartAsync(string name, string[] command)
     {
         var start = new ProcessStartInfo("taskset", ["-c", "0", .. command]) { RedirectStandardOutput = true };
 

@@ -1,3 +1,4 @@
+using System.Net;
 using System.Text;
 
 namespace H3.Fx.Benchmarks;
@@ -5,47 +6,58 @@ namespace H3.Fx.Benchmarks;
 /// <summary>Requests per second of each server, in interleaved rounds so that noise falls on all alike.</summary>
 internal static class Throughput
 {
-    private const int Rounds = 5;
-    private const int Seconds = 2;
-    private const int WarmUpSeconds = 10;
+    private const int Rounds = 7;
+    private const int WarmUpSeconds = 5;
 
-    /// <summary>Runs the workloads whose path is among the arguments, or all of them.</summary>
-    public static async Task CompareAsync(string[] paths)
+    public static async Task CompareAsync(IReadOnlyList<Workload> workloads)
     {
-        using var ours = await ServerProcess.StartAsync("h3fx");
-        using var theirs = await ServerProcess.StartAsync("minimal");
-        Console.WriteLine("| Workload | H3.Fx, requests/s | Minimal APIs | Ratio (range) |\n| --- | ---: | ---: | ---: |");
-        foreach (var workload in Workload.All.Where(w => paths is [] || paths.Contains(w.Path.TrimStart('/'))))
+        if (workloads is [])
         {
-            if (await FetchAsync(ours, workload) != await FetchAsync(theirs, workload))
-            {
-                throw new InvalidOperationException($"The servers disagree on {workload.Name}.");
-            }
+            return;
+        }
 
-            var rounds = new List<(double Ours, double Theirs)>();
-            foreach (var seconds in Enumerable.Repeat(Seconds, Rounds).Prepend(WarmUpSeconds))
-            {
-                rounds.Add((
-                    await Wrk.RequestsPerSecondAsync(ours.Url, workload, seconds),
-                    await Wrk.RequestsPerSecondAsync(theirs.Url, workload, seconds)));
-            }
-
-            rounds.RemoveAt(0);
-            var ratios = rounds.Select(round => round.Ours / round.Theirs).ToList();
-            Console.WriteLine(
-                $"| {workload.Name} | {Median(rounds.Select(r => r.Ours)):N0} | {Median(rounds.Select(r => r.Theirs)):N0} "
-                + $"| {Median(ratios):F2} ({ratios.Min():F2}–{ratios.Max():F2}) |");
+        using ServerProcess ours = await ServerProcess.StartAsync("h3fx"), minimal = await ServerProcess.StartAsync("minimal");
+        using ServerProcess bare = await ServerProcess.StartAsync("kestrel"), node = await ServerProcess.StartNodeAsync();
+        Console.WriteLine("| Workload | H3.Fx, requests/s | × Minimal APIs | × bare Kestrel | × h3 on Node |");
+        Console.WriteLine("| --- | ---: | ---: | ---: | ---: |");
+        foreach (var workload in workloads)
+        {
+            var rates = await MeasureAsync(workload, [ours, minimal, bare, node]);
+            var ratios = rates.Skip(1).Select(theirs => Figures.Ratio(rates[0], theirs));
+            Console.WriteLine($"| {workload.Name} | {rates[0].Median():N0} | {string.Join(" | ", ratios)} |");
         }
     }
 
-    private static double Median(IEnumerable<double> values) => values.Order().ElementAt(Rounds / 2);
+    private static async Task<List<double>[]> MeasureAsync(Workload workload, ServerProcess[] servers)
+    {
+        var bodies = await Task.WhenAll(servers.Select(server => FetchAsync(server, workload)));
+        if (bodies[0] is null || bodies.Any(body => body is not null && body != bodies[0]))
+        {
+            throw new InvalidOperationException($"The servers disagree on {workload.Name}.");
+        }
 
-    private static async Task<string> FetchAsync(ServerProcess server, Workload workload)
+        var rates = servers.Select(_ => new List<double>()).ToArray();
+        for (var round = 0; round <= Rounds; round++)
+        {
+            foreach (var (index, server) in servers.Index().Where(server => bodies[server.Index] is not null))
+            {
+                var rate = await Wrk.RequestsPerSecondAsync(server.Url, workload, round == 0 ? WarmUpSeconds : 1);
+                rates[index].AddRange(round == 0 ? [] : [rate]);
+            }
+        }
+
+        return rates;
+    }
+
+    /// <summary>The body, or null if the server does not have the workload.</summary>
+    private static async Task<string?> FetchAsync(ServerProcess server, Workload workload)
     {
         using var client = new HttpClient { BaseAddress = server.Url };
         using var response = workload.Body is { } json
             ? await client.PostAsync(workload.Path, new StringContent(json, Encoding.UTF8, "application/json"))
             : await client.GetAsync(workload.Path);
-        return await response.EnsureSuccessStatusCode().Content.ReadAsStringAsync();
+        return response.StatusCode == HttpStatusCode.NotFound
+            ? null
+            : await response.EnsureSuccessStatusCode().Content.ReadAsStringAsync();
     }
 }

@@ -7,10 +7,14 @@ internal sealed record Workload(string Name, string Path, int Connections, int D
     [
         new("Plain text", "/text", Connections: 32, Depth: 16),
         new("Small JSON", "/json", Connections: 32, Depth: 16),
-        new("SSE, ready objects", "/sse", Connections: 4),
-        new("JSON Lines", "/lines", Connections: 4),
-        new("Byte chunks of 64 B", "/chunks", Connections: 4),
-        new("JSON array", "/array", Connections: 4),
+        new("Two parameters among 200 routes", "/params/r150/dotnet/runtime", Connections: 32, Depth: 16),
+        new("JSON echo", "/echo", Connections: 32, Depth: 16, Body: """{"id":1,"name":"item","price":1.5}"""),
+        new("SSE, 10,000 ready objects", "/sse", Connections: 4),
+        new("JSON Lines, the same", "/lines", Connections: 4),
+        new("JSON array, the same", "/array", Connections: 4),
+        new("10,000 chunks of 64 B", "/chunks", Connections: 4),
         new("SSE, Task.Yield per item", "/sse-yield", Connections: 4),
+        new("Static file, 4 KB", "/files/4k.txt", Connections: 32, Depth: 16),
+        new("Static file, 100 MB", "/files/100m.txt", Connections: 1),
     ];
 }

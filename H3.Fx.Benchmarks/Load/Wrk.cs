@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using System.Globalization;
 using System.Text.RegularExpressions;
 
@@ -16,11 +15,10 @@ internal static partial class Wrk
             "-s", Path.Combine(AppContext.BaseDirectory, "Load", "pipeline.lua"),
             new Uri(server, workload.Path).ToString(), "--", $"{workload.Depth}", .. body,
         ];
-        using var wrk = Process.Start(new ProcessStartInfo("taskset", arguments) { RedirectStandardOutput = true })!;
-        var report = await wrk.StandardOutput.ReadToEndAsync();
+        var report = await Shell.RunAsync("taskset", arguments);
         return Rate().Match(report) is { Success: true } rate && !Trouble().IsMatch(report)
             ? double.Parse(rate.Groups[1].Value, CultureInfo.InvariantCulture)
-            : throw new InvalidOperationException($"wrk is missing, or {workload.Name} did not run cleanly.\n{report}");
+            : throw new InvalidOperationException($"{workload.Name} did not run cleanly.\n{report}");
     }
 
     [GeneratedRegex(@"Requests/sec:\s+([\d.]+)")]

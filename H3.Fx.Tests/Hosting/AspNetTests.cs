@@ -133,7 +133,7 @@ public class AspNetTests
         var app = new App().Get(route, e =>
         {
             var sink = new EventSink(e);
-            _ = Enumerable.Range(0, 3).Select(n => sink.PushAsync(n).AsTask()).ToList();
+            _ = Enumerable.Range(0, 3).Select(n => sink.PushAsync(n)).ToList();
             return Result.EventStream(sink);
         }).WithRouteOptions(options => options with { PushBufferCapacity = 1 });
 

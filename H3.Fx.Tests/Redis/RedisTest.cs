@@ -42,7 +42,7 @@ public abstract class RedisTest : IAsyncLifetime
     }
 
     private protected static Task<string[]> PublishAsync(Topic<string> topic, params IEnumerable<string> texts) =>
-        texts.ToAsyncEnumerable().Select((string text, CancellationToken _) => topic.PublishAsync(text))
+        texts.ToAsyncEnumerable().Select(async (string text, CancellationToken _) => await topic.PublishAsync(text))
             .ToArrayAsync().Soon();
 
     private protected static string[] Numbers(int first, int count) =>

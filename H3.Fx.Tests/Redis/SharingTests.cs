@@ -80,7 +80,7 @@ public class SharingTests : RedisTest
         var topics = names.Append("b:c").SelectMany(_ => names.Append("c").Append("b:c"), (family, name) =>
             new Topics<string>(Quiet with { Store = store, Name = family })[name]);
 
-        var ids = await Task.WhenAll(topics.Select(topic => topic.PublishAsync("x").AsTask())).Soon();
+        var ids = await Task.WhenAll(topics.Select(topic => topic.PublishAsync("x"))).Soon();
 
         Assert.All(ids, id => Assert.EndsWith("-1", id, StringComparison.Ordinal));
         Assert.All(Redis.Admin.Keys(), key => Assert.Matches(@"^h3fx:\{[\w%.-]+:[\w%.-]+\}:(state|log)$", key));

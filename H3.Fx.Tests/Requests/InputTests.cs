@@ -67,6 +67,7 @@ public class InputTests
         Assert.Equal(IPAddress.Loopback, await ReadAsync(From.Query<IPAddress>("v"), "127.0.0.1"));
         Assert.Equal(" a ", await ReadAsync(From.Query<string>("v").Optional(), "+a+"));
         Assert.Equal([2, 4], await ReadAsync(From.Query<int>("v").List().Map(all => all.Select(n => n * 2)), "1&v=&v=2"));
+        Assert.Equal([9], await ReadAsync(From.Query<int>("v").List().Default([9]), ""));
         Assert.Equal([1, 2], await From.Header<int>("v").List().ReadAsync(EventBuilder.Get().WithHeader("v", "1, 2").Build()));
     }
 
@@ -93,6 +94,7 @@ public class InputTests
     [InlineData("""{"email":"a@b.example","lines":[]}""", "lines")]
     [InlineData("""{"email":"a@b.example","lines":[{"sku":null,"count":1}]}""", "lines[0].sku")]
     [InlineData("""{"email":"a@b.example","lines":[{"sku":"a"}]}""", "lines[0]")]
+    [InlineData("""{"email":"a@b.example","lines":[null]}""", "lines[0]")]
     [InlineData("""{"lines":[{"sku":"a","count":1}]}""", "email")]
     [InlineData("""{"email":"taken@b.example","lines":[{"sku":"a","count":1}]}""", "plugged-in")]
     public async Task A_json_body_is_checked_all_the_way_down(string json, string faults)
@@ -121,6 +123,7 @@ public class InputTests
 
         Assert.Equal(
             new(InputSource.Query, "n", typeof(int)) { IsRequired = false, Default = 2, Description = "How many." }, app.Routes[0].Inputs[1]);
+        Assert.Null(From.Query<int>("page").Map(page => page - 1).Default(0).Descriptions[0].Default);
         Assert.Contains("'GET /:id' reads the parameter 'ID'", Assert.Throws<ArgumentException>(app.ToHandler).Message);
         Assert.Contains("List()", Assert.Throws<NotSupportedException>(() => From.Query<int[]>("n")).Message);
     }

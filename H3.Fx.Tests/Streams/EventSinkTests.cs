@@ -36,7 +36,7 @@ public class EventSinkTests
         sink.OnClosed(() => cleaned.Set(++cleanups == 1));
         await sink.PushAsync(new string('x', 1 << 20));
         await (await response.Content.ReadAsStreamAsync()).ReadExactlyAsync(new byte[1]);
-        var pushes = Enumerable.Range(0, 3).Select(n => sink.PushAsync(n).AsTask()).ToList();
+        var pushes = Enumerable.Range(0, 3).Select(n => sink.PushAsync(n)).ToList();
         Assert.False(pushes[2].IsCompleted);
 
         response.Dispose();
@@ -60,13 +60,13 @@ public class EventSinkTests
         await sink.PushAsync(1);
         Assert.True(await sink.FlushAsync().Soon());
         Assert.True(await events.MoveNextAsync().Soon());
-        var held = Enumerable.Range(2, 3).Select(n => sink.PushAsync(n).AsTask()).ToList();
+        var held = Enumerable.Range(2, 3).Select(n => sink.PushAsync(n)).ToList();
         Assert.Equal([true, true, false], held.Select(push => push.IsCompleted));
         sink.Resume();
         Assert.True(await held[2].Soon());
 
         sink.Pause();
-        var flood = await Task.WhenAll(Enumerable.Range(5, 5).Select(n => sink.PushAsync(n).AsTask())).Soon();
+        var flood = await Task.WhenAll(Enumerable.Range(5, 5).Select(n => sink.PushAsync(n))).Soon();
         Assert.Equal([true, true, false, false, false], flood);
         var seen = new List<int>();
         await Assert.ThrowsAnyAsync<IOException>(async () =>

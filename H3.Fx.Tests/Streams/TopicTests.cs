@@ -37,11 +37,11 @@ public class TopicTests
         var rooms = new Topics<string>(new() { Replay = 10, MaxLag = 100, MaxTopics = 1 });
         var subject = new Subject(source => e =>
         {
-            e.Own(source.Pushed().Subscribe(item => rooms["a"].PublishAsync(item).AsTask(), _ => { }));
+            e.Own(source.Pushed().Subscribe(item => rooms["a"].PublishAsync(item), _ => { }));
             return new(Result.EventStream(rooms["a"]));
         });
 
-        var trace = await Simulation.RunAsync(subject, plan, Waiting.Limit);
+        var trace = await Simulation.RunAsync(subject, plan, patience: TimeSpan.Zero);
 
         var ids = Regex.Matches(trace.Received, @"id: \w+-(\d+)\n").Select(id => int.Parse(id.Groups[1].Value, provider: null)).ToList();
         Assert.Equal(Enumerable.Range(ids.FirstOrDefault(), ids.Count), ids);
@@ -108,7 +108,7 @@ public class TopicTests
 
         for (var i = 0; i < 500; i++)
         {
-            Assert.True(topic.PublishAsync(message).AsTask().IsCompletedSuccessfully);
+            Assert.True(topic.PublishAsync(message).IsCompletedSuccessfully);
             Assert.True(await events.MoveNextAsync().Soon());
         }
 
@@ -160,13 +160,13 @@ public class TopicTests
         using var first = await client.OpenAsync("/a");
 
         Assert.Equal((503, 400), ((await client.AskAsync("/b")).Status, (await client.AskAsync($"/{new string('x', 257)}")).Status));
-        Assert.Equal(413, (await Assert.ThrowsAsync<HttpException>(() => rooms["a"].PublishAsync("four").AsTask())).Status);
+        Assert.Equal(413, (await Assert.ThrowsAsync<HttpException>(() => rooms["a"].PublishAsync("four"))).Status);
     }
 
     private static HttpClient Serve<T>(Topic<T> topic) => new App().Get("/", _ => Result.EventStream(topic)).CreateClient(Logs.Silence);
 
     private static async Task<string> PublishAsync(Topic<int> topic, int count) =>
-        await AsyncEnumerable.Range(0, count).Select((int number, CancellationToken _) => topic.PublishAsync(number)).LastAsync();
+        await AsyncEnumerable.Range(0, count).Select(async (int number, CancellationToken _) => await topic.PublishAsync(number)).LastAsync();
 
     private static async Task<List<SseItem<string>>> ReadAsync(HttpClient client, string lastId, int count)
     {

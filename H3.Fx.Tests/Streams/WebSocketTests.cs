@@ -156,7 +156,7 @@ public class WebSocketTests
 
         await using var silent = await server.SendRawAsync(Upgrade);
 
-        Assert.Equal((OutcomeKind.TimedOut, 1006), ((await _outcome).Kind, (await _closed).Code));
+        Assert.Equal((OutcomeKind.ClientGone, 1006), ((await _outcome).Kind, (await _closed).Code));
     }
 
     [Fact]

@@ -29,7 +29,7 @@ internal sealed class JsonBody : IDisposable
     {
         var contract = json.Contract is { } given && given.Type.IsInstanceOfType(json.Value)
             ? given
-            : contracts.For(json.Value, json.DeclaredType);
+            : contracts.For(json.Value, json.DeclaredType.Type);
         var body = _idle ?? new();
         _idle = null;
         body._serialising = JsonSerializer.SerializeAsync(body._writer, json.Value, contract, body._cancellation.Token);

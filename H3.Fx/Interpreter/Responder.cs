@@ -115,6 +115,11 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
 
     private ValueTask<Outcome> SendJsonAsync(Result.Json json)
     {
+        if (FlatJsonBody.TryWrite(json, exchange.Host.Json, out var flat))
+        {
+            return SendBytesAsync(json, flat);
+        }
+
         var body = JsonBody.Start(json, exchange.Host.Json);
         if (!body.TryGetWhole(out var bytes))
         {

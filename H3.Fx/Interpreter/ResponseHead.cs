@@ -36,7 +36,11 @@ internal static class ResponseHead
     public static void WriteStreamed(HttpContext http, Result result, long? length)
     {
         // Otherwise a browser holds text back until it has enough to guess the type from.
-        http.Response.Headers.XContentTypeOptions = "nosniff";
+        if (result is Result.Iterable)
+        {
+            http.Response.Headers.XContentTypeOptions = "nosniff";
+        }
+
         http.Features.Get<IHttpResponseBodyFeature>()?.DisableBuffering();
         Write(http, result, length);
     }

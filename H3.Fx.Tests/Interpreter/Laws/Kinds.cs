@@ -43,7 +43,7 @@ internal static class Kinds
         Create = source => e =>
         {
             var sink = new EventSink(e);
-            var subscription = source.Pushed().Subscribe(item => sink.PushAsync(item).AsTask(), sink.Fail, sink.Close);
+            var subscription = source.Pushed().Subscribe(item => sink.PushAsync(item), sink.Fail, sink.Close);
             sink.OnClosed(subscription.Dispose);
             return new(Result.EventStream(sink));
         },

@@ -39,7 +39,7 @@ internal sealed partial class Exchange
 
     public Uri Url => Cache.Url ??= Read(this, static (http, self) => RequestPath.Url(http, self.Path, self._query));
 
-    public Upload Upload => LazyInitializer.EnsureInitialized(ref Cache.Upload, () => Own(new Upload(this)));
+    public Upload Upload => Cache.Upload ?? Interlocked.CompareExchange(ref Cache.Upload, new(this), null) ?? Cache.Upload!;
 
     private Parsed Cache => LazyInitializer.EnsureInitialized(ref _parsed, static () => new());
 

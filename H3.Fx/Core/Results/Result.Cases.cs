@@ -27,13 +27,13 @@ public abstract partial record Result
     /// <summary>A value that is serialised as JSON when the response is sent.</summary>
     public sealed record Json : Result
     {
-        internal Json(object? value, Type declaredType, JsonTypeInfo? contract) : base(200) =>
+        internal Json(object? value, JsonType declaredType, JsonTypeInfo? contract) : base(200) =>
             (Value, DeclaredType, Contract) = (value, declaredType, contract);
 
         /// <summary>The value, not yet serialised.</summary>
         public object? Value { get; init; }
 
-        internal Type DeclaredType { get; }
+        internal JsonType DeclaredType { get; }
 
         internal JsonTypeInfo? Contract { get; }
 

@@ -28,10 +28,11 @@ public static class ResultFactories
             new Result.Content(null, bytes, contentType);
 
         /// <summary>A value as JSON.</summary>
-        public static Result Json<T>(T value) => new Result.Json(value, typeof(T), null);
+        public static Result Json<T>(T value) => new Result.Json(value, JsonType<T>.Instance, null);
 
         /// <summary>A value as JSON, by a source-generated contract.</summary>
-        public static Result Json<T>(T value, JsonTypeInfo<T> contract) => new Result.Json(value, typeof(T), contract);
+        public static Result Json<T>(T value, JsonTypeInfo<T> contract) =>
+            new Result.Json(value, JsonType<T>.Instance, contract);
 
         /// <summary>A 204 response.</summary>
         public static Result NoContent() => Result.NoContent.Instance;

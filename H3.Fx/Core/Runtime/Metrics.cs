@@ -12,6 +12,9 @@ internal sealed class Metrics(Meter meter)
     public static readonly Counter<long> Dropped = SharedMeter.CreateCounter<long>(
         "h3fx.messages.dropped", "{message}", "Pushed items that did not fit in a reader's buffer.");
 
+    public static readonly Counter<long> FailedTopicReads = SharedMeter.CreateCounter<long>(
+        "h3fx.topics.failed_reads", "{read}", "Times that a node could not catch up with a topic's store.");
+
     private readonly Counter<long> _responses =
         meter.CreateCounter<long>("h3fx.responses", "{response}", "Responses that have ended, by outcome.");
 

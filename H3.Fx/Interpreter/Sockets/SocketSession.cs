@@ -154,11 +154,10 @@ internal sealed class SocketSession
             await WithinAsync(Task.WhenAny(sending, _ending.Task), Transfer.Grace);
             End(new(OutcomeKind.Completed, close));
         }
-        catch (Exception exception)
+        catch (Exception)
         {
-            // An unanswered ping aborts the socket; a dropped connection or a broken frame fails the read.
-            var isSilent = exception.GetBaseException().Message.Contains("KeepAliveTimeout", StringComparison.Ordinal);
-            End(new(isSilent ? OutcomeKind.TimedOut : OutcomeKind.ClientGone));
+            // A dropped connection, a broken frame and an unanswered ping all fail the read.
+            End(new(OutcomeKind.ClientGone));
         }
     }
 
@@ -184,23 +183,26 @@ internal sealed class SocketSession
 
     private async Task<OutcomeKind> CloseAsync(WebSocket socket, Ending ending, Task receiving)
     {
-        // The client's own close frame is the only sign that all that was sent has reached it.
-        var handshake = ending.Close is var (code, reason) ? Task.WhenAll(SendCloseAsync(socket, code, reason), receiving) : null;
-        if (handshake is not null)
-        {
-            await WithinAsync(Task.WhenAny(handshake, _stopping.Task), _exchange.Options.WriteTimeout);
-            await WithinAsync(handshake, _stopping.Task.IsCompleted ? Transfer.Grace : TimeSpan.Zero);
-        }
+        var closing = ending.Close is var (code, reason) ? SendCloseAsync(socket, code, reason) : null;
+        var isSent = closing is not null && await WaitOnClientAsync(closing);
 
-        if (handshake is { IsCompletedSuccessfully: true } && socket.State == WebSocketState.Closed)
+        // A client that never answers is simply left, since an abort could take away what it has yet to read.
+        if (isSent && (await WaitOnClientAsync(receiving) || !_stopping.Task.IsCompleted))
         {
             return ending.Kind;
         }
 
-        var isSilent = handshake is { IsCompleted: false } && !_stopping.Task.IsCompleted;
-        socket.Abort();
+        var isStalled = closing is { IsCompleted: false } && !_stopping.Task.IsCompleted;
         _http.Abort();
-        return ending.Kind != OutcomeKind.Completed ? ending.Kind : isSilent ? OutcomeKind.TimedOut : OutcomeKind.ClientGone;
+        return ending.Kind != OutcomeKind.Completed || isSent ? ending.Kind
+            : isStalled ? OutcomeKind.TimedOut
+            : OutcomeKind.ClientGone;
+    }
+
+    private async Task<bool> WaitOnClientAsync(Task task)
+    {
+        await WithinAsync(Task.WhenAny(task, _stopping.Task), _exchange.Options.WriteTimeout);
+        return await WithinAsync(task, _stopping.Task.IsCompleted ? Transfer.Grace : TimeSpan.Zero);
     }
 
     // 1005 stands for a close frame with no code, and is answered in kind.

@@ -209,12 +209,16 @@ internal sealed partial class Transfer : IDisposable
         return OutcomeKind.Completed;
     }
 
-    /// <summary>The outcome when a flush fails. An earlier cause stands, but "completed" was said too soon.</summary>
+    /// <summary>
+    /// The outcome when a flush fails. An earlier cause stands, but "completed" was said too soon, and "client gone"
+    /// may be the echo of our own abort.
+    /// </summary>
     private Outcome Interrupted(OutcomeKind cause)
     {
         using (_gate.Enter())
         {
-            return (_ending = _ending is { Kind: not OutcomeKind.Completed } earlier ? earlier : Ended(cause)).Value;
+            _ending = _ending is { Kind: OutcomeKind.SourceFailed or OutcomeKind.Stopped } ? _ending : Ended(cause);
+            return _ending.Value;
         }
     }
 

@@ -105,7 +105,8 @@ internal static class Charsets
     }
 
     private static Encoding Declared(string? contentType) =>
-        contentType?.Contains(';') is true && MediaTypeHeaderValue.TryParse(contentType.TrimEnd(' ', ';'), out var type)
+        contentType?.Contains(';') is true && !contentType.EndsWith("; charset=utf-8", StringComparison.Ordinal)
+            && MediaTypeHeaderValue.TryParse(contentType.TrimEnd(' ', ';'), out var type)
             && HeaderUtilities.RemoveQuotes(type.Charset).Value is [_, ..] charset
                 ? Named(charset)
                 : Utf8Strict;

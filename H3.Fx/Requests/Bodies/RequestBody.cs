@@ -17,8 +17,11 @@ public readonly struct RequestBody
     private string? ContentType => _event.Headers[HeaderNames.ContentType];
 
     /// <summary>The whole body.</summary>
-    public async ValueTask<ReadOnlyMemory<byte>> ReadBytesAsync() =>
-        await _event.Exchange.Upload.BufferAsync(_event.Options.MaxBufferedBodyBytes).WaitAsync(_event.Aborted);
+    public async ValueTask<ReadOnlyMemory<byte>> ReadBytesAsync()
+    {
+        var bytes = _event.Exchange.Upload.BufferAsync(_event.Options.MaxBufferedBodyBytes);
+        return await (bytes.IsCompleted ? bytes : bytes.WaitAsync(_event.Aborted));
+    }
 
     /// <summary>The whole body as text, by its byte-order mark or declared charset, or else as UTF-8.</summary>
     public async ValueTask<string> ReadTextAsync() => Charsets.Decode((await ReadBytesAsync()).Span, ContentType);

@@ -11,7 +11,6 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
 {
     private const int ChunkSize = 32 * 1024;
 
-    private readonly Lock _gate = new();
     private Task<ReadOnlyMemory<byte>>? _buffered;
     private Task<byte[]>? _reading;
     private bool _isStreamed;
@@ -23,9 +22,9 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
 
     public Task<ReadOnlyMemory<byte>> BufferAsync(int limit)
     {
-        lock (_gate)
+        lock (this)
         {
-            return _isStreamed ? throw AlreadyStreamed() : _buffered ??= CollectAsync(limit);
+            return _isStreamed ? throw AlreadyStreamed() : _buffered ??= TakeIfArrived(limit) ?? CollectAsync(limit);
         }
     }
 
@@ -59,16 +58,44 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         "The request body has already been streamed, which can happen only once. To read it twice, "
         + "call ReadBytesAsync() first.");
 
+    private static HttpException CutOff(IOException cause) => new(400, "The request body was cut off.", null, cause);
+
     private static HttpException TooLarge(long limit) => HttpException.TooLarge("The request body", limit);
 
     private Task<ReadOnlyMemory<byte>>? TakeForStreaming()
     {
-        lock (_gate)
+        lock (this)
         {
             _isStreamed = _isStreamed ? throw AlreadyStreamed() : _buffered is null;
             return _buffered;
         }
     }
+
+    /// <summary>A small body usually arrives with its head, and then needs no token, no iterator and no clean-up.</summary>
+    private Task<ReadOnlyMemory<byte>>? TakeIfArrived(int limit) => exchange.Read(limit, static (http, limit) =>
+    {
+        var (length, body) = (http.Request.ContentLength, http.Request.BodyReader);
+        if (length is not (> 0 and <= ChunkSize) || length > limit)
+        {
+            return null;
+        }
+
+        try
+        {
+            if (!body.TryRead(out var read))
+            {
+                return null;
+            }
+
+            var whole = read.IsCompleted && read.Buffer.Length == length ? read.Buffer.ToArray() : null;
+            body.AdvanceTo(whole is null ? read.Buffer.Start : read.Buffer.End);
+            return whole is null ? null : Task.FromResult<ReadOnlyMemory<byte>>(whole);
+        }
+        catch (IOException exception) when (exception is not BadHttpRequestException)
+        {
+            throw CutOff(exception);
+        }
+    });
 
     private async Task<ReadOnlyMemory<byte>> CollectAsync(int limit)
     {
@@ -85,6 +112,7 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
     private async IAsyncEnumerable<byte[]> PullAsync(
         long limit, [EnumeratorCancellation] CancellationToken cancellationToken)
     {
+        exchange.Own(this);
         var declared = exchange.Read(TakeOverLimit);
         if (declared > limit)
         {
@@ -134,7 +162,7 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         }
         catch (IOException exception) when (exception is not BadHttpRequestException)
         {
-            throw new HttpException(400, "The request body was cut off.", innerException: exception);
+            throw CutOff(exception);
         }
     }
 }

@@ -13,6 +13,9 @@ public class Input<T>
 
     internal Func<Event, ValueTask<Parsed<T>>> ParseAsync { get; }
 
+    /// <summary>Whether its value is still the client's own, so that a default can be documented as the client's.</summary>
+    internal bool IsAsSent { get; init; }
+
     /// <summary>Reads the input, for a handler or middleware that takes the event.</summary>
     /// <exception cref="HttpException">A 400 that names everything that is wrong with it.</exception>
     public async ValueTask<T> ReadAsync(Event e) => await ParseAsync(e) switch
@@ -25,7 +28,7 @@ public class Input<T>
     public Input<T> Default(T value) => Or(value, static same => same);
 
     /// <summary>Turns the value into another.</summary>
-    public Input<TResult> Map<TResult>(Func<T, TResult> map) => Then<TResult>((value, _) => new(new Parsed<TResult>(map(value), [])));
+    public Input<TResult> Map<TResult>(Func<T, TResult> map) => Then<TResult>(isAsSent: false, (value, _) => new(new Parsed<TResult>(map(value), [])));
 
     /// <summary>Refuses a value that does not meet a condition.</summary>
     /// <param name="condition">The condition.</param>
@@ -39,7 +42,7 @@ public class Input<T>
 
     /// <summary>Refuses a value in which a validator finds faults, each a member's name and a message.</summary>
     public Input<T> Validate(Func<T, Event, ValueTask<IEnumerable<(string Name, string Message)>>> validator) =>
-        Then<T>(async (value, e) =>
+        Then<T>(IsAsSent, async (value, e) =>
         {
             var source = Descriptions is [var first, ..] ? first.Source : InputSource.Json;
             return new(value, [.. (await validator(value, e)).Select(fault => InputError.At(source, fault.Name, fault.Message))]);
@@ -47,10 +50,10 @@ public class Input<T>
 
     /// <summary>Says what the input means, for API documents.</summary>
     public Input<T> Describe(string description) =>
-        new([.. Descriptions.Select(input => input with { Description = description })], ParseAsync);
+        new([.. Descriptions.Select(input => input with { Description = description })], ParseAsync) { IsAsSent = IsAsSent };
 
     internal Input<TResult> Or<TResult>(TResult fallback, Func<T, TResult> map) => new(
-        [.. Descriptions.Select(input => input with { IsRequired = false, Default = fallback?.GetType() == input.Type ? fallback : null })],
+        [.. Descriptions.Select(input => input with { IsRequired = false, Default = IsAsSent ? fallback : null })],
         async e => await ParseAsync(e) switch
         {
             { IsAbsent: true } => fallback,
@@ -58,11 +61,12 @@ public class Input<T>
             var parsed => parsed.As<TResult>(),
         });
 
-    private Input<TResult> Then<TResult>(Func<T, Event, ValueTask<Parsed<TResult>>> next) => new(
+    private Input<TResult> Then<TResult>(bool isAsSent, Func<T, Event, ValueTask<Parsed<TResult>>> next) => new(
         Descriptions,
         async e => await ParseAsync(e) switch
         {
             { IsValid: true } parsed => await next(parsed.Value, e) with { IsAbsent = parsed.IsAbsent },
             var parsed => parsed.As<TResult>(),
-        });
+        })
+    { IsAsSent = isAsSent };
 }

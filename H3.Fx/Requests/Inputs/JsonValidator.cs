@@ -1,5 +1,6 @@
 using System.Collections;
 using System.ComponentModel.DataAnnotations;
+using System.Reflection;
 using System.Runtime.CompilerServices;
 using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
@@ -12,7 +13,7 @@ namespace H3.Fx;
 /// </summary>
 internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
 {
-    private static readonly ConditionalWeakTable<JsonPropertyInfo, ValidationAttribute[]> Rules = [];
+    private static readonly ConditionalWeakTable<JsonPropertyInfo, MemberRules> Rules = [];
 
     private readonly List<InputError> _errors = [];
     private readonly HashSet<object> _seen = new(ReferenceEqualityComparer.Instance);
@@ -26,12 +27,16 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
 
     private static string Join(string path, string name) => path == "" ? name : $"{path}.{name}";
 
-    private static ValidationAttribute[] RulesOf(JsonPropertyInfo property) =>
-    [
-        .. new[] { property.AttributeProvider, property.AssociatedParameter?.AttributeProvider }
-            .SelectMany(member => member?.GetCustomAttributes(typeof(ValidationAttribute), inherit: true) ?? [])
-            .Cast<ValidationAttribute>(),
-    ];
+    private static MemberRules RulesOf(JsonPropertyInfo property)
+    {
+        var attributes = new[] { property.AttributeProvider, property.AssociatedParameter?.AttributeProvider }
+            .SelectMany(member => member?.GetCustomAttributes(typeof(ValidationAttribute), inherit: true) ?? []);
+
+        // The serialiser respects a member's own nullability, but not that of its items.
+        var nullability = property.AttributeProvider is PropertyInfo info ? new NullabilityInfoContext().Create(info) : null;
+        var item = nullability?.ElementType ?? (nullability?.GenericTypeArguments is [var only] ? only : null);
+        return new([.. attributes.Cast<ValidationAttribute>()], item?.ReadState == NullabilityState.NotNull);
+    }
 
     private void Visit(object? value, string path, int depth)
     {
@@ -82,7 +87,14 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
                 continue;
             }
 
-            foreach (var rule in Rules.GetValue(property, RulesOf))
+            var rules = Rules.GetValue(property, RulesOf);
+            var items = rules.ForbidsNullItems ? (value as IEnumerable)?.Cast<object?>() : null;
+            foreach (var (index, _) in (items ?? []).Index().Where(item => item.Item is null))
+            {
+                Add($"{at}[{index}]", "must not be null");
+            }
+
+            foreach (var rule in rules.Attributes)
             {
                 if (rule.GetValidationResult(value, new(owner, property.Name, e.Services, null)) is { } fault)
                 {
@@ -95,4 +107,6 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
     }
 
     private void Add(string path, string? message) => _errors.Add(InputError.At(InputSource.Json, path, message ?? "is invalid"));
+
+    private sealed record MemberRules(ValidationAttribute[] Attributes, bool ForbidsNullItems);
 }

@@ -10,7 +10,7 @@ public sealed class TextInput<T> : Input<T>
         : base(
             [new(source, name, Nullable.GetUnderlyingType(typeof(T)) ?? typeof(T)) { IsRequired = !MayBeAbsent(source) }],
             async e => Parse(source, name, parser, await texts(e) is [var first, ..] ? first : null)) =>
-        (_texts, _parser) = (texts, parser);
+        (_texts, _parser, IsAsSent) = (texts, parser, true);
 
     /// <summary>Every value with the name, in order; for a header, also those between commas. It may be empty.</summary>
     public Input<IReadOnlyList<T>> List() => new([Descriptions[0] with { IsList = true, IsRequired = false }], async e =>
@@ -21,7 +21,7 @@ public sealed class TextInput<T> : Input<T>
             .Where(text => !IsBlank(text))
             .Select(text => Parse(source, name, _parser, text))
             .ToList();
-        return new([.. all.Select(item => item.Value)], [.. all.SelectMany(item => item.Errors).Distinct()]);
+        return new([.. all.Select(item => item.Value)], [.. all.SelectMany(item => item.Errors).Distinct()], IsAbsent: all is []);
     });
 
     // A form leaves an unticked checkbox out.

@@ -112,7 +112,8 @@ internal sealed class Pipeline
         }
 
         // The app's middleware has run, but for another route. A guard that reads metadata must see this one's too.
-        return next.Value.Route.Metadata.IsEmpty ? DispatchAsync(Enter(e, next)) : _middleware(Enter(e, next));
+        var isNewToIt = next.Value.Route.Metadata.Any(item => item is not IDocumentation);
+        return isNewToIt ? _middleware(Enter(e, next)) : DispatchAsync(Enter(e, next));
     }
 
     /// <summary>Where in the tree of mounted apps something stands, and what it inherits there.</summary>

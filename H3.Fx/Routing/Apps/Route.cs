@@ -31,3 +31,6 @@ public sealed record Route
     /// <summary>The method and pattern.</summary>
     public override string ToString() => $"{Method} {Pattern}";
 }
+
+/// <summary>Marks metadata that only describes a route, and that no middleware acts on.</summary>
+internal interface IDocumentation;

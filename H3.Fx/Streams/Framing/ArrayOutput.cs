@@ -8,6 +8,8 @@ internal sealed class ArrayOutput : ItemOutput
 {
     private readonly ArrayBufferWriter<byte> _bytes = new();
 
+    public ReadOnlyMemory<byte> Bytes => _bytes.WrittenMemory;
+
     public override Span<byte> Item => MemoryMarshal.AsMemory(_bytes.WrittenMemory).Span;
 
     public override Memory<byte> GetMemory(int sizeHint = 0) => _bytes.GetMemory(sizeHint);

@@ -42,13 +42,13 @@ public sealed class EventSink
     public Task Closed => _closed.Task;
 
     /// <summary>Sends a whole <see cref="SseMessage"/>, text or HTML as it is, or any other value as JSON.</summary>
-    public ValueTask<bool> PushAsync(object data) => Bounded(_queue.PushAsync(data as SseMessage ?? new(data)));
+    public Task<bool> PushAsync(object data) => Bounded(_queue.PushAsync(data as SseMessage ?? new(data)));
 
     /// <summary>Sends a comment, which clients ignore.</summary>
-    public ValueTask<bool> CommentAsync(string text) => PushAsync(new SseMessage { Comment = text });
+    public Task<bool> CommentAsync(string text) => PushAsync(new SseMessage { Comment = text });
 
     /// <summary>Sends a comment that says nothing. Heartbeats do this by themselves.</summary>
-    public ValueTask<bool> PingAsync() => CommentAsync("ping");
+    public Task<bool> PingAsync() => CommentAsync("ping");
 
     /// <summary>Holds pushes back, in the same bounded buffer.</summary>
     public void Pause() => _queue.SetPaused(true);
@@ -57,7 +57,7 @@ public sealed class EventSink
     public void Resume() => _queue.SetPaused(false);
 
     /// <summary>Waits until the response has taken all that was pushed so far, even while paused.</summary>
-    public ValueTask<bool> FlushAsync() => Volatile.Read(ref _isBeingRead) == 1 ? _queue.FlushAsync() : new(!IsClosed);
+    public Task<bool> FlushAsync() => Volatile.Read(ref _isBeingRead) == 1 ? _queue.FlushAsync() : Task.FromResult(!IsClosed);
 
     /// <summary>Ends the stream cleanly, after what is buffered.</summary>
     public void Close() => _queue.Complete();
@@ -92,10 +92,10 @@ public sealed class EventSink
     }
 
     // A handler that awaits a full sink before returning it would wait for ever, since nothing is reading yet.
-    private ValueTask<bool> Bounded(ValueTask<bool> push) =>
-        push.IsCompleted || Volatile.Read(ref _isBeingRead) == 1 ? push : WaitForReaderAsync(push.AsTask());
+    private Task<bool> Bounded(Task<bool> push) =>
+        push.IsCompleted || Volatile.Read(ref _isBeingRead) == 1 ? push : WaitForReaderAsync(push);
 
-    private async ValueTask<bool> WaitForReaderAsync(Task<bool> push)
+    private async Task<bool> WaitForReaderAsync(Task<bool> push)
     {
         await ((Task)push.WaitAsync(_event.Options.WriteTimeout, _event.Time))
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);

@@ -22,10 +22,10 @@ internal sealed class PushQueue<T>(int capacity) where T : notnull
     public bool IsFull => _entries.Count >= capacity;
 
     /// <summary>Gives false if the item will never be read.</summary>
-    public ValueTask<bool> PushAsync(T item) => EnqueueAsync(item, isFlush: false);
+    public Task<bool> PushAsync(T item) => EnqueueAsync(item, isFlush: false);
 
     /// <summary>Lets everything pushed so far through, even while paused, and waits until it has been read.</summary>
-    public ValueTask<bool> FlushAsync() => EnqueueAsync(default, isFlush: true);
+    public Task<bool> FlushAsync() => EnqueueAsync(default, isFlush: true);
 
     public void SetPaused(bool isPaused)
     {
@@ -112,13 +112,13 @@ internal sealed class PushQueue<T>(int capacity) where T : notnull
         }
     }
 
-    private ValueTask<bool> EnqueueAsync(T? item, bool isFlush)
+    private Task<bool> EnqueueAsync(T? item, bool isFlush)
     {
         lock (_gate)
         {
             if (_isComplete)
             {
-                return new(false);
+                return Task.FromResult(false);
             }
 
             if (_entries.Count < 2L * capacity)
@@ -127,12 +127,12 @@ internal sealed class PushQueue<T>(int capacity) where T : notnull
                 _entries.Enqueue(new(item, isFlush, read));
                 _flushes += isFlush ? 1 : 0;
                 _changed.Raise();
-                return read is null ? new(true) : new(read.Task);
+                return read?.Task ?? Task.FromResult(true);
             }
         }
 
         Overflow();
-        return new(false);
+        return Task.FromResult(false);
     }
 
     public void Overflow()

@@ -28,7 +28,7 @@ public sealed class Peer
     /// bounded as an <see cref="EventSink"/>'s is.
     /// </summary>
     public Task<bool> SendAsync<T>(T message) =>
-        _outgoing.PushAsync(WebSocketMessage.From(message, Event.Exchange.Host.Json)).AsTask();
+        _outgoing.PushAsync(WebSocketMessage.From(message, Event.Exchange.Host.Json));
 
     /// <summary>Closes the socket, after what has been sent.</summary>
     public Task CloseAsync(int code = 1000, string reason = "")
@@ -70,7 +70,7 @@ public sealed class Peer
     }
 
     /// <summary>Publishes to every subscriber of a topic but this peer. Gives the message's id.</summary>
-    public Task<string> PublishAsync<T>(Topic<T> topic, T value) => topic.PublishAsync(value, null, Id).AsTask();
+    public Task<string> PublishAsync<T>(Topic<T> topic, T value) => topic.PublishAsync(value, null, Id);
 
     /// <summary>Hooks as the function between sequences that every socket is.</summary>
     internal static async IAsyncEnumerable<WebSocketMessage> RunAsync(
@@ -138,7 +138,7 @@ public sealed class Peer
     {
         try
         {
-            await messages.AllAsync((message, _) => _outgoing.PushAsync(message), CancellationToken.None);
+            await messages.AllAsync((message, _) => new(_outgoing.PushAsync(message)), CancellationToken.None);
         }
         catch (Exception exception) when (exception is not OperationCanceledException || !unsubscribed.IsCancellationRequested)
         {

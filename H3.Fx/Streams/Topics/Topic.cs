@@ -34,7 +34,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     /// <param name="value">The message.</param>
     /// <param name="eventName">The name of its server-sent event, or null for "message".</param>
     /// <exception cref="HttpException">The message is too large (413), or the store is down (503).</exception>
-    public ValueTask<string> PublishAsync(T value, string? eventName = null) => PublishAsync(value, eventName, sender: null);
+    public Task<string> PublishAsync(T value, string? eventName = null) => PublishAsync(value, eventName, sender: null);
 
     /// <inheritdoc/>
     public async IAsyncEnumerator<T> GetAsyncEnumerator(CancellationToken cancellationToken = default)
@@ -59,7 +59,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
             .Where(entry => peer is null || entry.Message!.Sender != peer)
             .Select(entry => WebSocketMessage.FromUtf8(entry.Message!.Payload));
 
-    internal async ValueTask<string> PublishAsync(T value, string? eventName, string? sender)
+    internal async Task<string> PublishAsync(T value, string? eventName, string? sender)
     {
         var payload = _codec.Encode(value);
         if (payload.Length > _options.MaxMessageBytes)

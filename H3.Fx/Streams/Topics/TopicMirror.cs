@@ -78,6 +78,7 @@ internal sealed class TopicMirror(TopicStore store, TopicKey key, TopicOptions o
         }
         catch (TopicUnavailableException exception)
         {
+            Metrics.FailedTopicReads.Add(1);
             return exception;
         }
         finally

@@ -15,6 +15,7 @@ internal static class Rooms
         .Get("/:room", e => Result.EventStream(rooms[e.Params["room"]]))
         .Post("/:room", async e =>
             Result.Json(await rooms[e.Params["room"]].PublishAsync(await e.Body.ReadTextAsync())))
+        .Get("/:room/last-id", async e => await rooms[e.Params["room"]].GetLastIdAsync())
         .Get("/:room/socket", e => Chat(rooms[e.Params["room"]]));
 
     private static Result Chat(Topic<string> room) => Result.WebSocket(new WebSocketHooks

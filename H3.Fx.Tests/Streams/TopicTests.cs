@@ -17,7 +17,7 @@ public class TopicTests
         {
             var topic = new Topic<int>(new() { Replay = 10_000 });
             using var client = Serve(topic);
-            var (lastId, seen) = (await topic.PublishAsync(-1), new List<int>());
+            var (lastId, seen) = (await topic.GetLastIdAsync(), new List<int>());
             var publishing = Task.Run(() => PublishAsync(topic, stints.Sum()));
 
             foreach (var count in stints)

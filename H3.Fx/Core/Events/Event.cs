@@ -52,8 +52,11 @@ public sealed class Event
     /// <summary>The request's body.</summary>
     public RequestBody Body => new(this);
 
-    /// <summary>The id of the last server-sent event that a reconnecting client saw, or null.</summary>
-    public string? LastEventId => Headers["Last-Event-ID"] is [_, ..] id ? id : null;
+    /// <summary>
+    /// The id of the last server-sent event that a reconnecting client saw, or null. A new EventSource cannot set
+    /// the header, so the query field <c>lastEventId</c> stands in for it.
+    /// </summary>
+    public string? LastEventId => (Headers["Last-Event-ID"] ?? Query["lastEventId"]) is [_, ..] id ? id : null;
 
     /// <summary>Cancelled when the work is no longer wanted: the client left, time ran out or the response ended.</summary>
     public CancellationToken Aborted => TryGet(AbortedKey, out var token) ? token : Exchange.Aborted;

@@ -36,6 +36,14 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     /// <exception cref="HttpException">The message is too large (413), or the store is down (503).</exception>
     public Task<string> PublishAsync(T value, string? eventName = null) => PublishAsync(value, eventName, sender: null);
 
+    /// <summary>The id from which a client would resume now. Send it with a snapshot, so that nothing falls between.</summary>
+    public async Task<string> GetLastIdAsync(CancellationToken cancellationToken = default)
+    {
+        await using var subscription = await SubscribeAsync(null, cancellationToken);
+        await subscription.MoveNextAsync();
+        return subscription.Current.Position.ToString();
+    }
+
     /// <inheritdoc/>
     public async IAsyncEnumerator<T> GetAsyncEnumerator(CancellationToken cancellationToken = default)
     {

@@ -1,0 +1,157 @@
+const $ = (selector) => document.querySelector(selector);
+const megabytes = (bytes) => `${(bytes / 2 ** 20).toFixed(1)} MB`;
+
+// One run at a time. The buttons are marked, not disabled, so that they keep the keyboard's focus.
+function onClick(selector, status, run) {
+  const buttons = [...document.querySelectorAll(selector)];
+  for (const button of buttons) {
+    button.onclick = async () => {
+      if (button.ariaDisabled === "true") return;
+      buttons.forEach((each) => (each.ariaDisabled = "true"));
+      await run(button.name).catch((error) => (status.value = `That failed: ${error.message}`));
+      buttons.forEach((each) => (each.ariaDisabled = "false"));
+    };
+  }
+}
+
+function report() {
+  const status = $("#report output");
+  onClick("#report button", status, async () => {
+    const reader = (await fetch("/report")).body.pipeThrough(new TextDecoderStream()).getReader();
+    for (let html = "", read; !(read = await reader.read()).done; ) {
+      const page = new DOMParser().parseFromString((html += read.value), "text/html");
+      $("#report progress").value = [...page.querySelectorAll("progress")].at(-1)?.value ?? 0;
+      status.value = page.body.lastElementChild?.textContent.trim() ?? "";
+    }
+  });
+}
+
+function chart() {
+  let [events, points, isPaused] = [null, [], false];
+  const draw = (key) => $(`#chart .${key}`).setAttribute("points", points.map((p, x) => `${x},${-p[key]}`).join(" "));
+
+  // A browser has six connections to a host for all its tabs, so a hidden tab gives this one back.
+  const connect = () => {
+    events?.close();
+    if (isPaused || document.hidden) return;
+    events = new EventSource("/chart");
+    events.onmessage = ({ data }) => {
+      points = [...points.slice(-100), JSON.parse(data)];
+      ["value", "average"].forEach(draw);
+    };
+  };
+  $("#chart button").onclick = ({ target }) => {
+    target.textContent = (isPaused = !isPaused) ? "Resume" : "Pause";
+    connect();
+  };
+  document.addEventListener("visibilitychange", connect);
+  connect();
+}
+
+async function chat() {
+  const [log, status, input] = [$("#rooms ol"), $("#rooms output"), $("#rooms input")];
+  const toggle = $("#rooms [name=connection]");
+  let [events, lastEventId] = [null, ""];
+
+  const show = (text, id) => {
+    lastEventId = id;
+    log.append(Object.assign(document.createElement("li"), { textContent: text }));
+    if (log.children.length > 200) log.firstChild.remove();
+    log.scrollTop = log.scrollHeight;
+  };
+  const connect = () => {
+    events = new EventSource(`/rooms/tour?${new URLSearchParams({ lastEventId })}`);
+    events.onopen = () => (status.value = "Connected.");
+    events.onerror = () => (status.value = "Reconnecting…");
+    events.onmessage = (event) => show(event.data, event.lastEventId);
+    events.addEventListener("topic-reset", (event) => show("(Some messages were missed.)", event.lastEventId));
+    toggle.textContent = "Drop the connection";
+  };
+  toggle.onclick = () => {
+    if (!events || events.readyState === EventSource.CLOSED) return connect();
+    events.close();
+    [status.value, toggle.textContent] = ["Dropped.", "Reconnect"];
+  };
+  $("#rooms form").onsubmit = async (event) => {
+    event.preventDefault();
+    const body = input.value;
+    input.value = "";
+    const response = await fetch("/rooms/tour", { method: "POST", body }).catch(() => null);
+    if (!response?.ok) [input.value, status.value] = [body, "That was not sent. Try again."];
+  };
+  lastEventId = await (await fetch("/rooms/tour/last-id")).text();
+  if (!events) connect();
+}
+
+function upload() {
+  const [status, progress] = [$("#upload output"), $("#upload progress")];
+
+  // The digest exists on HTTPS and localhost only.
+  const checksum = async (file) => {
+    const digest = await crypto.subtle?.digest("SHA-256", await file.arrayBuffer());
+    return digest && [...new Uint8Array(digest)].map((byte) => byte.toString(16).padStart(2, "0")).join("");
+  };
+  $("#upload input").onchange = async ({ target: { files: [file] } }) => {
+    if (!file) return;
+    if (file.size > 256 * 2 ** 20) return (status.value = `${file.name} is larger than 256 MB.`);
+    [status.value, progress.value] = [`Sending ${file.name}…`, 0];
+    const sha256 = await checksum(file);
+
+    // Only XMLHttpRequest reports an upload's progress.
+    const request = Object.assign(new XMLHttpRequest(), { responseType: "json" });
+    request.upload.onprogress = ({ loaded, total }) => (progress.value = loaded / total);
+    request.onerror = () => (status.value = "The upload was cut off, and nothing was kept.");
+    request.onload = () => {
+      const { size, sha256: saved, detail } = request.response;
+      progress.value = saved ? 1 : 0;
+      status.value = saved ? `${file.name}: ${size.toLocaleString("en")} bytes, SHA-256 ${saved}` : detail;
+    };
+    request.open("POST", sha256 ? `/upload?sha256=${sha256}` : "/upload");
+    request.send(file);
+  };
+}
+
+function lab() {
+  const status = $("#lab output");
+  const lessons = {
+    abort: "You left, so the source was stopped and released.",
+    stall: "The source waited with you, a few socket buffers ahead. After three seconds you were dropped.",
+    fail: "The transfer broke, so your browser could not mistake it for a whole one.",
+  };
+  const watch = () => new Promise((resolve, reject) => {
+    const counters = new EventSource("/lab/counters");
+    const end = (settle) => {
+      counters.close();
+      settle(new Error("the counters were cut off"));
+    };
+    counters.onerror = () => end(reject);
+    counters.onmessage = ({ data }) => {
+      const { open, produced, outcome } = JSON.parse(data);
+      $("#produced").textContent = megabytes(produced);
+      $("#open").textContent = open;
+      $("#outcome").textContent = outcome ?? "…";
+      if (outcome && open === 0) end(resolve);
+    };
+  });
+  onClick("#lab button", status, async (fault) => {
+    [status.value, $("#outcome").textContent] = ["Streaming…", "…"];
+    const abort = new AbortController();
+    const query = fault === "fail" ? "?failAt=1280" : "";
+    const reader = (await fetch(`/lab/stream${query}`, { signal: abort.signal, cache: "no-store" })).body.getReader();
+    const ended = watch();
+    try {
+      for (let received = 0; fault === "fail" || received < 20 * 2 ** 20; ) {
+        received += (await reader.read()).value.length;
+        $("#received").textContent = megabytes(received);
+      }
+    } catch (error) {
+      if (fault !== "fail") throw error;
+    }
+    if (fault === "abort") abort.abort();
+    await ended;
+    abort.abort();
+    status.value = lessons[fault];
+  });
+}
+
+[report, chart, chat, upload, lab].forEach((start) => start());

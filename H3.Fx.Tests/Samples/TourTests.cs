@@ -1,0 +1,148 @@
+using System.Collections.Concurrent;
+using System.Security.Cryptography;
+using System.Text.RegularExpressions;
+using Microsoft.Playwright;
+using static Microsoft.Playwright.Assertions;
+
+namespace H3.Fx.Tests.Samples;
+
+/// <summary>The tour in a real browser. With H3FX_SCREENSHOTS set to a folder, it also leaves pictures there.</summary>
+public sealed class TourTests : IAsyncLifetime
+{
+    private static readonly string? Chromium = (Environment.GetEnvironmentVariable("PATH") ?? "").Split(Path.PathSeparator)
+        .SelectMany(folder => new[] { "chromium", "chromium-browser", "google-chrome" }, Path.Combine)
+        .FirstOrDefault(File.Exists);
+
+    private readonly ConcurrentQueue<string> _trouble = new();
+    private SampleProcess _sample = null!;
+    private IPlaywright _playwright = null!;
+    private IBrowser _browser = null!;
+    private IBrowserContext _tabs = null!;
+
+    public async Task InitializeAsync()
+    {
+        SetDefaultExpectTimeout((float)Waiting.Limit.TotalMilliseconds);
+        _sample = await SampleProcess.StartAsync("--Logging:LogLevel:Microsoft.AspNetCore=None");
+        _playwright = await Playwright.CreateAsync();
+        _browser = await _playwright.Chromium.LaunchAsync(new()
+        {
+            ExecutablePath = Chromium,
+            Args = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+        });
+        _tabs = await _browser.NewContextAsync(new() { ViewportSize = new() { Width = 1360, Height = 900 } });
+    }
+
+    public async Task DisposeAsync()
+    {
+        await _browser.DisposeAsync();
+        _playwright.Dispose();
+        _sample.Dispose();
+    }
+
+    [BrowserFact]
+    public async Task The_report_the_chart_and_the_upload_work_beside_their_code()
+    {
+        var (page, bytes) = (await OpenAsync(), RandomNumberGenerator.GetBytes(3_000_000));
+
+        await page.Locator("#report button").PressAsync("Enter");
+        await page.Locator("#upload input").SetInputFilesAsync(
+            new FilePayload { Name = "<b>größe.bin", MimeType = "application/octet-stream", Buffer = bytes });
+
+        await Expect(page.Locator("#report output")).ToHaveTextAsync("Done.");
+        await Expect(page.Locator("#report progress")).ToHaveAttributeAsync("value", "100");
+        await Expect(page.Locator("#report code")).ToContainTextAsync("Result.Iterable(Progress())");
+        await Expect(page.Locator("#upload output")).ToHaveTextAsync(
+            $"<b>größe.bin: 3,000,000 bytes, SHA-256 {Convert.ToHexStringLower(SHA256.HashData(bytes))}");
+        await Expect(page.Locator("#chart .average")).ToHaveAttributeAsync("points", new Regex(" 10,"));
+        await PictureAsync(page, "desktop");
+        Assert.Empty(_trouble);
+    }
+
+    [BrowserFact]
+    public async Task Chat_crosses_tabs_stays_text_and_resumes_after_a_drop()
+    {
+        var (ada, bob) = (await OpenAsync(), await OpenAsync());
+        string[] said = ["<img src=x onerror=alert(1)>", "two", "three"];
+
+        await bob.Locator("[name=connection]").PressAsync("Space");
+        foreach (var text in said)
+        {
+            await ada.Locator("#rooms input").FillAsync(text);
+            await ada.Keyboard.PressAsync("Enter");
+            await Expect(ada.Locator("#rooms li").Last).ToHaveTextAsync(text);
+        }
+
+        await Expect(bob.Locator("#rooms li")).ToHaveCountAsync(0);
+        await bob.Keyboard.PressAsync("Space");
+        await Expect(bob.Locator("#rooms li")).ToHaveTextAsync(said);
+        Assert.Empty(_trouble);
+    }
+
+    [BrowserFact]
+    public async Task Each_fault_in_the_lab_has_its_outcome_and_leaves_no_stream_open()
+    {
+        var page = await OpenAsync();
+
+        foreach (var (fault, outcome) in new[] { ("abort", "ClientGone"), ("stall", "TimedOut"), ("fail", "SourceFailed") })
+        {
+            await page.Locator($"[name={fault}]").ClickAsync();
+            await Expect(page.Locator("#outcome")).ToHaveTextAsync(outcome);
+            await Expect(page.Locator("#open")).ToHaveTextAsync("0");
+            await Expect(page.Locator($"[name={fault}]")).ToHaveAttributeAsync("aria-disabled", "false");
+        }
+
+        await Expect(page.Locator("#lab output")).ToContainTextAsync("The transfer broke");
+        await PictureAsync(page, "lab");
+        Assert.Empty(_trouble);
+    }
+
+    [BrowserFact]
+    public async Task It_fits_a_phone_every_control_is_a_tab_stop_and_the_reference_opens_offline()
+    {
+        var page = await OpenAsync();
+        await page.SetViewportSizeAsync(360, 740);
+        var controls = await page.Locator("a, button, input, pre, ol").AllAsync();
+
+        Assert.Equal(360, await page.EvaluateAsync<int>("document.documentElement.scrollWidth"));
+        await PictureAsync(page, "phone");
+        foreach (var control in controls)
+        {
+            await page.Keyboard.PressAsync("Tab");
+            await Expect(control).ToBeFocusedAsync();
+        }
+
+        await page.GetByText("Open the API reference").PressAsync("Enter");
+        await Expect(page.GetByRole(AriaRole.Heading, new() { Name = "H3.Fx samples" })).ToBeVisibleAsync();
+        Assert.Empty(_trouble);
+    }
+
+    private static async Task PictureAsync(IPage page, string name)
+    {
+        if (Environment.GetEnvironmentVariable("H3FX_SCREENSHOTS") is { } folder)
+        {
+            await page.ScreenshotAsync(new() { Path = Path.Combine(folder, $"{name}.png"), FullPage = true });
+        }
+    }
+
+    /// <summary>A tab on the tour, whose script errors and outside requests count as trouble.</summary>
+    private async Task<IPage> OpenAsync()
+    {
+        var (page, site) = (await _tabs.NewPageAsync(), _sample.Client.BaseAddress!.ToString());
+        page.PageError += (_, error) => _trouble.Enqueue(error);
+        page.Request += (_, request) =>
+        {
+            if (request.Url.StartsWith("http", StringComparison.Ordinal) && !request.Url.StartsWith(site, StringComparison.Ordinal))
+            {
+                _trouble.Enqueue(request.Url);
+            }
+        };
+        await page.GotoAsync(site);
+        await Expect(page.Locator("#rooms output")).ToHaveTextAsync("Connected.");
+        return page;
+    }
+
+    private sealed class BrowserFactAttribute : FactAttribute
+    {
+        public BrowserFactAttribute() => Skip = Chromium is null ? "There is no chromium on PATH." : null;
+    }
+}

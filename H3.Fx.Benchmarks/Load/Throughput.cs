@@ -7,7 +7,9 @@ namespace H3.Fx.Benchmarks;
 internal static class Throughput
 {
     private const int Rounds = 7;
-    private const int WarmUpSeconds = 5;
+
+    // Separate rounds, because on one core the JIT optimises mostly while another server has its turn.
+    private const int WarmUpRounds = 5;
 
     public static async Task CompareAsync(IReadOnlyList<Workload> workloads)
     {
@@ -37,12 +39,12 @@ internal static class Throughput
         }
 
         var rates = servers.Select(_ => new List<double>()).ToArray();
-        for (var round = 0; round <= Rounds; round++)
+        for (var round = -WarmUpRounds; round < Rounds; round++)
         {
             foreach (var (index, server) in servers.Index().Where(server => bodies[server.Index] is not null))
             {
-                var rate = await Wrk.RequestsPerSecondAsync(server.Url, workload, round == 0 ? WarmUpSeconds : 1);
-                rates[index].AddRange(round == 0 ? [] : [rate]);
+                var rate = await Wrk.RequestsPerSecondAsync(server.Url, workload, seconds: 1);
+                rates[index].AddRange(round < 0 ? [] : [rate]);
             }
         }
 

@@ -8,10 +8,12 @@ namespace H3.Fx.Testing;
 
 /// <summary>One request in memory, behind the same feature interfaces as Kestrel's, and ending as HTTP/1.1 does.</summary>
 [SuppressMessage("Design", "CA1001", Justification = "A token source with no timer holds nothing to release.")]
-internal sealed class MemoryConnection : IHttpRequestLifetimeFeature, IHttpRequestBodyDetectionFeature, IHttpUpgradeFeature
+internal sealed class MemoryConnection
+    : IHttpRequestLifetimeFeature, IHttpRequestBodyDetectionFeature, IRequestBodyPipeFeature, IHttpUpgradeFeature
 {
     private readonly CancellationTokenSource _aborted = new();
     private readonly PipeScheduler _scheduler;
+    private (Stream Body, PipeReader Reader) _reader;
 
     public MemoryConnection(string method, Uri url, IHeaderDictionary headers, bool hasBody, PipeScheduler scheduler)
     {
@@ -31,11 +33,13 @@ internal sealed class MemoryConnection : IHttpRequestLifetimeFeature, IHttpReque
             Body = new MemoryPipeStream(Upload),
         };
 
+        _reader = (Request.Body, Upload.Reader);
         Features.Set<IHttpRequestFeature>(Request);
         Features.Set<IHttpResponseFeature>(Response);
         Features.Set<IHttpResponseBodyFeature>(Response);
         Features.Set<IHttpRequestLifetimeFeature>(this);
         Features.Set<IHttpRequestBodyDetectionFeature>(this);
+        Features.Set<IRequestBodyPipeFeature>(this);
         Features.Set<IHttpUpgradeFeature>(this);
         Features.Set<IHttpConnectionFeature>(new HttpConnectionFeature { RemoteIpAddress = IPAddress.Loopback });
     }
@@ -55,6 +59,10 @@ internal sealed class MemoryConnection : IHttpRequestLifetimeFeature, IHttpReque
     public bool IsAborted { get; private set; }
 
     public CancellationToken RequestAborted { get; set; }
+
+    // The platform's adapter from a stream, needed once the body is replaced, would leave virtual time's thread.
+    public PipeReader Reader =>
+        (_reader = _reader.Body == Request.Body ? _reader : (Request.Body, PipeReader.Create(Request.Body))).Reader;
 
     public bool IsUpgradableRequest => Request.Headers.ContainsKey("Upgrade");
 

@@ -19,6 +19,8 @@ internal sealed class MemoryPipe(PipeScheduler scheduler) : PipeWriter
     /// <summary>Whether the reader has reached a clean end.</summary>
     public bool WasReadWhole { get; private set; }
 
+    public PipeReader Reader => field ??= new CheckedReader(this, _pipe.Reader);
+
     public long BytesRead { get; private set; }
 
     public override bool CanGetUnflushedBytes => true;
@@ -57,20 +59,52 @@ internal sealed class MemoryPipe(PipeScheduler scheduler) : PipeWriter
 
     public async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default)
     {
-        var read = _isReset ? default : await _pipe.Reader.ReadAsync(cancellationToken);
-        var isAtEnd = read is { IsCompleted: true, Buffer.IsEmpty: true };
-        if (_isReset || (isAtEnd && _isCutOff))
-        {
-            WasCutOffSeen = true;
-            throw new HttpIOException(HttpRequestError.ResponseEnded, "The transfer was broken off.");
-        }
-
+        var read = await Reader.ReadAsync(cancellationToken);
         var taken = read.Buffer.Slice(0, Math.Min(buffer.Length, read.Buffer.Length));
         var count = (int)taken.Length;
         taken.CopyTo(buffer.Span);
-        _pipe.Reader.AdvanceTo(taken.End);
-        BytesRead += count;
-        WasReadWhole = isAtEnd;
+        Reader.AdvanceTo(taken.End);
         return count;
+    }
+
+    /// <summary>The pipe's own reader, except that a cut-off or a reset is an error.</summary>
+    private sealed class CheckedReader(MemoryPipe owner, PipeReader inner) : PipeReader
+    {
+        private ReadOnlySequence<byte> _offered;
+
+        public override async ValueTask<ReadResult> ReadAsync(CancellationToken cancellationToken = default) =>
+            Check(owner._isReset ? default : await inner.ReadAsync(cancellationToken));
+
+        public override bool TryRead(out ReadResult result)
+        {
+            var hasRead = inner.TryRead(out result);
+            result = hasRead ? Check(result) : default;
+            return hasRead;
+        }
+
+        public override void AdvanceTo(SequencePosition consumed) => AdvanceTo(consumed, consumed);
+
+        public override void AdvanceTo(SequencePosition consumed, SequencePosition examined)
+        {
+            owner.BytesRead += _offered.Slice(0, consumed).Length;
+            inner.AdvanceTo(consumed, examined);
+        }
+
+        public override void CancelPendingRead() => inner.CancelPendingRead();
+
+        public override void Complete(Exception? exception = null) => inner.Complete(exception);
+
+        private ReadResult Check(ReadResult read)
+        {
+            var isAtEnd = read is { IsCompleted: true, Buffer.IsEmpty: true };
+            if (owner._isReset || (isAtEnd && owner._isCutOff))
+            {
+                owner.WasCutOffSeen = true;
+                throw new HttpIOException(HttpRequestError.ResponseEnded, "The transfer was broken off.");
+            }
+
+            (_offered, owner.WasReadWhole) = (read.Buffer, isAtEnd);
+            return new(read.Buffer, read.IsCanceled, read.IsCompleted && !owner._isCutOff);
+        }
     }
 }

@@ -165,6 +165,14 @@ public sealed class StaticTests : IDisposable
         await Assert.ThrowsAsync<HttpRequestException>(() => response.Content.ReadAsByteArrayAsync().Soon());
     }
 
+    [Theory, InlineData(499), InlineData(501)]
+    public async Task A_small_file_that_changes_before_it_is_read_is_an_error(int size)
+    {
+        var app = App.OnResponse((_, _) => _disk.Write("public/500.bin", new byte[size]));
+
+        Assert.Equal(500, (await app.AskAsync("/s/500.bin")).Status);
+    }
+
     [Fact]
     public async Task A_single_file_can_be_a_download_with_a_name_in_any_script()
     {

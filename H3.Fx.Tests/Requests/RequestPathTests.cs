@@ -12,6 +12,7 @@ public class RequestPathTests
     [InlineData("/tags/ci%2fcd?x=%", "ci/cd at /tags/ci%2Fcd")]
     [InlineData("/tags/ci%252Fcd", "ci%2Fcd at /tags/ci%252Fcd")]
     [InlineData("http://localhost/tags/ci%252Fcd", "ci%2Fcd at /tags/ci%252Fcd")]
+    [InlineData("http://localhost/tags/ci%2Fcd", "ci/cd at /tags/ci%2Fcd")]
     [InlineData("/t%61gs/caf%C3%A9+%20", "café+  at /tags/café+ ")]
     [InlineData("/tags/a%0Ab", "a\nb at /tags/a%0Ab")]
     [InlineData("/x/%2e%2e/tags/./a%2Fb", "a/b at /tags/a%2Fb")]

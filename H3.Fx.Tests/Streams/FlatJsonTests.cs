@@ -32,6 +32,23 @@ public class FlatJsonTests
          new("", false, 0, 0, -0f, 1e21, decimal.MinValue, Guid.NewGuid(), DateTime.Now, DateTimeOffset.Now)],
         _ => { });
 
+    [Fact]
+    public void Short_decimals_are_written_as_the_platform_writes_them()
+    {
+        var (random, text, taken) = (new Random(1), new byte[32], 0);
+        for (var i = 0; i < 300_000; i++)
+        {
+            var value = (random.NextInt64(long.MinValue, long.MaxValue) >> random.Next(64)) / Math.Pow(10, random.Next(9));
+            if (ShortDecimal.TryFormat(value, text, out var length))
+            {
+                taken++;
+                Assert.Equal(JsonSerializer.SerializeToUtf8Bytes(value), text[..length]);
+            }
+        }
+
+        Assert.InRange(taken, 100_000, 250_000);
+    }
+
     [Theory, MemberData(nameof(Names))]
     public async Task Customisation_is_obeyed(string name)
     {

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 using Microsoft.AspNetCore.Routing;
@@ -29,7 +30,9 @@ internal sealed class RequestRunner(Handler handler, HostContext host, RequestDe
                 var outcome = await new Responder(http, exchange).RespondAsync(result);
                 breakingCause = outcome.IsBroken ? outcome.Exception : null;
                 NameRoute(http, exchange);
-                await ReportAsync(exchange, Settled(outcome), breakingCause);
+                outcome = Settled(outcome);
+                Record(exchange, outcome);
+                await (exchange.HasNews ? TellAsync(exchange, outcome, breakingCause) : default);
             }
         }
         finally
@@ -63,8 +66,8 @@ internal sealed class RequestRunner(Handler handler, HostContext host, RequestDe
             http.SetEndpoint(null);
         }
 
-        http.Features.Get<IHttpMetricsTagsFeature>()?.Tags.Add(new("http.route", pattern));
-        if (http.Features.Get<IHttpActivityFeature>()?.Activity is { IsAllDataRequested: true } activity)
+        (http.Features[typeof(IHttpMetricsTagsFeature)] as IHttpMetricsTagsFeature)?.Tags.Add(new("http.route", pattern));
+        if (Activity.Current is not null && http.Features.Get<IHttpActivityFeature>()?.Activity is { IsAllDataRequested: true } activity)
         {
             activity.SetTag("http.route", pattern).DisplayName = $"{exchange.Method} {pattern}";
         }
@@ -76,7 +79,14 @@ internal sealed class RequestRunner(Handler handler, HostContext host, RequestDe
         outcome.Status,
         outcome.Exception);
 
-    private async ValueTask ReportAsync(Exchange exchange, Outcome outcome, Exception? loggedByServer)
+    private void Record(Exchange exchange, Outcome outcome)
+    {
+        var isNotable = outcome.Kind is OutcomeKind.SourceFailed or OutcomeKind.TimedOut;
+        host.Logger.Ended(isNotable ? LogLevel.Information : LogLevel.Debug, exchange.Method, exchange.Path, outcome.Kind, outcome.Status);
+        host.Metrics.Ended(outcome.Kind);
+    }
+
+    private async ValueTask TellAsync(Exchange exchange, Outcome outcome, Exception? loggedByServer)
     {
         foreach (var failure in exchange.TakeFailures())
         {
@@ -88,9 +98,6 @@ internal sealed class RequestRunner(Handler handler, HostContext host, RequestDe
             await TellAsync(exchange, static hooks => hooks.Error, failure);
         }
 
-        var level = outcome.Kind is OutcomeKind.SourceFailed or OutcomeKind.TimedOut ? LogLevel.Information : LogLevel.Debug;
-        host.Logger.Ended(level, exchange.Method, exchange.Path, outcome.Kind, outcome.Status);
-        host.Metrics.Ended(outcome.Kind);
         await TellAsync(exchange, static hooks => hooks.Outcome, outcome);
     }
 

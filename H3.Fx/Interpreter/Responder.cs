@@ -1,6 +1,5 @@
 using System.Buffers;
 using System.Diagnostics;
-using System.IO.Pipelines;
 using System.Text;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Net.Http.Headers;
@@ -16,12 +15,32 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     private bool IsHead => HttpMethods.IsHead(exchange.Method);
 
     /// <summary>Sends a result, or, if that fails before the response has started, the error that says why.</summary>
-    public async ValueTask<Outcome> RespondAsync(Result result)
+    public ValueTask<Outcome> RespondAsync(Result result)
+    {
+        // The small-response path avoids async methods throughout: together they cost a tenth of such a request.
+        try
+        {
+            var sending = SendAsync(result);
+            if (!sending.IsCompletedSuccessfully)
+            {
+                return FinishAsync(sending, result);
+            }
+
+            var outcome = sending.Result;
+            return outcome.Exception is null ? new(outcome) : FinishAsync(new(outcome), result);
+        }
+        catch (Exception exception)
+        {
+            return FinishAsync(ValueTask.FromException<Outcome>(exception), result);
+        }
+    }
+
+    private async ValueTask<Outcome> FinishAsync(ValueTask<Outcome> sending, Result result)
     {
         Outcome outcome;
         try
         {
-            outcome = await SendAsync(result);
+            outcome = await sending;
         }
         catch (Exception exception)
         {
@@ -42,7 +61,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
 
     private static IEnumerable<string> Slices(string text)
     {
-        const int Length = Outbox.BatchSize;
+        const int Length = 16 * 1024;
         for (var start = 0; start < text.Length; start += Length)
         {
             yield return text.Substring(start, Math.Min(Length, text.Length - start));
@@ -59,11 +78,11 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
 
     private ValueTask<Outcome> SendAsync(Result result) => result switch
     {
+        Result.Content { Text: { } text } when !ResponseHead.ForbidsBody(result.Status) => SendTextAsync(result, text),
         Result.Pass => SendAsync(Result.Error(404, $"There is no route for {exchange.Method} {exchange.Path}.").Replacing(result)),
         Result.Native native => NativeResponse.SendAsync(http, native.Event ?? new(exchange), native),
         Result.WebSocket socket => UpgradeAsync(socket),
         _ when ResponseHead.ForbidsBody(result.Status) => SendHead(result, null),
-        Result.Content { Text: { } text } => SendTextAsync(result, text),
         Result.Content content => SendBytesAsync(result, content.Bytes),
         Result.Redirect redirect => SendTextAsync(result, Bodies.Redirect(redirect.Location)),
         Result.Error { Exception: not null } when http.RequestAborted.IsCancellationRequested => Abandon(),
@@ -72,6 +91,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         Result.NoContent => SendBytesAsync(result, default),
         Result.Json json => SendJsonAsync(json),
         Result.Stream stream => StreamAsync(result, stream.Source),
+        Result.Iterable { Shortcut: { } file } => SendFileAsync(result, file),
         Result.Iterable iterable => StreamAsync(result, iterable.Items),
         Result.EventStream events => StreamAsync(result.WithoutHeader(HeaderNames.ContentLength), events.Items),
         _ => throw new UnreachableException(),
@@ -97,27 +117,21 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
             return SendInPiecesAsync(result, length, Result.Iterable(Slices(text)));
         }
 
-        var writer = BeginSingleWrite(result, length);
-        writer.Advance(Encoding.UTF8.GetBytes(text, writer.GetSpan(length)));
-        return FlushAsync(result, length);
+        var scratch = ArrayPool<byte>.Shared.Rent(length);
+        Encoding.UTF8.GetBytes(text, scratch);
+        return SendScratchAsync(result, scratch, length);
     }
 
-    private ValueTask<Outcome> SendBytesAsync(Result result, ReadOnlyMemory<byte> bytes)
-    {
-        if (IsHead || bytes.Length > MaxSingleWrite)
-        {
-            return SendInPiecesAsync(result, bytes.Length, Result.Iterable([bytes]));
-        }
-
-        BeginSingleWrite(result, bytes.Length).Write(bytes.Span);
-        return FlushAsync(result, bytes.Length);
-    }
+    private ValueTask<Outcome> SendBytesAsync(Result result, ReadOnlyMemory<byte> bytes) =>
+        IsHead || bytes.Length > MaxSingleWrite
+            ? SendInPiecesAsync(result, bytes.Length, Result.Iterable([bytes]))
+            : SendWholeAsync(result, bytes);
 
     private ValueTask<Outcome> SendJsonAsync(Result.Json json)
     {
         if (FlatJsonBody.TryWrite(json, exchange.Host.Json, out var flat))
         {
-            return SendBytesAsync(json, flat);
+            return flat.Length > MaxSingleWrite ? SendBytesAsync(json, flat) : SendCopyAsync(json, new(flat));
         }
 
         var body = JsonBody.Start(json, exchange.Host.Json);
@@ -126,17 +140,46 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
             return StreamAsync(json, body.ToSource(exchange));
         }
 
-        var length = bytes.Length;
         using (body)
         {
-            var writer = BeginSingleWrite(json, length);
-            foreach (var segment in bytes)
-            {
-                writer.Write(segment.Span);
-            }
+            return SendCopyAsync(json, bytes);
+        }
+    }
+
+    private ValueTask<Outcome> SendFileAsync(Result result, SmallFile file)
+    {
+        var scratch = ArrayPool<byte>.Shared.Rent(file.Length + 1);
+        file.ReadInto(scratch);
+        return SendScratchAsync(result, scratch, file.Length);
+    }
+
+    private ValueTask<Outcome> SendCopyAsync(Result result, ReadOnlySequence<byte> bytes)
+    {
+        var scratch = ArrayPool<byte>.Shared.Rent((int)bytes.Length);
+        bytes.CopyTo(scratch);
+        return SendScratchAsync(result, scratch, (int)bytes.Length);
+    }
+
+    // A write that is still pending may not have copied its bytes yet, so then the array is left to the collector.
+    private ValueTask<Outcome> SendScratchAsync(Result result, byte[] scratch, int length)
+    {
+        var sending = SendWholeAsync(result, scratch.AsMemory(0, length));
+        if (sending.IsCompleted)
+        {
+            ArrayPool<byte>.Shared.Return(scratch);
         }
 
-        return FlushAsync(json, length);
+        return sending;
+    }
+
+    private ValueTask<Outcome> SendWholeAsync(Result result, ReadOnlyMemory<byte> bytes)
+    {
+        CheckDeclaredLength(result, bytes.Length);
+        ResponseHead.Write(http, result, bytes.Length);
+        var writing = Wire.WriteAsync(http, exchange, bytes);
+        return writing.IsCompletedSuccessfully ? new(new Outcome(writing.Result, result.Status)) : WaitAsync(writing, result);
+
+        static async ValueTask<Outcome> WaitAsync(ValueTask<OutcomeKind> writing, Result result) => new(await writing, result.Status);
     }
 
     private ValueTask<Outcome> SendInPiecesAsync(Result result, long length, Result pieces)
@@ -149,16 +192,6 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         CheckDeclaredLength(result, length);
         return StreamAsync(result.WithLength(length), ((Result.Iterable)pieces).Items);
     }
-
-    private PipeWriter BeginSingleWrite(Result result, long length)
-    {
-        CheckDeclaredLength(result, length);
-        ResponseHead.Write(http, result, length);
-        return http.Response.BodyWriter;
-    }
-
-    private async ValueTask<Outcome> FlushAsync(Result result, long length) =>
-        new(await Wire.FlushAsync(http, exchange, hasBytes: length > 0), result.Status);
 
     private async ValueTask<Outcome> UpgradeAsync(Result.WebSocket socket)
     {

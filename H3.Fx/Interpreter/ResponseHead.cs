@@ -23,6 +23,11 @@ internal static class ResponseHead
         {
             headers.Location = redirect.Location;
         }
+        else if (result is Result.Iterable)
+        {
+            // Otherwise a browser holds text back until it has enough to guess the type from.
+            headers.XContentTypeOptions = "nosniff";
+        }
         else if (result is Result.EventStream)
         {
             headers.CacheControl = "no-cache, no-transform";
@@ -35,12 +40,6 @@ internal static class ResponseHead
 
     public static void WriteStreamed(HttpContext http, Result result, long? length)
     {
-        // Otherwise a browser holds text back until it has enough to guess the type from.
-        if (result is Result.Iterable)
-        {
-            http.Response.Headers.XContentTypeOptions = "nosniff";
-        }
-
         http.Features.Get<IHttpResponseBodyFeature>()?.DisableBuffering();
         Write(http, result, length);
     }

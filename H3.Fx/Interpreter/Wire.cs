@@ -7,24 +7,45 @@ namespace H3.Fx.Interpreter;
 /// <summary>Flushing and breaking a response, with what is known of how Kestrel behaves.</summary>
 internal static class Wire
 {
+    /// <summary>Sends a whole small body with its head, in the one call that Kestrel is quickest at.</summary>
+    public static ValueTask<OutcomeKind> WriteAsync(HttpContext http, Exchange exchange, ReadOnlyMemory<byte> body) =>
+        Settle(http.Response.BodyWriter.WriteAsync(body), http, exchange, default);
+
     /// <summary>
     /// Gives <see cref="OutcomeKind.Completed"/> once the server has taken the bytes. With any other answer, the
     /// response has been aborted.
     /// </summary>
-    public static async ValueTask<OutcomeKind> FlushAsync(
-        HttpContext http, Exchange exchange, bool hasBytes = true, CancellationToken giveUp = default)
+    public static ValueTask<OutcomeKind> FlushAsync(HttpContext http, Exchange exchange, bool hasBytes, CancellationToken giveUp) =>
+        Settle(StartFlushAsync(http, hasBytes), http, exchange, giveUp);
+
+    private static ValueTask<OutcomeKind> Settle(
+        ValueTask<FlushResult> flush, HttpContext http, Exchange exchange, CancellationToken giveUp)
+    {
+        if (flush.IsCompletedSuccessfully)
+        {
+            var flushed = flush.Result;
+            if (IsTaken(flushed))
+            {
+                return new(OutcomeKind.Completed);
+            }
+
+            flush = new(flushed);
+        }
+
+        return WaitAsync(flush, http, exchange, giveUp);
+    }
+
+    // After a disconnect Kestrel reports IsCompleted instead of throwing, sometimes before RequestAborted fires.
+    private static bool IsTaken(FlushResult flushed) => flushed is { IsCompleted: false, IsCanceled: false };
+
+    private static async ValueTask<OutcomeKind> WaitAsync(
+        ValueTask<FlushResult> flush, HttpContext http, Exchange exchange, CancellationToken giveUp)
     {
         var outcome = OutcomeKind.ClientGone;
         try
         {
             // The timeout is ours: MinResponseDataRate lets a stalled client stay for many minutes.
-            var flush = hasBytes ? http.Response.BodyWriter.FlushAsync(CancellationToken.None) : FlushHeadAsync(http);
-            var flushed = flush.IsCompleted
-                ? flush.Result
-                : await flush.AsTask().WaitAsync(exchange.Options.WriteTimeout, exchange.Host.Time, giveUp);
-
-            // After a disconnect Kestrel reports IsCompleted instead of throwing, sometimes before RequestAborted fires.
-            if (flushed is { IsCompleted: false, IsCanceled: false })
+            if (IsTaken(await flush.AsTask().WaitAsync(exchange.Options.WriteTimeout, exchange.Host.Time, giveUp)))
             {
                 return OutcomeKind.Completed;
             }
@@ -81,9 +102,14 @@ internal static class Wire
         }
     }
 
-    // Through the stream, because the writer that response compression installs skips a flush of nothing.
-    private static async ValueTask<FlushResult> FlushHeadAsync(HttpContext http)
+    private static async ValueTask<FlushResult> StartFlushAsync(HttpContext http, bool hasBytes)
     {
+        if (hasBytes)
+        {
+            return await http.Response.BodyWriter.FlushAsync();
+        }
+
+        // Through the stream, because the writer that response compression installs skips a flush of nothing.
         await http.Response.Body.FlushAsync();
         return default;
     }

@@ -10,14 +10,16 @@ internal static class RequestPath
     public static string? Canonical(HttpContext http)
     {
         var path = http.Request.Path.Value is [_, ..] value ? value : "/";
-        var target = PathOf(http.Features.Get<IHttpRequestFeature>()?.RawTarget);
-        if (!target.Contains('%') && PathText.IsPlain(path))
+        var target = (http.Features[typeof(IHttpRequestFeature)] as IHttpRequestFeature)?.RawTarget;
+
+        // In a target that is a whole URL, Kestrel decodes even %2F.
+        if (PathText.IsPlain(path) && target is null or "" or ['/', ..])
         {
             return path;
         }
 
         // Request.Path shows both %2F and %252F as "%2F". Only the raw target tells them apart.
-        if (Segments(target.ToString()) is not { } segments)
+        if (Segments(PathOf(target).ToString()) is not { } segments)
         {
             return null;
         }

@@ -30,7 +30,7 @@ public sealed class RouteParams : IReadOnlyDictionary<string, string>
 
     /// <summary>A parameter's value; empty for an optional parameter that the path left out.</summary>
     /// <exception cref="KeyNotFoundException">The pattern has no such parameter.</exception>
-    public string this[string key] => Array.IndexOf(_names, key) is >= 0 and var index
+    public string this[string key] => IndexOf(_names, key) is >= 0 and var index
         ? _values[index] ?? ""
         : throw new KeyNotFoundException(
             $"The route has no parameter '{key}'. It has: {(_names is [] ? "none" : string.Join(", ", _names))}.");
@@ -41,7 +41,7 @@ public sealed class RouteParams : IReadOnlyDictionary<string, string>
     /// <inheritdoc/>
     public bool TryGetValue(string key, [MaybeNullWhen(false)] out string value)
     {
-        value = Array.IndexOf(_names, key) is >= 0 and var index ? _values[index] : null;
+        value = IndexOf(_names, key) is >= 0 and var index ? _values[index] : null;
         return value is not null;
     }
 
@@ -53,6 +53,18 @@ public sealed class RouteParams : IReadOnlyDictionary<string, string>
         .GetEnumerator();
 
     IEnumerator IEnumerable.GetEnumerator() => GetEnumerator();
+
+    // A plain loop: for two or three names it beats Array.IndexOf, which goes through a comparer.
+    internal static int IndexOf(string[] names, string name)
+    {
+        var index = names.Length - 1;
+        while (index >= 0 && names[index] != name)
+        {
+            index--;
+        }
+
+        return index;
+    }
 
     /// <summary>These values in front of others; where names collide, these win.</summary>
     internal RouteParams Over(RouteParams others)

@@ -12,7 +12,7 @@ internal sealed partial class Exchange
     {
         get
         {
-            lock (this)
+            lock (Gate)
             {
                 if (_http is null)
                 {
@@ -47,7 +47,7 @@ internal sealed partial class Exchange
 
     public T Own<T>(T resource) where T : notnull
     {
-        lock (this)
+        lock (Gate)
         {
             if (_http is not null)
             {
@@ -68,9 +68,13 @@ internal sealed partial class Exchange
     /// <summary>Lets go of the server's context, cancels what still runs and disposes what the request owns.</summary>
     public Task EndAsync()
     {
-        lock (this)
+        Interlocked.Exchange(ref _http, null);
+        if (_isShared)
         {
-            _http = null;
+            lock (Gate)
+            {
+                // Whoever was still reading the context has now finished.
+            }
         }
 
         if (_lifetime is not { } lifetime)

@@ -13,6 +13,9 @@ internal sealed partial class Exchange
     /// <summary>The hooks of the apps that the request entered, innermost first.</summary>
     public ImmutableStack<Observer> Observers => _lifetime?.Observers ?? [];
 
+    /// <summary>Whether there is any failure to report, or any hook to tell.</summary>
+    public bool HasNews => _lifetime is { Failures.IsEmpty: false } or { Observers.IsEmpty: false };
+
     /// <summary>Notes where the request stands before a branch that may decline it.</summary>
     public Checkpoint Mark() => new(Endpoint, Observers);
 
@@ -25,7 +28,7 @@ internal sealed partial class Exchange
 
     public void Observe(Observer observer)
     {
-        lock (this)
+        lock (Gate)
         {
             var lifetime = _lifetime ??= new();
             lifetime.Observers = lifetime.Observers.Push(observer);
@@ -38,7 +41,7 @@ internal sealed partial class Exchange
     /// </summary>
     public Result.Error Fail(Exception exception)
     {
-        lock (this)
+        lock (Gate)
         {
             if (_http is not null)
             {
@@ -57,7 +60,7 @@ internal sealed partial class Exchange
     /// <summary>Withdraws a failure that has been dealt with.</summary>
     public void Forgive(Exception exception)
     {
-        lock (this)
+        lock (Gate)
         {
             _lifetime?.Failures = _lifetime.Failures.Remove(exception);
         }
@@ -70,7 +73,7 @@ internal sealed partial class Exchange
             return [];
         }
 
-        lock (this)
+        lock (Gate)
         {
             return Interlocked.Exchange(ref lifetime.Failures, []);
         }

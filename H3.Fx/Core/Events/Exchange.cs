@@ -13,6 +13,7 @@ internal sealed partial class Exchange
     private readonly string _query;
     private HttpContext? _http;
     private Parsed? _parsed;
+    private volatile bool _isShared;
 
     public Exchange(HttpContext http, HostContext host)
     {
@@ -41,13 +42,23 @@ internal sealed partial class Exchange
 
     public Upload Upload => Cache.Upload ?? Interlocked.CompareExchange(ref Cache.Upload, new(this), null) ?? Cache.Upload!;
 
+    // Noted before the lock is taken, so that the end of a request that never took it need not take it either.
+    private object Gate
+    {
+        get
+        {
+            _isShared = true;
+            return this;
+        }
+    }
+
     private Parsed Cache => LazyInitializer.EnsureInitialized(ref _parsed, static () => new());
 
     public T Read<T>(Func<HttpContext, T> read) => Read(read, static (http, read) => read(http));
 
     public T Read<TState, T>(TState state, Func<HttpContext, TState, T> read)
     {
-        lock (this)
+        lock (Gate)
         {
             return read(_http ?? throw Ended(), state);
         }

@@ -26,10 +26,18 @@ internal static class Boundary
     }
 
     /// <summary>Calls a branch. If it declines, gives null and leaves no trace of it on the request.</summary>
-    public static async ValueTask<Result?> TryAsync(Handler branch, Event e)
+    public static ValueTask<Result?> TryAsync(Handler branch, Event e)
     {
         var before = e.Exchange.Mark();
-        var result = await Call(branch, e);
+        var pending = Call(branch, e);
+        return pending.IsCompletedSuccessfully ? new(Answer(pending.Result, e, before)) : WaitAsync(pending, e, before);
+
+        static async ValueTask<Result?> WaitAsync(ValueTask<Result> pending, Event e, Exchange.Checkpoint before) =>
+            Answer(await pending, e, before);
+    }
+
+    private static Result? Answer(Result result, Event e, Exchange.Checkpoint before)
+    {
         if (result is not Result.Pass)
         {
             return result;

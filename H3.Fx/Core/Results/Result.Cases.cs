@@ -72,6 +72,9 @@ public abstract partial record Result
 
         internal ItemSource Items { get; }
 
+        /// <summary>The same bytes as the items, if they can be had in one go.</summary>
+        internal SmallFile? Shortcut { get; init; }
+
         internal override string MediaType => ContentType;
     }
 

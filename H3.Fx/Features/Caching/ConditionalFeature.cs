@@ -52,7 +52,7 @@ public static class ConditionalFeature
         /// </summary>
         public Result? CheckPreconditions(string? etag, DateTimeOffset? lastModified = null)
         {
-            var (tag, exists) = (etag is null ? null : Tag(etag), etag is not null || lastModified is not null);
+            var exists = etag is not null || lastModified is not null;
             var modified = lastModified?.ToUnixTimeSeconds();
             var isStale = Tags(e, HeaderNames.IfMatch) is { } required
                 ? !Matches(required, strong: true)
@@ -66,7 +66,7 @@ public static class ConditionalFeature
                 : Result.NoContent().WithStatus(304).WithETag(etag);
 
             bool Matches(IList<EntityTagHeaderValue> tags, bool strong) =>
-                tags.Any(other => other.Equals(EntityTagHeaderValue.Any) ? exists : other.Compare(tag, strong));
+                tags.Any(other => other.Equals(EntityTagHeaderValue.Any) ? exists : etag is not null && other.Compare(Tag(etag), strong));
         }
     }
 
@@ -75,7 +75,7 @@ public static class ConditionalFeature
     private static bool HasValidator(Result result) =>
         (result.Headers[HeaderNames.ETag] ?? result.Headers[HeaderNames.LastModified]) is not null;
 
-    private static EntityTagHeaderValue Tag(string text) => text is not "*" && EntityTagHeaderValue.TryParse(text, out var tag)
+    internal static EntityTagHeaderValue Tag(string text) => text is not "*" && EntityTagHeaderValue.TryParse(text, out var tag)
         ? tag
         : new($"\"{HttpText.Escape(text, c => c.Value is <= ' ' or '"' or '\\' or > '~')}\"");
 

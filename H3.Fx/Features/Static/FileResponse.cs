@@ -20,11 +20,12 @@ internal static class FileResponse
     /// <param name="file">The file.</param>
     /// <param name="type">Its media type.</param>
     /// <param name="open">Opens it.</param>
+    /// <param name="onDisk">Its path, if opening it means no more than opening that.</param>
     /// <param name="coding">Its content coding, if it is a compressed twin.</param>
-    public static Result For(Event e, StaticFile file, string type, Func<CancellationToken, ValueTask<Stream>> open, string? coding = null)
+    public static Result For(Event e, StaticFile file, string type, Func<CancellationToken, ValueTask<Stream>> open, string? onDisk, string? coding = null)
     {
-        var tag = file.ETag ?? $"\"{file.LastModified.UtcTicks:x}-{file.Length:x}{coding}\"";
-        var headed = Result.NoContent().WithETag(tag).WithLastModified(file.LastModified).WithHeader(HeaderNames.AcceptRanges, "bytes");
+        var tag = file.ETag is { } own ? ConditionalFeature.Tag(own).ToString() : $"\"{file.LastModified.UtcTicks:x}-{file.Length:x}{coding}\"";
+        var headed = Result.NoContent().WithHeader(HeaderNames.ETag, tag).WithLastModified(file.LastModified).WithHeader(HeaderNames.AcceptRanges, "bytes");
         if (e.IsMethod("GET") && e.CheckPreconditions(tag, file.LastModified) is { } answer)
         {
             return answer.Status == 304 ? headed.WithStatus(304) : answer;
@@ -37,7 +38,13 @@ internal static class FileResponse
             return Result.Error(416, $"The file has {file.Length} bytes.").WithHeader(HeaderNames.ContentRange, $"bytes */{file.Length}");
         }
 
-        var result = Result.Iterable(ReadAsync(open, file.Length, start, length), type).WithHeadOf(headed).WithLength(length);
+        var body = (Result.Iterable)Result.Iterable(ReadAsync(open, file.Length, start, length), type);
+        if (onDisk is not null && range is null && length is > 0 and <= SmallFile.MaxLength)
+        {
+            body = body with { Shortcut = new(onDisk, (int)length) };
+        }
+
+        var result = body.WithHeadOf(headed).WithLength(length);
         result = coding is null ? result : result.WithHeader(HeaderNames.ContentEncoding, coding);
         return range is null
             ? result

@@ -51,7 +51,7 @@ public static class StaticFeature
             }
 
             var type = contentType ?? FileResponse.TypeOf(downloadName ?? path);
-            var result = FileResponse.For(e, new(file.Length, file.LastWriteTimeUtc), type, _ => new(DiskFiles.Open(file.FullName)));
+            var result = FileResponse.For(e, new(file.Length, file.LastWriteTimeUtc), type, _ => new(DiskFiles.Open(file.FullName)), file.FullName);
             return downloadName is null || result is Result.Error ? result : result.AsDownload(downloadName);
         }
     }

@@ -91,7 +91,7 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options)
     {
         var type = file.ContentType ?? FileResponse.TypeOf(path);
         var (chosen, chosenFile, coding) = await TwinAsync(e, path) ?? (path, file, null);
-        var result = FileResponse.For(e, chosenFile, type, token => source.Open(chosen, token), coding);
+        var result = FileResponse.For(e, chosenFile, type, token => source.Open(chosen, token), source.OnDisk(chosen), coding);
         result = result is Result.Error ? result : result.WithHeader(HeaderNames.CacheControl, cacheControl);
         return options.Precompressed ? result.AppendHeader(HeaderNames.Vary, HeaderNames.AcceptEncoding) : result;
     }

@@ -27,10 +27,10 @@ public sealed record StaticSource(
     /// <exception cref="DirectoryNotFoundException">There is no such folder.</exception>
     public static StaticSource Folder(string path)
     {
-        var root = Path.GetFullPath(path);
-        return Directory.Exists(root)
-            ? new((file, _) => new(DiskFiles.FindBelow(root, file)), (file, _) => new(DiskFiles.Open(Path.Join(root, file))))
-            : throw new DirectoryNotFoundException($"There is no folder '{root}' to serve files from.");
+        var disk = new DiskFolder(Path.GetFullPath(path));
+        return Directory.Exists(disk.Root)
+            ? new(disk.FindAsync, disk.OpenAsync)
+            : throw new DirectoryNotFoundException($"There is no folder '{disk.Root}' to serve files from.");
     }
 
     /// <summary>The files of a provider. Those that it has on disk are not reached through links either.</summary>
@@ -43,4 +43,13 @@ public sealed record StaticSource(
             var file => new(file.Length, file.LastModified),
         }),
         (path, _) => new(provider.GetFileInfo(path).CreateReadStream()));
+
+    internal string? OnDisk(string path) => Open.Target is DiskFolder folder ? Path.Join(folder.Root, path) : null;
+
+    private sealed record DiskFolder(string Root)
+    {
+        public ValueTask<StaticFile?> FindAsync(string path, CancellationToken _) => new(DiskFiles.FindBelow(Root, path));
+
+        public ValueTask<Stream> OpenAsync(string path, CancellationToken _) => new(DiskFiles.Open(Path.Join(Root, path)));
+    }
 }

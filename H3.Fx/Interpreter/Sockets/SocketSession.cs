@@ -10,6 +10,8 @@ namespace H3.Fx.Interpreter;
 /// </summary>
 internal sealed class SocketSession
 {
+    private const int FrameSize = 16 * 1024;
+
     /// <summary>How long the handling of the last messages may delay the answer to a client's close frame.</summary>
     private static readonly TimeSpan CloseTimeout = TimeSpan.FromSeconds(5);
 
@@ -116,10 +118,10 @@ internal sealed class SocketSession
 
         try
         {
-            // In frames of a batch each, so that the write timeout measures progress and not the message's size.
+            // In frames, so that the write timeout measures progress and not the message's size.
             for (var rest = message.Bytes; !_ending.Task.IsCompleted;)
             {
-                var frame = rest[..Math.Min(rest.Length, Outbox.BatchSize)];
+                var frame = rest[..Math.Min(rest.Length, FrameSize)];
                 rest = rest[frame.Length..];
                 var send = socket.SendAsync(frame, message.Type, endOfMessage: rest.IsEmpty, CancellationToken.None);
                 await (send.IsCompleted ? send : new(send.AsTask().WaitAsync(_exchange.Options.WriteTimeout, _exchange.Host.Time)));

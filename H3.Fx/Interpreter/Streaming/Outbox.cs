@@ -1,5 +1,6 @@
 using System.Buffers;
 using System.IO.Pipelines;
+using System.Runtime.InteropServices;
 
 namespace H3.Fx.Interpreter;
 
@@ -10,12 +11,18 @@ namespace H3.Fx.Interpreter;
 /// </summary>
 internal sealed class Outbox(PipeWriter pipe) : ItemOutput
 {
-    /// <summary>How much is gathered before a flush.</summary>
-    public const int BatchSize = 16 * 1024;
+    /// <summary>How much is gathered before a flush: three quarters of what may be read ahead.</summary>
+    public const int BatchSize = 48 * 1024;
+
+    // Below this, copying an item that does not fit the block costs less than keeping it as a backlog.
+    private const int SmallItem = 1024;
 
     // Where the current item goes: the pipe's block, after its whole items, or a rented array if it outgrew that.
-    private Memory<byte> _target;
+    // An array and offsets, because getting a span from a Memory for every write shows in profiles.
+    private byte[] _target = [];
     private byte[]? _spill;
+    private int _blockStart;
+    private int _blockEnd;
     private int _itemStart;
     private int _itemEnd;
 
@@ -32,27 +39,30 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
     /// <summary>The bytes that the next flush sends.</summary>
     public int Batched { get; private set; }
 
-    public override Span<byte> Item => _target.Span[_itemStart.._itemEnd];
+    public override Span<byte> Item => _target.AsSpan(_itemStart, _itemEnd - _itemStart);
+
+    private int Room => _blockEnd - _itemEnd;
 
     public override Memory<byte> GetMemory(int sizeHint = 0)
     {
         Reserve(sizeHint);
-        return _target[_itemEnd..];
+        return _target.AsMemory(_itemEnd, Room);
     }
 
     public override Span<byte> GetSpan(int sizeHint = 0)
     {
         Reserve(sizeHint);
-        return _target.Span[_itemEnd..];
+        return _target.AsSpan(_itemEnd, Room);
     }
 
     public override void Advance(int count) => _itemEnd += count;
 
     public override void WriteWhole(ReadOnlyMemory<byte> bytes)
     {
-        if (bytes.Length <= _target.Length - _itemEnd || bytes.Length < BatchSize / 16)
+        if (bytes.Length <= Room || bytes.Length < SmallItem)
         {
-            Write(bytes.Span);
+            bytes.Span.CopyTo(GetSpan(bytes.Length));
+            _itemEnd += bytes.Length;
         }
         else
         {
@@ -101,12 +111,12 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
     /// <summary>Tells the pipe of the whole items in its block, and lets go of that block.</summary>
     public void HandOver()
     {
-        if (_itemStart > 0)
+        if (_itemStart > _blockStart)
         {
-            pipe.Advance(_itemStart);
+            pipe.Advance(_itemStart - _blockStart);
         }
 
-        (_target, _itemStart, _itemEnd) = (default, 0, 0);
+        Target(ArraySegment<byte>.Empty);
     }
 
     /// <summary>Starts the batch after a flush. Gives true if a large item has already put something in it.</summary>
@@ -119,7 +129,7 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
 
     private void Reserve(int sizeHint)
     {
-        if (_target.Length - _itemEnd < Math.Max(sizeHint, 1))
+        if (Room < Math.Max(sizeHint, 1))
         {
             Grow(sizeHint);
         }
@@ -131,11 +141,12 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
         {
             // A batch starts in whatever the pipe has to hand, and takes a large block only once it has filled that.
             HandOver();
-            _target = pipe.GetMemory(Math.Max(sizeHint, Batched == 0 ? 1 : Math.Max(1, BatchSize - Batched)));
+            var memory = pipe.GetMemory(Math.Max(sizeHint, Batched == 0 ? 1 : Math.Max(1, BatchSize - Batched)));
 
             // Asked again with nothing written since, Kestrel's chunked writer repeats its last block, however small.
-            if (_target.Length >= sizeHint)
+            if (memory.Length >= sizeHint && MemoryMarshal.TryGetArray<byte>(memory, out var block))
             {
+                Target(block);
                 return;
             }
         }
@@ -146,13 +157,20 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
         item.CopyTo(larger);
         HandOver();
         ReturnSpill();
-        (_spill, _target, _itemEnd) = (larger, larger, item.Length);
+        Target(_spill = larger);
+        _itemEnd = item.Length;
+    }
+
+    private void Target(ArraySegment<byte> block)
+    {
+        (_target, _blockEnd) = (block.Array!, block.Offset + block.Count);
+        _blockStart = _itemStart = _itemEnd = block.Offset;
     }
 
     private void CommitCarefully()
     {
         var isInBlock = _spill is null && _backlog.IsEmpty;
-        var item = _backlog.IsEmpty ? _target[_itemStart.._itemEnd] : _backlog;
+        var item = _backlog.IsEmpty ? _target.AsMemory(_itemStart, _itemEnd - _itemStart) : _backlog;
         if (Total + item.Length > Length)
         {
             throw new InvalidOperationException($"The body is longer than its declared {Length} bytes.");
@@ -202,7 +220,8 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
         if (_spill is not null)
         {
             ArrayPool<byte>.Shared.Return(_spill);
-            (_spill, _target, _itemStart, _itemEnd) = (null, default, 0, 0);
+            _spill = null;
+            Target(ArraySegment<byte>.Empty);
         }
     }
 }

@@ -97,9 +97,18 @@ internal sealed class Pipeline
         return place with { Steps = outer.Steps.Add(step) };
     }
 
-    private async ValueTask<Result> DispatchAsync(Event e) => e.Endpoint is { } endpoint
-        ? await Boundary.TryAsync(endpoint.Steps[0], e) ?? await TryNextRouteAsync(e)
-        : await Unrouted(e);
+    private ValueTask<Result> DispatchAsync(Event e)
+    {
+        if (e.Endpoint is not { } endpoint)
+        {
+            return Unrouted(e);
+        }
+
+        var attempt = Boundary.TryAsync(endpoint.Steps[0], e);
+        return !attempt.IsCompletedSuccessfully ? WaitAsync(attempt, e) : attempt.Result is { } result ? new(result) : TryNextRouteAsync(e);
+    }
+
+    private async ValueTask<Result> WaitAsync(ValueTask<Result?> attempt, Event e) => await attempt ?? await TryNextRouteAsync(e);
 
     /// <summary>After a route has declined, gives the request to the next less specific one.</summary>
     private ValueTask<Result> TryNextRouteAsync(Event e)

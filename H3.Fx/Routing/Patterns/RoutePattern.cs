@@ -49,7 +49,7 @@ internal sealed class RoutePattern(string text, ImmutableArray<Segment> segments
                 continue;
             }
 
-            var slots = values.AsSpan(Array.IndexOf(Names, first), segment.Names.Length);
+            var slots = values.AsSpan(RouteParams.IndexOf(Names, first), segment.Names.Length);
             slots[0] = PathText.Decode(text);
             segment.Constraint?.Capture(slots[0]!, slots);
         }

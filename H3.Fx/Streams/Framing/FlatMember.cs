@@ -86,7 +86,12 @@ internal abstract class FlatMember<T>(byte[] prefix)
                 throw new ArgumentException($"{value} cannot be written as JSON.");
             }
 
-            value.TryFormat(Begin(output, MaxLength), out var length, default, NumberFormatInfo.InvariantInfo);
+            var span = Begin(output, MaxLength);
+            if (value is not double real || !ShortDecimal.TryFormat(real, span, out var length))
+            {
+                value.TryFormat(span, out length, default, NumberFormatInfo.InvariantInfo);
+            }
+
             End(output, length);
         }
     }

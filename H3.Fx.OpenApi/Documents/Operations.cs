@@ -14,7 +14,7 @@ internal sealed class Operations(OpenApiDocument document, JsonSchemas schemas)
     /// <param name="templates">Those of the routes.</param>
     public OpenApiOperation Describe(PathTemplate path, PathTemplate[] templates)
     {
-        Route[] routes = [.. templates.Select(template => template.Route).Distinct()];
+        RouteInfo[] routes = [.. templates.Select(template => template.Route).Distinct()];
         var (summary, id) = (First<DeclaredSummary>(routes), First<DeclaredId>(routes));
         var operation = new OpenApiOperation
         {
@@ -34,9 +34,9 @@ internal sealed class Operations(OpenApiDocument document, JsonSchemas schemas)
         return operation;
     }
 
-    private static IEnumerable<T> All<T>(Route[] routes) => routes.SelectMany(route => route.Metadata.OfType<T>());
+    private static IEnumerable<T> All<T>(RouteInfo[] routes) => routes.SelectMany(route => route.Metadata.OfType<T>());
 
-    private static T? First<T>(Route[] routes) where T : class =>
+    private static T? First<T>(RouteInfo[] routes) where T : class =>
         routes.Select(route => route.GetMetadata<T>()).FirstOrDefault(found => found is not null);
 
     private static string Reason(int status) =>
@@ -53,7 +53,7 @@ internal sealed class Operations(OpenApiDocument document, JsonSchemas schemas)
         return new(name, document);
     }
 
-    private OpenApiResponses Responses(Route[] routes)
+    private OpenApiResponses Responses(RouteInfo[] routes)
     {
         var declared = All<DeclaredResponse>(routes).ToList();
         if (routes.Any(route => !route.Inputs.IsEmpty))

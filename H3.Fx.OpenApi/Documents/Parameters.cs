@@ -26,7 +26,7 @@ internal static class Parameters
             };
         });
 
-    public static IEnumerable<IOpenApiParameter> Elsewhere(Route[] routes) => routes
+    public static IEnumerable<IOpenApiParameter> Elsewhere(RouteInfo[] routes) => routes
         .SelectMany(route => route.Inputs)
         .Where(input => input.Source is InputSource.Query or InputSource.Header or InputSource.Cookie)
         .GroupBy(Identity)
@@ -51,7 +51,7 @@ internal static class Parameters
     private static (InputSource Source, string Name) Identity(InputDescription input) =>
         (input.Source, input.Source == InputSource.Header ? input.Name.ToUpperInvariant() : input.Name);
 
-    private static InputDescription InputFor(Route route, PathSlot slot) =>
+    private static InputDescription InputFor(RouteInfo route, PathSlot slot) =>
         route.Inputs.FirstOrDefault(input => Identity(input) == (InputSource.Route, slot.Name))
         ?? new(InputSource.Route, slot.Name, typeof(string));
 

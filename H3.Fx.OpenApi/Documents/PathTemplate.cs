@@ -10,14 +10,14 @@ internal sealed record PathSlot(string Name, string? Expression = null, bool IsR
 /// <param name="Route">The route.</param>
 /// <param name="Shape">The path with <c>{}</c> for each parameter. To OpenAPI, equal shapes are one path.</param>
 /// <param name="Slots">The parameters, in order.</param>
-internal sealed partial record PathTemplate(Route Route, string Shape, ImmutableArray<PathSlot> Slots)
+internal sealed partial record PathTemplate(RouteInfo Route, string Shape, ImmutableArray<PathSlot> Slots)
 {
     private const string Hole = "{}";
 
     public string Text => string.Concat(
         Shape.Split(Hole).Select((literal, i) => i < Slots.Length ? $"{literal}{{{Slots[i].Name}}}" : literal));
 
-    public static IEnumerable<PathTemplate> Of(Route route, bool strictSlashes) =>
+    public static IEnumerable<PathTemplate> Of(RouteInfo route, bool strictSlashes) =>
         PatternParser.Check(route.Pattern, strictSlashes).Variants()
             .Where(variant => SuppliesRequiredInputs(route, variant))
             .SelectMany(variant => variant is [.., { Kind: SegmentKind.Rest, IsOptional: true }]
@@ -30,7 +30,7 @@ internal sealed partial record PathTemplate(Route Route, string Shape, Immutable
                 [.. segments.SelectMany(segment => segment.Slots)]));
 
     // A variant without one could only ever answer 400.
-    private static bool SuppliesRequiredInputs(Route route, ImmutableArray<Segment> variant) => route.Inputs
+    private static bool SuppliesRequiredInputs(RouteInfo route, ImmutableArray<Segment> variant) => route.Inputs
         .Where(input => input is { Source: InputSource.Route, IsRequired: true })
         .All(input => variant.Any(segment => segment.Names.Contains(input.Name)));
 

@@ -5,7 +5,7 @@ namespace H3.Fx.OpenApi;
 /// <summary>The body of an operation, from JSON and form inputs and from what its routes declare.</summary>
 internal static class RequestBodies
 {
-    public static OpenApiRequestBody? Of(Route[] routes, JsonSchemas schemas)
+    public static OpenApiRequestBody? Of(RouteInfo[] routes, JsonSchemas schemas)
     {
         var content = Payload.Content(routes.SelectMany(Payloads), schemas);
         var wholeBodies = routes.SelectMany(route => route.Inputs).Where(input => IsBody(input) && input.Name == "");
@@ -19,11 +19,11 @@ internal static class RequestBodies
 
     private static bool IsBody(InputDescription input) => input.Source is InputSource.Json or InputSource.Form;
 
-    private static bool NeedsBody(Route route) => route.Inputs.Any(IsBody)
+    private static bool NeedsBody(RouteInfo route) => route.Inputs.Any(IsBody)
         ? route.Inputs.Any(input => IsBody(input) && input.IsRequired)
         : route.GetMetadata<Payload>() is not null;
 
-    private static IEnumerable<Payload> Payloads(Route route) =>
+    private static IEnumerable<Payload> Payloads(RouteInfo route) =>
     [
         .. route.Inputs
             .Where(input => input.Source == InputSource.Json)
@@ -35,7 +35,7 @@ internal static class RequestBodies
     private static IEnumerable<Payload> Forms(InputDescription[] inputs)
     {
         string[] types = inputs is [] ? []
-            : inputs.Any(input => input.Type == typeof(FormFile)) ? ["multipart/form-data"]
+            : inputs.Any(input => input.Type == typeof(UploadedFile)) ? ["multipart/form-data"]
             : ["application/x-www-form-urlencoded", "multipart/form-data"];
         return types.Select(type => new Payload(type, _ => Form(inputs)));
     }

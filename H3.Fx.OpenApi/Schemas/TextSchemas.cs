@@ -29,7 +29,7 @@ internal static class TextSchemas
         { } format => new() { Type = JsonSchemaType.Integer, Format = format },
         _ when type == typeof(Half) => new() { Type = JsonSchemaType.Number },
         _ when type == typeof(bool) => new() { Type = JsonSchemaType.Boolean },
-        _ when type == typeof(FormFile) => Schema.Binary(),
+        _ when type == typeof(UploadedFile) => Schema.Binary(),
         _ when type.IsEnum => new() { Type = JsonSchemaType.String, Enum = [.. Enum.GetNames(type)] },
         _ => Schema.Text(Formats.GetValueOrDefault(type)),
     };

@@ -5,12 +5,6 @@ namespace H3.Fx.Samples;
 /// <summary>Chat rooms. An event stream resumes where it broke off, and a WebSocket joins the same room.</summary>
 internal static class Rooms
 {
-    /// <summary>Rooms in this process, or, with <c>--Redis=host:port</c>, shared with other nodes.</summary>
-    public static Topics<string> Open(string[] args) =>
-        new ConfigurationBuilder().AddCommandLine(args).Build()["Redis"] is { Length: > 0 } redis
-            ? new(new() { Store = new RedisTopicStore(redis) })
-            : new();
-
     public static App On(Topics<string> rooms) => new App()
         .Get("/:room", e => Result.EventStream(rooms[e.Params["room"]]))
         .Post("/:room", async e =>
@@ -23,4 +17,12 @@ internal static class Rooms
         OnOpen = peer => peer.SubscribeAsync(room),
         OnMessage = (peer, message) => peer.PublishAsync(room, message.Text),
     });
+
+    // Rooms in this process, or, with --Redis=host:port, shared with other nodes.
+    public static Topics<string> Open(string[] args)
+    {
+        var redis = new ConfigurationBuilder().AddCommandLine(args).Build()["Redis"];
+        var store = string.IsNullOrEmpty(redis) ? null : new RedisTopicStore(redis);
+        return new(new() { Store = store, MaxTopics = 1000, MaxRetainedBytes = 2 << 20 });
+    }
 }

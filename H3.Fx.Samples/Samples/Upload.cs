@@ -10,9 +10,7 @@ internal static class Upload
             var path = Path.Combine(Path.GetTempPath(), Path.GetRandomFileName());
             var saved = await e.Body.SaveToAsync(path, new() { Sha256 = e.Query["sha256"] });
             File.Delete(path);
-            return Result.Json(new Receipt(saved.Size, saved.Sha256));
+            return Result.Json(saved);
         })
-        .Accepts("application/octet-stream").Produces<Receipt>();
-
-    private sealed record Receipt(long Size, string Sha256);
+        .Accepts("application/octet-stream").Produces<SavedFile>();
 }

@@ -13,6 +13,10 @@ public class CompileTimeTests
     [InlineData("""new Stack<App>().Pop();""", null)]
     [InlineData("""Xunit.Assert.Throws<ArgumentException>(() => { app.Get("bad", _ => ""); });""", null)]
     [InlineData("""_ = Result.Html("<p>" + args[0]);""", "CS0619")]
+    [InlineData("""_ = Result.Json(ValueTask.FromResult(1));""", "CS0619")]
+    [InlineData("""_ = app.Get("/", H).Put("/", From.Event, H); Task<Result> H(Event e) => null!;""", null)]
+    [InlineData("""_ = app.Use((e, next) => e.IsMethod("GET") ? next(e) : Result.Error(403));""", null)]
+    [InlineData("""_ = app.Use("/a", G); Task<Result> G(Event e, Handler next) => null!;""", null)]
     [InlineData("""_ = Result.Html($"<p>constant</p>");""", null)]
     public async Task Mistakes_are_errors_with_default_settings(string statement, string? error) =>
         Assert.Equal(error, (await Compiler.ErrorsAsync($"var app = new App(); {statement}")).SingleOrDefault()?.Id);

@@ -19,6 +19,15 @@ public class HtmlTests
             "<hr><ul><li>&lt;b&gt;</li><li>表 &amp; &#x27;é&#x27;</li></ul>False", Assert.IsType<Result.Content>(result).Text);
     }
 
+    [Fact]
+    public async Task A_handler_may_return_a_fragment_but_an_interpolated_string_stays_plain_text()
+    {
+        var app = new App().Get("/html", e => Html.Of($"<p>{e.Method}")).Get("/text", e => $"<p>{e.Method}");
+
+        Assert.StartsWith("text/html", (await app.AskAsync("/html"))["Content-Type"]);
+        Assert.StartsWith("text/plain", (await app.AskAsync("/text"))["Content-Type"]);
+    }
+
     [Property]
     public bool Any_text_stays_text(NonNull<string> text) =>
         Html.Of($"{text.Get}").ToString() is var markup && markup.IndexOfAny(['<', '>', '"', '\'']) < 0

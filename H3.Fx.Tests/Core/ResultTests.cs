@@ -20,6 +20,13 @@ public class ResultTests
         Assert.Equal(plain, plain.WithHeader("A", "1").WithoutHeader("a"));
     }
 
+    [Fact]
+    public void A_task_or_a_response_is_not_mistaken_for_a_json_value()
+    {
+        Assert.Contains("Await", Assert.Throws<ArgumentException>(() => Result.Json(Task.FromResult(1))).Message);
+        Assert.Contains("Native", Assert.Throws<ArgumentException>(() => Result.Json(Results.NotFound())).Message);
+    }
+
     [Theory]
     [InlineData(0, 500)]
     [InlineData(101, 500)]

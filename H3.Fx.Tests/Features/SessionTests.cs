@@ -23,6 +23,9 @@ public sealed class SessionTests : IDisposable
         .Get("/", e => Result.Text(_session.Read(e)?.Name ?? "nobody").WithHeader("Cache-Control", "public, max-age=5"))
         .Get("/in/:name", e => Result.NoContent().WithNewSession(e, _session, new(e.Params["name"])))
         .Get("/grow/:size", e => Result.NoContent().WithSession(e, _session, new(new('x', int.Parse(e.Params["size"], provider: null)))))
+        .Use("/native", Middleware.AspNet(_ => { }))
+        .Get("/native", _ => Result.NoContent().WithHeader("Cache-Control", "no-store"))
+        .Get("/native/out", e => Result.NoContent().WithoutSession(e, _session))
         .Get("/out", e => Result.NoContent().WithoutSession(e, _session));
 
     [Fact]
@@ -63,6 +66,20 @@ public sealed class SessionTests : IDisposable
         _time.Advance(TimeSpan.FromMinutes(1));
         await VisitAsync("/out");
 
+        Assert.Empty(_jar.GetAllCookies());
+    }
+
+    [Fact]
+    public async Task A_refresh_respects_what_native_code_has_set()
+    {
+        await VisitAsync("/in/ada");
+        _time.Advance(TimeSpan.FromMinutes(1));
+        var refreshed = await VisitAsync("/native");
+        _time.Advance(TimeSpan.FromMinutes(1));
+
+        await VisitAsync("/native/out");
+
+        Assert.Equal(("private, no-store", 1), (refreshed["Cache-Control"], refreshed.Headers["Set-Cookie"].Count()));
         Assert.Empty(_jar.GetAllCookies());
     }
 

@@ -1,4 +1,5 @@
 using System.Text;
+using System.Text.Json.Serialization;
 
 namespace H3.Fx.Tests.Requests;
 
@@ -8,6 +9,7 @@ public class BufferedBodyTests
         .Post("/text", async e => await e.Body.ReadTextAsync())
         .All("/json", async e => (await e.Body.ReadJsonAsync<Person>()).Name)
         .Post("/small", async e => await e.Body.ReadTextAsync()).WithRouteOptions(o => o with { MaxBufferedBodyBytes = 4 })
+        .Post("/shape", async e => $"{await e.Body.ReadJsonAsync<Shape>()}")
         .Delete("/item", _ => Result.NoContent());
 
     [Theory]
@@ -16,7 +18,7 @@ public class BufferedBodyTests
     [InlineData("utf-16BE", "utf-8", true)]
     [InlineData("utf-32", null, true)]
     [InlineData("utf-8", "\"UTF8\"", false)]
-    [InlineData("utf-16", "utf-16le", false)]
+    [InlineData("utf-16", "utf-16le; x=a/b", false)]
     [InlineData("windows-1252", "iso-8859-1", false)]
     [InlineData("gb18030", "GB18030;", false)]
     public async Task Text_and_json_follow_the_mark_and_then_the_charset(string actual, string? declared, bool hasMark)
@@ -40,6 +42,8 @@ public class BufferedBodyTests
     [InlineData("/json", "{}", "utf-8", 400, "name")]
     [InlineData("/json", "{\"name\":null}", "utf-8", 400, "name")]
     [InlineData("/json", "{\n\"name\":1}", "utf-8", 400, "line 2")]
+    [InlineData("/shape", "{\"r\":1}", "utf-8", 400, "which kind")]
+    [InlineData("/shape", "{\"r\":1e999,\"$type\":\"c\"}", "utf-8", 400, "too large a number in 'r'")]
     [InlineData("/small", "12345", "utf-8", 413, "4 bytes")]
     public async Task Bad_input_gets_a_4xx_that_names_the_cause(string path, string latin1, string charset, int status, string cause)
     {
@@ -78,4 +82,9 @@ public class BufferedBodyTests
     }
 
     private sealed record Person(string Name);
+
+    [JsonDerivedType(typeof(Circle), "c")]
+    private abstract record Shape;
+
+    private sealed record Circle(double R) : Shape;
 }

@@ -30,9 +30,14 @@ public class FormTests
     [InlineData("filename=\"a; name=%22b%22 100%.txt\"", "a; name=\"b\" 100%.txt")]
     [InlineData(@"filename=""C:\Users\ada\notes.txt""", "notes.txt")]
     [InlineData("filename=\"../../etc/passwd\"", "passwd")]
+    [InlineData(@"x=""a\""; filename=""b\""c.txt""", "b\"c.txt")]
     [InlineData("filename=\"..\"", "unnamed")]
     public async Task A_files_name_arrives_exactly_but_never_with_a_folder(string parameter, string name) =>
         Assert.Equal(name, (await PostAsync("/file", Parts(($"name=\"f\"; {parameter}", "x")), Multipart)).Body);
+
+    [Fact]
+    public async Task A_name_too_long_for_a_file_system_is_cut_before_its_extension() => Assert.Equal(
+        $"{new string('é', 125)}.txt", (await PostAsync("/file", Parts(($"name=f; filename={new string('é', 300)}.txt", "x")), Multipart)).Body);
 
     [Fact]
     public async Task A_blank_file_input_is_no_file_but_an_empty_file_is_one()

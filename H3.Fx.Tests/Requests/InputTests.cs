@@ -93,7 +93,7 @@ public class InputTests
     [InlineData("""{"email":"a@b.example","lines":[],"size":9}""", "size")]
     [InlineData("""{"email":"a@b.example","lines":[]}""", "lines")]
     [InlineData("""{"email":"a@b.example","lines":[{"sku":null,"count":1}]}""", "lines[0].sku")]
-    [InlineData("""{"email":"a@b.example","lines":[{"sku":"a"}]}""", "lines[0]")]
+    [InlineData("""{"email":"a@b.example","lines":[{}]}""", "lines[0].sku lines[0].count")]
     [InlineData("""{"email":"a@b.example","lines":[null]}""", "lines[0]")]
     [InlineData("""{"lines":[{"sku":"a","count":1}]}""", "email")]
     [InlineData("""{"email":"taken@b.example","lines":[{"sku":"a","count":1}]}""", "plugged-in")]

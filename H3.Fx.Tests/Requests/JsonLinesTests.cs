@@ -26,7 +26,7 @@ public class JsonLinesTests
 
     [Theory]
     [InlineData("{\"name\":\"a\"}\r\n\r\n{\"name\":", 400, "line 3")]
-    [InlineData("\n{}", 400, "lacks 'name' (line 2)")]
+    [InlineData("\n{}", 400, "'name': is required (line 2)")]
     [InlineData("null", 400, "line 1")]
     [InlineData("\n{\"name\":\"\u00e9\"}", 400, "utf-8 on line 2")]
     [InlineData("{\"name\":\"a\",\"x\":[[[[]]]]}", 400, "depth")]

@@ -55,7 +55,7 @@ public class SafeSaveTests
         Assert.Equal(failure is null ? whole : existed ? "old"u8.ToArray() : null, File.Exists(target) ? File.ReadAllBytes(target) : null);
         if (failure is null)
         {
-            Assert.Equal(new(target, whole.Length, options.Sha256.ToLowerInvariant()), await saving);
+            Assert.Equal(new(whole.Length, options.Sha256.ToLowerInvariant()), await saving);
             Assert.Equal((whole.Length, true), (progress[^1], file.WasFlushedToDisk));
         }
     }

@@ -1,4 +1,5 @@
 using System.Text;
+using Microsoft.AspNetCore.Server.Kestrel.Core.Features;
 
 namespace H3.Fx.Tests.Requests;
 
@@ -16,6 +17,21 @@ public class UploadTests
         var body = new StreamContent(new SequenceStream(Enumerable.Repeat(new byte[1 << 20], 40).ToAsyncEnumerable()));
 
         Assert.Equal($"{40 << 20}", (await server.CreateClient().AskAsync("POST /", body)).Body);
+    }
+
+    [Fact]
+    public async Task A_streamed_read_has_our_timeout_in_place_of_kestrels_minimum_rate()
+    {
+        var (time, rate) = (new AnnouncingClock(), new Once<object?>());
+        var app = Counter.OnResponse((e, _) =>
+            rate.Set(e.Exchange.Read(http => http.Features.Get<IHttpMinRequestBodyDataRateFeature>()!.MinDataRate)));
+        await using var server = await app.ListenAsync(time: time, args: "--H3Fx:ReadTimeout=00:00:07");
+        using var reader = new StreamReader(await server.SendRawAsync($"{Head}Content-Length: 10\r\n\r\n"));
+
+        await time.AdvanceOnceAwaitedAsync(TimeSpan.FromSeconds(7));
+
+        Assert.StartsWith("HTTP/1.1 408", await reader.ReadLineAsync().Soon());
+        Assert.Null(await rate);
     }
 
     [Theory]

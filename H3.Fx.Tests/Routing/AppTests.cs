@@ -68,6 +68,10 @@ public class AppTests
     public async Task A_scoped_guard_runs_whenever_the_handler_would(string path, int status) =>
         Assert.Equal(status, (await new App().Get("/staff/:id", _ => "secret").Use("/staff/:id", Deny).AskAsync(path)).Status);
 
+    [Theory, InlineData("/f/private%2Fx"), InlineData("/f//private/x")]
+    public async Task A_guard_covers_each_spelling_that_a_wildcard_reads_as_its_path(string path) =>
+        Assert.Equal(401, (await new App().Use("/f/private", Deny).Get("/f/**:rest", _ => "").AskAsync(path)).Status);
+
     [Fact]
     public async Task A_guard_on_a_named_rest_also_covers_a_strict_apps_slashes() =>
         Assert.Equal(401, (await new App().WithStrictSlashes().Get("/f/**:p", _ => "").Use("/f/**:p", Deny).AskAsync("/f//")).Status);

@@ -45,6 +45,18 @@ public class IterableTests
     }
 
     [Fact]
+    public async Task An_item_that_blocks_while_it_is_serialised_does_not_hold_back_the_one_before()
+    {
+        using var release = new ManualResetEventSlim();
+        IEnumerable<bool>[] items = [[true], Enumerable.Range(0, 1).Select(_ => release.Wait(Waiting.Limit * 2))];
+        using var client = new App().Get("/", _ => Result.JsonLines(items)).CreateClient();
+
+        var lines = await client.GetJsonLinesAsync<bool[]>("/").Do(_ => release.Set()).CountAsync().Soon();
+
+        Assert.Equal(2, lines);
+    }
+
+    [Fact]
     public async Task A_404_before_the_first_item_is_a_normal_404_with_the_middlewares_headers()
     {
         var result = Result.JsonArray(Sources.Of<int>().ThenThrow(new HttpException(404, "No such report.")))

@@ -74,6 +74,22 @@ public class ObservableTests
         Assert.Equal(404, (await client.AskAsync("/")).Status);
     }
 
+    [Fact]
+    public async Task An_overflow_shows_even_if_unsubscribing_completes_the_observer()
+    {
+        var source = new CompletesOnDispose();
+        await using var reader = source.ToAsyncEnumerable(1).GetAsyncEnumerator();
+        var first = reader.MoveNextAsync().AsTask();
+        source.Observer!.OnNext(1);
+        await first.Soon();
+
+        source.Observer.OnNext(2);
+        source.Observer.OnNext(3);
+
+        Assert.True(await reader.MoveNextAsync());
+        await Assert.ThrowsAsync<BufferOverflowException>(() => reader.MoveNextAsync().AsTask());
+    }
+
     [Theory]
     [InlineData(OverflowPolicy.Disconnect, "1 2 3 overflow", 1)]
     [InlineData(OverflowPolicy.DropOldest, "4 5 6", 3)]
@@ -103,5 +119,12 @@ public class ObservableTests
 
         Assert.Equal(seen, string.Join(' ', failure is BufferOverflowException ? items.Append("overflow") : items));
         Assert.Equal(drops, counted);
+    }
+
+    private sealed class CompletesOnDispose : IObservable<int>
+    {
+        public IObserver<int>? Observer { get; private set; }
+
+        public IDisposable Subscribe(IObserver<int> observer) => Disposable.Create((Observer = observer).OnCompleted);
     }
 }

@@ -1,10 +1,12 @@
 using System.Net.ServerSentEvents;
 using System.Reactive.Linq;
 using System.Reactive.Threading.Tasks;
+using System.Text.Json.Serialization;
 using System.Text.RegularExpressions;
 using FsCheck;
 using FsCheck.Fluent;
 using FsCheck.Xunit;
+using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Time.Testing;
 
 namespace H3.Fx.Tests.Streams;
@@ -87,6 +89,17 @@ public class TopicTests
     }
 
     [Fact]
+    public async Task The_window_is_also_bounded_in_bytes()
+    {
+        var topic = new Topic<int>(new() { MaxRetainedBytes = 4 });
+        var epoch = (await PublishAsync(topic, 9)).Split('-')[0];
+        using var client = Serve(topic);
+
+        Assert.Equal("5", (await ReadAsync(client, $"{epoch}-5", 1))[0].Data);
+        Assert.Equal("expired", (await ReadAsync(client, $"{epoch}-4", 1))[0].Data);
+    }
+
+    [Fact]
     public async Task The_whole_replay_window_can_be_resumed_after_the_log_has_been_trimmed()
     {
         var topic = new Topic<int>();
@@ -150,6 +163,22 @@ public class TopicTests
         time.Advance(TimeSpan.FromMinutes(10));
         Assert.Equal(0, rooms.Count);
         Assert.EndsWith("-1", await kept.PublishAsync(8));
+    }
+
+    [Theory, InlineData(true, "\"Monday\"", 0), InlineData(false, "1", 1)]
+    public async Task A_topic_has_json_options_of_its_own_and_warns_if_only_the_app_does(bool isTold, string data, int warnings)
+    {
+        var (logs, names) = (new Logs(), new JsonStringEnumConverter());
+        var topic = new Topic<DayOfWeek>(new() { Json = isTold ? new() { Converters = { names } } : null });
+        using var client = new App().Get("/", _ => Result.EventStream(topic))
+            .WithServices(services => services.ConfigureHttpJsonOptions(json => json.SerializerOptions.Converters.Add(names)))
+            .CreateClient(logs.Capture);
+        var start = await topic.GetLastIdAsync();
+
+        await topic.PublishAsync(DayOfWeek.Monday);
+
+        Assert.Equal((data, data), ((await ReadAsync(client, start, 1))[0].Data, (await ReadAsync(client, start, 1))[0].Data));
+        Assert.Equal(warnings, logs.Entries.Count);
     }
 
     [Fact]

@@ -160,6 +160,25 @@ public class WebSocketTests
     }
 
     [Fact]
+    public async Task A_function_that_only_sends_still_hears_a_talkative_clients_close()
+    {
+        var time = new AnnouncingClock();
+        using var client = App.Get("/", _ => Result.WebSocket(_ => Sources.Of<string>().ThenWait())).CreateClient(Http.With(time));
+        using var socket = await client.OpenWebSocketAsync("/");
+        foreach (var text in Enumerable.Repeat("unread", 30))
+        {
+            await socket.SendAsync(text);
+        }
+
+        var closing = socket.CloseAsync(WebSocketCloseStatus.NormalClosure, null, default);
+        await time.AdvanceOnceAwaitedAsync(TimeSpan.FromSeconds(5));
+        await time.AdvanceOnceAwaitedAsync(TimeSpan.FromMilliseconds(250));
+
+        await closing.Soon();
+        Assert.Equal(OutcomeKind.Completed, (await _outcome).Kind);
+    }
+
+    [Fact]
     public async Task A_dropped_connection_is_never_a_clean_end_of_the_incoming_messages()
     {
         var ended = new Once<Exception?>();

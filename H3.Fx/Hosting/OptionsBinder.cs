@@ -14,6 +14,7 @@ internal static class OptionsBinder
         new(StringComparer.OrdinalIgnoreCase)
         {
             [nameof(H3Options.WriteTimeout)] = (o, text) => o with { WriteTimeout = Duration(text) },
+            [nameof(H3Options.ReadTimeout)] = (o, text) => o with { ReadTimeout = Duration(text) },
             [nameof(H3Options.Heartbeat)] = (o, text) => o with { Heartbeat = Duration(text) },
             [nameof(H3Options.MaxBufferedBodyBytes)] = (o, text) => o with { MaxBufferedBodyBytes = Number<int>(text) },
             [nameof(H3Options.MaxStreamedBodyBytes)] = (o, text) => o with { MaxStreamedBodyBytes = Number<long>(text) },

@@ -38,7 +38,7 @@ public sealed class Event
     public RouteParams Params { get; }
 
     /// <summary>The route that matched, with its metadata; null if none did.</summary>
-    public Route? Route => Endpoint?.Route;
+    public RouteInfo? Route => Endpoint?.Route;
 
     /// <summary>The query string's fields.</summary>
     public Fields Query => Exchange.Query;

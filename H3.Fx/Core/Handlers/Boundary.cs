@@ -6,10 +6,10 @@ namespace H3.Fx;
 /// </summary>
 internal static class Boundary
 {
-    public static Handler Around(Handler handler) => e => Call(handler, e);
+    public static Handler Around(Handler handler) => handler.Target is Guarded ? handler : new Guarded(handler).Call;
 
-    /// <summary>Applies middleware with a boundary on its inner side.</summary>
-    public static Handler Apply(Middleware middleware, Handler next) => middleware(Around(next));
+    /// <summary>Applies middleware with a boundary on each side.</summary>
+    public static Handler Apply(Middleware middleware, Handler next) => Around(middleware(Around(next)));
 
     public static ValueTask<Result> Call(Handler handler, Event e)
     {
@@ -82,5 +82,11 @@ internal static class Boundary
                 return result ?? throw new InvalidOperationException(
                     "A handler returned null. Return Result.NoContent() for no body, or Result.Pass() to decline.");
         }
+    }
+
+    // A class, not a lambda, so that two boundaries side by side can be told and made one.
+    private sealed class Guarded(Handler handler)
+    {
+        public ValueTask<Result> Call(Event e) => Boundary.Call(handler, e);
     }
 }

@@ -19,6 +19,10 @@ public static class HandlerCombinators
         /// <summary>A handler from a synchronous function.</summary>
         public static Handler From(Func<Event, Result> handler) => e => new(handler(e));
 
+        /// <summary>A handler from a function that returns a task.</summary>
+        [OverloadResolutionPriority(-1)]
+        public static Handler From(Func<Event, Task<Result>> handler) => e => new(handler(e));
+
         /// <summary>A handler that is built by its first request. If building fails, the next request tries again.</summary>
         public static Handler Lazy(Func<Handler> build) => Handler.Lazy(() => Task.FromResult(build()));
 
@@ -41,7 +45,7 @@ public static class HandlerCombinators
         public Handler When(Func<Event, bool> condition) => e => condition(e) ? handler(e) : Declines(e);
 
         /// <summary>Changes the event on its way in.</summary>
-        public Handler MapEvent(Func<Event, Event> map) => e => handler(map(e));
+        public Handler MapEvent(Func<Event, Event> map) => e => Boundary.Call(handler, map(e));
 
         /// <summary>Changes the result on its way out, an error or a <see cref="Result.Pass"/> included.</summary>
         public Handler MapResult(Func<Result, Result> map) => handler.MapResult((_, result) => map(result));

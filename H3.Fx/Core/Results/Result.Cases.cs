@@ -170,7 +170,7 @@ public abstract partial record Result
         internal Native(RequestDelegate write) : base(200) => Write = write;
 
         /// <summary>The code that writes the response.</summary>
-        public RequestDelegate Write { get; }
+        public RequestDelegate Write { get; internal init; }
 
         internal Event? Event { get; init; }
 

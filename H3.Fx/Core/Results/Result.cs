@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using System.Globalization;
+using System.Net;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
@@ -32,6 +33,15 @@ public abstract partial record Result
 
     /// <summary>A string is a text/plain response.</summary>
     public static implicit operator Result(string text) => Result.Text(text);
+
+    /// <summary>A fragment is a text/html response.</summary>
+    public static implicit operator Result(Html html) => Result.Html(html);
+
+    /// <summary>Lets middleware write <c>allowed ? next(e) : Result.Error(403)</c>.</summary>
+    public static implicit operator ValueTask<Result>(Result result) => new(result);
+
+    /// <inheritdoc cref="WithStatus(int, string?)"/>
+    public Result WithStatus(HttpStatusCode status, string? reason = null) => WithStatus((int)status, reason);
 
     /// <summary>
     /// Sets the status. A code outside 200 to 599 becomes 500, and the reason keeps printable ASCII only.

@@ -1,4 +1,5 @@
 using System.ComponentModel;
+using System.Net;
 using System.Runtime.CompilerServices;
 using System.Text.Json.Serialization.Metadata;
 using Microsoft.AspNetCore.Http;
@@ -8,6 +9,8 @@ namespace H3.Fx;
 /// <summary>The factories for results that are not streamed. Call them as <c>Result.Text(...)</c>.</summary>
 public static class ResultFactories
 {
+    private const string AwaitFirst = "Await the task first: Result.Json(await ...).";
+
     extension(Result)
     {
         /// <summary>Text, sent as UTF-8.</summary>
@@ -28,11 +31,21 @@ public static class ResultFactories
             new Result.Content(null, bytes, contentType);
 
         /// <summary>A value as JSON.</summary>
-        public static Result Json<T>(T value) => new Result.Json(value, JsonType<T>.Instance, null);
+        public static Result Json<T>(T value) => value switch
+        {
+            Task => throw new ArgumentException(AwaitFirst, nameof(value)),
+            Result or IResult => throw new ArgumentException(
+                "That is a response already: return it, or Result.Native(it).", nameof(value)),
+            _ => new Result.Json(value, JsonType<T>.Instance, null),
+        };
 
         /// <summary>A value as JSON, by a source-generated contract.</summary>
         public static Result Json<T>(T value, JsonTypeInfo<T> contract) =>
             new Result.Json(value, JsonType<T>.Instance, contract);
+
+        /// <summary>Refused at compile time, because it would send the task and not its value.</summary>
+        [Obsolete(AwaitFirst, error: true), EditorBrowsable(EditorBrowsableState.Never)]
+        public static Result Json<T>(ValueTask<T> value) => throw new NotSupportedException(AwaitFirst);
 
         /// <summary>A 204 response.</summary>
         public static Result NoContent() => Result.NoContent.Instance;
@@ -44,6 +57,10 @@ public static class ResultFactories
         public static Result Error(
             int status, string? detail = null, object? data = null, string? title = null, string? type = null) =>
             new Result.Error(status) { Detail = detail, Data = data, Title = title, Type = type ?? "about:blank" };
+
+        /// <summary>An RFC 9457 problem. A status outside 400 to 599 becomes 500.</summary>
+        public static Result Error(HttpStatusCode status, string? detail = null, object? data = null) =>
+            Result.Error((int)status, detail, data);
 
         /// <summary>A redirect. A status outside 300 to 399 becomes 302.</summary>
         public static Result Redirect(string location, int status = 302) => new Result.Redirect(location, status);

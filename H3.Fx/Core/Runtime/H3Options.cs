@@ -11,6 +11,9 @@ public sealed record H3Options
     /// <summary>How long a client may accept nothing before it is dropped. The default is 60 seconds.</summary>
     public TimeSpan WriteTimeout { get; init => field = RequireDuration(value); } = TimeSpan.FromSeconds(60);
 
+    /// <summary>How long a client may send nothing of a body that is being read. The default is 60 seconds.</summary>
+    public TimeSpan ReadTimeout { get; init => field = RequireDuration(value); } = TimeSpan.FromSeconds(60);
+
     /// <summary>How long an event stream may be silent before a comment is sent. The default is 15 seconds.</summary>
     public TimeSpan Heartbeat { get; init => field = RequireDuration(value); } = TimeSpan.FromSeconds(15);
 

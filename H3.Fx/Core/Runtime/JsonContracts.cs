@@ -26,6 +26,11 @@ internal sealed partial class JsonContracts
 
     public JsonSerializerOptions Options { get; }
 
+    /// <summary>Whether it writes values otherwise than <see cref="Default"/>, in the ways that apps commonly choose.</summary>
+    public bool IsCustomised =>
+        Options is not { Converters: [], DefaultIgnoreCondition: JsonIgnoreCondition.Never }
+        || Options.PropertyNamingPolicy != JsonNamingPolicy.CamelCase;
+
     /// <summary>Whether values of this contract may be of a derived type with members that it would drop.</summary>
     public static bool IsOpenEnded(JsonTypeInfo contract) =>
         contract is { Type.IsSealed: false, Kind: JsonTypeInfoKind.Object, PolymorphismOptions: null };
@@ -37,7 +42,7 @@ internal sealed partial class JsonContracts
 
     /// <summary>The contract for a client's JSON, which must supply whatever the type says is not optional.</summary>
     public JsonTypeInfo<T> ForReading<T>(int maxDepth) =>
-        (JsonTypeInfo<T>)Find(_readers.GetOrAdd(maxDepth, Reader, Options), typeof(T));
+        (JsonTypeInfo<T>)Find(_readers.GetOrAdd(maxDepth, StrictJson.From, Options), typeof(T));
 
     public JsonTypeInfo For(Type type) => Find(Options, type);
 
@@ -53,31 +58,6 @@ internal sealed partial class JsonContracts
         return Options.TryGetTypeInfo(declared, out var contract) && !IsOpenEnded(contract) ? contract
             : Options.TryGetTypeInfo(actual, out var own) ? own
             : For(declared);
-    }
-
-    private static JsonSerializerOptions Reader(int maxDepth, JsonSerializerOptions basis)
-    {
-        var options = new JsonSerializerOptions(basis)
-        {
-            MaxDepth = maxDepth,
-            RespectNullableAnnotations = true,
-            TypeInfoResolver = basis.TypeInfoResolver!.WithAddedModifier(RequireParameters),
-        };
-        options.MakeReadOnly();
-        return options;
-    }
-
-    // RespectRequiredConstructorParameters would also demand a parameter such as "string? Note".
-    private static void RequireParameters(JsonTypeInfo contract)
-    {
-        foreach (var property in contract.Properties)
-        {
-            if (property is { AssociatedParameter: { HasDefaultValue: false, IsNullable: false, IsMemberInitializer: false }, Get: not null })
-            {
-                property.Set ??= static (_, _) => { };
-                property.IsRequired = true;
-            }
-        }
     }
 
     private static JsonTypeInfo Find(JsonSerializerOptions options, Type type) =>

@@ -20,6 +20,9 @@ internal static partial class Log
     [LoggerMessage(5, LogLevel.Warning, "The source of {Method} {Path} ignores cancellation; it is disposed when it returns")]
     public static partial void SourceAbandoned(this ILogger logger, string method, string path);
 
+    [LoggerMessage(7, LogLevel.Warning, "A topic of {Type} ignores the app's JSON options. Set its TopicOptions.Json")]
+    public static partial void TopicJsonDiffers(this ILogger logger, string type);
+
     [LoggerMessage(6, LogLevel.Warning, "{Mistake}")]
     public static partial void AppDiscarded(this ILogger logger, string mistake);
 }

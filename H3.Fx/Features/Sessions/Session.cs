@@ -1,4 +1,5 @@
 using System.Text.Json;
+using Microsoft.AspNetCore.Http;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
@@ -23,7 +24,9 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
         var isUntouched = opened is null
             || result.Cookies.Any(cookie => cookie.Name == _name)
             || e.Time.GetUtcNow() - opened.Seal.Used < TimeSpan.FromSeconds(1);
-        return isUntouched ? result : Seal(result, e, opened!.Seal.Started, opened.Seal.Json);
+        return isUntouched ? result
+            : result is Result.Native native ? RefreshLate(native, Seal(Result.NoContent(), e, opened!.Seal.Started, opened.Seal.Json))
+            : Seal(result, e, opened!.Seal.Started, opened.Seal.Json);
     };
 
     /// <summary>The request's session, or null if it has none, or one that has expired or been tampered with.</summary>
@@ -67,14 +70,35 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
         return KeepFromSharedCaches(CookiePieces.Write(result, e, _name, text, cookie => _settings.Cookie(cookie with { MaxAge = life })));
     }
 
-    // A shared cache that stored this response would hand the session to everyone.
-    private static Result KeepFromSharedCaches(Result result)
+    // What native code sets shows only as its response starts, and a refresh must not undo a sign-out made there.
+    private Result.Native RefreshLate(Result.Native native, Result refresh) => native with
     {
-        var directives = (result.Headers[HeaderNames.CacheControl] ?? (result is Result.EventStream ? "no-cache, no-transform" : ""))
-            .Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries)
-            .Where(directive => directive.Split('=')[0].ToLowerInvariant() is not ("public" or "private" or "s-maxage"));
-        return result.WithHeader(HeaderNames.CacheControl, string.Join(", ", directives.Prepend("private")));
-    }
+        Write = http =>
+        {
+            http.Response.OnStarting(() =>
+            {
+                var headers = http.Response.Headers;
+                if (!headers.SetCookie.Any(line => line?.StartsWith($"{_name}=", StringComparison.Ordinal) is true))
+                {
+                    headers.Append(HeaderNames.SetCookie, refresh.Cookies.Select(c => c.ToHeader(http.Request.IsHttps)).ToArray());
+                    headers.CacheControl = Private(headers.CacheControl);
+                }
+
+                return Task.CompletedTask;
+            });
+            return native.Write(http);
+        },
+    };
+
+    // A shared cache that stored this response would hand the session to everyone.
+    private static Result KeepFromSharedCaches(Result result) => result.WithHeader(
+        HeaderNames.CacheControl,
+        Private(result.Headers[HeaderNames.CacheControl] ?? (result is Result.EventStream ? "no-cache, no-transform" : null)));
+
+    private static string Private(string? cacheControl) => string.Join(", ", (cacheControl ?? "")
+        .Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries)
+        .Where(directive => directive.Split('=')[0].ToLowerInvariant() is not ("public" or "private" or "s-maxage"))
+        .Prepend("private"));
 
     private sealed record Opened(SessionSeal Seal, T Value);
 }

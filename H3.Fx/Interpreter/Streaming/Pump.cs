@@ -25,13 +25,13 @@ internal sealed class Pump(ItemSource source, Transfer transfer, Exchange exchan
 
     private async Task<bool> CopyAsync(CancellationToken cancellationToken)
     {
-        if (!transfer.TryBegin())
+        if (transfer.IsOver)
         {
             return false;
         }
 
         var reader = _reader = await source.OpenAsync(exchange, cancellationToken);
-        transfer.Declare(reader.Length);
+        transfer.Begin(reader.Length);
         while (true)
         {
             var next = reader.MoveNextAsync();
@@ -45,6 +45,7 @@ internal sealed class Pump(ItemSource source, Transfer transfer, Exchange exchan
                 return true;
             }
 
+            reader.Prepare();
             Offer offer;
             while ((offer = transfer.Write(reader)) == Offer.Later)
             {

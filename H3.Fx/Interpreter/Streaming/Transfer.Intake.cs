@@ -21,27 +21,31 @@ internal sealed partial class Transfer
     // Touched by the pump alone. It wakes the other flow once per batch, not once per wait.
     private bool _shouldReportWait;
 
-    /// <summary>Gives false if the response is over before its source has been opened.</summary>
-    public bool TryBegin()
+    public bool IsOver
+    {
+        get
+        {
+            using (_gate.Enter())
+            {
+                return _ending is not null;
+            }
+        }
+    }
+
+    /// <summary>
+    /// The source is open, and a topic's subscriber thus attached, so an event stream's headers may go. Its word on the
+    /// body's length is taken unless a header has declared one.
+    /// </summary>
+    public void Begin(long? length)
     {
         using (_gate.Enter())
         {
+            _outbox.Length ??= length;
             if (_ending is null && IsEventStream)
             {
                 _shouldReportWait = true;
                 _linger.Change(FirstReadGrace, Never);
             }
-
-            return _ending is null;
-        }
-    }
-
-    /// <summary>Takes the source's word for the body's length, unless a header has declared one.</summary>
-    public void Declare(long? length)
-    {
-        using (_gate.Enter())
-        {
-            _outbox.Length ??= length;
         }
     }
 

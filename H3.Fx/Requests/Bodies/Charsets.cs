@@ -1,7 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Text;
 using System.Text.Unicode;
-using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
 
@@ -106,8 +105,7 @@ internal static class Charsets
 
     private static Encoding Declared(string? contentType) =>
         contentType?.Contains(';') is true && !contentType.EndsWith("; charset=utf-8", StringComparison.Ordinal)
-            && MediaTypeHeaderValue.TryParse(contentType.TrimEnd(' ', ';'), out var type)
-            && HeaderUtilities.RemoveQuotes(type.Charset).Value is [_, ..] charset
+            && HeaderParameters.Find(contentType, "charset") is [_, ..] charset
                 ? Named(charset)
                 : Utf8Strict;
 

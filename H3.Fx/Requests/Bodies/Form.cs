@@ -5,13 +5,13 @@ namespace H3.Fx;
 /// <summary>A form in memory: its text fields, and its files if it was multipart.</summary>
 public sealed class Form : Fields
 {
-    private Form(IEnumerable<KeyValuePair<string, string>> fields, IReadOnlyList<FormFile> files) : base(fields) => Files = files;
+    private Form(IEnumerable<KeyValuePair<string, string>> fields, IReadOnlyList<UploadedFile> files) : base(fields) => Files = files;
 
     /// <summary>The files, in wire order. A file input that was left blank gives none.</summary>
-    public IReadOnlyList<FormFile> Files { get; }
+    public IReadOnlyList<UploadedFile> Files { get; }
 
     /// <summary>The first file sent for a field, or null.</summary>
-    public FormFile? File(string name) => Files.FirstOrDefault(file => file.Name == name);
+    public UploadedFile? File(string name) => Files.FirstOrDefault(file => file.Name == name);
 
     internal static async Task<Form> ParseAsync(ReadOnlyMemory<byte> body, string? contentType, H3Options options)
     {
@@ -28,7 +28,7 @@ public sealed class Form : Fields
 
     private static async Task<Form> FromPartsAsync(IAsyncEnumerable<Part> parts)
     {
-        var (fields, files) = (new List<KeyValuePair<string, string>>(), new List<FormFile>());
+        var (fields, files) = (new List<KeyValuePair<string, string>>(), new List<UploadedFile>());
         string? defaultType = null;
         await foreach (var part in parts)
         {
@@ -53,7 +53,7 @@ public sealed class Form : Fields
 /// <param name="FileName">The file's name without any folder, so it is safe to combine with one.</param>
 /// <param name="ContentType">The media type that the client gave, if any.</param>
 /// <param name="Bytes">The content.</param>
-public sealed record FormFile(string Name, string FileName, string? ContentType, ReadOnlyMemory<byte> Bytes)
+public sealed record UploadedFile(string Name, string FileName, string? ContentType, ReadOnlyMemory<byte> Bytes)
 {
     /// <inheritdoc cref="RequestBody.SaveToAsync"/>
     public Task<SavedFile> SaveToAsync(string path, SaveOptions? options = null, CancellationToken cancellationToken = default) =>

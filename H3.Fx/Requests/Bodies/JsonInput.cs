@@ -26,23 +26,31 @@ internal static partial class JsonInput
         {
             return JsonSerializer.Deserialize(utf8, contract) ?? Invalid<T>("", $"must not be null (line {firstLine})");
         }
+        catch (NotSupportedException exception) when (exception.Message.Contains("discriminator", StringComparison.Ordinal))
+        {
+            return Invalid<T>("", $"has an object that does not say which kind it is (line {firstLine} or later)");
+        }
         catch (JsonException exception)
         {
             var path = (exception.Path ?? "").TrimStart('$').TrimStart('.');
-            return Invalid<T>(path, $"{Cause(exception.Message)} (line {firstLine + (exception.LineNumber ?? 0)})");
+            var line = $"(line {firstLine + (exception.LineNumber ?? 0)})";
+            return Missing().Match(exception.Message).Groups["name"].Captures is [_, ..] missing
+                ? new(default!, [.. missing.Select(name => Fault($"{path}.{name}".TrimStart('.'), $"is required {line}"))])
+                : Invalid<T>(path, $"{Cause(exception.Message)} {line}");
         }
     }
 
     private static Parsed<T> Invalid<T>(string path, string message) =>
-        new(default!, [InputError.At(InputSource.Json, path, message)]);
+        new(default!, [Fault(path, message)]);
+
+    private static InputError Fault(string path, string message) => InputError.At(InputSource.Json, path, message);
 
     // The serialiser has no codes for its faults. One that is not recognised here keeps its own words.
     private static string Cause(string message) =>
-        Missing().Match(message) is { Success: true } missing ? $"lacks {missing.Groups[1].Value}"
-        : message.Contains("doesn't allow", StringComparison.Ordinal) ? "must not be null"
+        message.Contains("doesn't allow", StringComparison.Ordinal) ? "must not be null"
         : message.Contains("could not be converted", StringComparison.Ordinal) ? "has the wrong type or format"
         : message.Split([" Path: ", " LineNumber: "], 2, StringSplitOptions.None)[0].TrimEnd('.');
 
-    [GeneratedRegex("missing required properties including: (.*')")]
+    [GeneratedRegex("missing required properties including:(?:[,;]? '(?<name>[^']*)')+")]
     private static partial Regex Missing();
 }

@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using System.Text.RegularExpressions;
+using System.Text;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.WebUtilities;
 using Microsoft.Net.Http.Headers;
@@ -7,9 +7,10 @@ using Microsoft.Net.Http.Headers;
 namespace H3.Fx;
 
 /// <summary>Reads multipart/form-data with the platform's reader, and turns its complaints into 400s.</summary>
-internal static partial class Multipart
+internal static class Multipart
 {
     private const int BufferSize = 32 * 1024;
+    private const int MaxNameBytes = 255;
 
     public static async IAsyncEnumerable<Part> ReadAsync(
         IAsyncEnumerable<ReadOnlyMemory<byte>> body,
@@ -60,23 +61,19 @@ internal static partial class Multipart
     private static string Boundary(string? contentType) =>
         contentType?.TrimStart().StartsWith("multipart/", StringComparison.OrdinalIgnoreCase) is not true
             ? throw new HttpException(415, "The body must be multipart/form-data.")
-            : Parameter(contentType, "boundary") is { Length: > 0 and <= 256 } boundary
+            : HeaderParameters.Find(contentType, "boundary") is { Length: > 0 and <= 256 } boundary
                 ? boundary
                 : throw new HttpException(400, "The multipart Content-Type has no boundary.");
 
     private static (string Name, string? FileName) Names(string? disposition)
     {
-        var name = Parameter(disposition, "name")
+        var name = HeaderParameters.Find(disposition, "name")
             ?? throw new HttpException(400, "A multipart part has no Content-Disposition with a name.");
         var encoded = disposition!.Contains("filename*", StringComparison.OrdinalIgnoreCase) || disposition.Contains("=?")
             ? ContentDispositionHeaderValue.TryParse(disposition, out var header) ? header.FileNameStar.Value ?? header.FileName.Value : null
             : null;
-        return (Unescape(name), (encoded ?? Parameter(disposition, "filename")) is { } file ? Unescape(file) : null);
+        return (Unescape(name), (encoded ?? HeaderParameters.Find(disposition, "filename")) is { } file ? Unescape(file) : null);
     }
-
-    // The platform's header parser refuses what clients send in practice, such as an unquoted name in another script.
-    private static string? Parameter(string? header, string name) => Parameters().Matches(header ?? "")
-        .FirstOrDefault(match => ResponseHeaders.Same(match.Groups["name"].Value, name))?.Groups["value"].Value;
 
     // Browsers write a quote as %22, and other clients with a backslash.
     private static string Unescape(string text) => text.Replace("%22", "\"").Replace("\\\"", "\"");
@@ -87,9 +84,13 @@ internal static partial class Multipart
         var last = name[(name.LastIndexOfAny(['/', '\\']) + 1)..];
         var invalid = Path.GetInvalidFileNameChars();
         var safe = string.Concat(last.Select(c => char.IsControl(c) || invalid.Contains(c) ? '_' : c));
-        return safe.Trim('.', ' ') == "" ? "unnamed" : safe;
+        return safe.Trim('.', ' ') == "" ? "unnamed" : Shorten(safe);
     }
 
-    [GeneratedRegex(""";\s*(?<name>[^=;\s]+)\s*=\s*(?:"(?<value>(?:\\"|[^"])*)"|(?<value>[^;]*[^;\s]|))""", RegexOptions.NonBacktracking)]
-    private static partial Regex Parameters();
+    private static string Shorten(string name)
+    {
+        var extension = Path.GetExtension(name) is { Length: <= 16 } shortOne ? shortOne : "";
+        var room = MaxNameBytes - Encoding.UTF8.GetByteCount(extension);
+        return string.Concat(name[..^extension.Length].EnumerateRunes().TakeWhile(c => (room -= c.Utf8SequenceLength) >= 0)) + extension;
+    }
 }

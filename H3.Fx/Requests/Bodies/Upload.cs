@@ -3,6 +3,7 @@ using System.IO.Pipelines;
 using System.Runtime.CompilerServices;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
+using Microsoft.AspNetCore.Server.Kestrel.Core.Features;
 
 namespace H3.Fx;
 
@@ -42,6 +43,8 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
             yield break;
         }
 
+        // Kestrel's 240 bytes a second would cut off a live feed of lines; ReadTimeout catches a silent client.
+        exchange.Read(static http => http.Features.Get<IHttpMinRequestBodyDataRateFeature>()?.MinDataRate = null);
         using var either = CancellationTokenSource.CreateLinkedTokenSource(aborted, cancellationToken);
         await foreach (var chunk in PullAsync(limit, either.Token))
         {
@@ -142,16 +145,16 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
     /// The next bytes, or none at the end. They are a copy, because a caller that kept the server's pooled memory
     /// would later see another request's bytes in it.
     /// </summary>
-    private static async Task<byte[]> ReadAsync(PipeReader body, CancellationToken cancellationToken)
+    private async Task<byte[]> ReadAsync(PipeReader body, CancellationToken cancellationToken)
     {
-        // Not by passing the token: after a read that throws, Kestrel cannot drain the body and drops the connection.
-        using var cancelling = cancellationToken.UnsafeRegister(static body => ((PipeReader)body!).CancelPendingRead(), body);
+        using var cancelling = CancelReadOn(body, cancellationToken);
         try
         {
             while (true)
             {
                 cancellationToken.ThrowIfCancellationRequested();
-                var read = await body.ReadAsync(CancellationToken.None);
+                var reading = body.ReadAsync(CancellationToken.None);
+                var read = reading.IsCompleted ? reading.Result : await WaitAsync(reading, body);
                 var chunk = read.Buffer.Slice(0, Math.Min(ChunkSize, read.Buffer.Length)).ToArray();
                 body.AdvanceTo(read.Buffer.GetPosition(chunk.Length));
                 if (chunk is not [] || (read.IsCompleted && !read.IsCanceled))
@@ -165,4 +168,23 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
             throw CutOff(exception);
         }
     }
+
+    private async Task<ReadResult> WaitAsync(ValueTask<ReadResult> reading, PipeReader body)
+    {
+        var limit = exchange.Options.ReadTimeout;
+        using var silence = new CancellationTokenSource(limit, exchange.Host.Time);
+        using var cancelling = CancelReadOn(body, silence.Token);
+        var read = await reading;
+        if (read is { Buffer.IsEmpty: true, IsCompleted: false } && silence.IsCancellationRequested)
+        {
+            body.AdvanceTo(read.Buffer.End);
+            throw new HttpException(408, $"Nothing of the request body arrived for {limit}.");
+        }
+
+        return read;
+    }
+
+    // Not by passing the token: after a read that throws, Kestrel cannot drain the body and drops the connection.
+    private static CancellationTokenRegistration CancelReadOn(PipeReader body, CancellationToken token) =>
+        token.UnsafeRegister(static body => ((PipeReader)body!).CancelPendingRead(), body);
 }

@@ -30,9 +30,9 @@ public static class From
     public static Input<Form> Form() => new([new(InputSource.Form, "", typeof(Form))], async e => await e.Body.ReadFormAsync());
 
     /// <summary>A file of a form, in memory. For large ones, read <see cref="RequestBody.Parts"/>.</summary>
-    public static Input<FormFile> File(string name) => new(
-        [new(InputSource.Form, name, typeof(FormFile))],
-        async e => (await e.Body.ReadFormAsync()).File(name) ?? Parsed<FormFile>.Absent(InputSource.Form, name));
+    public static Input<UploadedFile> File(string name) => new(
+        [new(InputSource.Form, name, typeof(UploadedFile))],
+        async e => (await e.Body.ReadFormAsync()).File(name) ?? Parsed<UploadedFile>.Absent(InputSource.Form, name));
 
     /// <summary>The body as JSON, checked for required and non-nullable members and against DataAnnotations.</summary>
     public static Input<T> Json<T>() => new([new(InputSource.Json, "", typeof(T))], async e =>

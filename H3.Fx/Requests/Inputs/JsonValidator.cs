@@ -42,7 +42,9 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
     {
         if (value is Enum && value.ToString() is [(>= '0' and <= '9') or '-', ..])
         {
-            Add(path, $"must be one of {string.Join(", ", Enum.GetNames(value.GetType()))}");
+            var members = Enum.GetNames(value.GetType())
+                .Select(name => JsonSerializer.Serialize(Enum.Parse(value.GetType(), name), options.GetTypeInfo(value.GetType())));
+            Add(path, $"must be one of {string.Join(", ", members)}");
         }
 
         if (value is null || depth > options.MaxDepth || !options.TryGetTypeInfo(value.GetType(), out var contract)

@@ -56,7 +56,7 @@ public static class SafeSave
         CancellationToken token)
     {
         path = Path.GetFullPath(path);
-        var temporary = Path.Combine(Path.GetDirectoryName(path)!, $".{Guid.NewGuid():N}.tmp");
+        var temporary = Path.Combine(Directory.CreateDirectory(Path.GetDirectoryName(path)!).FullName, $".{Guid.NewGuid():N}.tmp");
         var file = create(temporary);
         try
         {
@@ -64,7 +64,7 @@ public static class SafeSave
             await using (file.ConfigureAwait(false))
             {
                 KeepPermissions(path, file);
-                saved = await CopyAsync(source, file, path, options ?? new(), mismatch, token).ConfigureAwait(false);
+                saved = await CopyAsync(source, file, options ?? new(), mismatch, token).ConfigureAwait(false);
                 file.Flush(flushToDisk: true);
             }
 
@@ -91,7 +91,7 @@ public static class SafeSave
     }
 
     private static async Task<SavedFile> CopyAsync(
-        IAsyncEnumerable<ReadOnlyMemory<byte>> source, FileStream file, string path, SaveOptions options,
+        IAsyncEnumerable<ReadOnlyMemory<byte>> source, FileStream file, SaveOptions options,
         Func<string, Exception> mismatch, CancellationToken token)
     {
         using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
@@ -112,7 +112,7 @@ public static class SafeSave
         return size < options.Length ? throw mismatch($"The content has {size} bytes, not the expected {options.Length}.")
             : options.Sha256?.Trim() is { } expected && !sha256.Equals(expected, StringComparison.OrdinalIgnoreCase)
                 ? throw mismatch($"The content's SHA-256 is {sha256}, not the expected {expected}.")
-            : new(path, size, sha256);
+            : new(size, sha256);
     }
 
     private static async IAsyncEnumerable<ReadOnlyMemory<byte>> ChunksAsync(Stream stream, [EnumeratorCancellation] CancellationToken token)

@@ -14,7 +14,6 @@ public sealed record SaveOptions
 }
 
 /// <summary>A file that is whole and on disk.</summary>
-/// <param name="Path">Its full path.</param>
 /// <param name="Size">Its length in bytes.</param>
 /// <param name="Sha256">Its SHA-256, in lower-case hexadecimal.</param>
-public sealed record SavedFile(string Path, long Size, string Sha256);
+public sealed record SavedFile(long Size, string Sha256);

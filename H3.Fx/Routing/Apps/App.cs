@@ -17,7 +17,7 @@ public sealed partial class App
     private App(AppDefinition definition) => Definition = definition;
 
     /// <summary>The routes, those of mounted apps included, in the order they were added.</summary>
-    public IReadOnlyList<Route> Routes => field ??= [.. Definition.Routes("")];
+    public IReadOnlyList<RouteInfo> Routes => field ??= [.. Definition.Routes("")];
 
     internal AppDefinition Definition { get; }
 
@@ -26,6 +26,10 @@ public sealed partial class App
 
     /// <inheritdoc cref="Use(Middleware)"/>
     public App Use(Func<Event, Handler, ValueTask<Result>> middleware) => Use(Middleware.From(middleware));
+
+    /// <inheritdoc cref="Use(Middleware)"/>
+    [OverloadResolutionPriority(-1)]
+    public App Use(Func<Event, Handler, Task<Result>> middleware) => Use(next => e => new(middleware(e, next)));
 
     /// <summary>
     /// Wraps the requests whose path matches a pattern or lies below it: <c>/admin</c> covers <c>/admin/users</c>,
@@ -37,6 +41,11 @@ public sealed partial class App
     /// <inheritdoc cref="Use(string, Middleware)"/>
     public App Use(string pattern, Func<Event, Handler, ValueTask<Result>> middleware) =>
         Use(pattern, Middleware.From(middleware));
+
+    /// <inheritdoc cref="Use(string, Middleware)"/>
+    [OverloadResolutionPriority(-1)]
+    public App Use(string pattern, Func<Event, Handler, Task<Result>> middleware) =>
+        Use(pattern, next => e => new(middleware(e, next)));
 
     /// <summary>Adds another app's routes under a prefix. Its middleware and hooks run for those routes only.</summary>
     public App Mount(string prefix, App app)
@@ -113,14 +122,14 @@ public sealed partial class App
     internal App AddRoute(string method, string pattern, Handler handler, ImmutableArray<InputDescription> inputs)
     {
         ArgumentNullException.ThrowIfNull(handler);
-        var route = new Route(MethodSet.Normalise(method), PatternParser.Check(pattern).Text, handler) { Inputs = inputs };
+        var route = new RouteInfo(MethodSet.Normalise(method), PatternParser.Check(pattern).Text, handler) { Inputs = inputs };
         var entries = Definition.Entries.Add(new AppEntry.Routed(route));
         return Derive(Definition with { Entries = entries }, $"adding '{route}'");
     }
 
     private App Add(Layer layer) => Derive(Definition with { Layers = Definition.Layers.Add(layer) }, "Use(...)");
 
-    private App ChangeLast(Func<Route, Route> change, [CallerMemberName] string call = "")
+    private App ChangeLast(Func<RouteInfo, RouteInfo> change, [CallerMemberName] string call = "")
     {
         var entries = Definition.Entries;
         var last = entries is [.., var entry]

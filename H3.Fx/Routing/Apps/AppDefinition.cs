@@ -31,14 +31,14 @@ internal sealed record AppDefinition
     public IEnumerable<AppDefinition> Family =>
         Entries.OfType<AppEntry.Mounted>().SelectMany(mounted => mounted.App.Family).Append(this);
 
-    public IEnumerable<Route> Routes(string prefix) => Entries.SelectMany(entry => entry switch
+    public IEnumerable<RouteInfo> Routes(string prefix) => Entries.SelectMany(entry => entry switch
     {
         AppEntry.Mounted mounted => mounted.App.Routes(RoutePattern.Join(prefix, mounted.Prefix)),
         _ => [((AppEntry.Routed)entry).Under(prefix)],
     });
 
     /// <summary>Changes, or with null removes, each route. The function is also given the route's full pattern.</summary>
-    public AppDefinition MapRoutes(string prefix, Func<Route, string, Route?> map) =>
+    public AppDefinition MapRoutes(string prefix, Func<RouteInfo, string, RouteInfo?> map) =>
         this with { Entries = [.. Entries.Select(entry => entry.MapRoutes(prefix, map)).OfType<AppEntry>()] };
 }
 
@@ -48,19 +48,19 @@ internal sealed record Layer(Middleware Middleware, string? Scope = null);
 /// <summary>A route or a mounted app.</summary>
 internal abstract record AppEntry
 {
-    public abstract AppEntry? MapRoutes(string prefix, Func<Route, string, Route?> map);
+    public abstract AppEntry? MapRoutes(string prefix, Func<RouteInfo, string, RouteInfo?> map);
 
-    public sealed record Routed(Route Route) : AppEntry
+    public sealed record Routed(RouteInfo Route) : AppEntry
     {
-        public Route Under(string prefix) => Route with { Pattern = RoutePattern.Join(prefix, Route.Pattern) };
+        public RouteInfo Under(string prefix) => Route with { Pattern = RoutePattern.Join(prefix, Route.Pattern) };
 
-        public override AppEntry? MapRoutes(string prefix, Func<Route, string, Route?> map) =>
+        public override AppEntry? MapRoutes(string prefix, Func<RouteInfo, string, RouteInfo?> map) =>
             map(Route, Under(prefix).Pattern) is { } route ? new Routed(route) : null;
     }
 
     public sealed record Mounted(string Prefix, AppDefinition App) : AppEntry
     {
-        public override AppEntry MapRoutes(string prefix, Func<Route, string, Route?> map) =>
+        public override AppEntry MapRoutes(string prefix, Func<RouteInfo, string, RouteInfo?> map) =>
             this with { App = App.MapRoutes(RoutePattern.Join(prefix, Prefix), map) };
     }
 }

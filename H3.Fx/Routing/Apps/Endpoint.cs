@@ -5,11 +5,11 @@ namespace H3.Fx;
 /// <summary>A route in a built app.</summary>
 /// <param name="route">The route, with its full pattern and the settings of the apps around it.</param>
 /// <param name="steps">The composed middleware of each mounted app on the way in, and last the handler.</param>
-internal sealed class Endpoint(Route route, ImmutableArray<Handler> steps)
+internal sealed class Endpoint(RouteInfo route, ImmutableArray<Handler> steps)
 {
     private Tuple<H3Options, H3Options>? _options;
 
-    public Route Route => route;
+    public RouteInfo Route => route;
 
     public ImmutableArray<Handler> Steps => steps;
 

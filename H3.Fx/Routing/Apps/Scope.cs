@@ -14,11 +14,17 @@ internal static class Scope
         {
             // The middleware sees the scope's parameters too; the handlers further in see only their own again.
             var scoped = Boundary.Apply(middleware, e => next(e.WithRoute(e.Endpoint, e.Get(routeParams))));
-            return e => router.Find(e.Method, e.Path) is { } match
+            return e => (router.Find(e.Method, e.Path) ?? FindAsRestReadsIt(router, e)) is { } match
                 ? scoped(e.With(routeParams, e.Params).WithRoute(e.Endpoint, match.Params.Over(e.Params)))
                 : next(e);
         };
     }
+
+    // What "**" captures for "a%2Fb" or "a//b" may well be used as "a/b", so a guard on that covers these too.
+    private static RouteMatch<bool>? FindAsRestReadsIt(Router<bool> router, Event e) =>
+        e.Params.Rest is not null && (e.Path.Contains("%2F", StringComparison.Ordinal) || e.Path.Contains("//", StringComparison.Ordinal))
+            ? router.Find(e.Method, "/" + string.Join('/', e.Path.Replace("%2F", "/").Split('/', StringSplitOptions.RemoveEmptyEntries)))
+            : null;
 
     private static RoutePattern AndBelow(RoutePattern pattern) => new(
         pattern.Text,

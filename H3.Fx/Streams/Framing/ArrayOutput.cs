@@ -6,7 +6,9 @@ namespace H3.Fx;
 /// <summary>An item that is written to memory, not to a response.</summary>
 internal sealed class ArrayOutput : ItemOutput
 {
-    private readonly ArrayBufferWriter<byte> _bytes = new();
+    private const int MaxKept = 16 * 1024;
+
+    private ArrayBufferWriter<byte> _bytes = new();
 
     public ReadOnlyMemory<byte> Bytes => _bytes.WrittenMemory;
 
@@ -20,5 +22,10 @@ internal sealed class ArrayOutput : ItemOutput
 
     public override void WriteWhole(ReadOnlyMemory<byte> bytes) => Write(bytes.Span);
 
-    public void Clear() => _bytes.ResetWrittenCount();
+    /// <summary>Empties it, and lets go of a buffer that one large item has grown.</summary>
+    public void Clear()
+    {
+        _bytes = _bytes.Capacity > MaxKept ? new() : _bytes;
+        _bytes.ResetWrittenCount();
+    }
 }

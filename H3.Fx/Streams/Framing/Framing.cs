@@ -3,6 +3,9 @@ namespace H3.Fx;
 /// <summary>How the items of one response look on the wire. It may keep state from item to item.</summary>
 internal abstract class Framing<T>
 {
+    /// <summary>Whether writing an item can run users' code that blocks, such as a lazy sequence inside it.</summary>
+    public virtual bool MayBlock => false;
+
     public abstract void Write(T item, ItemOutput output);
 
     public virtual void WriteEnd(ItemOutput output) { }
@@ -50,6 +53,8 @@ internal sealed class JsonLinesFraming<T>(JsonContracts contracts) : Framing<T>
 {
     private readonly JsonLineWriter<T> _json = new(contracts);
 
+    public override bool MayBlock => _json.MayBlock;
+
     public override void Write(T item, ItemOutput output)
     {
         _json.Write(item, output);
@@ -62,6 +67,8 @@ internal sealed class JsonArrayFraming<T>(JsonContracts contracts) : Framing<T>
 {
     private readonly JsonLineWriter<T> _json = new(contracts);
     private bool _isOpen;
+
+    public override bool MayBlock => _json.MayBlock;
 
     public override void Write(T item, ItemOutput output)
     {

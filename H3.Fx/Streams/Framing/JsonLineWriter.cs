@@ -12,6 +12,10 @@ internal sealed class JsonLineWriter<T>(JsonContracts contracts)
     private FlatJson<T>? _flat;
     private Utf8JsonWriter? _writer;
 
+    // Worked out here, so that a type that cannot be serialised fails before its source has been opened.
+    public bool MayBlock { get; } = !typeof(T).IsPrimitive && typeof(T) != typeof(string) && typeof(T) != typeof(Html)
+        && (typeof(T) == typeof(SseMessage) || contracts.Flat<T>() is null);
+
     public void Write(T value, ItemOutput output)
     {
         if (_contract is null || _writer is null)

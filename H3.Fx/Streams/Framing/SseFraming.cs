@@ -12,6 +12,8 @@ internal sealed class SseFraming<T>(JsonContracts contracts) : Framing<T>
     private readonly SseData<T> _data = new(contracts);
     private SseData<object>? _messageData;
 
+    public override bool MayBlock => _data.MayBlock;
+
     public override void Write(T item, ItemOutput output)
     {
         if (item is SseMessage message)
@@ -47,6 +49,8 @@ internal sealed class SseItemFraming<T>(JsonContracts contracts) : Framing<SseIt
 {
     private readonly SseData<T> _data = new(contracts);
 
+    public override bool MayBlock => _data.MayBlock;
+
     public override void Write(SseItem<T> item, ItemOutput output)
     {
         SseFields.WriteLine("event: "u8, item.EventType is SseParser.EventTypeDefault ? null : item.EventType, output);
@@ -60,6 +64,8 @@ internal sealed class SseItemFraming<T>(JsonContracts contracts) : Framing<SseIt
 internal sealed class SseData<T>(JsonContracts contracts)
 {
     private readonly JsonLineWriter<T> _json = new(contracts);
+
+    public bool MayBlock => _json.MayBlock;
 
     public void Write(T value, ItemOutput output)
     {

@@ -57,7 +57,7 @@ public sealed class EventSink
     public void Resume() => _queue.SetPaused(false);
 
     /// <summary>Waits until the response has taken all that was pushed so far, even while paused.</summary>
-    public Task<bool> FlushAsync() => Volatile.Read(ref _isBeingRead) == 1 ? _queue.FlushAsync() : Task.FromResult(!IsClosed);
+    public Task<bool> FlushAsync() => Volatile.Read(ref _isBeingRead) == 1 ? Bounded(_queue.FlushAsync()) : Task.FromResult(!IsClosed);
 
     /// <summary>Ends the stream cleanly, after what is buffered.</summary>
     public void Close() => _queue.Complete();
@@ -91,17 +91,17 @@ public sealed class EventSink
         }
     }
 
-    // A handler that awaits a full sink before returning it would wait for ever, since nothing is reading yet.
-    private Task<bool> Bounded(Task<bool> push) =>
-        push.IsCompleted || Volatile.Read(ref _isBeingRead) == 1 ? push : WaitForReaderAsync(push);
-
-    private async Task<bool> WaitForReaderAsync(Task<bool> push)
+    // With nothing reading, before the response or between two, a push into a full sink would wait for ever.
+    private async Task<bool> Bounded(Task<bool> push)
     {
-        await ((Task)push.WaitAsync(_event.Options.WriteTimeout, _event.Time))
-            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
-        if (!push.IsCompleted && Volatile.Read(ref _isBeingRead) == 0)
+        while (!push.IsCompleted)
         {
-            _queue.Overflow();
+            await ((Task)push.WaitAsync(_event.Options.WriteTimeout, _event.Time))
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+            if (!push.IsCompleted && Volatile.Read(ref _isBeingRead) == 0)
+            {
+                _queue.Abandon(new BufferOverflowException(_event.Options.PushBufferCapacity));
+            }
         }
 
         return await push;

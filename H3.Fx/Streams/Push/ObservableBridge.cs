@@ -61,7 +61,13 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IDisposable
 
     public void OnError(Exception error) => End(error);
 
-    public void OnCompleted() => End(null);
+    public void OnCompleted()
+    {
+        if (!_isEnded)
+        {
+            End(null);
+        }
+    }
 
     public void Dispose()
     {
@@ -91,6 +97,8 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IDisposable
     // This runs on the publisher's stack, and one reader's trouble must not be thrown at it.
     private void Disconnect()
     {
+        // First, because a source may answer its unsubscription with OnCompleted.
+        _isEnded = true;
         try
         {
             _subscription.Dispose();

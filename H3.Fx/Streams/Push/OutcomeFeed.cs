@@ -7,7 +7,7 @@ namespace H3.Fx;
 /// <param name="Path">Its path.</param>
 /// <param name="Route">The route that matched, if any.</param>
 /// <param name="Outcome">How its response ended.</param>
-public sealed record RequestOutcome(string Method, string Path, Route? Route, Outcome Outcome);
+public sealed record RequestOutcome(string Method, string Path, RouteInfo? Route, Outcome Outcome);
 
 /// <summary>
 /// The outcomes of requests as an observable: <c>app.OnOutcome(feed.Publish)</c>. Observers are called one at a

@@ -19,7 +19,7 @@ internal sealed class PushQueue<T>(int capacity) where T : notnull
 
     public bool IsComplete => Volatile.Read(ref _isComplete);
 
-    public bool IsFull => _entries.Count >= capacity;
+    private bool IsFull => _entries.Count >= capacity;
 
     /// <summary>Gives false if the item will never be read.</summary>
     public Task<bool> PushAsync(T item) => EnqueueAsync(item, isFlush: false);
@@ -59,9 +59,9 @@ internal sealed class PushQueue<T>(int capacity) where T : notnull
     }
 
     /// <summary>Takes no more, and lets go of what is buffered, because the reader has gone.</summary>
-    public void Abandon()
+    public void Abandon(Exception? failure = null)
     {
-        Complete();
+        Complete(failure);
         lock (_gate)
         {
             while (_entries.TryDequeue(out var entry))
@@ -131,14 +131,9 @@ internal sealed class PushQueue<T>(int capacity) where T : notnull
             }
         }
 
-        Overflow();
-        return Task.FromResult(false);
-    }
-
-    public void Overflow()
-    {
         Metrics.Drop(OverflowPolicy.Disconnect);
         Complete(new BufferOverflowException(capacity));
+        return Task.FromResult(false);
     }
 
     private readonly record struct Entry(T? Item, bool IsFlush, TaskCompletionSource<bool>? Read);

@@ -10,9 +10,12 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
 {
     private const int Capacity = 8;
 
+    private static readonly TimeSpan OpenTimeout = TimeSpan.FromSeconds(5);
+
     private readonly Channel<WebSocketMessage> _messages = Channel.CreateBounded<WebSocketMessage>(Capacity);
     private readonly TaskCompletionSource _done = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private int _isOpened;
+    private bool _isClaimed;
 
     public Event Event => e;
 
@@ -30,7 +33,19 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
     {
         try
         {
-            await _messages.Writer.WriteAsync(message);
+            var adding = _messages.Writer.WriteAsync(message).AsTask();
+            await adding.WaitAsync(_isClaimed || _isOpened == 1 ? Timeout.InfiniteTimeSpan : OpenTimeout, e.Time)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+
+            // Otherwise a function that only sends would leave the client's pongs and close frame unread.
+            if (!adding.IsCompleted && _isOpened == 0)
+            {
+                Metrics.Drop(OverflowPolicy.DropNewest);
+                Complete(new BufferOverflowException(Capacity));
+                Ignore();
+            }
+
+            await adding;
         }
         catch (Exception exception) when (exception is ChannelClosedException or OperationCanceledException)
         {
@@ -47,6 +62,9 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
         IsRefused = true;
         Complete(new OperationCanceledException("The WebSocket has closed."));
     }
+
+    /// <summary>Promises that the messages will be read, however long it is until then.</summary>
+    public void Claim() => _isClaimed = true;
 
     /// <summary>For a socket that only relays a topic, so that a talkative client does not fill the slots.</summary>
     public void IgnoreUnlessRead()

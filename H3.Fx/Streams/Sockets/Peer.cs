@@ -77,6 +77,7 @@ public sealed class Peer
         WebSocketHooks hooks, IncomingMessages incoming, [EnumeratorCancellation] CancellationToken closed = default)
     {
         var peer = new Peer(incoming, closed);
+        incoming.Claim();
         var hearing = peer.HearAsync(hooks);
         await using var messages = peer._outgoing.GetAsyncEnumerator(closed);
         Exception? failure = null;

@@ -14,6 +14,9 @@ internal abstract class ItemReader : IAsyncDisposable
 
     public abstract ValueTask<bool> MoveNextAsync();
 
+    /// <summary>Does whatever may be slow about the current item, before the response is locked for it.</summary>
+    public virtual void Prepare() { }
+
     public abstract void WriteCurrent(ItemOutput output);
 
     /// <summary>Writes what closes a whole body. It is called after a clean disposal.</summary>

@@ -15,10 +15,10 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
 
     /// <summary>A topic of its own.</summary>
     /// <param name="options">Its bounds, and its store if nodes share it.</param>
-    /// <param name="contract">How values become JSON; by default, as ASP.NET Core's defaults have it.</param>
+    /// <param name="contract">A source-generated JSON contract, as Native AOT needs.</param>
     public Topic(TopicOptions? options = null, JsonTypeInfo<T>? contract = null)
     {
-        (_options, _codec) = (options ?? new(), new(contract));
+        (_options, _codec) = (options ?? new(), new(options?.Json, contract));
         var hub = new TopicHub("", _options);
         _lease = () => (hub, static () => { });
         Identity = hub;
@@ -26,6 +26,8 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
 
     internal Topic(object identity, Func<(TopicHub, Action)> lease, TopicOptions options, TopicCodec<T> codec) =>
         (Identity, _lease, _options, _codec) = (identity, lease, options, codec);
+
+    internal TopicCodec<T> Codec => _codec;
 
     /// <summary>Equal for every handle on one topic.</summary>
     internal object Identity { get; }

@@ -5,11 +5,26 @@ using System.Text.Json.Serialization.Metadata;
 namespace H3.Fx;
 
 /// <summary>A topic's values as bytes: strings and HTML as their text, anything else as JSON.</summary>
-internal sealed class TopicCodec<T>(JsonTypeInfo<T>? contract)
+internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo<T>? contract)
 {
-    private JsonTypeInfo<T> Contract => contract ??= JsonContracts.Default.For<T>();
+    private bool _isUnconfigured = options is null && contract is null && !IsText;
 
-    public byte[] Encode(T value) => typeof(T) == typeof(string) || typeof(T) == typeof(Html)
+    private static bool IsText => typeof(T) == typeof(string) || typeof(T) == typeof(Html);
+
+    private JsonTypeInfo<T> Contract => contract ??= (options is null
+        ? JsonContracts.Default
+        : new(new(options) { TypeInfoResolver = options.TypeInfoResolver ?? JsonContracts.Default.Options.TypeInfoResolver }, [])).For<T>();
+
+    /// <summary>Says once if the app writes its JSON otherwise than this topic, which nobody has told how.</summary>
+    public void WarnIfUnlike(HostContext host)
+    {
+        if (host.Json.IsCustomised && Interlocked.Exchange(ref _isUnconfigured, false))
+        {
+            host.Logger.TopicJsonDiffers(typeof(T).Name);
+        }
+    }
+
+    public byte[] Encode(T value) => IsText
         ? Encoding.UTF8.GetBytes(value?.ToString() ?? "")
         : JsonSerializer.SerializeToUtf8Bytes(value, Contract);
 

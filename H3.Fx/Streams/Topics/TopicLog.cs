@@ -16,6 +16,7 @@ internal sealed class TopicLog(TopicOptions options)
     private TopicPosition _head = new(TopicPosition.NewEpoch(), 0);
     private int _generation;
     private int _trimAt;
+    private long _bytes;
 
     public TopicPosition Head
     {
@@ -49,7 +50,7 @@ internal sealed class TopicLog(TopicOptions options)
             if (before != _head)
             {
                 (_head, _generation) = (before, _generation + 1);
-                _entries.Clear();
+                Forget(_entries.Count);
             }
 
             foreach (var message in page.Messages)
@@ -86,12 +87,24 @@ internal sealed class TopicLog(TopicOptions options)
     {
         _head = _head with { Number = _head.Number + 1 };
         _entries.Add(new(_head, message, value));
+        _bytes += message.Payload.Length;
         if (_entries.Count > Math.Max(_trimAt, options.Replay + TrimStep))
         {
             var wanted = _cursors.Select(cursor => _head.Number - cursor.Next + 1).Where(lag => lag <= options.Retained);
-            _entries.RemoveRange(0, (int)Math.Max(0, _entries.Count - wanted.Append(options.Replay).Max()));
+            Forget((int)Math.Max(0, _entries.Count - wanted.Append(options.Replay).Max()));
             _trimAt = _entries.Count + TrimStep;
         }
+
+        while (_bytes > options.MaxRetainedBytes && _entries.Count > 1)
+        {
+            Forget(1);
+        }
+    }
+
+    private void Forget(int count)
+    {
+        _bytes -= _entries.Take(count).Sum(entry => (long)entry.Message!.Payload.Length);
+        _entries.RemoveRange(0, count);
     }
 
     private void WakeWaiting()

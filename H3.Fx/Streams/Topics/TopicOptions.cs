@@ -1,3 +1,5 @@
+using System.Text.Json;
+
 namespace H3.Fx;
 
 /// <summary>The bounds of a <see cref="Topic{T}"/>, or of each of several <see cref="Topics{T}"/>.</summary>
@@ -12,6 +14,9 @@ public sealed record TopicOptions
     /// <summary>The largest message, serialised. The default is 1 MiB.</summary>
     public int MaxMessageBytes { get; init => field = (int)H3Options.RequireAtLeast(1, value); } = 1 << 20;
 
+    /// <summary>How many bytes of messages one topic holds, whatever their number. The default is 64 MiB.</summary>
+    public long MaxRetainedBytes { get; init => field = H3Options.RequireAtLeast(1, value); } = 64 << 20;
+
     /// <summary>How long a named topic with no subscriber and no message is kept. The default is 10 minutes.</summary>
     public TimeSpan IdleTimeout { get; init => field = H3Options.RequireDuration(value); } = TimeSpan.FromMinutes(10);
 
@@ -23,6 +28,9 @@ public sealed record TopicOptions
 
     /// <summary>What tells these topics from others in the <see cref="Store"/>.</summary>
     public string Name { get; init; } = "default";
+
+    /// <summary>How values become JSON. A topic belongs to no app, so by default it has ASP.NET Core's defaults.</summary>
+    public JsonSerializerOptions? Json { get; init; }
 
     /// <summary>The clock.</summary>
     public TimeProvider Time { get; init; } = TimeProvider.System;

@@ -3,8 +3,11 @@ namespace H3.Fx;
 /// <summary>A topic as server-sent events. It attaches while opening, which is before any header is sent.</summary>
 internal sealed class TopicSource<T>(Topic<T> topic) : ItemSource
 {
-    public override async ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
-        new Reader(await topic.SubscribeAsync(new Event(exchange).LastEventId, cancellationToken));
+    public override async ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken)
+    {
+        topic.Codec.WarnIfUnlike(exchange.Host);
+        return new Reader(await topic.SubscribeAsync(new Event(exchange).LastEventId, cancellationToken));
+    }
 
     private sealed class Reader(TopicSubscription entries) : ItemReader
     {

@@ -7,13 +7,13 @@ namespace H3.Fx;
 /// grow memory without bound. A client that resumes on a freed topic gets a reset event.
 /// </summary>
 /// <param name="options">The bounds of each topic and of their number, and their store if nodes share them.</param>
-/// <param name="contract">How values become JSON; by default, as ASP.NET Core's defaults have it.</param>
+/// <param name="contract">A source-generated JSON contract, as Native AOT needs.</param>
 public sealed class Topics<T>(TopicOptions? options = null, JsonTypeInfo<T>? contract = null)
 {
     private const int MaxNameLength = 256;
 
     private readonly TopicOptions _options = options ?? new();
-    private readonly TopicCodec<T> _codec = new(contract);
+    private readonly TopicCodec<T> _codec = new(options?.Json, contract);
     private readonly Lock _gate = new();
     private readonly Dictionary<string, LinkedListNode<Room>> _rooms = [];
     private readonly LinkedList<Room> _idle = [];

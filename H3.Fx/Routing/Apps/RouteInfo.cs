@@ -3,9 +3,9 @@ using System.Collections.Immutable;
 namespace H3.Fx;
 
 /// <summary>A route of an <see cref="App"/>, as data.</summary>
-public sealed record Route
+public sealed record RouteInfo
 {
-    internal Route(string method, string pattern, Handler handler) =>
+    internal RouteInfo(string method, string pattern, Handler handler) =>
         (Method, Pattern, Handler) = (method, pattern, handler);
 
     /// <summary>The method, or "*" for every method.</summary>

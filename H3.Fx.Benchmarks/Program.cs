@@ -7,7 +7,8 @@ await (args switch
     ["serve", "minimal", .. var rest] => MinimalServer.RunAsync(rest),
     ["serve", "kestrel", .. var rest] => KestrelServer.RunAsync(rest),
     ["soak"] => Soak.RunAsync(),
-    ["micro", .. var rest] => Task.FromResult(BenchmarkSwitcher.FromAssembly(typeof(Soak).Assembly).Run(["--filter", "*", .. rest])),
+    ["micro", .. var rest] =>
+        Task.FromResult(BenchmarkSwitcher.FromAssembly(typeof(Soak).Assembly).Run(["--filter", "*", .. rest])),
     _ => CompareAsync(args),
 });
 

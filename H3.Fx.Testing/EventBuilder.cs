@@ -43,7 +43,8 @@ public sealed record EventBuilder(string Method = "GET", string Target = "/")
     public EventBuilder WithHeader(string name, string value) => this with { Headers = Headers.Add(new(name, value)) };
 
     /// <summary>Adds a cookie.</summary>
-    public EventBuilder WithCookie(string name, string value) => WithHeader("Cookie", $"{name}={Uri.EscapeDataString(value)}");
+    public EventBuilder WithCookie(string name, string value) =>
+        WithHeader("Cookie", $"{name}={Uri.EscapeDataString(value)}");
 
     /// <summary>Sets a route parameter, as the router would have.</summary>
     public EventBuilder WithParam(string name, string value) => this with { Params = Params.SetItem(name, value) };

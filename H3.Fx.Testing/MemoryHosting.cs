@@ -11,13 +11,17 @@ namespace H3.Fx.Testing;
 /// </summary>
 public static class MemoryHosting
 {
-    private static readonly string[] Quiet = ["--Logging:LogLevel:Default=Warning", "--hostBuilder:reloadConfigOnChange=false"];
+    private static readonly string[] Quiet =
+        ["--Logging:LogLevel:Default=Warning", "--hostBuilder:reloadConfigOnChange=false"];
 
-    /// <summary>A client for the app, which stops the app when it is disposed. It keeps no cookies and follows no redirects.</summary>
+    /// <summary>
+    /// A client for the app, which stops the app when it is disposed. It keeps no cookies and follows no redirects.
+    /// </summary>
     /// <param name="app">The app.</param>
     /// <param name="configure">Anything more for the host, such as a fake clock or service.</param>
     public static HttpClient CreateClient(this App app, Action<WebApplicationBuilder>? configure = null) =>
-        Client(new MemoryHandler(Task.Run(() => app.StartInMemoryAsync(null, configure)).GetAwaiter().GetResult(), true));
+        Client(
+            new MemoryHandler(Task.Run(() => app.StartInMemoryAsync(null, configure)).GetAwaiter().GetResult(), true));
 
     /// <summary>Starts the app in memory, for a test that also needs its services or its shutdown.</summary>
     /// <param name="app">The app.</param>
@@ -31,10 +35,13 @@ public static class MemoryHosting
             configure?.Invoke(builder);
         });
 
-    /// <summary>A client for a started server, in memory or on Kestrel. It keeps no cookies and follows no redirects.</summary>
+    /// <summary>
+    /// A client for a started server, in memory or on Kestrel. It keeps no cookies and follows no redirects.
+    /// </summary>
     public static HttpClient CreateClient(this Server server) => server.Services.GetService<IServer>() is MemoryServer
         ? Client(new MemoryHandler(server, ownsServer: false))
-        : Client(new SocketsHttpHandler { AllowAutoRedirect = false, UseCookies = false, UseProxy = false }, server.Url);
+        : Client(
+            new SocketsHttpHandler { AllowAutoRedirect = false, UseCookies = false, UseProxy = false }, server.Url);
 
     /// <summary>Opens a WebSocket through a client, in memory or not.</summary>
     /// <param name="client">The client.</param>
@@ -46,7 +53,8 @@ public static class MemoryHosting
         var url = new Uri(client.BaseAddress!, path);
         var socket = new ClientWebSocket { Options = { CollectHttpResponseDetails = true } };
         configure?.Invoke(socket.Options);
-        await socket.ConnectAsync(new UriBuilder(url) { Scheme = url.Scheme == "https" ? "wss" : "ws" }.Uri, client, default).ConfigureAwait(false);
+        var address = new UriBuilder(url) { Scheme = url.Scheme == "https" ? "wss" : "ws" }.Uri;
+        await socket.ConnectAsync(address, client, default).ConfigureAwait(false);
         return socket;
     }
 

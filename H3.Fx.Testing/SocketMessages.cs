@@ -7,12 +7,14 @@ namespace H3.Fx.Testing;
 public static class SocketMessages
 {
     /// <summary>Sends a message; a string is a text message.</summary>
-    public static Task SendAsync(this WebSocket socket, WebSocketMessage message) => message.Type == WebSocketMessageType.Close
-        ? socket.CloseOutputAsync((WebSocketCloseStatus)message.CloseCode, message.Text, default)
-        : socket.SendAsync(message.Bytes, message.Type, endOfMessage: true, default).AsTask();
+    public static Task SendAsync(this WebSocket socket, WebSocketMessage message) =>
+        message.Type == WebSocketMessageType.Close
+            ? socket.CloseOutputAsync((WebSocketCloseStatus)message.CloseCode, message.Text, default)
+            : socket.SendAsync(message.Bytes, message.Type, endOfMessage: true, default).AsTask();
 
     /// <summary>The next message, or null once the server has closed, which is then acknowledged.</summary>
-    public static async Task<WebSocketMessage?> ReceiveAsync(this WebSocket socket, CancellationToken cancellationToken = default)
+    public static async Task<WebSocketMessage?> ReceiveAsync(
+        this WebSocket socket, CancellationToken cancellationToken = default)
     {
         var bytes = new ArrayBufferWriter<byte>();
         ValueWebSocketReceiveResult read;
@@ -25,7 +27,8 @@ public static class SocketMessages
 
         if (socket.State == WebSocketState.CloseReceived)
         {
-            await socket.CloseOutputAsync(WebSocketCloseStatus.NormalClosure, null, cancellationToken).ConfigureAwait(false);
+            await socket.CloseOutputAsync(WebSocketCloseStatus.NormalClosure, null, cancellationToken)
+                .ConfigureAwait(false);
         }
 
         return read.MessageType == WebSocketMessageType.Close ? null : new(read.MessageType, bytes.WrittenMemory);

@@ -9,7 +9,9 @@ namespace H3.Fx.Testing;
 public static class StreamLaws
 {
     /// <summary>Checks a function from a source to a result.</summary>
-    /// <exception cref="StreamLawException">A law is broken. The message gives the law, the plan and the seed.</exception>
+    /// <exception cref="StreamLawException">
+    /// A law is broken. The message gives the law, the plan and the seed.
+    /// </exception>
     public static Task VerifyAsync(Func<IAsyncEnumerable<string>, Result> handler) => For(handler).VerifyAsync();
 
     /// <summary>The same check as a property, to return from a <c>[Property]</c> test.</summary>
@@ -18,7 +20,9 @@ public static class StreamLaws
     /// <summary>A check of a function from a source to a result.</summary>
     public static LawCheck For(Func<IAsyncEnumerable<string>, Result> handler) => For((source, _) => handler(source));
 
-    /// <summary>A check of a function that also needs the event, such as for its clock, <see cref="Event.Time"/>.</summary>
+    /// <summary>
+    /// A check of a function that also needs the event, such as for its clock, <see cref="Event.Time"/>.
+    /// </summary>
     public static LawCheck For(Func<IAsyncEnumerable<string>, Event, Result> handler) =>
         new(new(source => e => new(handler(source, e))));
 

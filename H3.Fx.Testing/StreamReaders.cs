@@ -11,7 +11,9 @@ namespace H3.Fx.Testing;
 /// </summary>
 public static class StreamReaders
 {
-    /// <summary>Gets a URL's server-sent events. Their data is read as JSON unless <typeparamref name="T"/> is string.</summary>
+    /// <summary>
+    /// Gets a URL's server-sent events. Their data is read as JSON unless <typeparamref name="T"/> is string.
+    /// </summary>
     public static IAsyncEnumerable<SseItem<T>> GetEventsAsync<T>(
         this HttpClient client, string url, JsonSerializerOptions? options = null) =>
         GetAsync(client, url, content => content.ReadEventsAsync<T>(options));
@@ -21,7 +23,9 @@ public static class StreamReaders
         this HttpClient client, string url, JsonSerializerOptions? options = null) =>
         GetAsync(client, url, content => content.ReadJsonLinesAsync<T>(options));
 
-    /// <summary>Reads server-sent events. Their data is read as JSON unless <typeparamref name="T"/> is string.</summary>
+    /// <summary>
+    /// Reads server-sent events. Their data is read as JSON unless <typeparamref name="T"/> is string.
+    /// </summary>
     public static IAsyncEnumerable<SseItem<T>> ReadEventsAsync<T>(
         this HttpContent content, JsonSerializerOptions? options = null) =>
         ReadAsync(content, body => SseParser.Create(body, (_, data) => typeof(T) == typeof(string)
@@ -29,8 +33,10 @@ public static class StreamReaders
             : JsonSerializer.Deserialize<T>(data, options ?? JsonSerializerOptions.Web)!).EnumerateAsync());
 
     /// <summary>Reads JSON Lines.</summary>
-    public static IAsyncEnumerable<T> ReadJsonLinesAsync<T>(this HttpContent content, JsonSerializerOptions? options = null) =>
-        ReadAsync(content, body => LinesAsync(body)).Select(line => JsonSerializer.Deserialize<T>(line, options ?? JsonSerializerOptions.Web)!);
+    public static IAsyncEnumerable<T> ReadJsonLinesAsync<T>(
+        this HttpContent content, JsonSerializerOptions? options = null) =>
+        ReadAsync(content, body => LinesAsync(body))
+            .Select(line => JsonSerializer.Deserialize<T>(line, options ?? JsonSerializerOptions.Web)!);
 
     private static async IAsyncEnumerable<T> GetAsync<T>(
         HttpClient client, string url, Func<HttpContent, IAsyncEnumerable<T>> read,

@@ -18,7 +18,8 @@ internal static class Live
         await CompareAsync("Latency of a lone event, p99, µs", 1, LatencyAsync);
 
         double[] memory = [await HeapPerClientAsync("h3fx"), await HeapPerClientAsync("minimal")];
-        Console.WriteLine($"| Heap per idle client, of 10,000, B | {memory[0]:N0} | {memory[1]:N0} | {memory[0] / memory[1]:F2} |");
+        Console.WriteLine(
+            $"| Heap per idle client, of 10,000, B | {memory[0]:N0} | {memory[1]:N0} | {memory[0] / memory[1]:F2} |");
     }
 
     private static async Task CompareAsync(string name, int clients, Func<Audience, Task<double>> measure)
@@ -98,7 +99,9 @@ internal static class Live
                 for (var left = messages; left > 0;)
                 {
                     var count = socket.Receive(_buffer);
-                    left -= count > 0 ? _buffer.AsSpan(0, count).Count((byte)'}') : throw new IOException("A client was dropped.");
+                    left -= count > 0
+                        ? _buffer.AsSpan(0, count).Count((byte)'}')
+                        : throw new IOException("A client was dropped.");
                 }
             }), default, TaskCreationOptions.LongRunning, TaskScheduler.Default);
             var elapsed = clock.Elapsed;

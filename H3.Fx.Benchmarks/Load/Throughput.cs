@@ -18,8 +18,10 @@ internal static class Throughput
             return;
         }
 
-        using ServerProcess ours = await ServerProcess.StartAsync("h3fx"), minimal = await ServerProcess.StartAsync("minimal");
-        using ServerProcess bare = await ServerProcess.StartAsync("kestrel"), node = await ServerProcess.StartNodeAsync();
+        using ServerProcess ours = await ServerProcess.StartAsync("h3fx"), minimal =
+            await ServerProcess.StartAsync("minimal");
+        using ServerProcess bare = await ServerProcess.StartAsync("kestrel"), node =
+            await ServerProcess.StartNodeAsync();
         Console.WriteLine("| Workload | H3.Fx, requests/s | × Minimal APIs | × bare Kestrel | × h3 on Node |");
         Console.WriteLine("| --- | ---: | ---: | ---: | ---: |");
         foreach (var workload in workloads)

@@ -10,7 +10,8 @@ namespace H3.Fx.Benchmarks;
 [MemoryDiagnoser, InProcess, IterationCount(5), WarmupCount(3)]
 public class ResponseBenchmarks
 {
-    private readonly RequestDelegate _app = H3FxServer.App.ToRequestDelegate(new ServiceCollection().BuildServiceProvider());
+    private readonly RequestDelegate _app =
+        H3FxServer.App.ToRequestDelegate(new ServiceCollection().BuildServiceProvider());
     private readonly DefaultHttpContext _http = new() { Request = { Method = "GET" } };
 
     public ResponseBenchmarks() => _http.Features.Set<IHttpResponseBodyFeature>(new Discard());

@@ -5,7 +5,8 @@ internal static class H3FxServer
     private static readonly Topic<Tick> Topic = new();
 
     public static App App => Enumerable.Range(0, Sources.Routes)
-        .Aggregate(new App(), (app, n) => app.Get($"/params/r{n}/:owner/:repo", e => $"{e.Params["owner"]} {e.Params["repo"]}"))
+        .Aggregate(new App(), (app, n) =>
+            app.Get($"/params/r{n}/:owner/:repo", e => $"{e.Params["owner"]} {e.Params["repo"]}"))
         .Get("/text", _ => "Hello, World!")
         .Get("/json", _ => Result.Json(new Tick(1, "item", 1.5)))
         .Post("/echo", async e => Result.Json(await e.Body.ReadJsonAsync<Tick>()))

@@ -18,7 +18,11 @@ internal static class KestrelServer
             {
                 "/text" => Text(response, "Hello, World!"),
                 "/json" => Json(response, new(1, "item", 1.5)),
-                "/echo" => Json(response, await JsonSerializer.DeserializeAsync<Tick>(http.Request.BodyReader, JsonSerializerOptions.Web)),
+                "/echo" =>
+                    Json(
+                        response,
+                        await JsonSerializer.DeserializeAsync<Tick>(
+                            http.Request.BodyReader, JsonSerializerOptions.Web)),
                 _ when path.Split('/') is ["", "params", _, var owner, var repo] => Text(response, $"{owner} {repo}"),
                 _ => Results.NotFound().ExecuteAsync(http),
             });
@@ -30,7 +34,10 @@ internal static class KestrelServer
         Send(response, "text/plain; charset=utf-8", Encoding.UTF8.GetBytes(text));
 
     private static Task Json(HttpResponse response, Tick? tick) =>
-        Send(response, "application/json; charset=utf-8", JsonSerializer.SerializeToUtf8Bytes(tick, JsonSerializerOptions.Web));
+        Send(
+            response,
+            "application/json; charset=utf-8",
+            JsonSerializer.SerializeToUtf8Bytes(tick, JsonSerializerOptions.Web));
 
     private static Task Send(HttpResponse response, string type, byte[] body)
     {

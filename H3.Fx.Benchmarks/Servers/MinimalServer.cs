@@ -9,7 +9,9 @@ using Microsoft.Extensions.FileProviders;
 
 namespace H3.Fx.Benchmarks;
 
-/// <summary>The same workloads in Minimal APIs. Where it has no result type, each item is written and sent in turn.</summary>
+/// <summary>
+/// The same workloads in Minimal APIs. Where it has no result type, each item is written and sent in turn.
+/// </summary>
 internal static class MinimalServer
 {
     private static readonly ConcurrentDictionary<Channel<SseItem<Tick>>, bool> Clients = new();
@@ -17,7 +19,8 @@ internal static class MinimalServer
     public static Task RunAsync(string[] args)
     {
         var app = WebApplication.CreateSlimBuilder(args).Build();
-        app.UseStaticFiles(new StaticFileOptions { RequestPath = "/files", FileProvider = new PhysicalFileProvider(Sources.Files) });
+        app.UseStaticFiles(
+            new StaticFileOptions { RequestPath = "/files", FileProvider = new PhysicalFileProvider(Sources.Files) });
         for (var n = 0; n < Sources.Routes; n++)
         {
             app.MapGet($"/params/r{n}/{{owner}}/{{repo}}", (string owner, string repo) => $"{owner} {repo}");
@@ -62,7 +65,8 @@ internal static class MinimalServer
         }
     }
 
-    private static async IAsyncEnumerable<SseItem<Tick>> SubscribeAsync([EnumeratorCancellation] CancellationToken aborted)
+    private static async IAsyncEnumerable<SseItem<Tick>> SubscribeAsync(
+        [EnumeratorCancellation] CancellationToken aborted)
     {
         var channel = Channel.CreateBounded<SseItem<Tick>>(4096);
         Clients[channel] = true;

@@ -19,20 +19,30 @@ internal static class Soak
     public static async Task RunAsync()
     {
         using var deadline = new CancellationTokenSource(TimeSpan.FromMinutes(8));
-        using var file = new FileStream(Path.GetTempFileName(), FileMode.Open, FileAccess.Write, FileShare.Read, 0, FileOptions.DeleteOnClose);
+        using var file = new FileStream(
+            Path.GetTempFileName(), FileMode.Open, FileAccess.Write, FileShare.Read, 0, FileOptions.DeleteOnClose);
         file.SetLength(1 << 20);
         var app = new SoakApp(file.Name);
         await using var server = await app.App.StartAsync(
-            ["--H3Fx:WriteTimeout=00:00:00.2", "--H3Fx:PushBufferCapacity=64", "--Logging:LogLevel:Default=None", "--Logging:LogLevel:Microsoft.AspNetCore=None"],
-            builder => builder.Services.Configure<SocketTransportOptions>(options => options.CreateBoundListenSocket = SmallBuffer));
+            [
+                "--H3Fx:WriteTimeout=00:00:00.2",
+                "--H3Fx:PushBufferCapacity=64",
+                "--Logging:LogLevel:Default=None",
+                "--Logging:LogLevel:Microsoft.AspNetCore=None"
+            ],
+            builder =>
+                builder.Services.Configure<SocketTransportOptions>(
+                    options => options.CreateBoundListenSocket = SmallBuffer));
 
         await LoadAsync(server.Url.Port, Enumerable.Range(0, WarmUp), deadline.Token);
         var before = await SettleAsync(app, _ => false, seconds: 3);
         await LoadAsync(server.Url.Port, Enumerable.Range(WarmUp, Connections), deadline.Token);
         var after = await SettleAsync(app, now => now.IsBackAt(before), seconds: 120);
 
-        Console.WriteLine($"Outcomes: {string.Join(", ", app.Outcomes.OrderBy(p => p.Key).Select(p => $"{p.Key} {p.Value}"))}");
-        Console.WriteLine($"Before: {before}\nAfter:  {after}\n{(after.IsBackAt(before) ? "Back at the baseline." : "LEAK")}");
+        Console.WriteLine(
+            $"Outcomes: {string.Join(", ", app.Outcomes.OrderBy(p => p.Key).Select(p => $"{p.Key} {p.Value}"))}");
+        Console.WriteLine(
+            $"Before: {before}\nAfter:  {after}\n{(after.IsBackAt(before) ? "Back at the baseline." : "LEAK")}");
         Environment.ExitCode = after.IsBackAt(before) ? 0 : 1;
     }
 
@@ -44,10 +54,11 @@ internal static class Soak
         return socket;
     }
 
-    private static Task LoadAsync(int port, IEnumerable<int> seeds, CancellationToken deadline) => Parallel.ForEachAsync(
-        seeds,
-        new ParallelOptions { MaxDegreeOfParallelism = AtOnce, CancellationToken = deadline },
-        (seed, token) => MisbehaveAsync(port, new Random(seed), token));
+    private static Task LoadAsync(int port, IEnumerable<int> seeds, CancellationToken deadline) =>
+        Parallel.ForEachAsync(
+            seeds,
+            new ParallelOptions { MaxDegreeOfParallelism = AtOnce, CancellationToken = deadline },
+            (seed, token) => MisbehaveAsync(port, new Random(seed), token));
 
     private static async ValueTask MisbehaveAsync(int port, Random random, CancellationToken deadline)
     {
@@ -57,7 +68,8 @@ internal static class Soak
 
         var kind = SoakApp.Kinds[random.Next(SoakApp.Kinds.Count)];
         var upload = kind == "echo" ? $"Content-Length: 1000\r\n\r\n{new string('u', random.Next(1001))}" : "\r\n";
-        var request = $"GET /{kind}/{Ends[random.Next(Ends.Length)]}/{random.Next(40)} HTTP/1.1\r\nHost: soak\r\nConnection: close\r\n{upload}";
+        var path = $"/{kind}/{Ends[random.Next(Ends.Length)]}/{random.Next(40)}";
+        var request = $"GET {path} HTTP/1.1\r\nHost: soak\r\nConnection: close\r\n{upload}";
         await socket.SendAsync(Encoding.ASCII.GetBytes(request), deadline);
 
         using var patience = CancellationTokenSource.CreateLinkedTokenSource(deadline);
@@ -65,7 +77,8 @@ internal static class Soak
         try
         {
             var buffer = new byte[4096];
-            for (var wanted = random.Next(100_000); wanted > 0 && await socket.ReceiveAsync(buffer, patience.Token) is > 0 and var count;)
+            for (var wanted = random.Next(100_000); wanted > 0
+                && await socket.ReceiveAsync(buffer, patience.Token) is > 0 and var count;)
             {
                 wanted -= count;
             }

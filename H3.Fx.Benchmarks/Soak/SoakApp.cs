@@ -27,9 +27,11 @@ internal sealed class SoakApp(string file)
         .Get("/file/:end/:at", _ => Result.Stream(File.OpenRead(file)))
         .Get("/echo/:end/:at", e => Result.Iterable(e.Body.Chunks()));
 
-    private IAsyncEnumerable<string> Source(Event e) => ItemsAsync(e.Params["end"], int.Parse(e.Params["at"], provider: null));
+    private IAsyncEnumerable<string> Source(Event e) =>
+        ItemsAsync(e.Params["end"], int.Parse(e.Params["at"], provider: null));
 
-    private async IAsyncEnumerable<string> ItemsAsync(string end, int at, [EnumeratorCancellation] CancellationToken stop = default)
+    private async IAsyncEnumerable<string> ItemsAsync(
+        string end, int at, [EnumeratorCancellation] CancellationToken stop = default)
     {
         Interlocked.Increment(ref _liveSources);
         try
@@ -40,7 +42,9 @@ internal sealed class SoakApp(string file)
                 yield return Item;
             }
 
-            await (end == "stalls" ? Task.Delay(Timeout.Infinite, stop) : end == "throws" ? throw new IOException() : Task.CompletedTask);
+            await (end == "stalls"
+                ? Task.Delay(Timeout.Infinite, stop)
+                : end == "throws" ? throw new IOException() : Task.CompletedTask);
         }
         finally
         {

@@ -2,7 +2,9 @@ using System.Text.RegularExpressions;
 
 namespace H3.Fx.Samples;
 
-/// <summary>A sample's own source, embedded when it was compiled, so the page cannot show other code than runs.</summary>
+/// <summary>
+/// A sample's own source, embedded when it was compiled, so the page cannot show other code than runs.
+/// </summary>
 internal static partial class Listing
 {
     public static Html Of(string sample)

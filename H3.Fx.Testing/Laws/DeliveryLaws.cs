@@ -9,7 +9,8 @@ internal static class DeliveryLaws
         trace.Plan.Bodiless != Bodiless.No ? null
         : trace.LooksWhole && trace.SourceThrew && trace.Outcome != OutcomeKind.Stopped
             ? "the source threw, but the client saw a clean end. Let the exception through."
-        : trace.LooksWhole && trace.Outcome is OutcomeKind.SourceFailed or OutcomeKind.TimedOut or OutcomeKind.ClientGone
+        : trace.LooksWhole
+            && trace.Outcome is OutcomeKind.SourceFailed or OutcomeKind.TimedOut or OutcomeKind.ClientGone
             ? $"the outcome was {trace.Outcome}, but the client saw a clean end."
         : trace.Subject.Format is null ? null
         : Loss(trace) ?? EarlyFailure(trace) ?? LateFailure(trace);
@@ -77,7 +78,8 @@ internal static class DeliveryLaws
         trace.Plan.Upload is null ? null
         : trace is { WasUploadCutOffSeen: true, LooksWhole: true, Outcome: not OutcomeKind.Stopped }
             ? "the upload was cut off, but the response looks like a success. Let the exception through."
-        : trace is { WasUploadCutOffSeen: true, Status: >= 500 } ? $"a cut-off upload got the status {trace.Status}, not a 4xx."
+        : trace is { WasUploadCutOffSeen: true, Status: >= 500 }
+            ? $"a cut-off upload got the status {trace.Status}, not a 4xx."
         : trace.Subject.Echoes && trace.UploadLead > (2 * SourceLaws.ReadAhead) + trace.TransportBuffer
             ? $"the upload was read {trace.UploadLead} bytes ahead of its use."
         : null;
@@ -93,7 +95,8 @@ internal static class DeliveryLaws
 
     private static string? LateFailure(Trace trace) =>
         trace is { Outcome: OutcomeKind.SourceFailed, ClientEnd: ClientEnd.Broken, DeliversBeforeBreak: true }
-        && trace is { WasDropped: false, Timings.Dropped: null } or { Timings: null, IsClientEager: true, IsShuttingDown: false }
+        && trace is { WasDropped: false, Timings.Dropped: null }
+            or { Timings: null, IsClientEager: true, IsShuttingDown: false }
         && !EndingLaws.Overflowed(trace)
         && trace.Payload.Length < trace.ExpectedLength
             ? $"only {trace.Payload.Length} of the {trace.ExpectedLength} bytes before the failure arrived."

@@ -3,7 +3,8 @@ namespace H3.Fx.Testing;
 /// <summary>The laws about how a response ends.</summary>
 internal static class EndingLaws
 {
-    public static bool Overflowed(Trace trace) => trace.Outcomes.Any(outcome => outcome.Exception is BufferOverflowException);
+    public static bool Overflowed(Trace trace) =>
+        trace.Outcomes.Any(outcome => outcome.Exception is BufferOverflowException);
 
     public static string? Eviction(Trace trace)
     {
@@ -24,18 +25,22 @@ internal static class EndingLaws
         : trace is not { Outcome: OutcomeKind.Stopped, WasDropped: false, ClientEnd: not ClientEnd.Left } ? null
         : trace is { IsEventStream: true, IsClientEager: true, ClientEnd: not ClientEnd.Clean }
             ? "shutdown broke an event stream whose client was reading."
-        : trace is { IsEventStream: false, Status: not null } ? "a finite response was stopped before the shutdown timeout."
+        : trace is { IsEventStream: false, Status: not null }
+            ? "a finite response was stopped before the shutdown timeout."
         : null;
 
     public static string? OneOutcome(Trace trace)
     {
         var told = trace.Telemetry;
         var mayLogErrors = trace.SourceThrew || trace.WasUploadCutOffSeen || Overflowed(trace);
-        var mostErrors = trace.Plan.Source is { ThrowsOnDispose: true, End: SourceEnd.Throws or SourceEnd.Endless } ? 2 : 1;
+        var mostErrors = trace.Plan.Source is { ThrowsOnDispose: true, End: SourceEnd.Throws or SourceEnd.Endless }
+            ? 2
+            : 1;
         return (trace.Outcomes.Count, told.Endings.Count, told.Responses) is not (1, 1, 1) and var (hook, log, metric)
                 ? $"the hook had {hook} outcomes, the log {log} and the metrics {metric}."
             : told.OpenStreams != 0 ? "the stream is still counted as open."
-            : !mayLogErrors && told.Errors.TryPeek(out var error) ? $"no source failed, yet an error was logged. {error}"
+            : !mayLogErrors && told.Errors.TryPeek(out var error)
+                ? $"no source failed, yet an error was logged. {error}"
             : told.Errors.Count > mostErrors ? $"the failure was logged {told.Errors.Count} times."
             : Contradiction(trace, mayLogErrors);
     }
@@ -49,10 +54,13 @@ internal static class EndingLaws
             "the outcome was Completed, but the client saw a broken transfer.",
         OutcomeKind.Completed when trace is { Subject.Format: not null, Plan.Bodiless: Bodiless.No }
             && !trace.Uses.All(use => use.IsFinished) => "the outcome was Completed, but the source had not ended.",
-        OutcomeKind.SourceFailed when !hasFailed => $"the response failed by itself. {trace.Outcomes.First().Exception}",
-        OutcomeKind.SourceFailed when trace.SourceThrew && trace.Subject.Format is not null && trace.Telemetry.Errors.IsEmpty =>
+        OutcomeKind.SourceFailed when !hasFailed =>
+            $"the response failed by itself. {trace.Outcomes.First().Exception}",
+        OutcomeKind.SourceFailed
+            when trace is { SourceThrew: true, Subject.Format: not null, Telemetry.Errors.IsEmpty: true } =>
             "the source's exception was not logged.",
-        OutcomeKind.ClientGone when trace is { ClientEnd: not ClientEnd.Left, WasDropped: false, WasUploadCutOffSeen: false } =>
+        OutcomeKind.ClientGone
+            when trace is { ClientEnd: not ClientEnd.Left, WasDropped: false, WasUploadCutOffSeen: false } =>
             "the outcome was ClientGone, but the client had not left.",
         _ => null,
     };

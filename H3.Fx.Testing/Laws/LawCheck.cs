@@ -87,9 +87,10 @@ public sealed record LawCheck
         var trace = await Simulation.RunAsync(Subject, Calm, Patient).ConfigureAwait(false);
         if (trace.Status >= 400 || (!IsUpload && trace.Uses.IsEmpty))
         {
+            var how = trace.Status >= 400 ? "" : " without reading its source";
             throw new InvalidOperationException(
-                $"With no fault at all, the handler answered {trace.Status}{(trace.Status >= 400 ? "" : " without reading its source")}, "
-                + $"so the laws would prove nothing. Does it need another Request? {string.Join(' ', trace.Telemetry.Errors)}");
+                $"With no fault at all, the handler answered {trace.Status}{how}, so the laws would prove nothing. "
+                + $"Does it need another Request? {string.Join(' ', trace.Telemetry.Errors)}");
         }
     }
 
@@ -103,7 +104,8 @@ public sealed record LawCheck
     private async Task<Violation?> SplitViolationAsync(Trace split, TimeSpan patience)
     {
         if (Only is not (null or StreamLaw.Uploads) || _subject.Echoes
-            || split is not { Plan.Upload: { SplitAt: [_, ..], CutAt: null }, Outcome: OutcomeKind.Completed, ClientEnd: ClientEnd.Clean })
+            || split.Plan.Upload is not { SplitAt: [_, ..], CutAt: null }
+            || split is not { Outcome: OutcomeKind.Completed, ClientEnd: ClientEnd.Clean })
         {
             return null;
         }

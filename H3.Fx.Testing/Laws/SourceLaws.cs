@@ -63,7 +63,8 @@ internal static class SourceLaws
             "the source was left waiting, because cancellation never reached it. "
             + "Give the iterator an [EnumeratorCancellation] token and pass it on with WithCancellation.",
         { Disposals: 0 } => "the source's enumerator was never disposed.",
-        { Token.IsCancellationRequested: false } when trace.Subject.Format is not null => "the source was never cancelled.",
+        { Token.IsCancellationRequested: false } when trace.Subject.Format is not null =>
+            "the source was never cancelled.",
         _ => null,
     };
 }

@@ -5,7 +5,8 @@ public sealed class StreamLawException : Exception
 {
     internal StreamLawException(Violation violation, FaultPlan plan, ulong? seed) : base(
         $"The law {violation.Law} is broken: {violation.Reason}{Environment.NewLine}Plan: {plan}"
-        + (seed is null ? "" : $"{Environment.NewLine}Seed: {seed}")) => (Law, Plan, Seed) = (violation.Law, plan, seed);
+        + (seed is null ? "" : $"{Environment.NewLine}Seed: {seed}")) =>
+        (Law, Plan, Seed) = (violation.Law, plan, seed);
 
     /// <summary>The law.</summary>
     public StreamLaw Law { get; }

@@ -6,7 +6,9 @@ using Microsoft.AspNetCore.Http.Features;
 
 namespace H3.Fx.Testing;
 
-/// <summary>One request in memory, behind the same feature interfaces as Kestrel's, and ending as HTTP/1.1 does.</summary>
+/// <summary>
+/// One request in memory, behind the same feature interfaces as Kestrel's, and ending as HTTP/1.1 does.
+/// </summary>
 [SuppressMessage("Design", "CA1001", Justification = "A token source with no timer holds nothing to release.")]
 internal sealed class MemoryConnection
     : IHttpRequestLifetimeFeature, IHttpRequestBodyDetectionFeature, IRequestBodyPipeFeature, IHttpUpgradeFeature

@@ -15,7 +15,8 @@ internal sealed class MemoryHandler(Server server, bool ownsServer) : HttpMessag
         HttpRequestMessage request, CancellationToken cancellationToken)
     {
         var connection = new MemoryConnection(
-            request.Method.Method, request.RequestUri!, HeadersOf(request), request.Content is not null, PipeScheduler.ThreadPool);
+            request.Method.Method, request.RequestUri!, HeadersOf(request),
+            request.Content is not null, PipeScheduler.ThreadPool);
         _transport.Accept(connection);
         if (!connection.IsUpgradableRequest)
         {
@@ -46,7 +47,8 @@ internal sealed class MemoryHandler(Server server, bool ownsServer) : HttpMessag
     private static HeaderDictionary HeadersOf(HttpRequestMessage request)
     {
         var headers = new HeaderDictionary { ContentLength = request.Content?.Headers.ContentLength };
-        foreach (var (name, values) in request.Headers.NonValidated.Concat(request.Content?.Headers.NonValidated.AsEnumerable() ?? []))
+        foreach (var (name, values) in request.Headers.NonValidated.Concat(
+            request.Content?.Headers.NonValidated.AsEnumerable() ?? []))
         {
             headers[name] = values.ToString();
         }
@@ -63,7 +65,8 @@ internal sealed class MemoryHandler(Server server, bool ownsServer) : HttpMessag
     {
         try
         {
-            await (content?.CopyToAsync(new MemoryPipeStream(connection.Download, connection.Upload)) ?? Task.CompletedTask);
+            await (content?.CopyToAsync(new MemoryPipeStream(connection.Download, connection.Upload))
+                ?? Task.CompletedTask);
             connection.Upload.Complete();
         }
         catch (Exception exception)

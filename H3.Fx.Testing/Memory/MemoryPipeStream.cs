@@ -1,6 +1,8 @@
 namespace H3.Fx.Testing;
 
-/// <summary>The reading end of one pipe as a stream, and, for an upgraded connection, the writing end of another.</summary>
+/// <summary>
+/// The reading end of one pipe as a stream, and, for an upgraded connection, the writing end of another.
+/// </summary>
 internal sealed class MemoryPipeStream(MemoryPipe input, MemoryPipe? output = null, Action? onDispose = null) : Stream
 {
     public override bool CanRead => true;
@@ -26,7 +28,8 @@ internal sealed class MemoryPipeStream(MemoryPipe input, MemoryPipe? output = nu
     public override int Read(byte[] buffer, int offset, int count) =>
         Task.Run(() => ReadAsync(buffer, offset, count)).GetAwaiter().GetResult();
 
-    public override async ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
+    public override async ValueTask WriteAsync(
+        ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
     {
         var flushed = await (output ?? throw new NotSupportedException()).WriteAsync(buffer, cancellationToken);
         if (flushed.IsCompleted)

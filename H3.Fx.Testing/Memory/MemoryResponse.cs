@@ -59,7 +59,8 @@ internal sealed class MemoryResponse(MemoryPipe download) : PipeWriter, IHttpRes
     {
         await StartAsync(cancellationToken);
         _started.TrySetResult(true);
-        return await (AroundFlush?.Invoke(() => Live().FlushAsync(cancellationToken)) ?? Live().FlushAsync(cancellationToken));
+        return await (AroundFlush?.Invoke(() => Live().FlushAsync(cancellationToken))
+            ?? Live().FlushAsync(cancellationToken));
     }
 
     public override void CancelPendingFlush() => download.CancelPendingFlush();

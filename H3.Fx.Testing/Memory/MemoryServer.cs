@@ -40,7 +40,8 @@ internal sealed partial class MemoryServer : IServer
 
     public void Accept(MemoryConnection connection)
     {
-        var serve = _serve ?? throw new HttpRequestException(HttpRequestError.ConnectionError, "The server has stopped.");
+        var serve =
+            _serve ?? throw new HttpRequestException(HttpRequestError.ConnectionError, "The server has stopped.");
 
         // As over a socket, nothing ambient passes from the client to the server.
         using var suppressed = ExecutionContext.SuppressFlow();
@@ -51,7 +52,9 @@ internal sealed partial class MemoryServer : IServer
     public async Task StopAsync(CancellationToken cancellationToken)
     {
         _serve = null;
-        await Task.WhenAll(_open.Values).WaitAsync(cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await Task.WhenAll(_open.Values)
+            .WaitAsync(cancellationToken)
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         AbortAll();
         await Task.WhenAll(_open.Values)
             .WaitAsync(TimeSpan.FromSeconds(1), CancellationToken.None)

@@ -4,12 +4,15 @@ using FsCheck.Fluent;
 
 namespace H3.Fx.Testing;
 
-/// <summary>Generators and shrinkers for <see cref="FaultPlan"/>. Faults are drawn independently, so they combine.</summary>
+/// <summary>
+/// Generators and shrinkers for <see cref="FaultPlan"/>. Faults are drawn independently, so they combine.
+/// </summary>
 public static class FaultPlans
 {
     // Around the edges that matter: a block, a batch, the server's buffer, the linger, the heartbeat, the timeout.
     private static readonly Gen<int> Lengths = Gen.Frequency(
-        (2, Gen.Constant(0)), (12, Gen.Choose(1, 100)), (3, Near(4096, 16_384, 65_536)), (1, Gen.Choose(70_000, 300_000)));
+        (2, Gen.Constant(0)), (12, Gen.Choose(1, 100)), (3, Near(4096, 16_384, 65_536)),
+        (1, Gen.Choose(70_000, 300_000)));
 
     private static readonly Gen<int> Pauses = Gen.Frequency(
         (3, Gen.Choose(0, 10)), (3, Gen.Choose(11, 1000)), (1, Near(15_000, 60_000)), (1, Gen.Choose(61_000, 100_000)));
@@ -18,11 +21,13 @@ public static class FaultPlans
         (2, Gen.Constant(0)), (3, Gen.Choose(1, 200)), (2, Gen.Choose(200, 300_000)));
 
     private static readonly Gen<SourceStep> Steps = Gen.Frequency(
-        (6, Lengths.Select(SourceStep.Item)), (3, Pauses.Select(SourceStep.Wait)), (1, Pauses.Select(SourceStep.Block)));
+        (6, Lengths.Select(SourceStep.Item)), (3, Pauses.Select(SourceStep.Wait)),
+        (1, Pauses.Select(SourceStep.Block)));
 
     private static readonly Gen<SourcePlan> Sources =
         from steps in UpTo(10, Steps)
-        from end in Weighted((4, SourceEnd.Completes), (3, SourceEnd.Throws), (2, SourceEnd.Stalls), (2, SourceEnd.Endless))
+        from end in Weighted(
+            (4, SourceEnd.Completes), (3, SourceEnd.Throws), (2, SourceEnd.Stalls), (2, SourceEnd.Endless))
         from ignores in Weighted((4, false), (1, true))
         from throws in Weighted((7, false), (1, true))
         select new SourcePlan { Steps = steps, End = end, IgnoresCancellation = ignores, ThrowsOnDispose = throws };
@@ -37,7 +42,8 @@ public static class FaultPlans
     public static Arbitrary<FaultPlan> Streams { get; } = Arb.From(
         from source in Sources
         from client in Clients
-        from bodiless in OneIn(10, Gen.Elements(Bodiless.Head, Bodiless.NoContent, Bodiless.NotModified, Bodiless.Discarded))
+        from bodiless in OneIn(
+            10, Gen.Elements(Bodiless.Head, Bodiless.NoContent, Bodiless.NotModified, Bodiless.Discarded))
         from write in OneIn(10, Gen.Choose(0, 4))
         from shutdown in OneIn(5, Shutdowns(source.Steps.Length))
         select new FaultPlan

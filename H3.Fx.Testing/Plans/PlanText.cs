@@ -13,7 +13,9 @@ internal static class PlanText
         plan.Source.IgnoresCancellation ? "It ignores cancellation." : null,
         plan.Source.ThrowsOnDispose ? "It throws when it is disposed." : null,
         Tell(plan.Bodiless),
-        plan.Client.PauseMilliseconds is > 0 and var pause ? Invariant($"The client pauses {pause:N0} ms after each 4 KiB.") : null,
+        plan.Client.PauseMilliseconds is > 0 and var pause
+            ? Invariant($"The client pauses {pause:N0} ms after each 4 KiB.")
+            : null,
         plan.Client.StallsAt is { } stall ? Invariant($"The client stops reading at byte {stall:N0}.") : null,
         plan.Client.LeavesAt is { } leave ? Invariant($"The client leaves at byte {leave:N0}.") : null,
         plan.FailingWrite is { } write ? Invariant($"The server's write number {write + 1} fails.") : null,
@@ -42,7 +44,9 @@ internal static class PlanText
     };
 
     private static string Tell(UploadPlan upload) =>
-        (upload.SplitAt is [] ? "The upload comes in one piece" : $"The upload is split at byte {string.Join(", ", upload.SplitAt)}")
+        (upload.SplitAt is []
+            ? "The upload comes in one piece"
+            : $"The upload is split at byte {string.Join(", ", upload.SplitAt)}")
         + (upload.CutAt is { } cut ? Invariant($" and is cut off at byte {cut:N0}.") : ".");
 
     private static string? Tell(Bodiless bodiless) => bodiless switch

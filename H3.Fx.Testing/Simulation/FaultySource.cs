@@ -65,7 +65,9 @@ internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable
         {
             use.NoteDisposal();
             stage.Post(static () => { });
-            return _plan.ThrowsOnDispose && use.Disposals == 1 ? ValueTask.FromException(Fault("on disposal")) : default;
+            return _plan.ThrowsOnDispose && use.Disposals == 1
+                ? ValueTask.FromException(Fault("on disposal"))
+                : default;
         }
 
         private async ValueTask<int?> NextLengthAsync()

@@ -13,7 +13,9 @@ internal sealed class PlannedClient(Trace trace, IStage stage)
     /// <summary>Ends its stalls and pauses, so that it finds out how the response ends.</summary>
     public void Hurry() => _hurry.TrySetResult();
 
-    /// <summary>Gives <see cref="ClientEnd.Left"/> when the plan says to disconnect, which is the caller's to do.</summary>
+    /// <summary>
+    /// Gives <see cref="ClientEnd.Left"/> when the plan says to disconnect, which is the caller's to do.
+    /// </summary>
     public async Task<ClientEnd> ReadAsync(Stream body, Action onArrival, CancellationToken cancellationToken)
     {
         var plan = trace.Plan.Client;

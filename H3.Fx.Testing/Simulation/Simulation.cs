@@ -11,7 +11,9 @@ internal sealed class Simulation : IStage, IDisposable
 {
     public static readonly TimeSpan HostShutdownTimeout = TimeSpan.FromSeconds(30);
 
-    /// <summary>When the client gives up on a response that has not ended: after the longest plan's last step.</summary>
+    /// <summary>
+    /// When the client gives up on a response that has not ended: after the longest plan's last step.
+    /// </summary>
     private static readonly TimeSpan Horizon = TimeSpan.FromMinutes(20);
 
     /// <summary>How much real time a plan may spend on a handler's real delays before the client leaves.</summary>
@@ -159,7 +161,9 @@ internal sealed class Simulation : IStage, IDisposable
         _trace.WasUploadCutOffSeen = _connection.Upload.WasCutOffSeen;
         _connection.Request.Headers[Bystander.Header] = Bystander.Secret;
         _connection.Request.QueryString = $"?{Bystander.Header}={Bystander.Secret}";
-        _trace.Leak = _connection.Response.WasUsedAfterEnd ? "its response, by writing to it" : Bystander.Leak(_trace.Event);
+        _trace.Leak = _connection.Response.WasUsedAfterEnd
+            ? "its response, by writing to it"
+            : Bystander.Leak(_trace.Event);
         return _trace;
     }
 
@@ -199,7 +203,13 @@ internal sealed class Simulation : IStage, IDisposable
     private async Task ServeAsync(Metrics metrics)
     {
         var request = _trace.Subject.Request;
-        var host = request.Host() with { Time = _time, Logger = _trace.Telemetry, Metrics = metrics, Stopping = _stopping.Token };
+        var host = request.Host() with
+        {
+            Time = _time,
+            Logger = _trace.Telemetry,
+            Metrics = metrics,
+            Stopping = _stopping.Token,
+        };
         var runner = new RequestRunner(_trace.Subject.ToApp(_trace, this).ToHandler(), host);
         using var dropped = _connection.RequestAborted.Register(NoteDrop);
         if (await _connection.ServeAsync(() => runner.RunAsync(request.ContextFor(_connection))) is { } failure)
@@ -235,7 +245,8 @@ internal sealed class Simulation : IStage, IDisposable
 
         (_trace.Status, _timings.Head) = (response.StatusCode, Now);
         _trace.IsEventStream = response.Headers.ContentType == MediaTypes.EventStream;
-        _trace.ClientEnd = await _client.ReadAsync(new MemoryPipeStream(_connection.Download), NoteUploadLead, _leaving.Token);
+        _trace.ClientEnd =
+            await _client.ReadAsync(new MemoryPipeStream(_connection.Download), NoteUploadLead, _leaving.Token);
         if (_trace.ClientEnd == ClientEnd.Left)
         {
             _connection.Abort();

@@ -5,7 +5,9 @@ internal sealed record Subject(Func<FaultySource, Handler> Create)
 {
     public EventBuilder Request { get; init; } = new();
 
-    /// <summary>How each item looks on the wire. Where that is known, the laws can count bytes and milliseconds.</summary>
+    /// <summary>
+    /// How each item looks on the wire. Where that is known, the laws can count bytes and milliseconds.
+    /// </summary>
     public WireFormat? Format { get; init; }
 
     /// <summary>The size of its buffer, if the source is pushed.</summary>

@@ -4,7 +4,9 @@ using FsCheck.Xunit;
 
 namespace H3.Fx.Tests.Core;
 
-/// <summary>The laws of the combinators, over generated handlers that answer, decline, throw and carry values.</summary>
+/// <summary>
+/// The laws of the combinators, over generated handlers that answer, decline, throw and carry values.
+/// </summary>
 public class AlgebraTests
 {
     private static readonly EventKey<string> Trail = new();
@@ -39,17 +41,31 @@ public class AlgebraTests
         from b in Middlewares
         from c in Middlewares
         from handler in Handlers
-        select new[] { a.Then(b).Then(c).Then(handler), a.Then(b.Then(c)).Then(handler), a.Then(b.Then(c.Then(handler))) });
+        select new[]
+        {
+            a.Then(b).Then(c).Then(handler),
+            a.Then(b.Then(c)).Then(handler),
+            a.Then(b.Then(c.Then(handler)))
+        });
 
     [Property]
     public Property Then_has_an_identity() => Check(
         from m in Middlewares
         from handler in Handlers
-        select new[] { m.Then(handler), Middleware.Identity.Then(m).Then(handler), m.Then(Middleware.Identity).Then(handler) });
+        select new[]
+        {
+            m.Then(handler),
+            Middleware.Identity.Then(m).Then(handler),
+            m.Then(Middleware.Identity).Then(handler)
+        });
 
     [Property]
     public Property OrElse_is_associative() => Check(
-        from f in Handlers from g in Handlers from h in Handlers select new[] { f.OrElse(g).OrElse(h), f.OrElse(g.OrElse(h)) });
+        from f in Handlers from g in Handlers from h in Handlers select new[]
+        {
+            f.OrElse(g).OrElse(h),
+            f.OrElse(g.OrElse(h))
+        });
 
     [Property]
     public Property OrElse_has_an_identity() =>
@@ -60,7 +76,9 @@ public class AlgebraTests
     {
         var noisy = new App()
             .Use(Middleware.MapEvent(e => e.With(Trail, "noise")))
-            .Use(Middleware.MapResult(result => result.WithStatus(500).WithHeader("Noise", "1").WithCookie("noise", "1")))
+            .Use(
+                Middleware.MapResult(
+                    result => result.WithStatus(500).WithHeader("Noise", "1").WithCookie("noise", "1")))
             .OnOutcome((_, _) => { })
             .All("/**:noise?", _ => Result.Pass())
             .ToHandler();
@@ -75,7 +93,10 @@ public class AlgebraTests
         let distinct = routes.DistinctBy(route => route.Item1).ToList()
         select new[]
         {
-            new App().Mount(Rooted(prefix), distinct.Aggregate(new App().Use(m), (app, r) => app.Get(Rooted(r.Item1), r.Item2))).ToHandler(),
+            new App()
+                .Mount(
+                    Rooted(prefix), distinct.Aggregate(new App().Use(m), (app, r) => app.Get(Rooted(r.Item1), r.Item2)))
+                .ToHandler(),
             distinct.Aggregate(new App(), (app, r) => app.Get(Rooted(prefix + r.Item1), m.Then(r.Item2))).ToHandler(),
         });
 
@@ -83,16 +104,21 @@ public class AlgebraTests
 
     private static string TrailOf(Event e) => e.TryGet(Trail, out var trail) ? trail : "";
 
-    private static Property Check(Gen<Handler[]> equals) => Prop.ForAll(equals.ToArbitrary(), Paths.ToArbitrary(), async (handlers, path) =>
-    {
-        Assert.Single((await Task.WhenAll(handlers.Select(handler => ObserveAsync(handler, path)))).Distinct());
-    });
+    private static Property Check(Gen<Handler[]> equals) =>
+        Prop.ForAll(equals.ToArbitrary(), Paths.ToArbitrary(), async (handlers, path) =>
+        {
+            Assert.Single((await Task.WhenAll(handlers.Select(handler => ObserveAsync(handler, path)))).Distinct());
+        });
 
     private static async Task<object> ObserveAsync(Handler handler, string path)
     {
         var e = EventBuilder.Get(path).Build();
         var result = await Boundary.Call(handler, e);
         var comparable = result is Result.Error error ? error with { Exception = null } : result;
-        return (comparable, e.Exchange.TakeFailures().Count, e.Exchange.Observers.Count(), e.Exchange.Endpoint?.Route.Pattern);
+        return (
+            comparable,
+            e.Exchange.TakeFailures().Count,
+            e.Exchange.Observers.Count(),
+            e.Exchange.Endpoint?.Route.Pattern);
     }
 }

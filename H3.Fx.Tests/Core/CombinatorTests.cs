@@ -38,7 +38,8 @@ public class CombinatorTests
     [Fact]
     public async Task Timeout_answers_504_cancels_the_handler_and_disposes_its_late_stream()
     {
-        var (time, cancelled, finish, stream) = (new AnnouncingClock(), new Once(), new Once(), new SequenceStream("late"));
+        var (time, cancelled, finish, stream) =
+            (new AnnouncingClock(), new Once(), new Once(), new SequenceStream("late"));
         using var client = new App().Use(Middleware.Timeout(TimeSpan.FromSeconds(5))).Get("/", async e =>
         {
             e.Aborted.Register(cancelled.Set);
@@ -60,7 +61,8 @@ public class CombinatorTests
     {
         var (time, more) = (new AnnouncingClock(), new Once());
         using var client = new App().Use(Middleware.Timeout(TimeSpan.FromSeconds(5)))
-            .Get("/", e => Result.Iterable(Sources.Of(new string('a', 20_000)).ThenWait(more.Task, e.Aborted).Append("b")))
+            .Get("/", e =>
+                Result.Iterable(Sources.Of(new string('a', 20_000)).ThenWait(more.Task, e.Aborted).Append("b")))
             .Get("/own", _ => throw new TimeoutException())
             .CreateClient(Http.With(time));
 

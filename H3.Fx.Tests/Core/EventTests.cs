@@ -21,7 +21,9 @@ public class EventTests
     public async Task It_shows_the_request_on_kestrel()
     {
         await using var server = await new App()
-            .Get("/**", e => $"{e.Url.AbsoluteUri} {e.ClientAddress} {e.LastEventId} {e.Headers["x-a"]} {e.Headers.All("X-A").Count} {e.Headers.Count()}")
+            .Get(
+                "/**", e =>
+                    $"{e.Url.AbsoluteUri} {e.ClientAddress} {e.LastEventId} {e.Headers["x-a"]} {e.Headers.All("X-A").Count} {e.Headers.Count()}")
             .ListenAsync();
 
         var reply = await server.AskRawAsync("/a%3Fb/%C3%A9?q=1", "X-A: 1\r\nX-A: 2\r\nLast-Event-ID: 表\r\n");
@@ -66,7 +68,9 @@ public class EventTests
 
         e.Own(new Resource("late", order));
 
-        Assert.Equal(("GET /7", "7", "1", true), (e.ToString(), e.Params["id"], e.Query["q"], e.Aborted.IsCancellationRequested));
+        Assert.Equal(
+            ("GET /7", "7", "1", true),
+            (e.ToString(), e.Params["id"], e.Query["q"], e.Aborted.IsCancellationRequested));
         Assert.Equal(["late"], order);
         Assert.Throws<ObjectDisposedException>(() => e.Headers["Host"]);
         Assert.Throws<ObjectDisposedException>(() => e.Services);

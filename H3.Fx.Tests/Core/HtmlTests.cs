@@ -16,7 +16,8 @@ public class HtmlTests
         var result = Result.Html($"{Html.Raw("<hr>")}{list}{false}{(string?)null}");
 
         Assert.Equal(
-            "<hr><ul><li>&lt;b&gt;</li><li>表 &amp; &#x27;é&#x27;</li></ul>False", Assert.IsType<Result.Content>(result).Text);
+            "<hr><ul><li>&lt;b&gt;</li><li>表 &amp; &#x27;é&#x27;</li></ul>False",
+            Assert.IsType<Result.Content>(result).Text);
     }
 
     [Fact]

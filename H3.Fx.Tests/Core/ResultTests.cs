@@ -32,7 +32,8 @@ public class ResultTests
     [InlineData(101, 500)]
     [InlineData(299, 299)]
     [InlineData(1000, 500)]
-    public void A_status_is_sanitised(int given, int sent) => Assert.Equal(sent, Result.Text("").WithStatus(given).Status);
+    public void A_status_is_sanitised(int given, int sent) =>
+        Assert.Equal(sent, Result.Text("").WithStatus(given).Status);
 
     [Fact]
     public async Task No_text_can_split_the_head()
@@ -40,7 +41,10 @@ public class ResultTests
         const string Attack = "é\r\nInjected: 1";
         var result = Result.Redirect($"/{Attack}").WithStatus(303, $"Go{Attack}").WithHeader("Echo", Attack)
             .WithCookie(new("c", $"{Attack};") { Path = $"/;{Attack}" });
-        await using var server = await new App().Get("/", _ => result).Get("/type", _ => Result.Text("", Attack)).ListenAsync();
+        await using var server = await new App()
+            .Get("/", _ => result)
+            .Get("/type", _ => Result.Text("", Attack))
+            .ListenAsync();
 
         var reply = await server.AskRawAsync("/");
 
@@ -54,7 +58,8 @@ public class ResultTests
 
     [Property]
     public bool Any_header_value_becomes_printable_ascii(NonNull<UnicodeString> text) =>
-        Result.NoContent().WithHeader("A", text.Get.Get + "\ud800\0\x7f").Headers["A"]!.All(c => c is >= ' ' and <= '~');
+        Result.NoContent().WithHeader("A", text.Get.Get + "\ud800\0\x7f").Headers["A"]!.All(
+            c => c is >= ' ' and <= '~');
 
     [Theory]
     [InlineData("Bad Name", "1")]
@@ -68,7 +73,10 @@ public class ResultTests
     [Fact]
     public async Task A_cookie_set_twice_is_one_line_with_the_last_value()
     {
-        var result = Result.NoContent().WithCookie("cart", "1").WithCookie(new("cart", "0") { Path = "/old" }).WithCookie("cart", "2");
+        var result = Result.NoContent()
+            .WithCookie("cart", "1")
+            .WithCookie(new("cart", "0") { Path = "/old" })
+            .WithCookie("cart", "2");
 
         Assert.Equal(
             ["cart=0; path=/old; samesite=lax; httponly", "cart=2; path=/; samesite=lax; httponly"],
@@ -82,7 +90,8 @@ public class ResultTests
     {
         var reply = await Result.Redirect(location, 307).SentAsync();
 
-        Assert.Equal((307, location, "text/html; charset=utf-8"), (reply.Status, reply["Location"], reply["Content-Type"]));
+        Assert.Equal(
+            (307, location, "text/html; charset=utf-8"), (reply.Status, reply["Location"], reply["Content-Type"]));
         Assert.Contains(body, reply.Body);
     }
 
@@ -97,15 +106,20 @@ public class ResultTests
     [InlineData("/relative", false, "/home")]
     [InlineData("", false, "/home")]
     public void Redirect_back_stays_on_this_origin(string referer, bool keepQuery, string location) => Assert.Equal(
-        Result.Redirect(location), Result.RedirectBack(EventBuilder.Get().WithHeader("Referer", referer).Build(), "/home", keepQuery));
+        Result.Redirect(location),
+        Result.RedirectBack(EventBuilder.Get().WithHeader("Referer", referer).Build(), "/home", keepQuery));
 
     [Fact]
     public async Task Native_code_writes_the_response_and_middleware_still_adds_to_it()
     {
-        var reply = await Result.Native(Results.Text("teapot", statusCode: 418)).WithHeader("Id", "1").WithCookie("c", "2").SentAsync();
+        var reply = await Result.Native(Results.Text("teapot", statusCode: 418))
+            .WithHeader("Id", "1")
+            .WithCookie("c", "2")
+            .SentAsync();
         var failed = await Result.Native(_ => throw new HttpException(409)).WithHeader("Id", "1").SentAsync();
 
-        Assert.Equal((418, "teapot", "1", 1), (reply.Status, reply.Body, reply["Id"], reply.Headers["Set-Cookie"].Count()));
+        Assert.Equal(
+            (418, "teapot", "1", 1), (reply.Status, reply.Body, reply["Id"], reply.Headers["Set-Cookie"].Count()));
         Assert.Equal((409, "1"), (failed.Status, Assert.Single(failed.Headers["Id"])));
     }
 }

@@ -9,7 +9,11 @@ namespace H3.Fx.Tests.Docs;
 public partial class ManualTests
 {
     public static TheoryData<string> Pages =>
-        [.. Directory.EnumerateFiles(Path.Combine(Checkout.Root, "docs"), "*.md").Select(path => $"docs/{Path.GetFileName(path)}"), "README.md"];
+        [
+            .. Directory.EnumerateFiles(Path.Combine(Checkout.Root, "docs"), "*.md")
+            .Select(path => $"docs/{Path.GetFileName(path)}"),
+            "README.md"
+        ];
 
     [Theory, MemberData(nameof(Pages))]
     public async Task Examples_compile(string page)
@@ -17,11 +21,13 @@ public partial class ManualTests
         var text = await File.ReadAllTextAsync(Path.Combine(Checkout.Root, page));
         foreach (Match example in Example().Matches(text))
         {
-            var lines = example.Groups["code"].Value.Split('\n').Where(line => !line.StartsWith("#:", StringComparison.Ordinal));
+            var lines = example.Groups["code"].Value.Split('\n')
+                .Where(line => !line.StartsWith("#:", StringComparison.Ordinal));
             var (usings, code) = (lines.TakeWhile(IsHeader), lines.SkipWhile(IsHeader));
             var given = example.Groups["given"].Value.Split('\n').ToLookup(line => TypeDeclaration().IsMatch(line));
 
-            var errors = await Compiler.ErrorsAsync(string.Join('\n', [.. usings, .. given[false], .. code, .. given[true]]));
+            var errors =
+                await Compiler.ErrorsAsync(string.Join('\n', [.. usings, .. given[false], .. code, .. given[true]]));
 
             Assert.True(errors is [], $"{example.Value}\n{string.Join('\n', errors)}");
         }
@@ -38,7 +44,8 @@ public partial class ManualTests
 
     private static bool IsHeader(string line) => line == "" || UsingDirective().IsMatch(line);
 
-    [GeneratedRegex(@"(?:<!-- given:(?<given>(?:(?!-->).)*)-->\s*)?```csharp\n(?<code>.*?)```", RegexOptions.Singleline)]
+    [GeneratedRegex(
+        @"(?:<!-- given:(?<given>(?:(?!-->).)*)-->\s*)?```csharp\n(?<code>.*?)```", RegexOptions.Singleline)]
     private static partial Regex Example();
 
     [GeneratedRegex(@"^using [\w.]+;")]

@@ -23,7 +23,8 @@ public class ConditionalTests
     [InlineData("GET", 412, $"If-Unmodified-Since: {Before}", "If-None-Match: \"v1\"")]
     public void Conditions_are_weighed_in_the_order_of_rfc_9110(string method, int? status, params string[] headers)
     {
-        var request = headers.Select(h => h.Split(": ", 2)).Aggregate(new EventBuilder(method), (all, h) => all.WithHeader(h[0], h[1]));
+        var request = headers.Select(h => h.Split(": ", 2))
+            .Aggregate(new EventBuilder(method), (all, h) => all.WithHeader(h[0], h[1]));
 
         Assert.Equal(status, request.Build().CheckPreconditions("v1", Modified)?.Status);
     }
@@ -33,7 +34,11 @@ public class ConditionalTests
     {
         var app = new App().Use(Middleware.Conditional())
             .Get("/page", _ => "Hello")
-            .Get("/report", _ => Result.Stream(() => throw new IOException()).WithLastModified(Modified).WithHeader("Cache-Control", "max-age=1"));
+            .Get(
+                "/report", _ =>
+                    Result.Stream(() => throw new IOException())
+                        .WithLastModified(Modified)
+                        .WithHeader("Cache-Control", "max-age=1"));
         var tag = (await app.AskAsync("/page"))["ETag"];
 
         var page = await app.AskAsync("/page", null, $"If-None-Match: {tag}");
@@ -50,7 +55,9 @@ public class ConditionalTests
         using var client = new App().Use(Middleware.ServerTiming()).Get("/", _ =>
         {
             time.Advance(TimeSpan.FromMilliseconds(12.5));
-            return Result.NoContent().WithServerTiming("db", TimeSpan.FromSeconds(1), "a \"b\"").WithEarlyHint("/a b>.woff2", "font");
+            return Result.NoContent()
+                .WithServerTiming("db", TimeSpan.FromSeconds(1), "a \"b\"")
+                .WithEarlyHint("/a b>.woff2", "font");
         }).CreateClient(Http.With(time));
 
         var reply = await client.AskAsync("/");

@@ -9,9 +9,12 @@ public class ForwardingTests
     [InlineData("https://other.example", true, "Accept-Language traceparent Authorization Cookie X-Api-Key")]
     public void Credentials_go_to_another_origin_only_when_asked(string target, bool asked, string names)
     {
-        var e = "Accept-Language traceparent Authorization Cookie X-Api-Key Content-Type Range If-Match X-Forwarded-For X-Hop".Split(' ')
-            .Aggregate(EventBuilder.Get().WithHeader("Connection", "close, x-hop"), (request, name) => request.WithHeader(name, "1"))
-            .Build();
+        var e =
+            "Accept-Language traceparent Authorization Cookie X-Api-Key Content-Type Range If-Match X-Forwarded-For X-Hop".Split(
+                ' ')
+                .Aggregate(EventBuilder.Get().WithHeader("Connection", "close, x-hop"), (request, name) =>
+                    request.WithHeader(name, "1"))
+                .Build();
 
         Assert.Equal(names, string.Join(' ', e.ForwardableHeaders(new(target), asked).Select(header => header.Key)));
     }
@@ -52,7 +55,9 @@ public class ForwardingTests
     public async Task A_loop_is_stopped_and_logged_once()
     {
         var logs = new Logs();
-        await using (var server = await new App().Get("/", e => e.CallAsync("/")).StartInMemoryAsync(configure: logs.Capture))
+        await using (var server = await new App()
+            .Get("/", e => e.CallAsync("/"))
+            .StartInMemoryAsync(configure: logs.Capture))
         {
             Assert.Equal(500, (await server.CreateClient().AskAsync("/")).Status);
         }

@@ -9,7 +9,9 @@ public class GuardTests
     private const string Allow = "Access-Control-Allow-Origin";
 
     private static readonly App Api = new App()
-        .Use(Middleware.Cors(policy => policy.WithOrigins("https://app.example").AllowAnyMethod().WithHeaders("X-A").AllowCredentials()))
+        .Use(
+            Middleware.Cors(policy =>
+                policy.WithOrigins("https://app.example").AllowAnyMethod().WithHeaders("X-A").AllowCredentials()))
         .Put("/thing", _ => "")
         .Get("/throws", _ => throw new FormatException())
         .Get("/fails", _ => Result.JsonLines(Sources.Of<int>().ThenThrow()));
@@ -24,19 +26,25 @@ public class GuardTests
     {
         var reply = await Api.AskAsync(line, null, Origin);
 
-        Assert.Equal((status, "https://app.example", "true", "Origin"), (reply.Status, reply[Allow], reply["Access-Control-Allow-Credentials"], reply["Vary"]));
+        Assert.Equal(
+            (status, "https://app.example", "true", "Origin"),
+            (reply.Status, reply[Allow], reply["Access-Control-Allow-Credentials"], reply["Vary"]));
     }
 
     [Fact]
     public async Task A_preflight_is_answered_by_the_policy_of_the_mounted_app_that_it_asks_about()
     {
-        var app = new App().Mount("/api", Api).Mount("/api", new App().Use(Middleware.Identity).Put("/closed", _ => throw new FormatException()));
+        var app = new App()
+            .Mount("/api", Api)
+            .Mount("/api", new App().Use(Middleware.Identity).Put("/closed", _ => throw new FormatException()));
         string[] asking = [Origin, "Access-Control-Request-Method: PUT", "Access-Control-Request-Headers: x-a"];
 
         var open = await app.AskAsync("OPTIONS /api/thing", null, asking);
         var closed = await app.AskAsync("OPTIONS /api/closed", null, asking);
 
-        Assert.Equal((204, "PUT", "X-A"), (open.Status, open["Access-Control-Allow-Methods"], open["Access-Control-Allow-Headers"]));
+        Assert.Equal(
+            (204, "PUT", "X-A"),
+            (open.Status, open["Access-Control-Allow-Methods"], open["Access-Control-Allow-Headers"]));
         Assert.Equal((405, null), (closed.Status, closed[Allow]));
     }
 
@@ -57,11 +65,18 @@ public class GuardTests
     [InlineData("Bearer", "adá:p:wé", "utf-8", 401)]
     public async Task Basic_auth_lets_in_only_the_right_pair(string scheme, string pair, string encoding, int status)
     {
-        var reply = await new App().Use(Middleware.BasicAuth("adá", "p:wé", realm: "The \"lab\"")).Get("/", e => e.User.Identity!.Name!)
-            .AskAsync("/", null, $"Authorization: {scheme} {Convert.ToBase64String(Encoding.GetEncoding(encoding).GetBytes(pair))}");
+        var reply = await new App()
+            .Use(Middleware.BasicAuth("adá", "p:wé", realm: "The \"lab\""))
+            .Get("/", e => e.User.Identity!.Name!)
+                .AskAsync(
+                    "/",
+                    null,
+                    $"Authorization: {scheme} {Convert.ToBase64String(Encoding.GetEncoding(encoding).GetBytes(pair))}");
 
         Assert.Equal(status, reply.Status);
-        Assert.Equal(status == 200 ? "adá" : "Basic realm=\"The \\\"lab\\\"\", charset=\"UTF-8\"", reply["WWW-Authenticate"] ?? reply.Body);
+        Assert.Equal(
+            status == 200 ? "adá" : "Basic realm=\"The \\\"lab\\\"\", charset=\"UTF-8\"",
+            reply["WWW-Authenticate"] ?? reply.Body);
     }
 
     [Theory]
@@ -73,7 +88,12 @@ public class GuardTests
     {
         var reply = await new App().TrustProxies(trusted.Split(' ', StringSplitOptions.RemoveEmptyEntries))
             .Get("/", e => Result.Text($"{e.ClientAddress} {e.Scheme} {e.Host}").WithCookie("c", "1"))
-            .AskAsync("/", null, "X-Forwarded-For: 203.0.113.9, 198.51.100.7, 192.0.2.1", "X-Forwarded-Proto: https", "X-Forwarded-Host: shop.example");
+            .AskAsync(
+                "/",
+                null,
+                "X-Forwarded-For: 203.0.113.9, 198.51.100.7, 192.0.2.1",
+                "X-Forwarded-Proto: https",
+                "X-Forwarded-Host: shop.example");
 
         Assert.Equal((seen, seen.Contains("https")), (reply.Body, reply["Set-Cookie"]!.Contains("secure")));
     }

@@ -18,11 +18,13 @@ public sealed class SessionTests : IDisposable
         new("sid", new() { IdleTimeout = TimeSpan.FromMinutes(10), AbsoluteTimeout = TimeSpan.FromHours(1) });
 
     private App App => new App()
-        .WithServices(services => services.AddDataProtection().SetApplicationName("shop").PersistKeysToFileSystem(new(_keys.Root)))
+        .WithServices(services =>
+            services.AddDataProtection().SetApplicationName("shop").PersistKeysToFileSystem(new(_keys.Root)))
         .Use(_session.Middleware)
         .Get("/", e => Result.Text(_session.Read(e)?.Name ?? "nobody").WithHeader("Cache-Control", "public, max-age=5"))
         .Get("/in/:name", e => Result.NoContent().WithNewSession(e, _session, new(e.Params["name"])))
-        .Get("/grow/:size", e => Result.NoContent().WithSession(e, _session, new(new('x', int.Parse(e.Params["size"], provider: null)))))
+        .Get("/grow/:size", e =>
+            Result.NoContent().WithSession(e, _session, new(new('x', int.Parse(e.Params["size"], provider: null)))))
         .Use("/native", Middleware.AspNet(_ => { }))
         .Get("/native", _ => Result.NoContent().WithHeader("Cache-Control", "no-store"))
         .Get("/native/out", e => Result.NoContent().WithoutSession(e, _session))
@@ -49,7 +51,8 @@ public sealed class SessionTests : IDisposable
         await VisitAsync("/in/ada");
 
         _time.Advance(TimeSpan.FromSeconds(599));
-        Assert.True(await VisitAsync("/") is { Body: "ada" } refreshed && refreshed["Cache-Control"] == "private, max-age=5");
+        Assert.True(
+            await VisitAsync("/") is { Body: "ada" } refreshed && refreshed["Cache-Control"] == "private, max-age=5");
         _time.Advance(TimeSpan.FromSeconds(600));
         Assert.Equal("nobody", (await VisitAsync("/")).Body);
     }
@@ -89,7 +92,8 @@ public sealed class SessionTests : IDisposable
         await VisitAsync("/in/ada");
         var genuine = _jar.GetAllCookies()[0].Value;
         await using var server = await App.StartInMemoryAsync(configure: Http.With(_time));
-        var forgeries = Enumerable.Range(1, genuine.Length - 2).Select(at => genuine.Remove(at, 1).Insert(at, genuine[at] == 'A' ? "B" : "A"));
+        var forgeries = Enumerable.Range(1, genuine.Length - 2)
+            .Select(at => genuine.Remove(at, 1).Insert(at, genuine[at] == 'A' ? "B" : "A"));
 
         foreach (var forged in forgeries.Concat([genuine[..^4], "", "1.", "1.%00", "9.x"]))
         {
@@ -113,15 +117,19 @@ public sealed class SessionTests : IDisposable
         Assert.Equal("ada", (await VisitAsync("/")).Body);
     }
 
-    /// <summary>Cookies in users' browsers must open in every later release: add formats here, and change none.</summary>
+    /// <summary>
+    /// Cookies in users' browsers must open in every later release: add formats here, and change none.
+    /// </summary>
     [Theory]
     [InlineData(1, "ada")]
     [InlineData(2, "nobody")]
     public async Task A_cookie_sealed_in_format_1_opens_and_an_unknown_format_does_not(byte version, string name)
     {
         var moment = Convert.FromHexString("000001B8DAC5B400");
-        var keys = DataProtectionProvider.Create(new DirectoryInfo(_keys.Root), builder => builder.SetApplicationName("shop"));
-        var sealedBytes = keys.CreateProtector("H3.Fx.Session", "sid").Protect([version, .. moment, .. moment, .. """{"name":"ada"}"""u8]);
+        var keys =
+            DataProtectionProvider.Create(new DirectoryInfo(_keys.Root), builder => builder.SetApplicationName("shop"));
+        var sealedBytes = keys.CreateProtector("H3.Fx.Session", "sid")
+            .Protect([version, .. moment, .. moment, .. """{"name":"ada"}"""u8]);
         _jar.SetCookies(Site, $"sid=1.{System.Buffers.Text.Base64Url.EncodeToString(sealedBytes)}");
 
         Assert.Equal(name, (await VisitAsync("/")).Body);
@@ -130,7 +138,15 @@ public sealed class SessionTests : IDisposable
     [Fact]
     public async Task A_cookie_can_be_set_with_every_attribute_and_deleted()
     {
-        var cookie = new ResponseCookie("c", "é") { Domain = "a.example", Path = "/p", MaxAge = TimeSpan.FromHours(1), HttpOnly = false, Partitioned = true };
+        var cookie =
+            new ResponseCookie("c", "é")
+            {
+                Domain = "a.example",
+                Path = "/p",
+                MaxAge = TimeSpan.FromHours(1),
+                HttpOnly = false,
+                Partitioned = true
+            };
 
         var reply = await Result.NoContent().WithCookie(cookie).WithoutCookie("old").SentAsync();
 

@@ -12,7 +12,8 @@ public sealed class StaticTests : IDisposable
     {
         string[] names =
         [
-            "index.html", "about.html", "docs/index.html", "site.css", "site.css.br", "site.css.gz", "größe 表+50%#?.unknown", "README",
+            "index.html", "about.html", "docs/index.html",
+            "site.css", "site.css.br", "site.css.gz", "größe 表+50%#?.unknown", "README",
             "a..b", ".env", ".git/config", ".well-known/security.txt", ".well-known/.secret", "private/pay.txt",
         ];
         Array.ForEach(names, name => _disk.Write($"public/{name}", name));
@@ -28,7 +29,8 @@ public sealed class StaticTests : IDisposable
     [Theory]
     [InlineData("/s/", "index.html", "text/html; charset=utf-8")]
     [InlineData("/s/docs/", "docs/index.html", "text/html; charset=utf-8")]
-    [InlineData("/s/gr%C3%B6%C3%9Fe%20%E8%A1%A8+50%25%23%3F.unknown", "größe 表+50%#?.unknown", "application/octet-stream")]
+    [InlineData(
+        "/s/gr%C3%B6%C3%9Fe%20%E8%A1%A8+50%25%23%3F.unknown", "größe 表+50%#?.unknown", "application/octet-stream")]
     [InlineData("/s/README", "README", "application/octet-stream")]
     [InlineData("/s/a..b", "a..b", "application/octet-stream")]
     [InlineData("/s/empty", "", "application/octet-stream")]
@@ -51,9 +53,12 @@ public sealed class StaticTests : IDisposable
         await using var server = await app.Use("/s/private", _ => _ => new(Result.Error(404))).ListenAsync();
         string[] paths =
         [
-            "../public-other/secret.txt", "%2e%2e/public-other/secret.txt", "..%2Fpublic-other%2Fsecret.txt", "..%5Cpublic-other%5Csecret.txt",
-            "%252e%252e/public-other/secret.txt", _disk["public-other/secret.txt"], "out.txt", "out/secret.txt", "alias/pay.txt",
-            "/private/pay.txt", "private%2Fpay.txt", "x/..%2Fprivate/pay.txt", "./private/pay.txt", "PRIVATE/pay.txt", "site.css/",
+            "../public-other/secret.txt", "%2e%2e/public-other/secret.txt", "..%2Fpublic-other%2Fsecret.txt",
+            "..%5Cpublic-other%5Csecret.txt",
+            "%252e%252e/public-other/secret.txt", _disk["public-other/secret.txt"], "out.txt", "out/secret.txt",
+            "alias/pay.txt",
+            "/private/pay.txt", "private%2Fpay.txt", "x/..%2Fprivate/pay.txt", "./private/pay.txt", "PRIVATE/pay.txt",
+            "site.css/",
             ".env", "%2Eenv", ".git/config", ".well-known/.secret", new('a', 5000),
         ];
 
@@ -74,15 +79,24 @@ public sealed class StaticTests : IDisposable
     [InlineData("-0", 416, "bytes */500", 0, 0)]
     [InlineData("a-b", 200, null, 0, 500)]
     [InlineData("0-1,5-6", 200, null, 0, 500)]
-    public async Task Ranges_are_served_from_files_and_from_streams_that_cannot_seek(string range, int status, string? header, int start, int length)
+    public async Task Ranges_are_served_from_files_and_from_streams_that_cannot_seek(
+        string range, int status, string? header, int start, int length)
     {
-        var unseekable = new StaticSource((_, _) => new(new StaticFile(500, default)), (_, _) => new(new SequenceStream(Digits[..123], Digits[123..])));
-        App[] apps = [App, new App().Static("/s", unseekable), new App().Get("/**", e => Result.File(e, _disk["public/500.bin"]))];
+        var unseekable = new StaticSource((_, _) => new(new StaticFile(500, default)), (_, _) =>
+            new(new SequenceStream(Digits[..123], Digits[123..])));
+        App[] apps =
+            [
+                App,
+                new App().Static("/s", unseekable),
+                new App().Get("/**", e => Result.File(e, _disk["public/500.bin"]))
+            ];
 
         foreach (var app in apps)
         {
             var reply = await app.AskAsync("/s/500.bin", null, $"Range: bytes={range}");
-            Assert.Equal((status, header, Digits.Substring(start, length)), (reply.Status, reply["Content-Range"], status == 416 ? "" : reply.Body));
+            Assert.Equal(
+                (status, header, Digits.Substring(start, length)),
+                (reply.Status, reply["Content-Range"], status == 416 ? "" : reply.Body));
         }
     }
 
@@ -91,14 +105,23 @@ public sealed class StaticTests : IDisposable
     {
         var first = await App.AskAsync("/s/500.bin");
         var (tag, date) = (first["ETag"], first["Last-Modified"]);
-        async Task<int> StatusAsync(params string[] headers) => (await App.AskAsync("/s/500.bin", null, headers)).Status;
+        async Task<int> StatusAsync(params string[] headers) =>
+            (await App.AskAsync("/s/500.bin", null, headers)).Status;
 
         Assert.Equal(304, await StatusAsync($"If-None-Match: {tag}", "Range: bytes=0-1"));
         Assert.Equal(304, await StatusAsync($"If-Modified-Since: {date}"));
         Assert.Equal(200, await StatusAsync("If-None-Match: \"stale\"", $"If-Modified-Since: {date}"));
         Assert.Equal(412, await StatusAsync("If-Match: \"stale\""));
-        Assert.Equal((206, 206), (await StatusAsync("Range: bytes=0-1", $"If-Range: {tag}"), await StatusAsync("Range: bytes=0-1", $"If-Range: {date}")));
-        Assert.Equal((200, 200), (await StatusAsync("Range: bytes=0-1", "If-Range: \"stale\""), await StatusAsync("Range: bytes=0-1", $"If-Range: W/{tag}")));
+        Assert.Equal(
+            (206, 206),
+            (
+                await StatusAsync("Range: bytes=0-1", $"If-Range: {tag}"),
+                await StatusAsync("Range: bytes=0-1", $"If-Range: {date}")));
+        Assert.Equal(
+            (200, 200),
+            (
+                await StatusAsync("Range: bytes=0-1", "If-Range: \"stale\""),
+                await StatusAsync("Range: bytes=0-1", $"If-Range: W/{tag}")));
     }
 
     [Theory]
@@ -111,7 +134,9 @@ public sealed class StaticTests : IDisposable
     {
         var reply = await App.AskAsync("/s/site.css", null, accepted is null ? [] : [$"Accept-Encoding: {accepted}"]);
 
-        Assert.Equal((body, coding, "Accept-Encoding", "text/css; charset=utf-8"), (reply.Body, reply["Content-Encoding"], reply["Vary"], reply["Content-Type"]));
+        Assert.Equal(
+            (body, coding, "Accept-Encoding", "text/css; charset=utf-8"),
+            (reply.Body, reply["Content-Encoding"], reply["Vary"], reply["Content-Type"]));
     }
 
     [Fact]
@@ -126,13 +151,24 @@ public sealed class StaticTests : IDisposable
             MaxAge = TimeSpan.FromDays(1),
             Immutable = true,
         };
-        using var client = new App().Static("/s", Root, options).Static("/all", Root, new() { Dotfiles = Dotfiles.Allow }).Get("/**", _ => "next").CreateClient();
+        using var client = new App()
+            .Static("/s", Root, options)
+            .Static("/all", Root, new() { Dotfiles = Dotfiles.Allow })
+            .Get("/**", _ => "next")
+            .CreateClient();
 
-        Assert.True(await client.AskAsync("/s/docs?a=1") is { Status: 301 } moved && moved["Location"] == "/s/docs/?a=1");
-        Assert.True(await client.AskAsync("/s/about") is { Body: "about.html" } page && page["Cache-Control"] == "public, max-age=86400, immutable");
-        Assert.True(await client.AskAsync("/s/users/7") is { Body: "index.html" } shell && shell["Cache-Control"] == "no-cache");
-        Assert.Equal((404, 403), ((await client.AskAsync("/s/missing.js")).Status, (await client.AskAsync("/s/.env")).Status));
-        Assert.Equal((".env", "next"), (await client.GetStringAsync("/all/.env"), await client.GetStringAsync("/all/missing")));
+        Assert.True(
+            await client.AskAsync("/s/docs?a=1") is { Status: 301 } moved && moved["Location"] == "/s/docs/?a=1");
+        Assert.True(
+            await client.AskAsync("/s/about") is { Body: "about.html" } page
+                && page["Cache-Control"] == "public, max-age=86400, immutable");
+        Assert.True(
+            await client.AskAsync("/s/users/7") is { Body: "index.html" } shell
+                && shell["Cache-Control"] == "no-cache");
+        Assert.Equal(
+            (404, 403), ((await client.AskAsync("/s/missing.js")).Status, (await client.AskAsync("/s/.env")).Status));
+        Assert.Equal(
+            (".env", "next"), (await client.GetStringAsync("/all/.env"), await client.GetStringAsync("/all/missing")));
     }
 
     [Fact]
@@ -140,17 +176,26 @@ public sealed class StaticTests : IDisposable
     {
         var app = new App().Get("/f/**:path", Handler.Static(Root).OrElse(Handler.Static(_disk["public-other"])));
 
-        Assert.Equal(("README", "outside"), ((await app.AskAsync("/f/README")).Body, (await app.AskAsync("/f/secret.txt")).Body));
+        Assert.Equal(
+            ("README", "outside"),
+            ((await app.AskAsync("/f/README")).Body, (await app.AskAsync("/f/secret.txt")).Body));
         Assert.Throws<DirectoryNotFoundException>(() => Handler.Static(_disk["typo"]));
     }
 
     [Fact]
     public async Task Head_and_304_never_open_the_file()
     {
-        var app = new App().Static("/", new StaticSource((_, _) => new(new StaticFile(7, default) { ETag = "v" }), (_, _) => throw new IOException()));
+        var app =
+            new App()
+                .Static(
+                    "/",
+                    new StaticSource(
+                        (_, _) => new(new StaticFile(7, default) { ETag = "v" }), (_, _) => throw new IOException()));
 
         Assert.True(await app.AskAsync("HEAD /a") is { Status: 200 } head && head["Content-Length"] == "7");
-        Assert.Equal((304, 500), ((await app.AskAsync("/a", null, "If-None-Match: \"v\"")).Status, (await app.AskAsync("/a")).Status));
+        Assert.Equal(
+            (304, 500),
+            ((await app.AskAsync("/a", null, "If-None-Match: \"v\"")).Status, (await app.AskAsync("/a")).Status));
     }
 
     [Fact]
@@ -181,7 +226,9 @@ public sealed class StaticTests : IDisposable
         var reply = await app.AskAsync("/README");
 
         Assert.EndsWith("filename*=UTF-8''gr%C3%B6%C3%9Fe%20%22%E8%A1%A8%22.csv", reply["Content-Disposition"]);
-        Assert.Equal(("README", "text/csv; charset=utf-8", 404), (reply.Body, reply["Content-Type"], (await app.AskAsync("/none")).Status));
+        Assert.Equal(
+            ("README", "text/csv; charset=utf-8", 404),
+            (reply.Body, reply["Content-Type"], (await app.AskAsync("/none")).Status));
     }
 
     public void Dispose() => _disk.Dispose();

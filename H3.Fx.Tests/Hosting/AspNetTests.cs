@@ -36,9 +36,13 @@ public class AspNetTests
         });
         using var client = Client(web);
 
-        Assert.Equal(("h3 a%2Fb", "h3 a/b"), (await client.GetStringAsync("/base/api/items/a%252Fb"), await client.GetStringAsync("/api/items/a%2Fb")));
+        Assert.Equal(
+            ("h3 a%2Fb", "h3 a/b"),
+            (await client.GetStringAsync("/base/api/items/a%252Fb"), await client.GetStringAsync("/api/items/a%2Fb")));
         Assert.Equal("host put", (await client.AskAsync("PUT /api/items/1")).Body);
-        Assert.True(await client.AskAsync("POST /api/declined", new StringContent("yours")) is { Body: "yours" } declined && declined["By"] is null);
+        Assert.True(
+            await client.AskAsync("POST /api/declined", new StringContent("yours")) is { Body: "yours" } declined
+                && declined["By"] is null);
         Assert.True(await client.AskAsync("/other") is { Body: "host" } other && other["By"] is null);
         Assert.Equal(404, (await client.AskAsync("/missing")).Status);
     }
@@ -50,16 +54,21 @@ public class AspNetTests
             .WithServices(services =>
             {
                 services.AddDataProtection().UseEphemeralDataProtectionProvider();
-                services.AddAuthentication().AddCookie(options => (options.LoginPath, options.AccessDeniedPath) = ("/login", "/denied"));
+                services.AddAuthentication()
+                    .AddCookie(options => (options.LoginPath, options.AccessDeniedPath) = ("/login", "/denied"));
                 services.AddAuthorizationBuilder().AddPolicy("admin", policy => policy.RequireUserName("ada"));
             })
-            .Get("/in/:name", e => Result.Native(http => http.SignInAsync(new(new ClaimsIdentity([new(ClaimTypes.Name, e.Params["name"])], "test")))))
+            .Get(
+                "/in/:name", e =>
+                    Result.Native(http =>
+                        http.SignInAsync(new(new ClaimsIdentity([new(ClaimTypes.Name, e.Params["name"])], "test")))))
             .Use("/admin", Middleware.Authorize("admin"))
             .Get("/admin", e => e.User.Identity!.Name!)
             .ListenAsync();
         using var client = server.CreateClient();
         async Task<Reply> AsAsync(string name) =>
-            await client.AskAsync("/admin", null, $"Cookie: {(await client.AskAsync($"/in/{name}"))["Set-Cookie"]!.Split(';')[0]}");
+            await client.AskAsync(
+                "/admin", null, $"Cookie: {(await client.AskAsync($"/in/{name}"))["Set-Cookie"]!.Split(';')[0]}");
 
         Assert.Contains("/login", (await client.AskAsync("/admin"))["Location"]);
         Assert.Contains("/denied", (await AsAsync("bob"))["Location"]);
@@ -72,8 +81,10 @@ public class AspNetTests
     {
         var key = new EventKey<string>();
         await using var server = await new App()
-            .WithServices(services => services.AddRateLimiter(options => (options.RejectionStatusCode, options.GlobalLimiter) = (429,
-                PartitionedRateLimiter.Create<HttpContext, int>(_ => RateLimitPartition.GetConcurrencyLimiter(0, _ => new() { PermitLimit = 1 })))))
+            .WithServices(services =>
+                services.AddRateLimiter(options => (options.RejectionStatusCode, options.GlobalLimiter) = (429,
+                    PartitionedRateLimiter.Create<HttpContext, int>(
+                        _ => RateLimitPartition.GetConcurrencyLimiter(0, _ => new() { PermitLimit = 1 })))))
             .Use(async (e, next) => (await next(e.With(key, "carried"))).WithHeader("Request-Id", "7"))
             .Use(Middleware.AspNet(web => web.UseRateLimiter()))
             .Get("/:id", e => Result.EventStream(Sources.Of($"{e.Get(key)} {e.Params["id"]}").ThenWait()))
@@ -95,17 +106,21 @@ public class AspNetTests
         var app = new App()
             .OnOutcome((_, outcome) => outcomes.Add(outcome.Kind))
             .WithServices(services => services.AddResponseCompression())
-            .Use(Middleware.AspNet(web => web.Use((http, next) => Record.ExceptionAsync(() => next(http))).UseResponseCompression()))
+            .Use(
+                Middleware.AspNet(
+                    web => web.Use((http, next) => Record.ExceptionAsync(() => next(http))).UseResponseCompression()))
             .Get("/good", _ => Result.JsonArray(Enumerable.Range(0, 50_000)))
             .Get("/bad", _ => Result.JsonArray(Sources.Of(1).ThenThrow()));
         await using (var server = await app.ListenAsync(logs))
         {
             using var client = server.CreateClient();
             using var good = await client.OpenAsync("/good", "Accept-Encoding: gzip");
-            using var reader = new StreamReader(new GZipStream(await good.Content.ReadAsStreamAsync(), CompressionMode.Decompress));
+            using var reader =
+                new StreamReader(new GZipStream(await good.Content.ReadAsStreamAsync(), CompressionMode.Decompress));
 
             Assert.Equal($"[{string.Join(',', Enumerable.Range(0, 50_000))}]", await reader.ReadToEndAsync());
-            await Assert.ThrowsAsync<HttpRequestException>(() => client.AskAsync("/bad", null, "Accept-Encoding: gzip"));
+            await Assert.ThrowsAsync<HttpRequestException>(
+                () => client.AskAsync("/bad", null, "Accept-Encoding: gzip"));
         }
 
         Assert.Equal([OutcomeKind.Completed, OutcomeKind.SourceFailed], outcomes.Order());
@@ -115,7 +130,8 @@ public class AspNetTests
     [Fact]
     public async Task WebApplicationFactory_can_host_an_app_that_calls_RunAsync()
     {
-        await using var factory = new WebApplicationFactory<Program>().WithWebHostBuilder(web => web.UseSetting("Logging:LogLevel:Default", "None"));
+        await using var factory = new WebApplicationFactory<Program>()
+            .WithWebHostBuilder(web => web.UseSetting("Logging:LogLevel:Default", "None"));
         using var client = factory.CreateClient();
 
         Assert.Equal("<h1>Hello a b</h1>", await client.GetStringAsync("/hello/a%20b"));
@@ -127,9 +143,19 @@ public class AspNetTests
     {
         var (metrics, activities) = (new List<MetricSnapshot>(), new ObservableCollection<Activity>());
         var (traced, route) = (new Once<Activity>(), $"/{Guid.NewGuid():N}/:id");
-        activities.CollectionChanged += (_, change) => change.NewItems!.Cast<Activity>().Where(a => a.DisplayName.EndsWith(route, StringComparison.Ordinal)).ToList().ForEach(traced.Set);
-        using var meters = Sdk.CreateMeterProviderBuilder().AddMeter("H3.Fx", "Microsoft.AspNetCore.Hosting").AddInMemoryExporter(metrics).Build();
-        using var tracer = Sdk.CreateTracerProviderBuilder().AddSource("Microsoft.AspNetCore").AddInMemoryExporter(activities).Build();
+        activities.CollectionChanged += (_, change) =>
+            change.NewItems!.Cast<Activity>()
+                .Where(a => a.DisplayName.EndsWith(route, StringComparison.Ordinal))
+                .ToList()
+                .ForEach(traced.Set);
+        using var meters = Sdk.CreateMeterProviderBuilder()
+            .AddMeter("H3.Fx", "Microsoft.AspNetCore.Hosting")
+            .AddInMemoryExporter(metrics)
+            .Build();
+        using var tracer = Sdk.CreateTracerProviderBuilder()
+            .AddSource("Microsoft.AspNetCore")
+            .AddInMemoryExporter(activities)
+            .Build();
         var app = new App().Get(route, e =>
         {
             var sink = new EventSink(e);
@@ -149,7 +175,8 @@ public class AspNetTests
         List<string> Tags(string name)
         {
             var tags = new List<string>();
-            foreach (var point in metrics.Where(metric => metric.Name == name).SelectMany(metric => metric.MetricPoints))
+            foreach (var point in metrics.Where(metric => metric.Name == name)
+                .SelectMany(metric => metric.MetricPoints))
             {
                 foreach (var (key, value) in point.Tags)
                 {

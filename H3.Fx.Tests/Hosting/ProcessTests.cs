@@ -7,7 +7,8 @@ public class ProcessTests
     public async Task Sigterm_ends_event_streams_at_once_lets_a_finite_response_finish_and_flushes_the_log()
     {
         // With an hour's shutdown timeout, the process can only exit in time by ending the event stream itself.
-        using var sample = await SampleProcess.StartAsync("--shutdownTimeoutSeconds=3600", "--Logging:LogLevel:H3.Fx=Debug");
+        using var sample =
+            await SampleProcess.StartAsync("--shutdownTimeoutSeconds=3600", "--Logging:LogLevel:H3.Fx=Debug");
         using var ticks = await sample.Client.OpenAsync("/ticks");
         using var report = await sample.Client.OpenAsync("/report");
 
@@ -28,7 +29,8 @@ public class ProcessTests
         await using var first = await new App().ListenAsync();
         using var second = SampleProcess.Launch([$"--urls={first.Url}"]);
 
-        var output = await second.Process.StandardOutput.ReadToEndAsync().Soon() + await second.Process.StandardError.ReadToEndAsync();
+        var output = await second.Process.StandardOutput.ReadToEndAsync()
+            .Soon() + await second.Process.StandardError.ReadToEndAsync();
         await second.Process.WaitForExitAsync().Soon();
 
         Assert.Equal(1, second.Process.ExitCode);
@@ -38,7 +40,9 @@ public class ProcessTests
     [Fact]
     public async Task Port_is_honoured_and_the_address_is_printed_even_with_logging_off()
     {
-        using var sample = await SampleProcess.Launch(["--Logging:LogLevel:Default=None"], ("PORT", "0"), ("HOST", "127.0.0.1")).ListeningAsync();
+        using var sample =
+            await SampleProcess.Launch(["--Logging:LogLevel:Default=None"], ("PORT", "0"), ("HOST", "127.0.0.1"))
+                .ListeningAsync();
 
         Assert.NotEqual(3000, sample.Client.BaseAddress!.Port);
         Assert.Equal(200, (await sample.Client.AskAsync("/")).Status);

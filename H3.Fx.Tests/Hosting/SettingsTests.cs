@@ -20,8 +20,15 @@ public class SettingsTests
 
     [Fact]
     public void Settings_are_bound_from_their_section() => Assert.Equal(
-        new H3Options { WriteTimeout = TimeSpan.FromSeconds(2), Heartbeat = Timeout.InfiniteTimeSpan, MaxStreamedBodyBytes = 1L << 40 },
-        OptionsBinder.Bind(Configuration("H3Fx:WriteTimeout=00:00:02 h3fx:heartbeat=Infinite H3Fx:MaxStreamedBodyBytes=1099511627776")));
+        new H3Options
+        {
+            WriteTimeout = TimeSpan.FromSeconds(2),
+            Heartbeat = Timeout.InfiniteTimeSpan,
+            MaxStreamedBodyBytes = 1L << 40
+        },
+        OptionsBinder.Bind(
+            Configuration(
+                "H3Fx:WriteTimeout=00:00:02 h3fx:heartbeat=Infinite H3Fx:MaxStreamedBodyBytes=1099511627776")));
 
     [Theory]
     [InlineData("H3Fx:WriteTimeout=5", "hh:mm:ss")]

@@ -5,7 +5,9 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace H3.Fx.Tests.Interpreter;
 
-/// <summary>What a streamed item allocates, beyond its source's own. These run alone, since they measure the process.</summary>
+/// <summary>
+/// What a streamed item allocates, beyond its source's own. These run alone, since they measure the process.
+/// </summary>
 [Collection(nameof(SocketTests))]
 public class AllocationTests
 {
@@ -26,7 +28,9 @@ public class AllocationTests
     [Theory, MemberData(nameof(Names))]
     public async Task An_item_allocates_nothing(string name)
     {
-        var serve = new App().Get("/", _ => Streams[name]).ToRequestDelegate(new ServiceCollection().BuildServiceProvider());
+        var serve = new App()
+            .Get("/", _ => Streams[name])
+            .ToRequestDelegate(new ServiceCollection().BuildServiceProvider());
         var http = new DefaultHttpContext { Request = { Method = "GET" } };
         http.Features.Set<IHttpResponseBodyFeature>(new Discard());
         await Task.Run(() => serve(http));

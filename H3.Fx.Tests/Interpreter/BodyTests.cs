@@ -15,7 +15,8 @@ public class BodyTests
     public async Task A_declared_length_is_enforced_both_ways(int itemSize, int declared, bool failsAtEnd, bool isWhole)
     {
         var items = Sources.Of(new byte[itemSize], new byte[itemSize]);
-        var result = Result.Iterable(failsAtEnd ? items.ThenThrow() : items).WithHeader("Content-Length", $"{declared}");
+        var result =
+            Result.Iterable(failsAtEnd ? items.ThenThrow() : items).WithHeader("Content-Length", $"{declared}");
         await using var server = await new App().Get("/", _ => result).ListenAsync();
         using var client = server.CreateClient();
 
@@ -33,7 +34,8 @@ public class BodyTests
     [Fact]
     public async Task A_seekable_stream_is_sent_from_its_position_with_its_length()
     {
-        var reply = await Result.Stream(new MemoryStream("abcdef"u8.ToArray()) { Position = 2 }, "text/plain").SentAsync();
+        var reply =
+            await Result.Stream(new MemoryStream("abcdef"u8.ToArray()) { Position = 2 }, "text/plain").SentAsync();
 
         Assert.Equal(("cdef", "4"), (reply.Body, reply["Content-Length"]));
     }
@@ -50,7 +52,8 @@ public class BodyTests
             handler => new App().Use(Middleware.MapResult(_ => "other")).Use(_ => handler),
         ];
 
-        foreach (var (drop, line) in droppers.Select(drop => (drop, "/")).Append((handler => new App().Get("/", handler), "HEAD /")))
+        foreach (var (drop, line) in droppers.Select(drop => (drop, "/"))
+            .Append((handler => new App().Get("/", handler), "HEAD /")))
         {
             var stream = new SequenceStream("a");
             await drop(Handler.From(_ => Result.Stream(stream))).AskAsync(line);
@@ -69,13 +72,18 @@ public class BodyTests
     [Fact]
     public async Task Large_content_arrives_whole_and_a_client_that_stalls_on_it_is_evicted()
     {
-        var (text, time, outcome) = ("a" + string.Concat(Enumerable.Repeat("😀", 200_000)), new AnnouncingClock(), new Once<Outcome>());
-        using var client = new App().OnOutcome((_, ended) => outcome.Set(ended)).Get("/", _ => text).CreateClient(Http.With(time));
+        var (text, time, outcome) =
+            ("a" + string.Concat(Enumerable.Repeat("😀", 200_000)), new AnnouncingClock(), new Once<Outcome>());
+        using var client = new App()
+            .OnOutcome((_, ended) => outcome.Set(ended))
+            .Get("/", _ => text)
+            .CreateClient(Http.With(time));
 
         using var stalled = await client.OpenAsync();
         await time.AdvanceOnceAwaitedAsync(TimeSpan.FromSeconds(60));
 
         Assert.Equal(OutcomeKind.TimedOut, (await outcome).Kind);
-        Assert.True(await client.AskAsync("/") is var reply && reply.Body == text && reply["Content-Length"] == "800001");
+        Assert.True(
+            await client.AskAsync("/") is var reply && reply.Body == text && reply["Content-Length"] == "800001");
     }
 }

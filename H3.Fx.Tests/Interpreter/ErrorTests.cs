@@ -5,9 +5,11 @@ public class ErrorTests
     [Fact]
     public async Task An_error_is_problem_json_with_its_data_and_headers()
     {
-        var error = Result.Error(429, "Slow down.", new { RetryIn = 3 }, type: "urn:rate").WithHeader("Retry-After", "3");
+        var error =
+            Result.Error(429, "Slow down.", new { RetryIn = 3 }, type: "urn:rate").WithHeader("Retry-After", "3");
 
-        var replies = new[] { await error.SentAsync(), await new App().Get("/", _ => throw new HttpException(error)).AskAsync() };
+        var replies =
+            new[] { await error.SentAsync(), await new App().Get("/", _ => throw new HttpException(error)).AskAsync() };
 
         Assert.All(replies, reply => Assert.Equal(
             (429, "application/problem+json", "3",
@@ -18,7 +20,8 @@ public class ErrorTests
     [Theory]
     [InlineData("Production", false)]
     [InlineData("Development", true)]
-    public async Task An_unexpected_exception_is_logged_once_and_shown_only_in_development(string environment, bool isShown)
+    public async Task An_unexpected_exception_is_logged_once_and_shown_only_in_development(
+        string environment, bool isShown)
     {
         var (logs, early, late) = (new Logs(), new FormatException("db password"), new FormatException("late"));
         var app = new App()
@@ -37,7 +40,8 @@ public class ErrorTests
             Assert.Equal((500, "7", isShown), (reply.Status, reply["Request-Id"], reply.Body.Contains("db password")));
         }
 
-        Assert.Equal([early, late], logs.Errors.Select(entry => entry.Exception!.GetBaseException()).OrderBy(e => e.Message));
+        Assert.Equal(
+            [early, late], logs.Errors.Select(entry => entry.Exception!.GetBaseException()).OrderBy(e => e.Message));
     }
 
     [Fact]
@@ -56,7 +60,9 @@ public class ErrorTests
 
         foreach (var result in results)
         {
-            Assert.Equal("""{"type":"about:blank","title":"Internal Server Error","status":500}""", (await result.SentAsync()).Body);
+            Assert.Equal(
+                """{"type":"about:blank","title":"Internal Server Error","status":500}""",
+                (await result.SentAsync()).Body);
         }
     }
 }

@@ -13,7 +13,8 @@ public partial class JsonTests
         Assert.Equal(("""{"userName":"é","tags":[1]}""", "28"), (reply.Body, reply["Content-Length"]));
         Assert.Equal("null", (await Result.Json<Animal?>(null).SentAsync()).Body);
         Assert.Equal("""{"tricks":2,"name":"Rex"}""", (await Result.Json<Animal>(new Dog("Rex", 2)).SentAsync()).Body);
-        Assert.Equal("[1]", (await ((Result.Json)Result.Json(new Animal("")) with { Value = new[] { 1 } }).SentAsync()).Body);
+        Assert.Equal(
+            "[1]", (await ((Result.Json)Result.Json(new Animal("")) with { Value = new[] { 1 } }).SentAsync()).Body);
     }
 
     [Fact]
@@ -21,7 +22,8 @@ public partial class JsonTests
     {
         var logs = new Logs();
         var app = new App()
-            .WithServices(services => services.ConfigureHttpJsonOptions(json => json.SerializerOptions.TypeInfoResolverChain.Clear()))
+            .WithServices(services =>
+                services.ConfigureHttpJsonOptions(json => json.SerializerOptions.TypeInfoResolverChain.Clear()))
             .WithJson(Generated.Default)
             .Post("/", async e => Result.Json(await e.Body.ReadJsonAsync<Animal>()))
             .Get("/events", _ => Result.EventStream(Sources.Of<object>(1L, new Animal("Rex"))))
@@ -29,7 +31,9 @@ public partial class JsonTests
         await using (var server = await app.StartInMemoryAsync(configure: logs.Capture))
         {
             using var client = server.CreateClient();
-            Assert.Equal("""{"name":"Rex"}""", (await client.AskAsync("POST /", Http.Content("""{"name":"Rex"}""", "application/json"))).Body);
+            Assert.Equal(
+                """{"name":"Rex"}""",
+                (await client.AskAsync("POST /", Http.Content("""{"name":"Rex"}""", "application/json"))).Body);
             Assert.Equal("data: 1\n\ndata: {\"name\":\"Rex\"}\n\n", await client.GetStringAsync("/events"));
             Assert.Equal(500, (await client.AskAsync("/missing")).Status);
         }
@@ -39,7 +43,9 @@ public partial class JsonTests
 
     [Fact]
     public async Task A_large_value_arrives_whole() =>
-        Assert.Equal($"[{string.Join(',', Enumerable.Range(0, 100_000))}]", (await Result.Json(Enumerable.Range(0, 100_000)).SentAsync()).Body);
+        Assert.Equal(
+            $"[{string.Join(',', Enumerable.Range(0, 100_000))}]",
+            (await Result.Json(Enumerable.Range(0, 100_000)).SentAsync()).Body);
 
     [Fact]
     public async Task A_lazy_sequence_inside_a_value_is_pulled_with_backpressure_and_released()
@@ -58,8 +64,9 @@ public partial class JsonTests
     }
 
     [Fact]
-    public Task A_lazy_sequence_that_fails_inside_a_value_breaks_the_transfer() => Assert.ThrowsAsync<HttpRequestException>(
-        () => Result.Json(new { Rows = Enumerable.Range(0, 100_000).ToAsyncEnumerable().ThenThrow() }).SentAsync());
+    public Task A_lazy_sequence_that_fails_inside_a_value_breaks_the_transfer() =>
+        Assert.ThrowsAsync<HttpRequestException>(
+            () => Result.Json(new { Rows = Enumerable.Range(0, 100_000).ToAsyncEnumerable().ThenThrow() }).SentAsync());
 
     private record Animal(string Name);
 

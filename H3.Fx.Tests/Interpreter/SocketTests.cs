@@ -13,10 +13,12 @@ public class SocketTests
     [Fact]
     public async Task An_aborted_download_closes_its_file()
     {
-        var file = new FileStream(Path.GetTempFileName(), FileMode.Open, FileAccess.ReadWrite, FileShare.None, 0, FileOptions.DeleteOnClose);
+        var file = new FileStream(
+            Path.GetTempFileName(), FileMode.Open, FileAccess.ReadWrite, FileShare.None, 0, FileOptions.DeleteOnClose);
         file.SetLength(1 << 30);
         var handle = file.SafeFileHandle;
-        await using (var server = await App.Get("/", _ => Result.Stream(() => file)).ListenAsync(time: new AnnouncingClock()))
+        await using (var server =
+            await App.Get("/", _ => Result.Stream(() => file)).ListenAsync(time: new AnnouncingClock()))
         {
             await using (var connection = await server.SendRawAsync(Get))
             {
@@ -45,8 +47,12 @@ public class SocketTests
     public async Task An_endless_source_and_a_stalled_client_keep_memory_flat()
     {
         var heap = new Once<long>();
-        var endless = Sources.Endless(0).Select(_ => new byte[1024]).ToAsyncEnumerable().Finally(() => heap.Set(GC.GetTotalMemory(true)));
-        await using var server = await App.Get("/", _ => Result.Iterable(endless)).ListenAsync(args: "--H3Fx:WriteTimeout=00:00:01");
+        var endless = Sources.Endless(0)
+            .Select(_ => new byte[1024])
+            .ToAsyncEnumerable()
+            .Finally(() => heap.Set(GC.GetTotalMemory(true)));
+        await using var server =
+            await App.Get("/", _ => Result.Iterable(endless)).ListenAsync(args: "--H3Fx:WriteTimeout=00:00:01");
         var (before, allocated) = (GC.GetTotalMemory(true), GC.GetTotalAllocatedBytes());
 
         await using var stalled = await server.SendRawAsync(Get);

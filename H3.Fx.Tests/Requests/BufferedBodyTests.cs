@@ -8,7 +8,8 @@ public class BufferedBodyTests
     private static readonly App App = new App()
         .Post("/text", async e => await e.Body.ReadTextAsync())
         .All("/json", async e => (await e.Body.ReadJsonAsync<Person>()).Name)
-        .Post("/small", async e => await e.Body.ReadTextAsync()).WithRouteOptions(o => o with { MaxBufferedBodyBytes = 4 })
+        .Post("/small", async e => await e.Body.ReadTextAsync())
+        .WithRouteOptions(o => o with { MaxBufferedBodyBytes = 4 })
         .Post("/shape", async e => $"{await e.Body.ReadJsonAsync<Shape>()}")
         .Delete("/item", _ => Result.NoContent());
 
@@ -45,9 +46,11 @@ public class BufferedBodyTests
     [InlineData("/shape", "{\"r\":1}", "utf-8", 400, "which kind")]
     [InlineData("/shape", "{\"r\":1e999,\"$type\":\"c\"}", "utf-8", 400, "too large a number in 'r'")]
     [InlineData("/small", "12345", "utf-8", 413, "4 bytes")]
-    public async Task Bad_input_gets_a_4xx_that_names_the_cause(string path, string latin1, string charset, int status, string cause)
+    public async Task Bad_input_gets_a_4xx_that_names_the_cause(
+        string path, string latin1, string charset, int status, string cause)
     {
-        var reply = await App.AskAsync($"POST {path}", Http.Content(Encoding.Latin1.GetBytes(latin1), $"text/plain; charset={charset}"));
+        var reply = await App.AskAsync(
+            $"POST {path}", Http.Content(Encoding.Latin1.GetBytes(latin1), $"text/plain; charset={charset}"));
 
         Assert.Equal(status, reply.Status);
         Assert.Contains(cause, reply.Detail);
@@ -65,7 +68,8 @@ public class BufferedBodyTests
     {
         var reply = await new App()
             .Use(async (e, next) => (await e.Body.ReadBytesAsync()).Length == 14 ? await next(e) : Result.Error(401))
-            .Post("/", async e => Result.Iterable(e.Body.Chunks()).WithHeader("Name", (await e.Body.ReadJsonAsync<Person>()).Name))
+            .Post("/", async e =>
+                Result.Iterable(e.Body.Chunks()).WithHeader("Name", (await e.Body.ReadJsonAsync<Person>()).Name))
             .AskAsync("POST /", Http.Content("""{"name":"ada"}""", "application/json"));
 
         Assert.Equal(("ada", """{"name":"ada"}"""), (reply["Name"], reply.Body));

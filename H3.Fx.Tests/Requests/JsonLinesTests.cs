@@ -4,9 +4,12 @@ namespace H3.Fx.Tests.Requests;
 
 public class JsonLinesTests
 {
-    private static readonly Handler Names = async e => string.Join('|', await e.Body.JsonLines<Row>().Select(row => row.Name).ToListAsync());
+    private static readonly Handler Names = async e =>
+        string.Join('|', await e.Body.JsonLines<Row>().Select(row => row.Name).ToListAsync());
 
-    private static readonly App App = new App().Configure(o => o with { MaxLineBytes = 40, MaxJsonDepth = 3 }).Post("/", Names);
+    private static readonly App App = new App()
+        .Configure(o => o with { MaxLineBytes = 40, MaxJsonDepth = 3 })
+        .Post("/", Names);
 
     [Theory]
     [InlineData("1\n2\n", "utf-8")]
@@ -18,7 +21,8 @@ public class JsonLinesTests
     [InlineData("\uFEFF1\r\n2", "utf-32BE")]
     public async Task Lines_as_people_save_them_read_the_same_however_they_are_split(string layout, string encoding)
     {
-        var bytes = Encoding.GetEncoding(encoding).GetBytes(layout.Replace("1", """{"name":"é"}""").Replace("2", """{"name":"😀"}"""));
+        var bytes = Encoding.GetEncoding(encoding)
+            .GetBytes(layout.Replace("1", """{"name":"é"}""").Replace("2", """{"name":"😀"}"""));
 
         Assert.Equal("é|😀", (await App.AskAsync("POST /", Http.Content(bytes))).Body);
         await (StreamLaws.ForUpload(Names, EventBuilder.Post().WithBody(bytes)) with { Count = 40 }).VerifyAsync();
@@ -41,7 +45,11 @@ public class JsonLinesTests
 
     [Fact]
     public async Task A_declared_code_page_is_followed() => Assert.Equal(
-        "é", (await App.AskAsync("POST /", Http.Content(Encoding.Latin1.GetBytes("{\"name\":\"é\"}"), "application/jsonl; charset=windows-1252"))).Body);
+        "é",
+        (await App.AskAsync(
+            "POST /",
+            Http.Content(
+                Encoding.Latin1.GetBytes("{\"name\":\"é\"}"), "application/jsonl; charset=windows-1252"))).Body);
 
     private sealed record Row(string Name);
 }

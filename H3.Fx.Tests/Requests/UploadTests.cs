@@ -8,7 +8,8 @@ public class UploadTests
 {
     private const string Head = "POST / HTTP/1.1\r\nHost: localhost\r\n";
 
-    private static readonly App Counter = new App().Post("/", async e => $"{await e.Body.Chunks().Select(c => (long)c.Length).SumAsync()}");
+    private static readonly App Counter =
+        new App().Post("/", async e => $"{await e.Body.Chunks().Select(c => (long)c.Length).SumAsync()}");
 
     [Fact]
     public async Task Kestrels_own_limit_does_not_contradict_ours()
@@ -86,7 +87,8 @@ public class UploadTests
         {
             await using var connection = await server.SendRawAsync(Head + start);
             await ended;
-            await connection.WriteAsync(Encoding.ASCII.GetBytes($"{rest}GET /next HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n"));
+            await connection.WriteAsync(
+                Encoding.ASCII.GetBytes($"{rest}GET /next HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n"));
 
             Assert.EndsWith("next", await new StreamReader(connection).ReadToEndAsync().Soon());
         }

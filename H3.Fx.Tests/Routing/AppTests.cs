@@ -10,8 +10,19 @@ public class AppTests
     public async Task Each_route_method_answers_its_own_method()
     {
         Func<Event, Result> echo = e => Result.NoContent().WithHeader("Route", e.Route!.Method);
-        var app = new App().Get("/", echo).Post("/", echo).Put("/", echo).Patch("/", echo).Delete("/", echo).Head("/", echo)
-            .Options("/", echo).Trace("/", echo).Connect("/", echo).Query("/", echo).On("purge", "/", echo).All("/", echo);
+        var app = new App()
+            .Get("/", echo)
+            .Post("/", echo)
+            .Put("/", echo)
+            .Patch("/", echo)
+            .Delete("/", echo)
+            .Head("/", echo)
+                .Options("/", echo)
+                .Trace("/", echo)
+                .Connect("/", echo)
+                .Query("/", echo)
+                .On("purge", "/", echo)
+                .All("/", echo);
         using var client = app.CreateClient();
 
         foreach (var method in "GET POST PUT PATCH DELETE HEAD OPTIONS TRACE CONNECT QUERY PURGE".Split(' '))
@@ -40,22 +51,27 @@ public class AppTests
 
     [Fact]
     public async Task A_wildcard_answers_where_the_static_route_has_another_method() =>
-        Assert.Equal("wild", (await new App().Post("/a/new", _ => "new").All("/a/**", _ => "wild").AskAsync("/a/new")).Body);
+        Assert.Equal(
+            "wild", (await new App().Post("/a/new", _ => "new").All("/a/**", _ => "wild").AskAsync("/a/new")).Body);
 
     [Fact]
     public async Task Routes_that_share_a_node_keep_their_own_parameter_names()
     {
         var app = new App().Get("/u/:id", e => $"id {e.Params["id"]}").Put("/u/:name", e => $"name {e.Params["name"]}");
 
-        Assert.Equal(("id 7", "name ada"), ((await app.AskAsync("/u/7")).Body, (await app.AskAsync("PUT /u/ada")).Body));
+        Assert.Equal(
+            ("id 7", "name ada"), ((await app.AskAsync("/u/7")).Body, (await app.AskAsync("PUT /u/ada")).Body));
     }
 
     [Fact]
     public async Task A_name_keeps_its_hyphen_beside_a_suffix()
     {
-        var app = new App().Get("/d/:doc-id", e => $"page {e.Params["doc-id"]}").Get("/d/:doc-id.pdf", e => $"pdf {e.Params["doc-id"]}");
+        var app = new App()
+            .Get("/d/:doc-id", e => $"page {e.Params["doc-id"]}")
+            .Get("/d/:doc-id.pdf", e => $"pdf {e.Params["doc-id"]}");
 
-        Assert.Equal(("page a-1", "pdf a-1"), ((await app.AskAsync("/d/a-1")).Body, (await app.AskAsync("/d/a-1.pdf")).Body));
+        Assert.Equal(
+            ("page a-1", "pdf a-1"), ((await app.AskAsync("/d/a-1")).Body, (await app.AskAsync("/d/a-1.pdf")).Body));
     }
 
     [Theory]
@@ -66,7 +82,8 @@ public class AppTests
     [InlineData("/staff", 404)]
     [InlineData("/staffing/1", 404)]
     public async Task A_scoped_guard_runs_whenever_the_handler_would(string path, int status) =>
-        Assert.Equal(status, (await new App().Get("/staff/:id", _ => "secret").Use("/staff/:id", Deny).AskAsync(path)).Status);
+        Assert.Equal(
+            status, (await new App().Get("/staff/:id", _ => "secret").Use("/staff/:id", Deny).AskAsync(path)).Status);
 
     [Theory, InlineData("/f/private%2Fx"), InlineData("/f//private/x")]
     public async Task A_guard_covers_each_spelling_that_a_wildcard_reads_as_its_path(string path) =>
@@ -74,7 +91,9 @@ public class AppTests
 
     [Fact]
     public async Task A_guard_on_a_named_rest_also_covers_a_strict_apps_slashes() =>
-        Assert.Equal(401, (await new App().WithStrictSlashes().Get("/f/**:p", _ => "").Use("/f/**:p", Deny).AskAsync("/f//")).Status);
+        Assert.Equal(
+            401,
+            (await new App().WithStrictSlashes().Get("/f/**:p", _ => "").Use("/f/**:p", Deny).AskAsync("/f//")).Status);
 
     [Fact]
     public async Task Scoped_middleware_sees_its_own_parameters_and_the_handler_its_own()
@@ -89,12 +108,16 @@ public class AppTests
 
     [Fact]
     public async Task A_mount_does_not_reach_a_longer_segment() =>
-        Assert.Equal(404, (await new App().Mount("/shop", new App().Use(Deny).All("/**", _ => "")).AskAsync("/shopping")).Status);
+        Assert.Equal(
+            404,
+            (await new App().Mount("/shop", new App().Use(Deny).All("/**", _ => "")).AskAsync("/shopping")).Status);
 
     [Fact]
     public async Task Apps_at_one_prefix_keep_their_middleware_to_themselves()
     {
-        var app = new App().Mount("/api", new App().Use(Deny).Get("/a", _ => "")).Mount("/api", new App().Get("/b", _ => ""));
+        var app = new App()
+            .Mount("/api", new App().Use(Deny).Get("/a", _ => ""))
+            .Mount("/api", new App().Get("/b", _ => ""));
 
         Assert.Equal((401, 200), ((await app.AskAsync("/api/a")).Status, (await app.AskAsync("/api/b")).Status));
     }
@@ -109,7 +132,11 @@ public class AppTests
             return next.MapResult(result => result.AppendHeader("Trail", name));
         };
         var inner = new App().Get("/a", _ => "").Use(Mark("inner")).Get("/b", _ => "").Use("/b", Mark("scoped"));
-        using var client = new App().Use(Mark("first")).Mount("/:tenant", new App().Mount("/v1", inner)).Use(Mark("second")).CreateClient();
+        using var client = new App()
+            .Use(Mark("first"))
+            .Mount("/:tenant", new App().Mount("/v1", inner))
+            .Use(Mark("second"))
+            .CreateClient();
 
         Assert.Equal(["inner", "second", "first"], (await client.AskAsync("/t/v1/a")).Headers["Trail"]);
         Assert.Equal(["scoped", "inner", "second", "first"], (await client.AskAsync("/t/v1/b")).Headers["Trail"]);
@@ -161,7 +188,8 @@ public class AppTests
     {
         var app = new App().Get("/api/:id", _ => "").Mount("/api", new App().Get("/:name", _ => ""));
 
-        Assert.Contains("'GET /api/:name'", (await Assert.ThrowsAsync<ArgumentException>(() => app.AskAsync())).Message);
+        Assert.Contains(
+            "'GET /api/:name'", (await Assert.ThrowsAsync<ArgumentException>(() => app.AskAsync())).Message);
     }
 
     [Fact]
@@ -179,7 +207,8 @@ public class AppTests
     [Fact]
     public async Task Settings_are_layered_from_configuration_to_app_to_mount_to_route()
     {
-        static Func<H3Options, H3Options> Append(int digit) => o => o with { PushBufferCapacity = (o.PushBufferCapacity * 10) + digit };
+        static Func<H3Options, H3Options> Append(int digit) => o =>
+            o with { PushBufferCapacity = (o.PushBufferCapacity * 10) + digit };
         Func<Event, Result> show = e => $"{e.Options.PushBufferCapacity}";
         var inner = new App().Get("/route", show).WithRouteOptions(Append(4)).Get("/", show).Configure(Append(3));
         await using var server = await new App().Get("/", show).Mount("/m", inner).Configure(Append(2))

@@ -9,7 +9,10 @@ public class HookTests
     [Fact]
     public async Task Hooks_run_in_order_outside_the_middleware()
     {
-        await Watched(new App().Use(Middleware.MapResult(result => result.WithStatus(503))).Get("/", _ => throw new FormatException()))
+        await Watched(
+            new App()
+                .Use(Middleware.MapResult(result => result.WithStatus(503)))
+                .Get("/", _ => throw new FormatException()))
             .AskAsync();
 
         Assert.Equal(["request /", "response 503", "error FormatException", "outcome Completed 503"], _seen);
@@ -28,7 +31,9 @@ public class HookTests
     [Fact]
     public async Task A_mounted_apps_hooks_hear_only_of_requests_that_it_answers()
     {
-        var app = new App().Mount("/", Watched(new App().Get("/declined", _ => Result.Pass()))).Get("/**", _ => "other");
+        var app = new App()
+            .Mount("/", Watched(new App().Get("/declined", _ => Result.Pass())))
+            .Get("/**", _ => "other");
 
         await app.AskAsync("/elsewhere");
         await app.AskAsync("/declined");

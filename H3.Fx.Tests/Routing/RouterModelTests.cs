@@ -26,7 +26,8 @@ public class RouterModelTests
         select new Model(method, kinds, tail);
 
     private static readonly Gen<string[]> Paths =
-        from length in Gen.Choose(0, 4) from segments in Gen.Elements("a", "a", "1", "x.png", "a/b", "").ArrayOf(length) select segments;
+        from length in Gen.Choose(
+            0, 4) from segments in Gen.Elements("a", "a", "1", "x.png", "a/b", "").ArrayOf(length) select segments;
 
     [Property(MaxTest = 1000)]
     public Property The_tree_agrees_with_a_naive_matcher_after_insertions_and_removals() => Prop.ForAll(
@@ -53,13 +54,15 @@ public class RouterModelTests
             Assert.Equal(routes.Count, router.Count);
             Assert.Equal(expected.FirstOrDefault(), router.Find(method, path)?.Value);
             Assert.Equal(expected, router.FindAll(method, path).Reverse().Select(match => match.Value));
-            Assert.All(router.FindAll(method, path), match => Assert.Equal(match.Value.Captures(trimmed), match.Params.Values));
+            Assert.All(router.FindAll(method, path), match =>
+                Assert.Equal(match.Value.Captures(trimmed), match.Params.Values));
         });
 
     private sealed record Model(string Method, int[] Segments, string Tail)
     {
-        public string Pattern => string.Concat(Segments.Select((kind, at) => "/" + Kinds[kind].Text.Replace("#", $"{at}"))) + Tail
-            is [_, ..] text ? text : "/";
+        public string Pattern =>
+            string.Concat(Segments.Select((kind, at) => "/" + Kinds[kind].Text.Replace("#", $"{at}"))) + Tail
+                is [_, ..] text ? text : "/";
 
         public bool Answers(string method) => Method == "*" || Method == method || (Method, method) is ("GET", "HEAD");
 

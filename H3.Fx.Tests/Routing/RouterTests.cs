@@ -52,7 +52,9 @@ public class RouterTests
 
         var match = router.Find("GET", path);
 
-        Assert.Equal(captured, match is { Params: var values } ? string.Join(' ', values.Select(p => $"{p.Key}={p.Value}")) : null);
+        Assert.Equal(
+            captured,
+            match is { Params: var values } ? string.Join(' ', values.Select(p => $"{p.Key}={p.Value}")) : null);
     }
 
     [Theory]
@@ -84,7 +86,8 @@ public class RouterTests
     [InlineData("/a", "/a/")]
     [InlineData("/:a.png", "/*.png")]
     public void A_duplicate_names_both_patterns(string first, string second) => Assert.Equal(
-        $"The route 'GET {second}' is a duplicate of 'GET {first}'.", Assert.Throws<ArgumentException>(() => Of(first, second)).Message);
+        $"The route 'GET {second}' is a duplicate of 'GET {first}'.",
+        Assert.Throws<ArgumentException>(() => Of(first, second)).Message);
 
     [Fact]
     public void All_matches_come_from_least_to_most_specific_in_any_order_of_insertion()
@@ -113,7 +116,9 @@ public class RouterTests
         router.Add("GET", "/a/", 2);
         router.Add("GET", "/b/:id", 3);
 
-        Assert.Equal([0, 1, 2, null, null], new[] { "/", "/a", "/a/", "/b/1/", "/b/" }.Select(path => router.Find("GET", path)?.Value));
+        Assert.Equal(
+            [0, 1, 2, null, null],
+            new[] { "/", "/a", "/a/", "/b/1/", "/b/" }.Select(path => router.Find("GET", path)?.Value));
     }
 
     [Fact]
@@ -127,7 +132,9 @@ public class RouterTests
 
     [Fact]
     public void A_hostile_segment_cannot_make_a_constraint_backtrack() =>
-        Assert.Null(Of("/:x((a+)+b)", "/*-*-*-*-*-*.png").Find("GET", $"/{new string('a', 100_000)}{new string('-', 100_000)}"));
+        Assert.Null(
+            Of("/:x((a+)+b)", "/*-*-*-*-*-*.png")
+                .Find("GET", $"/{new string('a', 100_000)}{new string('-', 100_000)}"));
 
     [Fact]
     public void Backtracking_tests_each_constraint_once()
@@ -161,7 +168,9 @@ public class RouterTests
         static long Allocated(int count)
         {
             var before = GC.GetAllocatedBytesForCurrentThread();
-            Enumerable.Range(0, count).Aggregate(new App(), (app, i) => app.Get($@"/r{i}/:id(\d+)", _ => "")).ToHandler();
+            Enumerable.Range(0, count)
+                .Aggregate(new App(), (app, i) => app.Get($@"/r{i}/:id(\d+)", _ => ""))
+                .ToHandler();
             return GC.GetAllocatedBytesForCurrentThread() - before;
         }
 

@@ -22,7 +22,8 @@ public class HandlerLibraryTests
     {
         var app = new App()
             .Use(Redaction.Mask("hunter2"))
-            .Get("/", _ => Result.Csv(Sources.Of("a,\"b\"", "hunter2"), ("text", text => text), ("n", text => $"{text.Length}")));
+            .Get("/", _ =>
+                Result.Csv(Sources.Of("a,\"b\"", "hunter2"), ("text", text => text), ("n", text => $"{text.Length}")));
 
         Assert.Equal("text,n\r\n\"a,\"\"b\"\"\",5\r\n***,7\r\n", (await app.AskAsync()).Body);
     }

@@ -9,9 +9,10 @@ namespace H3.Fx.Tests.Samples;
 /// <summary>The tour in a real browser. With H3FX_SCREENSHOTS set to a folder, it also leaves pictures there.</summary>
 public sealed class TourTests : IAsyncLifetime
 {
-    private static readonly string? Chromium = (Environment.GetEnvironmentVariable("PATH") ?? "").Split(Path.PathSeparator)
-        .SelectMany(folder => new[] { "chromium", "chromium-browser", "google-chrome" }, Path.Combine)
-        .FirstOrDefault(File.Exists);
+    private static readonly string? Chromium = (Environment.GetEnvironmentVariable("PATH") ?? "")
+        .Split(Path.PathSeparator)
+            .SelectMany(folder => new[] { "chromium", "chromium-browser", "google-chrome" }, Path.Combine)
+            .FirstOrDefault(File.Exists);
 
     private readonly ConcurrentQueue<string> _trouble = new();
     private SampleProcess _sample = null!;
@@ -83,7 +84,12 @@ public sealed class TourTests : IAsyncLifetime
     {
         var page = await OpenAsync();
 
-        foreach (var (fault, outcome) in new[] { ("abort", "ClientGone"), ("stall", "TimedOut"), ("fail", "SourceFailed") })
+        foreach (var (fault, outcome) in new[]
+        {
+            ("abort", "ClientGone"),
+            ("stall", "TimedOut"),
+            ("fail", "SourceFailed")
+        })
         {
             await page.Locator($"[name={fault}]").ClickAsync();
             await Expect(page.Locator("#outcome")).ToHaveTextAsync(outcome);
@@ -131,7 +137,8 @@ public sealed class TourTests : IAsyncLifetime
         page.PageError += (_, error) => _trouble.Enqueue(error);
         page.Request += (_, request) =>
         {
-            if (request.Url.StartsWith("http", StringComparison.Ordinal) && !request.Url.StartsWith(site, StringComparison.Ordinal))
+            if (request.Url.StartsWith("http", StringComparison.Ordinal)
+                && !request.Url.StartsWith(site, StringComparison.Ordinal))
             {
                 _trouble.Enqueue(request.Url);
             }

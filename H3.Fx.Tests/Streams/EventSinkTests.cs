@@ -24,7 +24,9 @@ public class EventSinkTests
             return Result.EventStream(sink);
         }).AskAsync();
 
-        Assert.Equal("data: text\n\ndata: {\"a\":1}\n\nevent: e\ndata: full\nid: 1\nretry: 1000\n\n: note\n\n: ping\n\n", reply.Body);
+        Assert.Equal(
+            "data: text\n\ndata: {\"a\":1}\n\nevent: e\ndata: full\nid: 1\nretry: 1000\n\n: note\n\n: ping\n\n",
+            reply.Body);
     }
 
     [Fact]
@@ -120,7 +122,12 @@ public class EventSinkTests
     [Fact]
     public async Task A_handler_that_fills_it_before_returning_it_does_not_hang()
     {
-        var sink = new EventSink((new EventBuilder { Options = new() { PushBufferCapacity = 1, WriteTimeout = TimeSpan.FromMilliseconds(1) } }).Build());
+        var sink =
+            new EventSink(
+                (new EventBuilder
+                {
+                    Options = new() { PushBufferCapacity = 1, WriteTimeout = TimeSpan.FromMilliseconds(1) }
+                }).Build());
 
         Assert.True(await sink.PushAsync(1));
         Assert.False(await sink.PushAsync(2).Soon());

@@ -20,7 +20,8 @@ public class FlatJsonTests
         ["references"] = options => options.ReferenceHandler = ReferenceHandler.Preserve,
         ["no read-only"] = options => options.IgnoreReadOnlyProperties = true,
         ["converter"] = options => options.Converters.Add(new Shouting()),
-        ["redaction"] = options => options.TypeInfoResolver = new DefaultJsonTypeInfoResolver().WithAddedModifier(Redact),
+        ["redaction"] = options =>
+            options.TypeInfoResolver = new DefaultJsonTypeInfoResolver().WithAddedModifier(Redact),
     };
 
     public static TheoryData<string> Names => [.. SetUps.Keys];
@@ -28,7 +29,17 @@ public class FlatJsonTests
     [Property(MaxTest = 20)]
     public Task Any_values_give_the_serialisers_bytes(Everything[] values) => AssertSameAsync(
         [.. values.Where(value => value is null || (double.IsFinite(value.Wide) && float.IsFinite(value.Narrow))),
-         new("é\"<+\ud800😀", true, int.MinValue, long.MinValue, float.Epsilon, double.MinValue, -0.0000000000000000000000000001m, default, default, default),
+         new(
+             "é\"<+\ud800😀",
+             true,
+             int.MinValue,
+             long.MinValue,
+             float.Epsilon,
+             double.MinValue,
+             -0.0000000000000000000000000001m,
+             default,
+             default,
+             default),
          new("", false, 0, 0, -0f, 1e21, decimal.MinValue, Guid.NewGuid(), DateTime.Now, DateTimeOffset.Now)],
         _ => { });
 
@@ -38,7 +49,8 @@ public class FlatJsonTests
         var (random, text, taken) = (new Random(1), new byte[32], 0);
         for (var i = 0; i < 300_000; i++)
         {
-            var value = (random.NextInt64(long.MinValue, long.MaxValue) >> random.Next(64)) / Math.Pow(10, random.Next(9));
+            var value =
+                (random.NextInt64(long.MinValue, long.MaxValue) >> random.Next(64)) / Math.Pow(10, random.Next(9));
             if (ShortDecimal.TryFormat(value, text, out var length))
             {
                 taken++;
@@ -63,7 +75,14 @@ public class FlatJsonTests
         var json = EventBuilder.Get().Build().Exchange.Host.Json;
         bool IsFlat<T>(T _) => json.Flat<T>() is not null;
 
-        Assert.Equal([true, true, true, false], [IsFlat<Everything?>(null), IsFlat(new { A = 1 }), IsFlat(new Attributed()), IsFlat(new { A = new int[1] })]);
+        Assert.Equal(
+            [true, true, true, false],
+            [
+                IsFlat<Everything?>(null),
+                IsFlat(new { A = 1 }),
+                IsFlat(new Attributed()),
+                IsFlat(new { A = new int[1] })
+            ]);
     }
 
     [Fact]
@@ -80,7 +99,9 @@ public class FlatJsonTests
             .Get("/one", _ => Result.Json(values[^1]))
             .CreateClient();
 
-        Assert.Equal(string.Concat(values.Select(value => JsonSerializer.Serialize(value, options) + "\n")), await client.GetStringAsync("/lines"));
+        Assert.Equal(
+            string.Concat(values.Select(value => JsonSerializer.Serialize(value, options) + "\n")),
+            await client.GetStringAsync("/lines"));
         Assert.Equal(JsonSerializer.Serialize(values[^1], options), await client.GetStringAsync("/one"));
     }
 
@@ -93,7 +114,8 @@ public class FlatJsonTests
     }
 
     public sealed record Everything(
-        string? Text, bool Flag, int Small, long Large, float Narrow, double Wide, decimal Money, Guid Id, DateTime At, DateTimeOffset Zoned);
+        string? Text, bool Flag, int Small, long Large, float Narrow, double Wide, decimal Money, Guid Id,
+        DateTime At, DateTimeOffset Zoned);
 
     private sealed record Plain(string? FirstName, int Count)
     {

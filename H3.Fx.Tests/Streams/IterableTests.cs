@@ -7,7 +7,8 @@ public class IterableTests
     private static readonly Dictionary<string, (Result Result, string Type, string Body)> Cases = new()
     {
         ["strings"] = (Result.Iterable(["a", "é"]), "text/plain; charset=utf-8", "aé"),
-        ["a split character"] = (Result.Iterable(["a\ud83d", "", "\ude00b\ud83d"]), "text/plain; charset=utf-8", "a😀b\uFFFD"),
+        ["a split character"] =
+            (Result.Iterable(["a\ud83d", "", "\ude00b\ud83d"]), "text/plain; charset=utf-8", "a😀b\uFFFD"),
         ["html"] = (Result.Iterable([Html.Of($"<b>{"<"}</b>")]), "text/html; charset=utf-8", "<b>&lt;</b>"),
         ["arrays"] = (Result.Iterable(["ab"u8.ToArray()], "image/png"), "image/png", "ab"),
         ["memory"] = (Result.Iterable([new Memory<byte>([97])]), "application/octet-stream", "a"),
@@ -64,7 +65,9 @@ public class IterableTests
 
         var reply = await result.SentAsync();
 
-        Assert.Equal((404, "No such report.", "7", null), (reply.Status, reply.Detail, reply["Request-Id"], reply["Cache-Control"]));
+        Assert.Equal(
+            (404, "No such report.", "7", null),
+            (reply.Status, reply.Detail, reply["Request-Id"], reply["Cache-Control"]));
     }
 
     [Theory]
@@ -73,7 +76,9 @@ public class IterableTests
     public async Task An_item_that_fails_halfway_leaves_none_of_itself_behind(int size)
     {
         Fragile good = new("", false), bad = new(new('x', size), true);
-        await using var server = await new App().Get("/:n", e => Result.JsonLines(e.Params["n"] == "1" ? new[] { bad } : [good, bad])).ListenAsync();
+        await using var server = await new App()
+            .Get("/:n", e => Result.JsonLines(e.Params["n"] == "1" ? new[] { bad } : [good, bad]))
+            .ListenAsync();
         using var client = server.CreateClient();
         using var late = await client.OpenAsync("/2");
         using var received = new MemoryStream();

@@ -10,9 +10,15 @@ public class ObservableTests
     [Fact]
     public async Task A_cold_observable_arrives_whole_however_much_it_emits_inside_subscribe()
     {
-        await using var server = await new App().Get("/", _ => Result.EventStream(Observable.Range(0, 1_000_000))).ListenAsync();
+        await using var server = await new App()
+            .Get("/", _ => Result.EventStream(Observable.Range(0, 1_000_000)))
+            .ListenAsync();
 
-        var count = await server.CreateClient().GetEventsAsync<int>("/").Where((item, index) => item.Data == index).CountAsync().Soon();
+        var count = await server.CreateClient()
+            .GetEventsAsync<int>("/")
+            .Where((item, index) => item.Data == index)
+            .CountAsync()
+            .Soon();
 
         Assert.Equal(1_000_000, count);
     }
@@ -24,7 +30,9 @@ public class ObservableTests
     {
         var thread = new Once<Thread>();
         var endless = isHandWritten ? Observable.Create<int>(Loop) : Observable.Repeat(1);
-        using var client = new App().Get("/", _ => Result.EventStream(endless.Do(_ => thread.Set(Thread.CurrentThread)))).CreateClient();
+        using var client = new App()
+            .Get("/", _ => Result.EventStream(endless.Do(_ => thread.Set(Thread.CurrentThread))))
+            .CreateClient();
 
         await client.GetEventsAsync<int>("/").Take(10).CountAsync().Soon();
 
@@ -51,7 +59,10 @@ public class ObservableTests
             released++;
             unsubscribed.Set();
         });
-        using var client = new App().OnOutcome((_, ended) => outcome.Set(ended)).Get("/", _ => Result.EventStream(source)).CreateClient();
+        using var client = new App()
+            .OnOutcome((_, ended) => outcome.Set(ended))
+            .Get("/", _ => Result.EventStream(source))
+            .CreateClient();
 
         using (var response = await client.OpenAsync())
         {
@@ -95,11 +106,13 @@ public class ObservableTests
     [InlineData(OverflowPolicy.DropOldest, "4 5 6", 3)]
     [InlineData(OverflowPolicy.DropNewest, "1 2 3", 3)]
     [InlineData(OverflowPolicy.KeepLatest, "6", 5)]
-    public async Task A_full_buffer_meets_its_policy_and_drops_are_counted(OverflowPolicy policy, string seen, int drops)
+    public async Task A_full_buffer_meets_its_policy_and_drops_are_counted(
+        OverflowPolicy policy, string seen, int drops)
     {
         var (subject, items, counted, thread) = (new Subject<int>(), new List<string>(), 0L, 0);
         using var listener = new MeterListener();
-        listener.SetMeasurementEventCallback<long>((_, value, _, _) => counted += Environment.CurrentManagedThreadId == thread ? value : 0);
+        listener.SetMeasurementEventCallback<long>(
+            (_, value, _, _) => counted += Environment.CurrentManagedThreadId == thread ? value : 0);
         listener.EnableMeasurementEvents(Metrics.Dropped);
         await using var reader = subject.StartWith(0).ToAsyncEnumerable(3, policy).GetAsyncEnumerator();
         await reader.MoveNextAsync();

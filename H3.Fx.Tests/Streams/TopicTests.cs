@@ -34,23 +34,27 @@ public class TopicTests
         });
 
     [Property(MaxTest = 100)]
-    public Property Under_any_fault_a_subscriber_gets_a_gapless_prefix_and_is_let_go() => Prop.ForAll(FaultPlans.Streams, async plan =>
-    {
-        var rooms = new Topics<string>(new() { Replay = 10, MaxLag = 100, MaxTopics = 1 });
-        var subject = new Subject(source => e =>
+    public Property Under_any_fault_a_subscriber_gets_a_gapless_prefix_and_is_let_go() =>
+        Prop.ForAll(FaultPlans.Streams, async plan =>
         {
-            e.Own(source.Pushed().Subscribe(item => rooms["a"].PublishAsync(item), _ => { }));
-            return new(Result.EventStream(rooms["a"]));
+            var rooms = new Topics<string>(new() { Replay = 10, MaxLag = 100, MaxTopics = 1 });
+            var subject = new Subject(source => e =>
+            {
+                e.Own(source.Pushed().Subscribe(item => rooms["a"].PublishAsync(item), _ => { }));
+                return new(Result.EventStream(rooms["a"]));
+            });
+
+            var trace = await Simulation.RunAsync(subject, plan, patience: TimeSpan.Zero);
+
+            var ids = Regex.Matches(trace.Received, @"id: \w+-(\d+)\n")
+                .Select(id => int.Parse(id.Groups[1].Value, provider: null))
+                .ToList();
+            Assert.Equal(Enumerable.Range(ids.FirstOrDefault(), ids.Count), ids);
+            Assert.Null(
+                Judge.FirstViolation(trace, StreamLaw.Cleanup) ?? Judge.FirstViolation(trace, StreamLaw.Eviction));
+            Assert.True(plan.Bodiless != Bodiless.No || !trace.LooksWhole || trace.Outcome == OutcomeKind.Stopped);
+            await rooms["another, which needs the only slot"].PublishAsync("");
         });
-
-        var trace = await Simulation.RunAsync(subject, plan, patience: TimeSpan.Zero);
-
-        var ids = Regex.Matches(trace.Received, @"id: \w+-(\d+)\n").Select(id => int.Parse(id.Groups[1].Value, provider: null)).ToList();
-        Assert.Equal(Enumerable.Range(ids.FirstOrDefault(), ids.Count), ids);
-        Assert.Null(Judge.FirstViolation(trace, StreamLaw.Cleanup) ?? Judge.FirstViolation(trace, StreamLaw.Eviction));
-        Assert.True(plan.Bodiless != Bodiless.No || !trace.LooksWhole || trace.Outcome == OutcomeKind.Stopped);
-        await rooms["another, which needs the only slot"].PublishAsync("");
-    });
 
     [Fact]
     public async Task A_client_with_its_headers_is_attached_and_knows_where_it_stands_before_any_message()
@@ -106,7 +110,9 @@ public class TopicTests
         var epoch = (await PublishAsync(topic, 5000)).Split('-')[0];
         using var client = Serve(topic);
 
-        Assert.Equal(Enumerable.Range(4000, 1000).Select(n => $"{n}"), (await ReadAsync(client, $"{epoch}-4000", 1000)).Select(item => item.Data));
+        Assert.Equal(
+            Enumerable.Range(4000, 1000).Select(n => $"{n}"),
+            (await ReadAsync(client, $"{epoch}-4000", 1000)).Select(item => item.Data));
     }
 
     [Fact]
@@ -135,7 +141,8 @@ public class TopicTests
         var topic = new Topic<int>();
         await topic.PublishAsync(-1);
 
-        var (pulled, pushed) = (((IAsyncEnumerable<int>)topic).Take(3).ToListAsync(), ((IObservable<int>)topic).Take(3).ToList().ToTask());
+        var (pulled, pushed) =
+            (((IAsyncEnumerable<int>)topic).Take(3).ToListAsync(), ((IObservable<int>)topic).Take(3).ToList().ToTask());
         await PublishAsync(topic, 3);
 
         Assert.Equal([0, 1, 2], await pulled.Soon());
@@ -166,18 +173,21 @@ public class TopicTests
     }
 
     [Theory, InlineData(true, "\"Monday\"", 0), InlineData(false, "1", 1)]
-    public async Task A_topic_has_json_options_of_its_own_and_warns_if_only_the_app_does(bool isTold, string data, int warnings)
+    public async Task A_topic_has_json_options_of_its_own_and_warns_if_only_the_app_does(
+        bool isTold, string data, int warnings)
     {
         var (logs, names) = (new Logs(), new JsonStringEnumConverter());
         var topic = new Topic<DayOfWeek>(new() { Json = isTold ? new() { Converters = { names } } : null });
         using var client = new App().Get("/", _ => Result.EventStream(topic))
-            .WithServices(services => services.ConfigureHttpJsonOptions(json => json.SerializerOptions.Converters.Add(names)))
+            .WithServices(
+                services => services.ConfigureHttpJsonOptions(json => json.SerializerOptions.Converters.Add(names)))
             .CreateClient(logs.Capture);
         var start = await topic.GetLastIdAsync();
 
         await topic.PublishAsync(DayOfWeek.Monday);
 
-        Assert.Equal((data, data), ((await ReadAsync(client, start, 1))[0].Data, (await ReadAsync(client, start, 1))[0].Data));
+        Assert.Equal(
+            (data, data), ((await ReadAsync(client, start, 1))[0].Data, (await ReadAsync(client, start, 1))[0].Data));
         Assert.Equal(warnings, logs.Entries.Count);
     }
 
@@ -188,14 +198,19 @@ public class TopicTests
         using var client = new App().Get("/:room", e => Result.EventStream(rooms[e.Params["room"]])).CreateClient();
         using var first = await client.OpenAsync("/a");
 
-        Assert.Equal((503, 400), ((await client.AskAsync("/b")).Status, (await client.AskAsync($"/{new string('x', 257)}")).Status));
+        Assert.Equal(
+            (503, 400),
+            ((await client.AskAsync("/b")).Status, (await client.AskAsync($"/{new string('x', 257)}")).Status));
         Assert.Equal(413, (await Assert.ThrowsAsync<HttpException>(() => rooms["a"].PublishAsync("four"))).Status);
     }
 
-    private static HttpClient Serve<T>(Topic<T> topic) => new App().Get("/", _ => Result.EventStream(topic)).CreateClient(Logs.Silence);
+    private static HttpClient Serve<T>(Topic<T> topic) =>
+        new App().Get("/", _ => Result.EventStream(topic)).CreateClient(Logs.Silence);
 
     private static async Task<string> PublishAsync(Topic<int> topic, int count) =>
-        await AsyncEnumerable.Range(0, count).Select(async (int number, CancellationToken _) => await topic.PublishAsync(number)).LastAsync();
+        await AsyncEnumerable.Range(0, count)
+            .Select(async (int number, CancellationToken _) => await topic.PublishAsync(number))
+            .LastAsync();
 
     private static async Task<List<SseItem<string>>> ReadAsync(HttpClient client, string lastId, int count)
     {

@@ -33,7 +33,8 @@ public class WebSocketTests
             ? app.StartInMemoryAsync()
             : app.ListenAsync(args: $"--Kestrel:EndpointDefaults:Protocols={transport}"));
         using var socket = await server.CreateClient().OpenWebSocketAsync("/echo", options =>
-            (options.HttpVersion, options.HttpVersionPolicy) = (new(transport == "Http2" ? "2.0" : "1.1"), HttpVersionPolicy.RequestVersionExact));
+            (options.HttpVersion, options.HttpVersionPolicy) =
+                (new(transport == "Http2" ? "2.0" : "1.1"), HttpVersionPolicy.RequestVersionExact));
         var large = Enumerable.Range(0, 300_000).Select(n => (byte)n).ToArray();
 
         await socket.SendAsync("é"u8[..1].ToArray(), WebSocketMessageType.Text, endOfMessage: false, default);
@@ -43,7 +44,8 @@ public class WebSocketTests
 
         Assert.True(await socket.ReceiveAsync().Soon() is { IsText: true, Text: "é" });
         Assert.True(await socket.ReceiveAsync().Soon() is { IsText: true, Text: "" });
-        Assert.True(await socket.ReceiveAsync().Soon() is { IsText: false } echo && echo.Bytes.Span.SequenceEqual(large));
+        Assert.True(
+            await socket.ReceiveAsync().Soon() is { IsText: false } echo && echo.Bytes.Span.SequenceEqual(large));
         await socket.CloseAsync(WebSocketCloseStatus.NormalClosure, null, default).Soon();
         Assert.Equal(OutcomeKind.Completed, (await _outcome).Kind);
     }
@@ -53,19 +55,26 @@ public class WebSocketTests
     {
         var user = new EventKey<string>();
         await using var server = await App
-            .Use(async (e, next) => e.Query["as"] is { } name ? (await next(e.With(user, name))).WithCookie("sid", "1") : Result.Error(401))
+            .Use(async (e, next) =>
+                e.Query["as"] is { } name ? (await next(e.With(user, name))).WithCookie("sid", "1") : Result.Error(401))
             .Get("/", _ => Result.WebSocket(
-                new WebSocketHooks { OnOpen = peer => peer.SendAsync(new { User = peer.Event.Get(user), peer.Subprotocol }) },
+                new WebSocketHooks { OnOpen = peer =>
+                    peer.SendAsync(new { User = peer.Event.Get(user), peer.Subprotocol }) },
                 new() { Subprotocols = ["v2", "v1"] }))
             .ListenAsync();
         using var client = server.CreateClient();
 
-        using var socket = await client.OpenWebSocketAsync("/?as=ada", options => Array.ForEach(["v1", "v2"], options.AddSubProtocol));
+        using var socket =
+            await client.OpenWebSocketAsync("/?as=ada", options => Array.ForEach(["v1", "v2"], options.AddSubProtocol));
 
         Assert.Equal("""{"user":"ada","subprotocol":"v2"}""", (await socket.ReceiveAsync().Soon())!.Text);
         Assert.StartsWith("sid=1", socket.HttpResponseHeaders!["Set-Cookie"].Single());
-        Assert.Contains("401", (await Assert.ThrowsAsync<WebSocketException>(() => client.OpenWebSocketAsync("/"))).Message);
-        Assert.Contains("400", (await Assert.ThrowsAsync<WebSocketException>(() => client.OpenWebSocketAsync("/?as=a", o => o.AddSubProtocol("v0")))).Message);
+        Assert.Contains(
+            "401", (await Assert.ThrowsAsync<WebSocketException>(() => client.OpenWebSocketAsync("/"))).Message);
+        Assert.Contains(
+            "400",
+            (await Assert.ThrowsAsync<WebSocketException>(
+                () => client.OpenWebSocketAsync("/?as=a", o => o.AddSubProtocol("v0")))).Message);
     }
 
     [Theory]
@@ -76,9 +85,12 @@ public class WebSocketTests
     [InlineData("null", false)]
     public async Task Other_origins_are_refused_unless_allowed(string origin, bool isAllowed)
     {
-        using var client = App.Get("/", _ => Result.WebSocket(incoming => incoming, new() { AllowedOrigins = ["https://friend.example/"] })).CreateClient();
+        using var client =
+            App.Get("/", _ => Result.WebSocket(incoming =>
+                incoming, new() { AllowedOrigins = ["https://friend.example/"] })).CreateClient();
 
-        var refusal = await Record.ExceptionAsync(() => client.OpenWebSocketAsync("/", options => options.SetRequestHeader("Origin", origin)));
+        var refusal = await Record.ExceptionAsync(
+            () => client.OpenWebSocketAsync("/", options => options.SetRequestHeader("Origin", origin)));
 
         Assert.Equal(isAllowed, refusal is null);
         Assert.Equal(!isAllowed, refusal?.Message.Contains("403") is true);
@@ -106,7 +118,9 @@ public class WebSocketTests
         await socket.SendAsync("early");
         opened.Set();
 
-        Assert.Equal([a, b], new[] { (await socket.ReceiveAsync().Soon())!.Text, (await socket.ReceiveAsync().Soon())!.Text }.Order());
+        Assert.Equal(
+            [a, b],
+            new[] { (await socket.ReceiveAsync().Soon())!.Text, (await socket.ReceiveAsync().Soon())!.Text }.Order());
     }
 
     [Fact]
@@ -131,10 +145,12 @@ public class WebSocketTests
     [InlineData("throw", 1011, "FormatException closed", OutcomeKind.SourceFailed)]
     [InlineData("far too long", 1009, "closed", OutcomeKind.Completed)]
     [InlineData(null, 1001, "closed", OutcomeKind.Stopped)]
-    public async Task Each_ending_has_its_code_and_the_close_hook_runs_once(string? message, int code, string hooks, OutcomeKind kind)
+    public async Task Each_ending_has_its_code_and_the_close_hook_runs_once(
+        string? message, int code, string hooks, OutcomeKind kind)
     {
         var logs = new Logs();
-        await using (var server = await App.Get("/", _ => Result.WebSocket(Hooks, new() { MaxMessageBytes = 5 })).ListenAsync(logs, new AnnouncingClock()))
+        await using (var server = await App.Get("/", _ => Result.WebSocket(Hooks, new() { MaxMessageBytes = 5 }))
+            .ListenAsync(logs, new AnnouncingClock()))
         {
             using var socket = await server.CreateClient().OpenWebSocketAsync("/");
 
@@ -151,7 +167,12 @@ public class WebSocketTests
     [Fact]
     public async Task A_client_that_answers_no_ping_is_dropped()
     {
-        var options = new SocketOptions { PingInterval = TimeSpan.FromMilliseconds(50), PingTimeout = TimeSpan.FromMilliseconds(50) };
+        var options =
+            new SocketOptions
+            {
+                PingInterval = TimeSpan.FromMilliseconds(50),
+                PingTimeout = TimeSpan.FromMilliseconds(50)
+            };
         await using var server = await App.Get("/", _ => Result.WebSocket(Hooks, options)).ListenAsync();
 
         await using var silent = await server.SendRawAsync(Upgrade);
@@ -163,7 +184,8 @@ public class WebSocketTests
     public async Task A_function_that_only_sends_still_hears_a_talkative_clients_close()
     {
         var time = new AnnouncingClock();
-        using var client = App.Get("/", _ => Result.WebSocket(_ => Sources.Of<string>().ThenWait())).CreateClient(Http.With(time));
+        using var client =
+            App.Get("/", _ => Result.WebSocket(_ => Sources.Of<string>().ThenWait())).CreateClient(Http.With(time));
         using var socket = await client.OpenWebSocketAsync("/");
         foreach (var text in Enumerable.Repeat("unread", 30))
         {
@@ -200,12 +222,16 @@ public class WebSocketTests
     public async Task Peers_publish_to_the_others_and_a_topic_can_feed_a_socket_directly()
     {
         var rooms = new Topics<string>();
-        using var client = App.Get("/listen", _ => Result.WebSocket(_ => rooms["a"])).Get("/", _ => Result.WebSocket(new WebSocketHooks
-        {
-            OnOpen = peer => Task.WhenAll(peer.SubscribeAsync(rooms["a"]), peer.SubscribeAsync(rooms["a"])),
-            OnMessage = (peer, message) => message.Text == "quit" ? peer.CloseAsync(4001, new('é', 100)) : peer.PublishAsync(rooms["a"], message.Text),
-        })).CreateClient(Http.With(new AnnouncingClock()));
-        using ClientWebSocket ada = await client.OpenWebSocketAsync("/"), bob = await client.OpenWebSocketAsync("/"), eve = await client.OpenWebSocketAsync("/listen");
+        using var client = App.Get("/listen", _ => Result.WebSocket(_ => rooms["a"]))
+            .Get("/", _ => Result.WebSocket(new WebSocketHooks
+            {
+                OnOpen = peer => Task.WhenAll(peer.SubscribeAsync(rooms["a"]), peer.SubscribeAsync(rooms["a"])),
+                OnMessage = (peer, message) => message.Text == "quit"
+                    ? peer.CloseAsync(4001, new('é', 100))
+                    : peer.PublishAsync(rooms["a"], message.Text),
+            })).CreateClient(Http.With(new AnnouncingClock()));
+        using ClientWebSocket ada = await client.OpenWebSocketAsync(
+            "/"), bob = await client.OpenWebSocketAsync("/"), eve = await client.OpenWebSocketAsync("/listen");
 
         await ada.SendAsync("from ada");
         Assert.Equal("from ada", (await bob.ReceiveAsync().Soon())!.Text);
@@ -215,7 +241,9 @@ public class WebSocketTests
 
         Assert.Null(await ada.ReceiveAsync().Soon());
         Assert.Equal((4001, new string('é', 61)), ((int)ada.CloseStatus!, ada.CloseStatusDescription));
-        Assert.Equal(("from ada", "from bob"), ((await eve.ReceiveAsync().Soon())!.Text, (await eve.ReceiveAsync().Soon())!.Text));
+        Assert.Equal(
+            ("from ada", "from bob"),
+            ((await eve.ReceiveAsync().Soon())!.Text, (await eve.ReceiveAsync().Soon())!.Text));
     }
 
     private async Task Note(string what)

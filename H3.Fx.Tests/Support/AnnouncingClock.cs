@@ -14,7 +14,8 @@ internal sealed class AnnouncingClock : FakeTimeProvider
     public override ITimer CreateTimer(TimerCallback callback, object? state, TimeSpan dueTime, TimeSpan period)
     {
         var never = Timeout.InfiniteTimeSpan;
-        var timer = new Announced(base.CreateTimer(callback, state, never, never), System.CreateTimer(callback, state, never, never), _waits);
+        var timer = new Announced(
+            base.CreateTimer(callback, state, never, never), System.CreateTimer(callback, state, never, never), _waits);
         timer.Change(dueTime, period);
         return timer;
     }

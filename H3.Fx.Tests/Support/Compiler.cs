@@ -22,7 +22,8 @@ internal static class Compiler
     {
         var usings = string.Concat(ImplicitUsings.Split(' ').Select(name => $"global using {name};"));
         var trees = files.Append(usings).Select(text => CSharpSyntaxTree.ParseText(text)).ToList();
-        var isProgram = trees.Any(tree => tree.GetRoot().ChildNodes().Any(node => node.IsKind(SyntaxKind.GlobalStatement)));
+        var isProgram =
+            trees.Any(tree => tree.GetRoot().ChildNodes().Any(node => node.IsKind(SyntaxKind.GlobalStatement)));
         var options = new CSharpCompilationOptions(
             isProgram ? OutputKind.ConsoleApplication : OutputKind.DynamicallyLinkedLibrary,
             nullableContextOptions: NullableContextOptions.Enable);

@@ -41,7 +41,8 @@ internal static class Http
     }
 
     /// <summary>Sends a request such as "PUT /a", or just "/a", with headers such as "Accept: text/html".</summary>
-    public static async Task<Reply> AskAsync(this HttpClient client, string line, HttpContent? content = null, params string[] headers)
+    public static async Task<Reply> AskAsync(
+        this HttpClient client, string line, HttpContent? content = null, params string[] headers)
     {
         using var request = Request(line, content, headers);
         using var response = await client.SendAsync(request).Soon();
@@ -49,19 +50,23 @@ internal static class Http
     }
 
     /// <summary>Serves one request in memory, and stops the app, so that all its hooks and clean-up have run.</summary>
-    public static async Task<Reply> AskAsync(this App app, string line = "/", HttpContent? content = null, params string[] headers)
+    public static async Task<Reply> AskAsync(
+        this App app, string line = "/", HttpContent? content = null, params string[] headers)
     {
         await using var server = await app.StartInMemoryAsync(configure: Logs.Silence);
         using var client = server.CreateClient();
         return await client.AskAsync(line, content, headers);
     }
 
-    public static Task<Reply> SentAsync(this Result result, string line = "/") => new App().All("/**", _ => result).AskAsync(line);
+    public static Task<Reply> SentAsync(this Result result, string line = "/") =>
+        new App().All("/**", _ => result).AskAsync(line);
 
-    public static Task<HttpResponseMessage> OpenAsync(this HttpClient client, string line = "/", params string[] headers) =>
+    public static Task<HttpResponseMessage> OpenAsync(
+        this HttpClient client, string line = "/", params string[] headers) =>
         client.SendAsync(Request(line, null, headers), HttpCompletionOption.ResponseHeadersRead).Soon();
 
-    public static Task<Server> ListenAsync(this App app, Logs? logs = null, TimeProvider? time = null, params string[] args) =>
+    public static Task<Server> ListenAsync(
+        this App app, Logs? logs = null, TimeProvider? time = null, params string[] args) =>
         app.StartAsync([.. NoFileWatching, .. args], builder =>
         {
             (logs ?? new()).Capture(builder);
@@ -95,7 +100,8 @@ internal static class Http
 
     public static async Task<Reply> AskRawAsync(this Server server, string target, string headers = "")
     {
-        using var reader = new StreamReader(await server.SendRawAsync($"GET {target} HTTP/1.0\r\nHost: localhost\r\n{headers}\r\n"));
+        using var reader =
+            new StreamReader(await server.SendRawAsync($"GET {target} HTTP/1.0\r\nHost: localhost\r\n{headers}\r\n"));
         var parts = (await reader.ReadToEndAsync().Soon()).Split("\r\n\r\n", 2);
         var lines = parts[0].Split("\r\n");
         return new(

@@ -14,7 +14,8 @@ internal sealed partial class SampleProcess : IDisposable
 
     public static SampleProcess Launch(string[] args, params (string Name, string Value)[] environment)
     {
-        var start = new ProcessStartInfo("dotnet", [Path.Combine(AppContext.BaseDirectory, "H3.Fx.Samples.dll"), .. args])
+        var start = new ProcessStartInfo(
+            "dotnet", [Path.Combine(AppContext.BaseDirectory, "H3.Fx.Samples.dll"), .. args])
         {
             RedirectStandardOutput = true,
             RedirectStandardError = true,
@@ -27,7 +28,8 @@ internal sealed partial class SampleProcess : IDisposable
         return new(Process.Start(start)!);
     }
 
-    public static Task<SampleProcess> StartAsync(params string[] args) => Launch(["--urls=http://127.0.0.1:0", .. args]).ListeningAsync();
+    public static Task<SampleProcess> StartAsync(params string[] args) =>
+        Launch(["--urls=http://127.0.0.1:0", .. args]).ListeningAsync();
 
     public async Task<SampleProcess> ListeningAsync()
     {

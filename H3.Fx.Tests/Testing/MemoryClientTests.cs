@@ -10,7 +10,8 @@ public class MemoryClientTests
     public async Task Events_and_lines_are_read_as_typed_sequences_while_the_source_still_waits()
     {
         using var client = new App()
-            .Get("/events", _ => Result.EventStream(Sources.Of(new SseItem<Point>(new(1, 2), "move") { EventId = "7" }).ThenWait()))
+            .Get("/events", _ =>
+                Result.EventStream(Sources.Of(new SseItem<Point>(new(1, 2), "move") { EventId = "7" }).ThenWait()))
             .Get("/lines", _ => Result.JsonLines(Sources.Of(new Point(3, 4)).ThenWait()))
             .CreateClient();
 
@@ -46,7 +47,8 @@ public class MemoryClientTests
         await upload.Writer.WriteAsync("one\n"u8.ToArray());
 
         using var response = await client.SendAsync(
-            Http.Request("POST /", new StreamContent(upload.Reader.AsStream())), HttpCompletionOption.ResponseHeadersRead).Soon();
+            Http.Request("POST /", new StreamContent(upload.Reader.AsStream())),
+            HttpCompletionOption.ResponseHeadersRead).Soon();
         using var reader = new StreamReader(await response.Content.ReadAsStreamAsync());
         Assert.Equal("one", await reader.ReadLineAsync().Soon());
         await upload.Writer.WriteAsync("two"u8.ToArray());
@@ -58,10 +60,13 @@ public class MemoryClientTests
     [Fact]
     public async Task A_broken_transfer_throws_after_the_items_before_it()
     {
-        using var client = new App().Get("/", _ => Result.JsonLines(Sources.Of(1, 2).ThenThrow())).CreateClient(Logs.Silence);
+        using var client = new App()
+            .Get("/", _ => Result.JsonLines(Sources.Of(1, 2).ThenThrow()))
+            .CreateClient(Logs.Silence);
         var seen = new List<int>();
 
-        await Assert.ThrowsAnyAsync<IOException>(() => client.GetJsonLinesAsync<int>("/").Do(seen.Add).CountAsync().Soon());
+        await Assert.ThrowsAnyAsync<IOException>(
+            () => client.GetJsonLinesAsync<int>("/").Do(seen.Add).CountAsync().Soon());
 
         Assert.Equal([1, 2], seen);
     }
@@ -102,7 +107,9 @@ public class MemoryClientTests
 
         var result = await handler(request.Build());
 
-        Assert.True(result is Result.Json { Value: string[] and ["POST", "/users/7", "7", "a b", "1", "x;y", "ada", "Point { X = 1, Y = 2 }"] });
+        Assert.True(
+            result
+                is Result.Json { Value: string[] and ["POST", "/users/7", "7", "a b", "1", "x;y", "ada", "Point { X = 1, Y = 2 }"] });
     }
 
     private sealed record Point(int X, int Y);

@@ -25,13 +25,15 @@ public class StreamLawsTests
     private static readonly Dictionary<string, (StreamLaw, Func<IAsyncEnumerable<string>, Result>)> Unsound = new()
     {
         ["swallows"] = (StreamLaw.VisibleFailure, source => Result.Iterable(SwallowAsync(source))),
-        ["swallows with Ix"] = (StreamLaw.VisibleFailure, source => Result.EventStream(source.Catch(Sources.Of("oops")))),
+        ["swallows with Ix"] =
+            (StreamLaw.VisibleFailure, source => Result.EventStream(source.Catch(Sources.Of("oops")))),
         ["swallows on another thread"] =
             (StreamLaw.VisibleFailure, source => Result.Iterable(SwallowAsync(source).Take(20).Select(OnThePoolAsync))),
         ["leaks"] = (StreamLaw.Cleanup, source => Result.Iterable(LeakAsync(source))),
         ["drops the token"] = (StreamLaw.Cleanup, source => Result.Iterable(DeafAsync(source))),
         ["collects"] = (StreamLaw.Backpressure, source => Result.Iterable(source.Reverse())),
-        ["collects little"] = (StreamLaw.Backpressure, source => Result.JsonArray(source.Select(text => text.Length).Order())),
+        ["collects little"] =
+            (StreamLaw.Backpressure, source => Result.JsonArray(source.Select(text => text.Length).Order())),
         ["reads ahead"] = (StreamLaw.Backpressure, source => Result.Iterable(PrefetchAsync(source))),
         ["starts early"] = (StreamLaw.NoBodyNoWork, source => Result.Iterable(StartEarly(source))),
     };
@@ -85,7 +87,10 @@ public class StreamLawsTests
 
     [Fact]
     public Task Items_can_be_of_any_type() =>
-        (StreamLaws.For(index => new DateOnly(2030, 1, 1).AddDays(index), days => Result.JsonArray(days)) with { Count = 50 }).VerifyAsync();
+        (StreamLaws.For(index => new DateOnly(2030, 1, 1).AddDays(index), days => Result.JsonArray(days)) with
+        {
+            Count = 50
+        }).VerifyAsync();
 
     [Fact]
     public Task A_handler_that_uses_the_events_clock_runs_in_virtual_time() =>
@@ -100,9 +105,10 @@ public class StreamLawsTests
     public async Task Middleware_is_checked_around_a_streaming_handler()
     {
         static LawCheck Wrapping(Func<IAsyncEnumerable<string>, IAsyncEnumerable<string>> wrap) =>
-            StreamLaws.ForMiddleware(Middleware.MapResult(result => result is Result.Iterable { Source: IAsyncEnumerable<string> lines }
-                ? result.WithBody(Result.Iterable(wrap(lines)))
-                : result));
+            StreamLaws.ForMiddleware(
+                Middleware.MapResult(result => result is Result.Iterable { Source: IAsyncEnumerable<string> lines }
+                    ? result.WithBody(Result.Iterable(wrap(lines)))
+                    : result));
 
         await (Wrapping(lines => lines.Select(line => line.ToUpperInvariant())) with { Count = 50 }).VerifyAsync();
         await Assert.ThrowsAsync<StreamLawException>(Wrapping(lines => SwallowAsync(lines)).VerifyAsync);
@@ -111,7 +117,8 @@ public class StreamLawsTests
     [Fact]
     public async Task A_handler_that_refuses_the_request_proves_nothing_and_says_so()
     {
-        var guarded = StreamLaws.ForMiddleware(Middleware.From((e, next) => e.Headers["key"] is null ? new(Result.Error(401)) : next(e)));
+        var guarded = StreamLaws.ForMiddleware(
+            Middleware.From((e, next) => e.Headers["key"] is null ? new(Result.Error(401)) : next(e)));
 
         var refusal = await Assert.ThrowsAsync<InvalidOperationException>(guarded.VerifyAsync);
 
@@ -126,7 +133,8 @@ public class StreamLawsTests
         Task Verify(Handler handler) => StreamLaws.ForUpload(handler, request).VerifyAsync();
 
         await Verify(async e => await e.Body.ReadTextAsync());
-        var swallowed = await Assert.ThrowsAsync<StreamLawException>(() => Verify(async e => $"{await SwallowAsync(e.Body.Chunks()).Select(c => c.Length).SumAsync()}"));
+        var swallowed = await Assert.ThrowsAsync<StreamLawException>(
+            () => Verify(async e => $"{await SwallowAsync(e.Body.Chunks()).Select(c => c.Length).SumAsync()}"));
         var misread = await Assert.ThrowsAsync<StreamLawException>(() => Verify(e =>
             new(Result.Iterable(e.Body.Chunks().Select(chunk => Encoding.UTF8.GetString(chunk.Span))))));
 
@@ -145,8 +153,10 @@ public class StreamLawsTests
             var runs = new List<string>();
             foreach (var plan in FaultPlans.Streams.Generator.Sample(100, new Rnd(seed), 100))
             {
-                var trace = await Simulation.RunAsync(new(source => _ => new(Result.EventStream(source))), plan, Waiting.Limit);
-                runs.Add($"{plan} {trace.Outcome} {trace.ClientEnd} {trace.Timings!.Served} {string.Concat(trace.Arrivals)}");
+                var trace =
+                    await Simulation.RunAsync(new(source => _ => new(Result.EventStream(source))), plan, Waiting.Limit);
+                runs.Add(
+                    $"{plan} {trace.Outcome} {trace.ClientEnd} {trace.Timings!.Served} {string.Concat(trace.Arrivals)}");
             }
 
             return runs;
@@ -231,7 +241,8 @@ public class StreamLawsTests
         return Sources.Of(0).Select(async (int _, CancellationToken _) => await first);
     }
 
-    private static IAsyncEnumerable<string> StartEarly(IAsyncEnumerable<string> source, Channel<string> queue, CancellationToken token)
+    private static IAsyncEnumerable<string> StartEarly(
+        IAsyncEnumerable<string> source, Channel<string> queue, CancellationToken token)
     {
         _ = FillAsync();
         return queue.Reader.ReadAllAsync(token);

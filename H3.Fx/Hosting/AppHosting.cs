@@ -16,7 +16,9 @@ public static class AppHosting
         /// line on standard error and exit code 1.
         /// </summary>
         /// <param name="args">The command line, read as configuration.</param>
-        /// <param name="configure">Anything more for the host: logging, Kestrel's limits, configuration sources.</param>
+        /// <param name="configure">
+        /// Anything more for the host: logging, Kestrel's limits, configuration sources.
+        /// </param>
         /// <param name="cancellationToken">Another way to begin shutdown.</param>
         public async Task RunAsync(
             string[]? args = null,
@@ -61,6 +63,7 @@ public static class AppHosting
         // The host takes this app's settings, so that they hold even where no route matches.
         app.Definition.Lineage.MarkUsed();
         Handler handler = new Pipeline(app.Definition with { Settings = [] }).HandleAsync;
-        return new RequestRunner(handler, HostContexts.Create(app.Definition, services) with { App = handler }, next).RunAsync;
+        var host = HostContexts.Create(app.Definition, services) with { App = handler };
+        return new RequestRunner(handler, host, next).RunAsync;
     }
 }

@@ -17,7 +17,8 @@ internal static class OptionsBinder
             [nameof(H3Options.ReadTimeout)] = (o, text) => o with { ReadTimeout = Duration(text) },
             [nameof(H3Options.Heartbeat)] = (o, text) => o with { Heartbeat = Duration(text) },
             [nameof(H3Options.MaxBufferedBodyBytes)] = (o, text) => o with { MaxBufferedBodyBytes = Number<int>(text) },
-            [nameof(H3Options.MaxStreamedBodyBytes)] = (o, text) => o with { MaxStreamedBodyBytes = Number<long>(text) },
+            [nameof(H3Options.MaxStreamedBodyBytes)] = (o, text) =>
+                o with { MaxStreamedBodyBytes = Number<long>(text) },
             [nameof(H3Options.MaxJsonDepth)] = (o, text) => o with { MaxJsonDepth = Number<int>(text) },
             [nameof(H3Options.MaxLineBytes)] = (o, text) => o with { MaxLineBytes = Number<int>(text) },
             [nameof(H3Options.MaxFormFields)] = (o, text) => o with { MaxFormFields = Number<int>(text) },

@@ -54,7 +54,8 @@ public sealed class Server : IAsyncDisposable
     internal WebApplication Host { get; }
 
     /// <summary>
-    /// Ends event streams and waits for other responses, until the token or the host's shutdown timeout breaks them off.
+    /// Ends event streams and waits for other responses, until the token or the host's shutdown timeout breaks them
+    /// off.
     /// </summary>
     public Task StopAsync(CancellationToken cancellationToken = default) => Host.StopAsync(cancellationToken);
 
@@ -97,11 +98,13 @@ public sealed class Server : IAsyncDisposable
         }
         catch (SocketException exception)
         {
-            throw new StartupException($"Failed to listen on {Host.Configuration["urls"]}: {exception.Message}.", exception);
+            throw new StartupException(
+                $"Failed to listen on {Host.Configuration["urls"]}: {exception.Message}.", exception);
         }
 
         _isStarted = true;
-        Urls = [.. Host.Urls.Select(url => Uri.TryCreate(url, UriKind.Absolute, out var uri) ? uri : null).OfType<Uri>()];
+        Urls =
+            [.. Host.Urls.Select(url => Uri.TryCreate(url, UriKind.Absolute, out var uri) ? uri : null).OfType<Uri>()];
     }
 
     private void QuietenLogging(WebApplicationBuilder builder)
@@ -113,7 +116,8 @@ public sealed class Server : IAsyncDisposable
         });
 
         // Both would repeat an exception that is reported anyway: a failed start, and a broken response.
-        builder.Logging.AddFilter("Microsoft.Extensions.Hosting.Internal.Host", level => _isStarted && level >= LogLevel.Warning);
+        builder.Logging.AddFilter(
+            "Microsoft.Extensions.Hosting.Internal.Host", level => _isStarted && level >= LogLevel.Warning);
         builder.Logging.AddFilter("Microsoft.AspNetCore.Diagnostics.DeveloperExceptionPageMiddleware", LogLevel.None);
     }
 

@@ -3,7 +3,9 @@ using System.Text.Json;
 
 namespace H3.Fx.Interpreter;
 
-/// <summary>A flat object cannot be lazy, so it needs none of <see cref="JsonBody"/>'s pipe: a scratch buffer will do.</summary>
+/// <summary>
+/// A flat object cannot be lazy, so it needs none of <see cref="JsonBody"/>'s pipe: a scratch buffer will do.
+/// </summary>
 [SuppressMessage("Design", "CA1001", Justification = "The writer holds nothing but the scratch buffer.")]
 internal sealed class FlatJsonBody
 {
@@ -18,9 +20,12 @@ internal sealed class FlatJsonBody
     private readonly Utf8JsonWriter _json;
 
     private FlatJsonBody(JsonContracts contracts) =>
-        (_contracts, _json) = (contracts, new(_output, new() { Encoder = contracts.Options.Encoder, SkipValidation = true }));
+        (_contracts, _json) =
+            (contracts, new(_output, new() { Encoder = contracts.Options.Encoder, SkipValidation = true }));
 
-    /// <summary>The bytes are valid until this thread's next call, unless they are too many for a single write.</summary>
+    /// <summary>
+    /// The bytes are valid until this thread's next call, unless they are too many for a single write.
+    /// </summary>
     public static bool TryWrite(Result.Json result, JsonContracts contracts, out ReadOnlyMemory<byte> bytes)
     {
         var body = _idle is { } idle && idle._contracts == contracts ? idle : new(contracts);

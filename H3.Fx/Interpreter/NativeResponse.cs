@@ -10,7 +10,8 @@ internal sealed class NativeResponse : INativeCall
     private Outcome? _handedBack;
     private bool _isHeadPending = true;
 
-    private NativeResponse(HttpContext http, Event e, Result.Native native) => (_http, Event, _native) = (http, e, native);
+    private NativeResponse(HttpContext http, Event e, Result.Native native) =>
+        (_http, Event, _native) = (http, e, native);
 
     public Event Event { get; }
 

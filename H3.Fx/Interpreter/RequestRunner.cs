@@ -50,9 +50,12 @@ internal sealed class RequestRunner(Handler handler, HostContext host, RequestDe
 
     // The router's own 405 must not hide a method that the host still serves on the same path.
     private static bool IsForTheHost(Result result, Exchange exchange, HttpContext http) =>
-        result is Result.Pass || (exchange.Endpoint is null && (exchange.IsPathMalformed || http.GetEndpoint() is RouteEndpoint));
+        result is Result.Pass
+            || (exchange.Endpoint is null && (exchange.IsPathMalformed || http.GetEndpoint() is RouteEndpoint));
 
-    /// <summary>Puts the route's pattern on ASP.NET Core's own request metrics and activity, if anything listens.</summary>
+    /// <summary>
+    /// Puts the route's pattern on ASP.NET Core's own request metrics and activity, if anything listens.
+    /// </summary>
     private void NameRoute(HttpContext http, Exchange exchange)
     {
         if (exchange.Endpoint?.Route.Pattern is not { } pattern)
@@ -66,8 +69,10 @@ internal sealed class RequestRunner(Handler handler, HostContext host, RequestDe
             http.SetEndpoint(null);
         }
 
-        (http.Features[typeof(IHttpMetricsTagsFeature)] as IHttpMetricsTagsFeature)?.Tags.Add(new("http.route", pattern));
-        if (Activity.Current is not null && http.Features.Get<IHttpActivityFeature>()?.Activity is { IsAllDataRequested: true } activity)
+        (http.Features[typeof(IHttpMetricsTagsFeature)] as IHttpMetricsTagsFeature)?.Tags.Add(
+            new("http.route", pattern));
+        if (Activity.Current is not null
+            && http.Features.Get<IHttpActivityFeature>()?.Activity is { IsAllDataRequested: true } activity)
         {
             activity.SetTag("http.route", pattern).DisplayName = $"{exchange.Method} {pattern}";
         }
@@ -75,14 +80,21 @@ internal sealed class RequestRunner(Handler handler, HostContext host, RequestDe
 
     // When the host runs out of patience it aborts connections, which looks like the client's leaving.
     private Outcome Settled(Outcome outcome) => new(
-        outcome.Kind == OutcomeKind.ClientGone && host.Stopping.IsCancellationRequested ? OutcomeKind.Stopped : outcome.Kind,
+        outcome.Kind == OutcomeKind.ClientGone && host.Stopping.IsCancellationRequested
+            ? OutcomeKind.Stopped
+            : outcome.Kind,
         outcome.Status,
         outcome.Exception);
 
     private void Record(Exchange exchange, Outcome outcome)
     {
         var isNotable = outcome.Kind is OutcomeKind.SourceFailed or OutcomeKind.TimedOut;
-        host.Logger.Ended(isNotable ? LogLevel.Information : LogLevel.Debug, exchange.Method, exchange.Path, outcome.Kind, outcome.Status);
+        host.Logger.Ended(
+            isNotable ? LogLevel.Information : LogLevel.Debug,
+            exchange.Method,
+            exchange.Path,
+            outcome.Kind,
+            outcome.Status);
         host.Metrics.Ended(outcome.Kind);
     }
 

@@ -79,7 +79,8 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     private ValueTask<Outcome> SendAsync(Result result) => result switch
     {
         Result.Content { Text: { } text } when !ResponseHead.ForbidsBody(result.Status) => SendTextAsync(result, text),
-        Result.Pass => SendAsync(Result.Error(404, $"There is no route for {exchange.Method} {exchange.Path}.").Replacing(result)),
+        Result.Pass =>
+            SendAsync(Result.Error(404, $"There is no route for {exchange.Method} {exchange.Path}.").Replacing(result)),
         Result.Native native => NativeResponse.SendAsync(http, native.Event ?? new(exchange), native),
         Result.WebSocket socket => UpgradeAsync(socket),
         _ when ResponseHead.ForbidsBody(result.Status) => SendHead(result, null),
@@ -177,9 +178,12 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         CheckDeclaredLength(result, bytes.Length);
         ResponseHead.Write(http, result, bytes.Length);
         var writing = Wire.WriteAsync(http, exchange, bytes);
-        return writing.IsCompletedSuccessfully ? new(new Outcome(writing.Result, result.Status)) : WaitAsync(writing, result);
+        return writing.IsCompletedSuccessfully
+            ? new(new Outcome(writing.Result, result.Status))
+            : WaitAsync(writing, result);
 
-        static async ValueTask<Outcome> WaitAsync(ValueTask<OutcomeKind> writing, Result result) => new(await writing, result.Status);
+        static async ValueTask<Outcome> WaitAsync(ValueTask<OutcomeKind> writing, Result result) =>
+            new(await writing, result.Status);
     }
 
     private ValueTask<Outcome> SendInPiecesAsync(Result result, long length, Result pieces)

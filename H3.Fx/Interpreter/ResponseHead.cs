@@ -44,7 +44,9 @@ internal static class ResponseHead
         Write(http, result, length);
     }
 
-    /// <summary>What handlers and middleware put on the result. It overrides defaults and outer ASP.NET middleware.</summary>
+    /// <summary>
+    /// What handlers and middleware put on the result. It overrides defaults and outer ASP.NET middleware.
+    /// </summary>
     public static void WriteAdditions(HttpContext http, Result result)
     {
         var headers = http.Response.Headers;

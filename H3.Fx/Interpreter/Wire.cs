@@ -15,7 +15,8 @@ internal static class Wire
     /// Gives <see cref="OutcomeKind.Completed"/> once the server has taken the bytes. With any other answer, the
     /// response has been aborted.
     /// </summary>
-    public static ValueTask<OutcomeKind> FlushAsync(HttpContext http, Exchange exchange, bool hasBytes, CancellationToken giveUp) =>
+    public static ValueTask<OutcomeKind> FlushAsync(
+        HttpContext http, Exchange exchange, bool hasBytes, CancellationToken giveUp) =>
         Settle(StartFlushAsync(http, hasBytes), http, exchange, giveUp);
 
     private static ValueTask<OutcomeKind> Settle(
@@ -115,6 +116,8 @@ internal static class Wire
     }
 }
 
-/// <summary>Not an IOException or a cancellation, which the server would log only at Debug level after an abort.</summary>
+/// <summary>
+/// Not an IOException or a cancellation, which the server would log only at Debug level after an abort.
+/// </summary>
 internal sealed class BrokenResponseException(Exception cause)
     : Exception("The response failed after it had started, and was broken off so that the client can tell.", cause);

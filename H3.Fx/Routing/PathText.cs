@@ -14,11 +14,15 @@ internal static class PathText
     /// <summary>Whether a path is its own canonical spelling, with nothing to decode.</summary>
     public static bool IsPlain(string path) => !path.AsSpan().ContainsAny(NotPlain);
 
-    /// <summary>The canonical path of decoded segments: only what would be ambiguous or unprintable is encoded.</summary>
+    /// <summary>
+    /// The canonical path of decoded segments: only what would be ambiguous or unprintable is encoded.
+    /// </summary>
     public static string Join(IEnumerable<string> segments) =>
         "/" + string.Join('/', segments.Select(s => HttpText.Escape(s, c => c.Value is '%' or '/' or < ' ')));
 
-    /// <summary>Decodes once. Gives null for a broken escape or bytes that are not UTF-8, which Uri lets through.</summary>
+    /// <summary>
+    /// Decodes once. Gives null for a broken escape or bytes that are not UTF-8, which Uri lets through.
+    /// </summary>
     public static string? Decode(ReadOnlySpan<char> text)
     {
         var encoded = text.ToString();

@@ -70,7 +70,8 @@ public sealed class RouteParams : IReadOnlyDictionary<string, string>
     internal RouteParams Over(RouteParams others)
     {
         var kept = Enumerable.Range(0, others._names.Length).Where(i => !_names.Contains(others._names[i])).ToArray();
-        return new([.. _names, .. kept.Select(i => others._names[i])], [.. _values, .. kept.Select(i => others._values[i])])
+        return new(
+            [.. _names, .. kept.Select(i => others._names[i])], [.. _values, .. kept.Select(i => others._values[i])])
         {
             Rest = others.Rest,
         };

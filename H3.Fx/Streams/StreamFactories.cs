@@ -19,7 +19,8 @@ public static class StreamFactories
 
         /// <summary>The bytes of an open stream. It is disposed even if the result is never sent.</summary>
         public static Result Stream(Stream stream, string contentType = MediaTypes.Bytes, long? length = null) =>
-            FromStream(new OpenStreamSource(stream ?? throw new ArgumentNullException(nameof(stream))), contentType, length);
+            FromStream(
+                new OpenStreamSource(stream ?? throw new ArgumentNullException(nameof(stream))), contentType, length);
 
         /// <summary>
         /// A sequence, item by item: strings as text, fragments as HTML, bytes as they are, and anything else
@@ -65,7 +66,8 @@ public static class StreamFactories
     {
         IAsyncEnumerable<string> or IAsyncEnumerable<char> => Text(source, items, type ?? MediaTypes.Text),
         IAsyncEnumerable<Html> => Text(source, items, type ?? MediaTypes.Html),
-        IAsyncEnumerable<byte[]> arrays => Framed(source, arrays, static _ => new ArrayFraming(), type ?? MediaTypes.Bytes),
+        IAsyncEnumerable<byte[]> arrays =>
+            Framed(source, arrays, static _ => new ArrayFraming(), type ?? MediaTypes.Bytes),
         IAsyncEnumerable<ReadOnlyMemory<byte>> memories => Bytes(source, memories, static bytes => bytes, type),
         IAsyncEnumerable<Memory<byte>> memories => Bytes(source, memories, static bytes => bytes, type),
         IAsyncEnumerable<ArraySegment<byte>> segments => Bytes(source, segments, static bytes => bytes, type),

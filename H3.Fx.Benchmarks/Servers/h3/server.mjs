@@ -8,10 +8,9 @@ const encoder = new TextEncoder();
 const stream = (type, items) => () =>
   new Response(ReadableStream.from(items()), { headers: { "content-type": type } });
 
-const framed = (frame, pause) =>
+const framed = (frame) =>
   async function* () {
     for (const tick of ticks) {
-      if (pause) await new Promise(setImmediate);
       yield encoder.encode(frame(JSON.stringify(tick)));
     }
   };
@@ -21,7 +20,6 @@ const app = new H3()
   .get("/json", () => ({ id: 1, name: "item", price: 1.5 }))
   .post("/echo", (event) => event.req.json())
   .get("/sse", stream("text/event-stream", framed((json) => `data: ${json}\n\n`)))
-  .get("/sse-yield", stream("text/event-stream", framed((json) => `data: ${json}\n\n`, true)))
   .get("/lines", stream("application/jsonl", framed((json) => `${json}\n`)))
   .get("/chunks", stream("application/octet-stream", () => ticks.map(() => chunk)));
 

@@ -32,9 +32,15 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
         {
             FailingWrite = null,
             Client = plan.Client with { PauseMilliseconds = 0 },
-            Source = plan.Source with { IgnoresCancellation = plan.Source.IgnoresCancellation && plan.Shutdown is null },
+            Source =
+                plan.Source with { IgnoresCancellation = plan.Source.IgnoresCancellation && plan.Shutdown is null },
         };
-        _trace = new(subject, plan) { TransportBuffer = 10 * SocketBuffer, DeliversBeforeBreak = version == HttpVersion.Version11 };
+        _trace =
+            new(subject, plan)
+            {
+                TransportBuffer = 10 * SocketBuffer,
+                DeliversBeforeBreak = version == HttpVersion.Version11
+            };
         (_version, _client) = (version, new(_trace, this));
     }
 
@@ -55,13 +61,15 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
     public async Task WaitAsync(TimeSpan duration, CancellationToken cancellationToken)
     {
         await Task.Yield();
-        _trace.WasItemHeldBack |= duration > TimeSpan.Zero && !await UntilAsync(() => HasClientCaughtUp).WaitAsync(cancellationToken);
+        _trace.WasItemHeldBack |=
+            duration > TimeSpan.Zero && !await UntilAsync(() => HasClientCaughtUp).WaitAsync(cancellationToken);
     }
 
     public void Block(TimeSpan duration)
     {
         // Not on the task that WaitAsync gives, which the pool would notice and make up for.
-        _trace.WasItemHeldBack |= !SpinWait.SpinUntil(() => HasClientCaughtUp || _trace.Event!.Aborted.IsCancellationRequested, Waiting.Limit);
+        _trace.WasItemHeldBack |= !SpinWait.SpinUntil(
+            () => HasClientCaughtUp || _trace.Event!.Aborted.IsCancellationRequested, Waiting.Limit);
     }
 
     public async Task StallAsync(CancellationToken cancellationToken)
@@ -100,7 +108,8 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
         var app = _trace.Subject.ToApp(_trace, this).Configure(options => _trace.Subject.Request.Options ?? options);
         await using (_server = await app.StartAsync(Arguments(), ConfigureHost))
         {
-            using var listener = _trace.Telemetry.Listen(_server.Services.GetRequiredService<IMeterFactory>().Create("H3.Fx"));
+            using var listener =
+                _trace.Telemetry.Listen(_server.Services.GetRequiredService<IMeterFactory>().Create("H3.Fx"));
             using var http = Client();
             _trace.ClientEnd = await (isSocket ? ReceiveMessagesAsync(http) : ReceiveAsync(http));
             NoteChange();
@@ -138,7 +147,8 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
         MaxResponseDrainSize = 0,
         ConnectCallback = async (context, token) =>
         {
-            var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { ReceiveBufferSize = SocketBuffer, NoDelay = true };
+            var socket =
+                new Socket(SocketType.Stream, ProtocolType.Tcp) { ReceiveBufferSize = SocketBuffer, NoDelay = true };
             await socket.ConnectAsync(IPAddress.Loopback, context.DnsEndPoint.Port, token);
             return new NetworkStream(socket, ownsSocket: true);
         },
@@ -159,11 +169,14 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
             Version = _version,
             VersionPolicy = HttpVersionPolicy.RequestVersionExact,
             Headers = { { Bystander.Header, "own" } },
-            Content = Plan.Upload is { } upload ? new PlannedContent(_trace, upload, () => UntilAsync(() => _trace.Event is not null)) : null,
+            Content = Plan.Upload is { } upload
+                ? new PlannedContent(_trace, upload, () => UntilAsync(() => _trace.Event is not null))
+                : null,
         };
         try
         {
-            using var response = await http.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, _leaving.Token);
+            using var response =
+                await http.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, _leaving.Token);
             _trace.Status = (int)response.StatusCode;
             _trace.IsEventStream = response.Content.Headers.ContentType?.MediaType == "text/event-stream";
             return await _client.ReadAsync(await response.Content.ReadAsStreamAsync(), NoteChange, _leaving.Token);
@@ -178,7 +191,8 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
     private async Task<ClientEnd> ReceiveMessagesAsync(HttpClient http)
     {
         using var socket = await http.OpenWebSocketAsync(
-            "/", options => (options.HttpVersion, options.HttpVersionPolicy) = (_version, HttpVersionPolicy.RequestVersionExact));
+            "/", options =>
+                (options.HttpVersion, options.HttpVersionPolicy) = (_version, HttpVersionPolicy.RequestVersionExact));
         (_trace.Status, _trace.IsEventStream) = (101, true);
         return await _client.ReadAsync(new SequenceStream(MessagesAsync()), NoteChange, _leaving.Token);
 
@@ -220,7 +234,8 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
         await serving;
     }
 
-    private void NoteChange() => Interlocked.Exchange(ref _changed, new(TaskCreationOptions.RunContinuationsAsynchronously)).SetResult();
+    private void NoteChange() =>
+        Interlocked.Exchange(ref _changed, new(TaskCreationOptions.RunContinuationsAsynchronously)).SetResult();
 
     private async Task<bool> UntilAsync(Func<bool> condition)
     {
@@ -241,10 +256,12 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
     {
         public override ITimer CreateTimer(TimerCallback callback, object? state, TimeSpan dueTime, TimeSpan period)
         {
-            var isNeeded = plan.Client.StallsAt is not null || plan.Source is { IgnoresCancellation: true, End: SourceEnd.Stalls };
+            var isNeeded =
+                plan.Client.StallsAt is not null || plan.Source is { IgnoresCancellation: true, End: SourceEnd.Stalls };
             var isTimeout = state is not Fx.Interpreter.Transfer;
             return !isTimeout ? base.CreateTimer(callback, state, dueTime, period)
-                : isNeeded ? base.CreateTimer(callback, state, TimeSpan.FromMilliseconds(Math.Min(dueTime.TotalMilliseconds, 100)), period)
+                : isNeeded ? base.CreateTimer(
+                    callback, state, TimeSpan.FromMilliseconds(Math.Min(dueTime.TotalMilliseconds, 100)), period)
                 : base.CreateTimer(_ => { }, null, Timeout.InfiniteTimeSpan, period);
         }
     }

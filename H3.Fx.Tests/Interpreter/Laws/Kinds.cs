@@ -50,7 +50,8 @@ internal static class Kinds
     };
 
     /// <summary>A socket whose messages, end to end, are the body.</summary>
-    public static Subject Socket => new(source => _ => new(Result.WebSocket(_ => source))) { Format = Format(Kind.Text) };
+    public static Subject Socket =>
+        new(source => _ => new(Result.WebSocket(_ => source))) { Format = Format(Kind.Text) };
 
     /// <summary>The kind, fed by its own request's body.</summary>
     public static Subject Echo(Kind kind, int length) =>
@@ -76,7 +77,8 @@ internal static class Kinds
     {
         Kind.Html => new((text, _) => $"<p>{text}</p>", _ => ""),
         Kind.JsonLines => new((text, _) => $"{{\"text\":\"{text}\"}}\n", _ => ""),
-        Kind.JsonArray => new((text, index) => $"{(index == 0 ? '[' : ',')}\"{text}\"", count => count == 0 ? "[]" : "]"),
+        Kind.JsonArray =>
+            new((text, index) => $"{(index == 0 ? '[' : ',')}\"{text}\"", count => count == 0 ? "[]" : "]"),
         Kind.EventStream or Kind.ObservableEventStream => new((text, _) => $"data: {text}\n\n", _ => ""),
         _ => new((text, _) => text, _ => ""),
     };

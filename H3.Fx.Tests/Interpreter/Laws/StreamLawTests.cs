@@ -17,19 +17,23 @@ public class StreamLawTests
         plan => plan.Source.End == SourceEnd.Endless && plan.Client != new ClientPlan());
 
     [Theory, MemberData(nameof(AllKinds))]
-    public Task Cleanup(Kind kind) => Holds(StreamLaw.Cleanup, Kinds.Subject(kind), plan => plan.Bodiless == Bodiless.No);
+    public Task Cleanup(Kind kind) =>
+        Holds(StreamLaw.Cleanup, Kinds.Subject(kind), plan => plan.Bodiless == Bodiless.No);
 
     [Theory, MemberData(nameof(AllKinds))]
     public Task Visible_failure(Kind kind) => Holds(
-        StreamLaw.VisibleFailure, Kinds.Subject(kind), plan => plan.Source is { End: SourceEnd.Throws } or { ThrowsOnDispose: true });
+        StreamLaw.VisibleFailure, Kinds.Subject(kind), plan =>
+            plan.Source is { End: SourceEnd.Throws } or { ThrowsOnDispose: true });
 
     [Theory, MemberData(nameof(AllKinds))]
     public Task Promptness(Kind kind) => Holds(
-        StreamLaw.Promptness, Kinds.Subject(kind), plan => plan.Client == new ClientPlan() && plan.Source.End != SourceEnd.Endless);
+        StreamLaw.Promptness, Kinds.Subject(kind), plan =>
+            plan.Client == new ClientPlan() && plan.Source.End != SourceEnd.Endless);
 
     [Theory, MemberData(nameof(AllKinds))]
     public Task Eviction(Kind kind) => Holds(
-        StreamLaw.Eviction, Kinds.Subject(kind), plan => plan.Client is { StallsAt: not null } or { PauseMilliseconds: > 0 });
+        StreamLaw.Eviction, Kinds.Subject(kind), plan =>
+            plan.Client is { StallsAt: not null } or { PauseMilliseconds: > 0 });
 
     [Theory, MemberData(nameof(AllKinds))]
     public Task No_body_no_work(Kind kind) =>
@@ -40,7 +44,8 @@ public class StreamLawTests
 
     [Theory, MemberData(nameof(AllKinds))]
     public Task Bounded_push(Kind kind) => Holds(
-        StreamLaw.BoundedPush, Kinds.Pushed(kind), plan => plan.Source.End == SourceEnd.Endless && plan.Client != new ClientPlan());
+        StreamLaw.BoundedPush, Kinds.Pushed(kind), plan =>
+            plan.Source.End == SourceEnd.Endless && plan.Client != new ClientPlan());
 
     [Theory, MemberData(nameof(AllKinds))]
     public Task Drain(Kind kind) => Holds(StreamLaw.Drain, Kinds.Subject(kind), plan => plan.Shutdown is not null);

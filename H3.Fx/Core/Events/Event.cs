@@ -58,7 +58,9 @@ public sealed class Event
     /// </summary>
     public string? LastEventId => (Headers["Last-Event-ID"] ?? Query["lastEventId"]) is [_, ..] id ? id : null;
 
-    /// <summary>Cancelled when the work is no longer wanted: the client left, time ran out or the response ended.</summary>
+    /// <summary>
+    /// Cancelled when the work is no longer wanted: the client left, time ran out or the response ended.
+    /// </summary>
     public CancellationToken Aborted => TryGet(AbortedKey, out var token) ? token : Exchange.Aborted;
 
     /// <summary>The request's service scope. It lives until a streamed body has ended.</summary>
@@ -143,7 +145,8 @@ public sealed class Event
         new(Exchange, endpoint, parameters, _locals);
 
     internal bool IsSameOrigin(Uri other) =>
-        Uri.Compare(other, Url, UriComponents.SchemeAndServer, UriFormat.UriEscaped, StringComparison.OrdinalIgnoreCase) == 0;
+        Uri.Compare(other, Url, UriComponents.SchemeAndServer, UriFormat.UriEscaped, StringComparison.OrdinalIgnoreCase)
+            == 0;
 
     internal Event WithAborted(CancellationToken token) => With(AbortedKey, token);
 

@@ -40,7 +40,8 @@ internal sealed partial class Exchange
 
     public Uri Url => Cache.Url ??= Read(this, static (http, self) => RequestPath.Url(http, self.Path, self._query));
 
-    public Upload Upload => Cache.Upload ?? Interlocked.CompareExchange(ref Cache.Upload, new(this), null) ?? Cache.Upload!;
+    public Upload Upload =>
+        Cache.Upload ?? Interlocked.CompareExchange(ref Cache.Upload, new(this), null) ?? Cache.Upload!;
 
     // Noted before the lock is taken, so that the end of a request that never took it need not take it either.
     private object Gate

@@ -23,10 +23,14 @@ public static class HandlerCombinators
         [OverloadResolutionPriority(-1)]
         public static Handler From(Func<Event, Task<Result>> handler) => e => new(handler(e));
 
-        /// <summary>A handler that is built by its first request. If building fails, the next request tries again.</summary>
+        /// <summary>
+        /// A handler that is built by its first request. If building fails, the next request tries again.
+        /// </summary>
         public static Handler Lazy(Func<Handler> build) => Handler.Lazy(() => Task.FromResult(build()));
 
-        /// <summary>A handler that is built by its first request. If building fails, the next request tries again.</summary>
+        /// <summary>
+        /// A handler that is built by its first request. If building fails, the next request tries again.
+        /// </summary>
         [OverloadResolutionPriority(1)]
         public static Handler Lazy(Func<Task<Handler>> build) => new LazyHandler(build).HandleAsync;
     }

@@ -30,5 +30,6 @@ public class HttpException : Exception
 
     /// <summary>Whether an exception is a deliberate answer, as opposed to a bug or an outage.</summary>
     internal static bool IsExpected(Exception exception) =>
-        exception is BadHttpRequestException or HttpException { InnerException: null } or HttpException { Status: < 500 };
+        exception
+            is BadHttpRequestException or HttpException { InnerException: null } or HttpException { Status: < 500 };
 }

@@ -2,7 +2,9 @@ using System.Text.Json;
 
 namespace H3.Fx;
 
-/// <summary>The type that a JSON result's value was declared with, and the code that needs it as a type argument.</summary>
+/// <summary>
+/// The type that a JSON result's value was declared with, and the code that needs it as a type argument.
+/// </summary>
 internal abstract class JsonType
 {
     public abstract Type Type { get; }

@@ -55,7 +55,8 @@ public sealed record ResponseCookie(string Name, string Value)
         && string.Equals(Domain?.TrimStart('.'), other.Domain?.TrimStart('.'), StringComparison.OrdinalIgnoreCase);
 
     internal ResponseCookie RequireFit() => Name.Length + Uri.EscapeDataString(Value).Length is > MaxBytes and var size
-        ? throw new ArgumentException($"The cookie '{Name}' has {size} bytes once encoded, and browsers drop any above {MaxBytes}.")
+        ? throw new ArgumentException(
+            $"The cookie '{Name}' has {size} bytes once encoded, and browsers drop any above {MaxBytes}.")
         : this;
 
     internal string ToHeader(bool isHttps)

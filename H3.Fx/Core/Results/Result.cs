@@ -83,7 +83,9 @@ public abstract partial record Result
     /// middleware wraps a body: <c>result.WithBody(Result.Iterable(lines.Select(Redact)))</c>.
     /// </summary>
     public Result WithBody(Result body) =>
-        (body with { Status = Status, Head = Head }).WithoutHeader(HeaderNames.ContentLength).WithoutHeader(HeaderNames.ETag);
+        (body with { Status = Status, Head = Head })
+            .WithoutHeader(HeaderNames.ContentLength)
+            .WithoutHeader(HeaderNames.ETag);
 
     /// <summary>
     /// Makes this result stand in for one that cannot be sent. It takes over the cookies and headers that middleware

@@ -6,7 +6,9 @@ using Microsoft.AspNetCore.Http.Json;
 
 namespace H3.Fx;
 
-/// <summary>Finds how an app serialises a type, by reflection where that is on and by generated code elsewhere.</summary>
+/// <summary>
+/// Finds how an app serialises a type, by reflection where that is on and by generated code elsewhere.
+/// </summary>
 internal sealed partial class JsonContracts
 {
     private readonly ConcurrentDictionary<int, JsonSerializerOptions> _readers = new();
@@ -26,7 +28,9 @@ internal sealed partial class JsonContracts
 
     public JsonSerializerOptions Options { get; }
 
-    /// <summary>Whether it writes values otherwise than <see cref="Default"/>, in the ways that apps commonly choose.</summary>
+    /// <summary>
+    /// Whether it writes values otherwise than <see cref="Default"/>, in the ways that apps commonly choose.
+    /// </summary>
     public bool IsCustomised =>
         Options is not { Converters: [], DefaultIgnoreCondition: JsonIgnoreCondition.Never }
         || Options.PropertyNamingPolicy != JsonNamingPolicy.CamelCase;
@@ -46,7 +50,9 @@ internal sealed partial class JsonContracts
 
     public JsonTypeInfo For(Type type) => Find(Options, type);
 
-    /// <summary>The contract for a value: its own type's, as in Minimal APIs, unless the declared type is polymorphic.</summary>
+    /// <summary>
+    /// The contract for a value: its own type's, as in Minimal APIs, unless the declared type is polymorphic.
+    /// </summary>
     public JsonTypeInfo For(object? value, Type declared)
     {
         var actual = value?.GetType() ?? typeof(object);

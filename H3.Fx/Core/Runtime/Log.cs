@@ -17,7 +17,8 @@ internal static partial class Log
     [LoggerMessage(4, LogLevel.Error, "A hook failed on {Method} {Path}")]
     public static partial void HookFailed(this ILogger logger, string method, string path, Exception exception);
 
-    [LoggerMessage(5, LogLevel.Warning, "The source of {Method} {Path} ignores cancellation; it is disposed when it returns")]
+    [LoggerMessage(
+        5, LogLevel.Warning, "The source of {Method} {Path} ignores cancellation; it is disposed when it returns")]
     public static partial void SourceAbandoned(this ILogger logger, string method, string path);
 
     [LoggerMessage(7, LogLevel.Warning, "A topic of {Type} ignores the app's JSON options. Set its TopicOptions.Json")]

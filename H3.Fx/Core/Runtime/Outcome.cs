@@ -6,7 +6,9 @@ namespace H3.Fx;
 /// <param name="Exception">What the source threw, if it failed.</param>
 public readonly record struct Outcome(OutcomeKind Kind, int Status, Exception? Exception = null)
 {
-    /// <summary>Whether the failure came too late to be sent as an error, so that the transfer must be broken.</summary>
+    /// <summary>
+    /// Whether the failure came too late to be sent as an error, so that the transfer must be broken.
+    /// </summary>
     internal bool IsBroken { get; init; }
 
     /// <summary>Whether the failure has been recorded and shown to the client already.</summary>

@@ -14,7 +14,8 @@ internal static class StrictJson
             MaxDepth = maxDepth,
             AllowOutOfOrderMetadataProperties = true,
             RespectNullableAnnotations = true,
-            TypeInfoResolver = basis.TypeInfoResolver!.WithAddedModifier(RequireParameters).WithAddedModifier(RefuseInfinity),
+            TypeInfoResolver =
+                basis.TypeInfoResolver!.WithAddedModifier(RequireParameters).WithAddedModifier(RefuseInfinity),
         };
         options.MakeReadOnly();
         return options;
@@ -25,7 +26,8 @@ internal static class StrictJson
     {
         foreach (var property in contract.Properties)
         {
-            if (property is { AssociatedParameter: { HasDefaultValue: false, IsNullable: false, IsMemberInitializer: false }, Get: not null })
+            var parameter = property.Get is null ? null : property.AssociatedParameter;
+            if (parameter is { HasDefaultValue: false, IsNullable: false, IsMemberInitializer: false })
             {
                 property.Set ??= static (_, _) => { };
                 property.IsRequired = true;
@@ -48,7 +50,7 @@ internal static class StrictJson
         {
             foreach (var property in reals)
             {
-                if (property.Get!(owner) is double.PositiveInfinity or double.NegativeInfinity or float.PositiveInfinity or float.NegativeInfinity)
+                if (property.Get!(owner) is { } real && double.IsInfinity(real is float narrow ? narrow : (double)real))
                 {
                     throw new JsonException($"has too large a number in '{property.Name}'");
                 }

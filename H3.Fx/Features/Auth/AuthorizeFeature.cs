@@ -20,15 +20,19 @@ public static class AuthorizeFeature
         {
             if (e.Services.GetService<IAuthorizationPolicyProvider>() is not { } policies)
             {
-                return policyName is not null ? throw new InvalidOperationException("Policies need services.AddAuthorization().")
+                return policyName is not null
+                    ? throw new InvalidOperationException("Policies need services.AddAuthorization().")
                     : IsSignedIn(e) ? await next(e)
                     : await RefusalAsync(e, []);
             }
 
-            var policy = (policyName is null ? await policies.GetDefaultPolicyAsync() : await policies.GetPolicyAsync(policyName))
-                ?? throw new InvalidOperationException($"There is no authorization policy '{policyName}'.");
+            var policy = policyName is null
+                ? await policies.GetDefaultPolicyAsync()
+                : await policies.GetPolicyAsync(policyName)
+                    ?? throw new InvalidOperationException($"There is no authorization policy '{policyName}'.");
             e = policy.AuthenticationSchemes is [] ? e : await AuthenticateAsync(e, policy);
-            var verdict = await e.Services.GetRequiredService<IAuthorizationService>().AuthorizeAsync(e.User, e, policy);
+            var verdict =
+                await e.Services.GetRequiredService<IAuthorizationService>().AuthorizeAsync(e.User, e, policy);
             return verdict.Succeeded ? await next(e) : await RefusalAsync(e, [.. policy.AuthenticationSchemes]);
         });
     }
@@ -45,7 +49,8 @@ public static class AuthorizeFeature
     private static async Task<Result> RefusalAsync(Event e, string[] schemes)
     {
         var hasScheme = schemes is not []
-            || (e.Services.GetService<IAuthenticationSchemeProvider>() is { } all && await all.GetDefaultChallengeSchemeAsync() is not null);
+            || (e.Services.GetService<IAuthenticationSchemeProvider>() is { } all
+                && await all.GetDefaultChallengeSchemeAsync() is not null);
         return !hasScheme ? Result.Error(IsSignedIn(e) ? 403 : 401)
             : Result.Native(IsSignedIn(e) ? Results.Forbid(null, schemes) : Results.Challenge(null, schemes));
     }

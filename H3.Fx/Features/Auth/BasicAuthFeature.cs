@@ -25,13 +25,16 @@ public static class BasicAuthFeature
         }
 
         /// <summary>Lets in those whose name and password a function accepts.</summary>
-        public static Middleware BasicAuth(Func<Event, string, string, ValueTask<bool>> verify, string realm = "Restricted")
+        public static Middleware BasicAuth(
+            Func<Event, string, string, ValueTask<bool>> verify, string realm = "Restricted")
         {
             var challenge = Result.Error(401, "A user name and password are required.").WithHeader(
-                HeaderNames.WWWAuthenticate, $"Basic realm={HeaderUtilities.EscapeAsQuotedString(HttpText.HeaderValue(realm))}, charset=\"UTF-8\"");
-            return Middleware.From(async (e, next) => Credentials(e) is [var name, var password] && await verify(e, name, password)
-                ? await next(e.WithUser(new(new ClaimsIdentity([new(ClaimTypes.Name, name)], "Basic"))))
-                : challenge);
+                HeaderNames.WWWAuthenticate,
+                $"Basic realm={HttpText.Quoted(realm)}, charset=\"UTF-8\"");
+            return Middleware.From(async (e, next) =>
+                Credentials(e) is [var name, var password] && await verify(e, name, password)
+                    ? await next(e.WithUser(new(new ClaimsIdentity([new(ClaimTypes.Name, name)], "Basic"))))
+                    : challenge);
         }
     }
 
@@ -40,7 +43,8 @@ public static class BasicAuthFeature
 
     private static string[] Credentials(Event e)
     {
-        if (e.Headers[HeaderNames.Authorization]?.Split(' ', 2, StringSplitOptions.TrimEntries) is not [var scheme, var token]
+        if (e.Headers[HeaderNames.Authorization]?.Split(' ', 2, StringSplitOptions.TrimEntries)
+            is not [var scheme, var token]
             || !ResponseHeaders.Same(scheme, "Basic") || !Base64.IsValid(token))
         {
             return [];

@@ -25,9 +25,12 @@ public static class ConditionalFeature
         public Result WithETag(string tag) => result.WithHeader(HeaderNames.ETag, Tag(tag).ToString());
 
         /// <summary>Sets Last-Modified.</summary>
-        public Result WithLastModified(DateTimeOffset time) => result.WithHeader(HeaderNames.LastModified, HeaderUtilities.FormatDate(time));
+        public Result WithLastModified(DateTimeOffset time) =>
+            result.WithHeader(HeaderNames.LastModified, HeaderUtilities.FormatDate(time));
 
-        /// <summary>This result, or for a GET whose conditions say so a 304 or 412, which never starts its source.</summary>
+        /// <summary>
+        /// This result, or for a GET whose conditions say so a 304 or 412, which never starts its source.
+        /// </summary>
         public Result IfChanged(Event e)
         {
             if (!e.IsMethod("GET") || result.Status != 200 || !HasValidator(result))
@@ -35,7 +38,8 @@ public static class ConditionalFeature
                 return result;
             }
 
-            return e.CheckPreconditions(result.Headers[HeaderNames.ETag], Date(result.Headers[HeaderNames.LastModified])) switch
+            var headers = result.Headers;
+            return e.CheckPreconditions(headers[HeaderNames.ETag], Date(headers[HeaderNames.LastModified])) switch
             {
                 null => result,
                 { Status: 304 } => result.WithStatus(304),
@@ -60,29 +64,35 @@ public static class ConditionalFeature
             var isKnown = Tags(e, HeaderNames.IfNoneMatch) is { } held
                 ? Matches(held, strong: false)
                 : e.IsMethod("GET") && modified <= Date(e.Headers[HeaderNames.IfModifiedSince])?.ToUnixTimeSeconds();
-            return isStale || (isKnown && !e.IsMethod("GET")) ? Result.Error(412, "The resource is not in the state that the request demands.")
+            return isStale || (isKnown && !e.IsMethod("GET"))
+                ? Result.Error(412, "The resource is not in the state that the request demands.")
                 : !isKnown ? null
                 : etag is null ? Result.NoContent().WithStatus(304)
                 : Result.NoContent().WithStatus(304).WithETag(etag);
 
-            bool Matches(IList<EntityTagHeaderValue> tags, bool strong) =>
-                tags.Any(other => other.Equals(EntityTagHeaderValue.Any) ? exists : etag is not null && other.Compare(Tag(etag), strong));
+            bool Matches(IList<EntityTagHeaderValue> tags, bool strong) => tags.Any(other =>
+                other.Equals(EntityTagHeaderValue.Any) ? exists : etag is not null && other.Compare(Tag(etag), strong));
         }
     }
 
-    internal static DateTimeOffset? Date(string? text) => text is not null && HeaderUtilities.TryParseDate(text, out var date) ? date : null;
+    internal static DateTimeOffset? Date(string? text) =>
+        text is not null && HeaderUtilities.TryParseDate(text, out var date) ? date : null;
 
     private static bool HasValidator(Result result) =>
         (result.Headers[HeaderNames.ETag] ?? result.Headers[HeaderNames.LastModified]) is not null;
 
-    internal static EntityTagHeaderValue Tag(string text) => text is not "*" && EntityTagHeaderValue.TryParse(text, out var tag)
-        ? tag
-        : new($"\"{HttpText.Escape(text, c => c.Value is <= ' ' or '"' or '\\' or > '~')}\"");
+    internal static EntityTagHeaderValue Tag(string text) =>
+        text is not "*" && EntityTagHeaderValue.TryParse(text, out var tag)
+            ? tag
+            : new($"\"{HttpText.Escape(text, c => c.Value is <= ' ' or '"' or '\\' or > '~')}\"");
 
     // A header that is present but unreadable matches nothing.
     private static IList<EntityTagHeaderValue>? Tags(Event e, string header) =>
-        e.Headers[header] is null ? null : EntityTagHeaderValue.TryParseList([.. e.Headers.All(header)], out var tags) ? tags : [];
+        e.Headers[header] is null
+            ? null
+            : EntityTagHeaderValue.TryParseList([.. e.Headers.All(header)], out var tags) ? tags : [];
 
     private static string Hash(Result.Content content) =>
-        Convert.ToHexStringLower(SHA256.HashData(content.Text is { } text ? Encoding.UTF8.GetBytes(text) : content.Bytes.Span), 0, 16);
+        Convert.ToHexStringLower(
+            SHA256.HashData(content.Text is { } text ? Encoding.UTF8.GetBytes(text) : content.Bytes.Span), 0, 16);
 }

@@ -11,19 +11,29 @@ public static class CorsFeature
 {
     private static readonly CorsService Service = new(Options.Create(new CorsOptions()), NullLoggerFactory.Instance);
 
+    private static readonly string[] AskingHeaders =
+        [HeaderNames.Origin, HeaderNames.AccessControlRequestMethod, HeaderNames.AccessControlRequestHeaders];
+
     extension(Middleware)
     {
-        /// <summary>Lets pages on these origins, or with "*" on any, use every method and header, without credentials.</summary>
-        public static Middleware Cors(params string[] origins) =>
-            Middleware.Cors(policy => policy.WithOrigins([.. origins.Select(origin => origin.TrimEnd('/'))]).AllowAnyMethod().AllowAnyHeader());
+        /// <summary>
+        /// Lets pages on these origins, or with "*" on any, use every method and header, without credentials.
+        /// </summary>
+        public static Middleware Cors(params string[] origins) => Middleware.Cors(policy => policy
+            .WithOrigins([.. origins.Select(origin => origin.TrimEnd('/'))])
+            .AllowAnyMethod()
+            .AllowAnyHeader());
 
-        /// <summary>Answers preflights, and adds the policy's headers to every other response, errors included.</summary>
+        /// <summary>
+        /// Answers preflights, and adds the policy's headers to every other response, errors included.
+        /// </summary>
         public static Middleware Cors(Action<CorsPolicyBuilder> configure)
         {
             var builder = new CorsPolicyBuilder();
             configure(builder);
             var policy = builder.Build();
-            return Middleware.From(async (e, next) => WithHeaders(IsPreflight(e) ? Result.NoContent() : await next(e), e, policy));
+            return Middleware.From(
+                async (e, next) => WithHeaders(IsPreflight(e) ? Result.NoContent() : await next(e), e, policy));
         }
     }
 
@@ -41,7 +51,7 @@ public static class CorsFeature
 
         // The service wants a context to read and write, so it gets one that belongs to no connection.
         var scratch = new DefaultHttpContext { Request = { Method = e.Method } };
-        foreach (var name in new[] { HeaderNames.Origin, HeaderNames.AccessControlRequestMethod, HeaderNames.AccessControlRequestHeaders })
+        foreach (var name in AskingHeaders)
         {
             scratch.Request.Headers[name] = e.Headers.All(name).ToArray();
         }

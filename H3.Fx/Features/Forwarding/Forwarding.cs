@@ -11,8 +11,14 @@ public static class Forwarding
 
     private static readonly EventKey<int> Depth = new();
 
+    private static readonly string[] LocalNames =
+    [
+        "accept", "accept-encoding", "connection", "expect", "forwarded", "host", "http2-settings", "keep-alive",
+        "last-event-id", "range", "te", "trailer", "transfer-encoding", "upgrade",
+    ];
+
     private static readonly string[] LocalPrefixes =
-        ["content-", "if-", "proxy-", "sec-websocket-", "x-forwarded-", "x-original-"];
+        [":", "content-", "if-", "proxy-", "sec-websocket-", "x-forwarded-", "x-original-"];
 
     // Secrets travel in headers of many names, so any name that sounds like one counts.
     private static readonly string[] CredentialWords =
@@ -25,11 +31,15 @@ public static class Forwarding
         /// which representation is wanted. Credentials are among them only for this request's own origin, or if asked.
         /// </summary>
         /// <param name="target">Where they are going.</param>
-        /// <param name="includeCredentials">Whether Authorization, cookies and API keys may go to another origin.</param>
-        public IReadOnlyList<KeyValuePair<string, string>> ForwardableHeaders(Uri target, bool includeCredentials = false)
+        /// <param name="includeCredentials">
+        /// Whether Authorization, cookies and API keys may go to another origin.
+        /// </param>
+        public IReadOnlyList<KeyValuePair<string, string>> ForwardableHeaders(
+            Uri target, bool includeCredentials = false)
         {
             var mayAuthenticate = includeCredentials || !target.IsAbsoluteUri || e.IsSameOrigin(target);
-            var hopByHop = e.Headers.All(HeaderNames.Connection).SelectMany(line => line.Split(',', StringSplitOptions.TrimEntries));
+            var hopByHop = e.Headers.All(HeaderNames.Connection)
+                .SelectMany(line => line.Split(',', StringSplitOptions.TrimEntries));
             return
             [
                 .. e.Headers.Where(header => !IsAboutThisRequest(header.Key.ToLowerInvariant())
@@ -47,7 +57,8 @@ public static class Forwarding
         /// <param name="content">The body, if any.</param>
         public async ValueTask<Result> CallAsync(string target, string method = "GET", HttpContent? content = null)
         {
-            var app = e.Exchange.Host.App ?? throw new InvalidOperationException("This event does not belong to a running app.");
+            var app = e.Exchange.Host.App
+                ?? throw new InvalidOperationException("This event does not belong to a running app.");
             var depth = e.TryGet(Depth, out var outer) ? outer + 1 : 1;
             if (depth > MaxDepth)
             {
@@ -64,9 +75,7 @@ public static class Forwarding
     }
 
     private static bool IsAboutThisRequest(string name) =>
-        name is "host" or "connection" or "keep-alive" or "te" or "trailer" or "transfer-encoding" or "upgrade" or "expect"
-            or "accept" or "accept-encoding" or "range" or "forwarded" or "http2-settings" or "last-event-id" or [':', ..]
-        || LocalPrefixes.Any(prefix => name.StartsWith(prefix, StringComparison.Ordinal));
+        LocalNames.Contains(name) || LocalPrefixes.Any(prefix => name.StartsWith(prefix, StringComparison.Ordinal));
 
     private static bool IsCredential(string name) => CredentialWords.Any(name.Contains);
 
@@ -89,7 +98,8 @@ public static class Forwarding
         if (content is not null)
         {
             request.Body = await content.ReadAsStreamAsync(e.Aborted);
-            (request.ContentType, request.ContentLength) = (content.Headers.ContentType?.ToString(), content.Headers.ContentLength);
+            (request.ContentType, request.ContentLength) =
+                (content.Headers.ContentType?.ToString(), content.Headers.ContentLength);
         }
 
         return http;

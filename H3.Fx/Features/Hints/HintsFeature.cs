@@ -19,10 +19,13 @@ public static class HintsFeature
     extension(Result result)
     {
         /// <summary>Adds a metric to Server-Timing, which browsers show beside the request.</summary>
-        public Result WithServerTiming(string name, TimeSpan duration, string? description = null) => result.AppendHeader(
-            "Server-Timing",
-            string.Create(CultureInfo.InvariantCulture, $"{HttpText.RequireToken(name, "metric name")};dur={duration.TotalMilliseconds:0.###}")
-            + (description is null ? "" : $";desc={HeaderUtilities.EscapeAsQuotedString(HttpText.HeaderValue(description))}"));
+        public Result WithServerTiming(string name, TimeSpan duration, string? description = null)
+        {
+            HttpText.RequireToken(name, "metric name");
+            var metric = string.Create(CultureInfo.InvariantCulture, $"{name};dur={duration.TotalMilliseconds:0.###}");
+            return result.AppendHeader(
+                "Server-Timing", description is null ? metric : $"{metric};desc={HttpText.Quoted(description)}");
+        }
 
         /// <summary>
         /// Asks the browser to preload a resource, by a Link header. Kestrel cannot send a 103, but a CDN in front
@@ -30,9 +33,12 @@ public static class HintsFeature
         /// </summary>
         /// <param name="url">The resource.</param>
         /// <param name="kind">What it is: "style", "script", "font", "image" or "fetch".</param>
-        public Result WithEarlyHint(string url, string kind) => result.AppendHeader(
-            HeaderNames.Link,
-            $"<{HttpText.Url(url).Replace("<", "%3C").Replace(">", "%3E")}>; rel=preload; as={HttpText.RequireToken(kind, "kind of resource")}"
-            + (kind is "font" or "fetch" ? "; crossorigin" : ""));
+        public Result WithEarlyHint(string url, string kind)
+        {
+            HttpText.RequireToken(kind, "kind of resource");
+            var target = HttpText.Url(url).Replace("<", "%3C").Replace(">", "%3E");
+            var mode = kind is "font" or "fetch" ? "; crossorigin" : "";
+            return result.AppendHeader(HeaderNames.Link, $"<{target}>; rel=preload; as={kind}{mode}");
+        }
     }
 }

@@ -18,18 +18,20 @@ internal static class CookiePieces
             return null;
         }
 
-        return first + string.Concat(Enumerable.Range(1, count - '0' - 1).Select(index => e.Cookies[PieceName(name, index)]));
+        return first + string.Concat(
+            Enumerable.Range(1, count - '0' - 1).Select(index => e.Cookies[PieceName(name, index)]));
     }
 
     /// <summary>Sets the pieces of a text, or none for null, and expires every other piece there may be.</summary>
-    public static Result Write(Result result, Event e, string name, string? text, Func<ResponseCookie, ResponseCookie> shape)
+    public static Result Write(
+        Result result, Event e, string name, string? text, Func<ResponseCookie, ResponseCookie> shape)
     {
         var pieces = (text ?? "").Chunk(PieceLength).Select(chars => new string(chars)).ToList();
         if (pieces.Count > MaxPieces)
         {
             throw new InvalidOperationException(
-                $"The session '{name}' needs {text!.Length} bytes of cookies, and the limit is {MaxPieces * PieceLength}. "
-                + "Keep an id in it, and the rest on the server.");
+                $"The session '{name}' needs {text!.Length} bytes of cookies, and the limit is "
+                + $"{MaxPieces * PieceLength}. Keep an id in it, and the rest on the server.");
         }
 
         for (var index = 0; index < MaxPieces; index++)
@@ -37,7 +39,8 @@ internal static class CookiePieces
             var piece = PieceName(name, index);
             if (index < pieces.Count)
             {
-                result = result.WithCookie(shape(new(piece, index == 0 ? $"{pieces.Count}.{pieces[0]}" : pieces[index])));
+                result =
+                    result.WithCookie(shape(new(piece, index == 0 ? $"{pieces.Count}.{pieces[0]}" : pieces[index])));
             }
             else if (index == 0 || e.Cookies[piece] is not null || result.Cookies.Any(cookie => cookie.Name == piece))
             {

@@ -25,7 +25,8 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
             || result.Cookies.Any(cookie => cookie.Name == _name)
             || e.Time.GetUtcNow() - opened.Seal.Used < TimeSpan.FromSeconds(1);
         return isUntouched ? result
-            : result is Result.Native native ? RefreshLate(native, Seal(Result.NoContent(), e, opened!.Seal.Started, opened.Seal.Json))
+            : result is Result.Native native
+                ? RefreshLate(native, Seal(Result.NoContent(), e, opened!.Seal.Started, opened.Seal.Json))
             : Seal(result, e, opened!.Seal.Started, opened.Seal.Json);
     };
 
@@ -53,7 +54,9 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
 
         try
         {
-            return JsonSerializer.Deserialize(seal.Json, e.Exchange.Host.Json.For<T>()) is { } value ? new(seal, value) : null;
+            return JsonSerializer.Deserialize(seal.Json, e.Exchange.Host.Json.For<T>()) is { } value
+                ? new(seal, value)
+                : null;
         }
         catch (JsonException)
         {
@@ -67,7 +70,8 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
         var now = e.Time.GetUtcNow();
         var text = new SessionSeal(started, now, json).Close(SessionSeal.Protector(e, _name, _settings.Keys));
         var life = new[] { _settings.IdleTimeout, _settings.AbsoluteTimeout - (now - started) }.Min();
-        return KeepFromSharedCaches(CookiePieces.Write(result, e, _name, text, cookie => _settings.Cookie(cookie with { MaxAge = life })));
+        return KeepFromSharedCaches(
+            CookiePieces.Write(result, e, _name, text, cookie => _settings.Cookie(cookie with { MaxAge = life })));
     }
 
     // What native code sets shows only as its response starts, and a refresh must not undo a sign-out made there.
@@ -80,7 +84,8 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
                 var headers = http.Response.Headers;
                 if (!headers.SetCookie.Any(line => line?.StartsWith($"{_name}=", StringComparison.Ordinal) is true))
                 {
-                    headers.Append(HeaderNames.SetCookie, refresh.Cookies.Select(c => c.ToHeader(http.Request.IsHttps)).ToArray());
+                    headers.Append(
+                        HeaderNames.SetCookie, refresh.Cookies.Select(c => c.ToHeader(http.Request.IsHttps)).ToArray());
                     headers.CacheControl = Private(headers.CacheControl);
                 }
 
@@ -93,7 +98,9 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
     // A shared cache that stored this response would hand the session to everyone.
     private static Result KeepFromSharedCaches(Result result) => result.WithHeader(
         HeaderNames.CacheControl,
-        Private(result.Headers[HeaderNames.CacheControl] ?? (result is Result.EventStream ? "no-cache, no-transform" : null)));
+        Private(
+            result.Headers[HeaderNames.CacheControl]
+                ?? (result is Result.EventStream ? "no-cache, no-transform" : null)));
 
     private static string Private(string? cacheControl) => string.Join(", ", (cacheControl ?? "")
         .Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries)

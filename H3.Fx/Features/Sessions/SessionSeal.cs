@@ -20,7 +20,8 @@ internal sealed record SessionSeal(DateTimeOffset Started, DateTimeOffset Used, 
     private static readonly ConcurrentDictionary<string, IDataProtectionProvider> ProfileKeys = new();
 
     public static IDataProtector Protector(Event e, string cookieName, IDataProtectionProvider? keys) =>
-        (keys ?? e.Services.GetService<IDataProtectionProvider>() ?? DefaultKeys(e)).CreateProtector("H3.Fx.Session", cookieName);
+        (keys ?? e.Services.GetService<IDataProtectionProvider>() ?? DefaultKeys(e))
+            .CreateProtector("H3.Fx.Session", cookieName);
 
     /// <summary>Gives null for anything but a whole, genuine seal of a known format.</summary>
     public static SessionSeal? Open(string text, IDataProtector protector)
@@ -28,7 +29,9 @@ internal sealed record SessionSeal(DateTimeOffset Started, DateTimeOffset Used, 
         try
         {
             var bytes = protector.Unprotect(Base64Url.DecodeFromChars(text));
-            return bytes is [Version, ..] and { Length: > HeaderLength } ? new(Time(bytes, 1), Time(bytes, 9), bytes[HeaderLength..]) : null;
+            return bytes is [Version, ..] and { Length: > HeaderLength }
+                ? new(Time(bytes, 1), Time(bytes, 9), bytes[HeaderLength..])
+                : null;
         }
         catch (Exception exception) when (exception is CryptographicException or FormatException)
         {

@@ -14,6 +14,8 @@ public sealed record SessionSettings
     /// <summary>Changes the cookie's attributes, such as its domain or SameSite.</summary>
     public Func<ResponseCookie, ResponseCookie> Cookie { get; init; } = cookie => cookie;
 
-    /// <summary>The keys. By default they are the app's Data Protection service, or else those in the user's profile.</summary>
+    /// <summary>
+    /// The keys. By default they are the app's Data Protection service, or else those in the user's profile.
+    /// </summary>
     public IDataProtectionProvider? Keys { get; init; }
 }

@@ -2,7 +2,9 @@ namespace H3.Fx;
 
 internal static class DiskFiles
 {
-    /// <summary>The file at exactly this path. A link could lead outside the root, or past a guard, so none counts.</summary>
+    /// <summary>
+    /// The file at exactly this path. A link could lead outside the root, or past a guard, so none counts.
+    /// </summary>
     public static StaticFile? FindBelow(string root, string path)
     {
         try
@@ -21,7 +23,9 @@ internal static class DiskFiles
                 }
             }
 
-            return OperatingSystem.IsLinux() || IsSpeltExactly(root, path) ? new(file.Length, file.LastWriteTimeUtc) : null;
+            return OperatingSystem.IsLinux() || IsSpeltExactly(root, path)
+                ? new(file.Length, file.LastWriteTimeUtc)
+                : null;
         }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException or ArgumentException)
         {
@@ -37,6 +41,7 @@ internal static class DiskFiles
 
     // Other systems also find a file under another case or a short name, which a guard on its path would not match.
     private static bool IsSpeltExactly(string folder, string path) => path.Split('/', 2) is [var name, .. var rest]
-        && Directory.EnumerateFileSystemEntries(folder, name).Any(entry => Path.GetFileName(entry).Normalize() == name.Normalize())
+        && Directory.EnumerateFileSystemEntries(folder, name)
+            .Any(entry => Path.GetFileName(entry).Normalize() == name.Normalize())
         && (rest is [] || IsSpeltExactly(Path.Join(folder, name), rest[0]));
 }

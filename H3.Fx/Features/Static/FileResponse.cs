@@ -10,7 +10,8 @@ internal static class FileResponse
 {
     private const int BlockSize = 64 * 1024;
 
-    private static readonly FileExtensionContentTypeProvider Types = new() { Mappings = { [".gz"] = "application/gzip" } };
+    private static readonly FileExtensionContentTypeProvider Types =
+        new() { Mappings = { [".gz"] = "application/gzip" } };
 
     public static string TypeOf(string name) => !Types.TryGetContentType(name, out var type) ? MediaTypes.Bytes
         : type.StartsWith("text/", StringComparison.Ordinal) ? $"{type}; charset=utf-8"
@@ -22,10 +23,21 @@ internal static class FileResponse
     /// <param name="open">Opens it.</param>
     /// <param name="onDisk">Its path, if opening it means no more than opening that.</param>
     /// <param name="coding">Its content coding, if it is a compressed twin.</param>
-    public static Result For(Event e, StaticFile file, string type, Func<CancellationToken, ValueTask<Stream>> open, string? onDisk, string? coding = null)
+    public static Result For(
+        Event e,
+        StaticFile file,
+        string type,
+        Func<CancellationToken, ValueTask<Stream>> open,
+        string? onDisk,
+        string? coding = null)
     {
-        var tag = file.ETag is { } own ? ConditionalFeature.Tag(own).ToString() : $"\"{file.LastModified.UtcTicks:x}-{file.Length:x}{coding}\"";
-        var headed = Result.NoContent().WithHeader(HeaderNames.ETag, tag).WithLastModified(file.LastModified).WithHeader(HeaderNames.AcceptRanges, "bytes");
+        var tag = file.ETag is { } own
+            ? ConditionalFeature.Tag(own).ToString()
+            : $"\"{file.LastModified.UtcTicks:x}-{file.Length:x}{coding}\"";
+        var headed = Result.NoContent()
+            .WithHeader(HeaderNames.ETag, tag)
+            .WithLastModified(file.LastModified)
+            .WithHeader(HeaderNames.AcceptRanges, "bytes");
         if (e.IsMethod("GET") && e.CheckPreconditions(tag, file.LastModified) is { } answer)
         {
             return answer.Status == 304 ? headed.WithStatus(304) : answer;
@@ -35,7 +47,8 @@ internal static class FileResponse
         var (start, length) = range ?? (0, file.Length);
         if (length <= 0 && range is not null)
         {
-            return Result.Error(416, $"The file has {file.Length} bytes.").WithHeader(HeaderNames.ContentRange, $"bytes */{file.Length}");
+            return Result.Error(416, $"The file has {file.Length} bytes.")
+                .WithHeader(HeaderNames.ContentRange, $"bytes */{file.Length}");
         }
 
         var body = (Result.Iterable)Result.Iterable(ReadAsync(open, file.Length, start, length), type);
@@ -48,7 +61,8 @@ internal static class FileResponse
         result = coding is null ? result : result.WithHeader(HeaderNames.ContentEncoding, coding);
         return range is null
             ? result
-            : result.WithStatus(206).WithHeader(HeaderNames.ContentRange, $"bytes {start}-{start + length - 1}/{file.Length}");
+            : result.WithStatus(206)
+                .WithHeader(HeaderNames.ContentRange, $"bytes {start}-{start + length - 1}/{file.Length}");
     }
 
     private static bool IsRangeCurrent(Event e, Result headed) => e.Headers[HeaderNames.IfRange]?.Trim() switch
@@ -92,7 +106,9 @@ internal static class FileResponse
             {
                 // A file's "asynchronous" read is this same call, made on another pool thread.
                 var wanted = block.AsMemory(0, (int)Math.Min(block.Length, skip > 0 ? skip : left));
-                var count = stream is FileStream { IsAsync: false } ? stream.Read(wanted.Span) : await stream.ReadAsync(wanted, token);
+                var count = stream is FileStream { IsAsync: false }
+                    ? stream.Read(wanted.Span)
+                    : await stream.ReadAsync(wanted, token);
                 if (count == 0)
                 {
                     yield break;

@@ -24,7 +24,8 @@ public static class StaticFeature
     extension(Handler)
     {
         /// <summary>Serves, from a folder, what the route's <c>**</c> matched, or else the whole path.</summary>
-        public static Handler Static(string folder, StaticOptions? options = null) => Handler.Static(StaticSource.Folder(folder), options);
+        public static Handler Static(string folder, StaticOptions? options = null) =>
+            Handler.Static(StaticSource.Folder(folder), options);
 
         /// <summary>Serves, from a provider, what the route's <c>**</c> matched, or else the whole path.</summary>
         public static Handler Static(IFileProvider files, StaticOptions? options = null) =>
@@ -40,18 +41,22 @@ public static class StaticFeature
         /// <summary>One file, or a 404. The path is trusted as it is, so never build it from a request.</summary>
         /// <param name="e">The request, for its conditions and range.</param>
         /// <param name="path">The file.</param>
-        /// <param name="downloadName">A name, in any script, under which the browser saves it instead of showing it.</param>
+        /// <param name="downloadName">
+        /// A name, in any script, under which the browser saves it instead of showing it.
+        /// </param>
         /// <param name="contentType">Its media type; by default, the one for its name.</param>
         public static Result File(Event e, string path, string? downloadName = null, string? contentType = null)
         {
             var link = new FileInfo(path);
-            if ((link.Exists ? link.ResolveLinkTarget(returnFinalTarget: true) ?? link : null) is not FileInfo { Exists: true } file)
+            var target = link.Exists ? link.ResolveLinkTarget(returnFinalTarget: true) ?? link : null;
+            if (target is not FileInfo { Exists: true } file)
             {
                 return Result.Error(404, "There is no such file.");
             }
 
             var type = contentType ?? FileResponse.TypeOf(downloadName ?? path);
-            var result = FileResponse.For(e, new(file.Length, file.LastWriteTimeUtc), type, _ => new(DiskFiles.Open(file.FullName)), file.FullName);
+            var (facts, onDisk) = (new StaticFile(file.Length, file.LastWriteTimeUtc), file.FullName);
+            var result = FileResponse.For(e, facts, type, _ => new(DiskFiles.Open(onDisk)), onDisk);
             return downloadName is null || result is Result.Error ? result : result.AsDownload(downloadName);
         }
     }

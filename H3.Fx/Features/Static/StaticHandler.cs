@@ -9,7 +9,9 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options)
     private static readonly (string Coding, string Suffix)[] Twins = [("br", ".br"), ("gzip", ".gz")];
 
     private readonly string _cacheControl = options.MaxAge is { } age
-        ? string.Create(CultureInfo.InvariantCulture, $"public, max-age={(long)age.TotalSeconds}{(options.Immutable ? ", immutable" : "")}")
+        ? string.Create(
+            CultureInfo.InvariantCulture,
+            $"public, max-age={(long)age.TotalSeconds}{(options.Immutable ? ", immutable" : "")}")
         : "no-cache";
 
     private Result Missing => options.FallThrough ? Result.Pass() : Result.Error(404, "There is no such file.");
@@ -43,7 +45,8 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options)
             }
         }
 
-        return options.SpaFallback is { } page && IsPageRequest(e, path) && await source.Find(page, e.Aborted) is { } shell
+        return options.SpaFallback is { } page && IsPageRequest(e, path)
+            && await source.Find(page, e.Aborted) is { } shell
             ? await ServeAsync(e, page, shell, "no-cache")
             : Missing;
     }
@@ -64,7 +67,8 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options)
     // A missing script or image must be a 404, not a page.
     private static bool IsPageRequest(Event e, string path) =>
         e.Headers[HeaderNames.Accept] is var accept
-        && (accept?.Contains("text/html", StringComparison.OrdinalIgnoreCase) is true || (accept is null or "*/*" && !Path.HasExtension(path)));
+        && (accept?.Contains("text/html", StringComparison.OrdinalIgnoreCase) is true
+            || (accept is null or "*/*" && !Path.HasExtension(path)));
 
     private static double Quality(IList<StringWithQualityHeaderValue> accepted, string coding) =>
         (accepted.FirstOrDefault(item => item.Value.Equals(coding, StringComparison.OrdinalIgnoreCase))
@@ -91,7 +95,8 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options)
     {
         var type = file.ContentType ?? FileResponse.TypeOf(path);
         var (chosen, chosenFile, coding) = await TwinAsync(e, path) ?? (path, file, null);
-        var result = FileResponse.For(e, chosenFile, type, token => source.Open(chosen, token), source.OnDisk(chosen), coding);
+        var result =
+            FileResponse.For(e, chosenFile, type, token => source.Open(chosen, token), source.OnDisk(chosen), coding);
         result = result is Result.Error ? result : result.WithHeader(HeaderNames.CacheControl, cacheControl);
         return options.Precompressed ? result.AppendHeader(HeaderNames.Vary, HeaderNames.AcceptEncoding) : result;
     }
@@ -99,7 +104,8 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options)
     private async ValueTask<(string, StaticFile, string?)?> TwinAsync(Event e, string path)
     {
         if (!options.Precompressed || e.Headers[HeaderNames.AcceptEncoding] is null
-            || !StringWithQualityHeaderValue.TryParseList([.. e.Headers.All(HeaderNames.AcceptEncoding)], out var accepted))
+            || !StringWithQualityHeaderValue.TryParseList(
+                [.. e.Headers.All(HeaderNames.AcceptEncoding)], out var accepted))
         {
             return null;
         }
@@ -107,7 +113,8 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options)
         var plain = Quality(accepted, "identity");
         foreach (var (coding, suffix) in Twins.OrderByDescending(twin => Quality(accepted, twin.Coding)))
         {
-            if (Quality(accepted, coding) is > 0 and var quality && quality >= plain && await source.Find(path + suffix, e.Aborted) is { } twin)
+            if (Quality(accepted, coding) is > 0 and var quality && quality >= plain
+                && await source.Find(path + suffix, e.Aborted) is { } twin)
             {
                 return (path + suffix, twin, coding);
             }

@@ -21,7 +21,8 @@ public sealed record StaticFile(long Length, DateTimeOffset LastModified)
 /// <param name="Find">Describes the file at a path, or gives null.</param>
 /// <param name="Open">Opens it. It is called only when a body is really sent.</param>
 public sealed record StaticSource(
-    Func<string, CancellationToken, ValueTask<StaticFile?>> Find, Func<string, CancellationToken, ValueTask<Stream>> Open)
+    Func<string, CancellationToken, ValueTask<StaticFile?>> Find,
+    Func<string, CancellationToken, ValueTask<Stream>> Open)
 {
     /// <summary>The files under a folder. Links below it are not followed.</summary>
     /// <exception cref="DirectoryNotFoundException">There is no such folder.</exception>
@@ -38,7 +39,8 @@ public sealed record StaticSource(
         (path, _) => new(provider.GetFileInfo(path) switch
         {
             not { Exists: true, IsDirectory: false } => null,
-            { PhysicalPath: { } onDisk } when onDisk.Replace('\\', '/').EndsWith($"/{path}", StringComparison.Ordinal) =>
+            { PhysicalPath: { } onDisk }
+                when onDisk.Replace('\\', '/').EndsWith($"/{path}", StringComparison.Ordinal) =>
                 DiskFiles.FindBelow(onDisk[..^path.Length], path),
             var file => new(file.Length, file.LastModified),
         }),
@@ -48,8 +50,10 @@ public sealed record StaticSource(
 
     private sealed record DiskFolder(string Root)
     {
-        public ValueTask<StaticFile?> FindAsync(string path, CancellationToken _) => new(DiskFiles.FindBelow(Root, path));
+        public ValueTask<StaticFile?> FindAsync(string path, CancellationToken _) =>
+            new(DiskFiles.FindBelow(Root, path));
 
-        public ValueTask<Stream> OpenAsync(string path, CancellationToken _) => new(DiskFiles.Open(Path.Join(Root, path)));
+        public ValueTask<Stream> OpenAsync(string path, CancellationToken _) =>
+            new(DiskFiles.Open(Path.Join(Root, path)));
     }
 }

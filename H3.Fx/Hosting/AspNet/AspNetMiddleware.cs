@@ -17,8 +17,9 @@ public static class AspNetMiddleware
         {
             // Middleware is composed before there is a host, and classic middleware needs the host's services.
             var pipelines = new ConditionalWeakTable<IServiceProvider, Lazy<RequestDelegate>>();
-            return e => new(Result.Native(
-                pipelines.GetValue(e.Exchange.Host.Services, services => new(() => Build(services, configure, next))).Value));
+            return e => Result.Native(pipelines
+                .GetValue(e.Exchange.Host.Services, services => new(() => Build(services, configure, next)))
+                .Value);
         };
     }
 

@@ -8,14 +8,17 @@ using IPNetwork = System.Net.IPNetwork;
 
 namespace H3.Fx;
 
-/// <summary>Applies X-Forwarded-* headers, with the platform's middleware, as far back as the proxies are trusted.</summary>
+/// <summary>
+/// Applies X-Forwarded-* headers, with the platform's middleware, as far back as the proxies are trusted.
+/// </summary>
 internal static class TrustedProxies
 {
     public static IPNetwork Parse(string text) =>
         text.Contains('/') && IPNetwork.TryParse(text.Trim(), out var network) ? network
         : (text.Contains(':') || text.Count(c => c == '.') == 3) && IPAddress.TryParse(text.Trim(), out var address)
             ? new(address, address.GetAddressBytes().Length * 8)
-        : throw new ArgumentException($"'{text}' is neither an IP address nor a network such as 10.0.0.0/8.", nameof(text));
+        : throw new ArgumentException(
+            $"'{text}' is neither an IP address nor a network such as 10.0.0.0/8.", nameof(text));
 
     public static RequestDelegate Around(RequestDelegate next, IReadOnlyCollection<IPNetwork> proxies)
     {
@@ -26,7 +29,8 @@ internal static class TrustedProxies
 
         var options = new ForwardedHeadersOptions
         {
-            ForwardedHeaders = ForwardedHeaders.XForwardedFor | ForwardedHeaders.XForwardedHost | ForwardedHeaders.XForwardedProto,
+            ForwardedHeaders =
+                ForwardedHeaders.XForwardedFor | ForwardedHeaders.XForwardedHost | ForwardedHeaders.XForwardedProto,
             ForwardLimit = null,
         };
         options.KnownProxies.Clear();

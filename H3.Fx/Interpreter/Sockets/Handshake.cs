@@ -21,13 +21,17 @@ internal static class Handshake
         if (!http.WebSockets.IsWebSocketRequest)
         {
             var refusal = Result.Error(426, "This address takes WebSocket connections only.");
-            return HttpProtocol.IsHttp11(http.Request.Protocol) ? refusal.WithHeader(HeaderNames.Upgrade, "websocket") : refusal;
+            return HttpProtocol.IsHttp11(http.Request.Protocol)
+                ? refusal.WithHeader(HeaderNames.Upgrade, "websocket")
+                : refusal;
         }
 
         var asksForOthers = options.Subprotocols.Count > 0 && http.WebSockets.WebSocketRequestedProtocols.Count > 0
             && Subprotocol(http, options) is null;
-        return !IsOriginAllowed(http.Request, options) ? Result.Error(403, "Pages on that origin may not open this WebSocket.")
-            : asksForOthers ? Result.Error(400, $"The subprotocols here are: {string.Join(", ", options.Subprotocols)}.")
+        return !IsOriginAllowed(http.Request, options)
+            ? Result.Error(403, "Pages on that origin may not open this WebSocket.")
+            : asksForOthers
+                ? Result.Error(400, $"The subprotocols here are: {string.Join(", ", options.Subprotocols)}.")
             : null;
     }
 

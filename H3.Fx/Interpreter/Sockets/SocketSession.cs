@@ -25,7 +25,8 @@ internal sealed class SocketSession
     private readonly TaskCompletionSource<Ending> _ending = new(TaskCreationOptions.RunContinuationsAsynchronously);
 
     private SocketSession(HttpContext http, Event e, SocketOptions options) =>
-        (_http, _exchange, _options, _incoming) = (http, e.Exchange, options, new(e, Handshake.Subprotocol(http, options)));
+        (_http, _exchange, _options, _incoming) =
+            (http, e.Exchange, options, new(e, Handshake.Subprotocol(http, options)));
 
     public static Task<Outcome> RunAsync(HttpContext http, Event e, Result.WebSocket result) =>
         new SocketSession(http, e, result.Options).RunAsync(result);
@@ -69,7 +70,8 @@ internal sealed class SocketSession
         }
     }
 
-    private async Task SendAsync(Func<IncomingMessages, IAsyncEnumerable<WebSocketMessage>> converse, CancellationToken token)
+    private async Task SendAsync(
+        Func<IncomingMessages, IAsyncEnumerable<WebSocketMessage>> converse, CancellationToken token)
     {
         // Off the request's stack, as for any other source.
         await Task.Yield();
@@ -124,7 +126,8 @@ internal sealed class SocketSession
                 var frame = rest[..Math.Min(rest.Length, FrameSize)];
                 rest = rest[frame.Length..];
                 var send = socket.SendAsync(frame, message.Type, endOfMessage: rest.IsEmpty, CancellationToken.None);
-                await (send.IsCompleted ? send : new(send.AsTask().WaitAsync(_exchange.Options.WriteTimeout, _exchange.Host.Time)));
+                var limit = _exchange.Options.WriteTimeout;
+                await (send.IsCompleted ? send : new(send.AsTask().WaitAsync(limit, _exchange.Host.Time)));
                 if (rest.IsEmpty)
                 {
                     return true;
@@ -175,7 +178,8 @@ internal sealed class SocketSession
             bytes.Advance(read.Count);
             if (bytes.WrittenCount > _options.MaxMessageBytes)
             {
-                End(new(OutcomeKind.Completed, new(1009, $"A message may have {_options.MaxMessageBytes} bytes at most.")));
+                var tooLarge = new WebSocketClose(1009, $"The limit is {_options.MaxMessageBytes} bytes a message.");
+                End(new(OutcomeKind.Completed, tooLarge));
                 bytes.ResetWrittenCount();
             }
         }
@@ -208,8 +212,11 @@ internal sealed class SocketSession
     }
 
     // 1005 stands for a close frame with no code, and is answered in kind.
-    private static async Task SendCloseAsync(WebSocket socket, int code, string reason) => await socket.CloseOutputAsync(
-        (WebSocketCloseStatus)code, code == 1005 ? null : WebSocketMessage.Close(1000, reason).Text, CancellationToken.None);
+    private static async Task SendCloseAsync(WebSocket socket, int code, string reason) =>
+        await socket.CloseOutputAsync(
+            (WebSocketCloseStatus)code,
+            code == 1005 ? null : WebSocketMessage.Close(1000, reason).Text,
+            CancellationToken.None);
 
     private void Fail(Exception exception, CancellationToken token)
     {
@@ -236,12 +243,7 @@ internal sealed class SocketSession
         }
     }
 
-    private async Task<bool> WithinAsync(Task task, TimeSpan limit)
-    {
-        await task.WaitAsync(limit, _exchange.Host.Time)
-            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
-        return task.IsCompletedSuccessfully;
-    }
+    private Task<bool> WithinAsync(Task task, TimeSpan limit) => task.SucceedsWithinAsync(limit, _exchange.Host.Time);
 
     /// <summary>Why the socket ends, and the close frame to send, if one can be.</summary>
     private sealed record Ending(OutcomeKind Kind, WebSocketClose? Close = null, Exception? Failure = null);

@@ -58,7 +58,9 @@ internal sealed partial class Transfer
         }
     }
 
-    /// <summary>The hot path: one uncontended lock per item, and no flush, wake-up or allocation within a batch.</summary>
+    /// <summary>
+    /// The hot path: one uncontended lock per item, and no flush, wake-up or allocation within a batch.
+    /// </summary>
     public Offer Write(ItemReader reader)
     {
         using (_gate.Enter())

@@ -13,7 +13,9 @@ internal sealed partial class Transfer : IDisposable
     /// <summary>The longest that an item waits for others to share its flush.</summary>
     public static readonly TimeSpan Linger = TimeSpan.FromMilliseconds(5);
 
-    /// <summary>How long an event stream's headers wait for a first read that blocks, in case it is about to fail.</summary>
+    /// <summary>
+    /// How long an event stream's headers wait for a first read that blocks, in case it is about to fail.
+    /// </summary>
     public static readonly TimeSpan FirstReadGrace = TimeSpan.FromMilliseconds(100);
 
     /// <summary>How long a cancelled source, or a stalled event stream at shutdown, may hold the request.</summary>
@@ -79,11 +81,7 @@ internal sealed partial class Transfer : IDisposable
         }
 
         exchange.CancelInBackground();
-        try
-        {
-            await pumping.WaitAsync(Grace, exchange.Host.Time);
-        }
-        catch (TimeoutException)
+        if (!await pumping.SucceedsWithinAsync(Grace, exchange.Host.Time))
         {
             exchange.Host.Logger.SourceAbandoned(exchange.Method, exchange.Path);
         }
@@ -178,7 +176,9 @@ internal sealed partial class Transfer : IDisposable
         }
     }
 
-    /// <summary>Sends the batch and the rest of a large item, which gets a write timeout for each batch of it.</summary>
+    /// <summary>
+    /// Sends the batch and the rest of a large item, which gets a write timeout for each batch of it.
+    /// </summary>
     private async ValueTask<OutcomeKind> FlushAsync()
     {
         _linger.Change(Never, Never);

@@ -39,7 +39,8 @@ internal static class Charsets
 
     /// <summary>Transcodes as the bytes arrive. UTF-8 passes through unchecked, its mark included.</summary>
     public static async IAsyncEnumerable<ReadOnlyMemory<byte>> ToUtf8Async(
-        IAsyncEnumerable<ReadOnlyMemory<byte>> body, string? contentType, [EnumeratorCancellation] CancellationToken token = default)
+        IAsyncEnumerable<ReadOnlyMemory<byte>> body, string? contentType,
+        [EnumeratorCancellation] CancellationToken token = default)
     {
         await using var chunks = body.GetAsyncEnumerator(token);
         ReadOnlyMemory<byte> chunk = default;
@@ -76,7 +77,9 @@ internal static class Charsets
         }
     }
 
-    /// <summary>The charset of a form's percent-encoded bytes. As in the URL standard, bad ones become U+FFFD.</summary>
+    /// <summary>
+    /// The charset of a form's percent-encoded bytes. As in the URL standard, bad ones become U+FFFD.
+    /// </summary>
     public static Encoding OfEscapes(string? contentType)
     {
         var declared = Declared(contentType);
@@ -85,7 +88,8 @@ internal static class Charsets
         return lenient;
     }
 
-    private static bool MayBeMarkInPart(ReadOnlySpan<byte> start) => start is [] or { Length: < 4 } and [0x00 or 0xEF or 0xFE or 0xFF, ..];
+    private static bool MayBeMarkInPart(ReadOnlySpan<byte> start) =>
+        start is [] or { Length: < 4 } and [0x00 or 0xEF or 0xFE or 0xFF, ..];
 
     private static HttpException Invalid(Encoding encoding, long offset) =>
         new(400, $"The text is not valid {encoding.WebName} at byte {offset}. Name its charset in Content-Type.");

@@ -5,7 +5,8 @@ namespace H3.Fx;
 /// <summary>A form in memory: its text fields, and its files if it was multipart.</summary>
 public sealed class Form : Fields
 {
-    private Form(IEnumerable<KeyValuePair<string, string>> fields, IReadOnlyList<UploadedFile> files) : base(fields) => Files = files;
+    private Form(IEnumerable<KeyValuePair<string, string>> fields, IReadOnlyList<UploadedFile> files) : base(fields) =>
+        Files = files;
 
     /// <summary>The files, in wire order. A file input that was left blank gives none.</summary>
     public IReadOnlyList<UploadedFile> Files { get; }
@@ -21,9 +22,13 @@ public sealed class Form : Fields
             return await FromPartsAsync(Multipart.ReadAsync(new[] { body }.ToAsyncEnumerable(), contentType, options));
         }
 
-        return type is "application/x-www-form-urlencoded" || body.IsEmpty
-            ? new(UrlEncoded.Parse(Charsets.Decode(body.Span, contentType), Charsets.OfEscapes(contentType), options.MaxFormFields), [])
-            : throw new HttpException(415, "A form must be application/x-www-form-urlencoded or multipart/form-data.");
+        if (type is not "application/x-www-form-urlencoded" && !body.IsEmpty)
+        {
+            throw new HttpException(415, "A form must be application/x-www-form-urlencoded or multipart/form-data.");
+        }
+
+        var text = Charsets.Decode(body.Span, contentType);
+        return new(UrlEncoded.Parse(text, Charsets.OfEscapes(contentType), options.MaxFormFields), []);
     }
 
     private static async Task<Form> FromPartsAsync(IAsyncEnumerable<Part> parts)
@@ -41,7 +46,9 @@ public sealed class Form : Fields
 
             // RFC 7578: a field called _charset_ names the charset of those that do not name their own.
             fields.Add(new(part.Name, Charsets.Decode(bytes.Span, part.ContentType ?? defaultType)));
-            defaultType = part.Name == "_charset_" ? $"text/plain; charset={Encoding.ASCII.GetString(bytes.Span)}" : defaultType;
+            defaultType = part.Name == "_charset_"
+                ? $"text/plain; charset={Encoding.ASCII.GetString(bytes.Span)}"
+                : defaultType;
         }
 
         return new(fields, files);
@@ -56,6 +63,7 @@ public sealed class Form : Fields
 public sealed record UploadedFile(string Name, string FileName, string? ContentType, ReadOnlyMemory<byte> Bytes)
 {
     /// <inheritdoc cref="RequestBody.SaveToAsync"/>
-    public Task<SavedFile> SaveToAsync(string path, SaveOptions? options = null, CancellationToken cancellationToken = default) =>
+    public Task<SavedFile> SaveToAsync(
+        string path, SaveOptions? options = null, CancellationToken cancellationToken = default) =>
         SafeSave.UploadAsync(new[] { Bytes }.ToAsyncEnumerable(), path, options, cancellationToken);
 }

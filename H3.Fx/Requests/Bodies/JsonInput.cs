@@ -13,7 +13,9 @@ internal static partial class JsonInput
     /// <param name="contract">What it should be.</param>
     /// <param name="firstLine">The number of its first line in the body.</param>
     public static T Parse<T>(ReadOnlySpan<byte> utf8, JsonTypeInfo<T> contract, long firstLine = 1) =>
-        TryParse(utf8, contract, firstLine) is var parsed && parsed.IsValid ? parsed.Value : throw new HttpException(parsed.Refusal());
+        TryParse(utf8, contract, firstLine) is var parsed && parsed.IsValid
+            ? parsed.Value
+            : throw new HttpException(parsed.Refusal());
 
     public static Parsed<T> TryParse<T>(ReadOnlySpan<byte> utf8, JsonTypeInfo<T> contract, long firstLine = 1)
     {
@@ -26,7 +28,8 @@ internal static partial class JsonInput
         {
             return JsonSerializer.Deserialize(utf8, contract) ?? Invalid<T>("", $"must not be null (line {firstLine})");
         }
-        catch (NotSupportedException exception) when (exception.Message.Contains("discriminator", StringComparison.Ordinal))
+        catch (NotSupportedException exception)
+            when (exception.Message.Contains("discriminator", StringComparison.Ordinal))
         {
             return Invalid<T>("", $"has an object that does not say which kind it is (line {firstLine} or later)");
         }
@@ -35,7 +38,9 @@ internal static partial class JsonInput
             var path = (exception.Path ?? "").TrimStart('$').TrimStart('.');
             var line = $"(line {firstLine + (exception.LineNumber ?? 0)})";
             return Missing().Match(exception.Message).Groups["name"].Captures is [_, ..] missing
-                ? new(default!, [.. missing.Select(name => Fault($"{path}.{name}".TrimStart('.'), $"is required {line}"))])
+                ? new(
+                    default!,
+                    [.. missing.Select(name => Fault($"{path}.{name}".TrimStart('.'), $"is required {line}"))])
                 : Invalid<T>(path, $"{Cause(exception.Message)} {line}");
         }
     }

@@ -39,7 +39,8 @@ internal static class JsonLinesReader
                 {
                     yield return Utf8.IsValid(Content(line))
                         ? JsonInput.Parse(Content(line), contract, number)
-                        : throw new HttpException(400, $"The text is not valid utf-8 on line {number}. Name its charset in Content-Type.");
+                        : throw new HttpException(
+                            400, $"The text is not valid utf-8 on line {number}. Name its charset in Content-Type.");
                 }
 
                 line.ResetWrittenCount();

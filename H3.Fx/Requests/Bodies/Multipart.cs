@@ -22,7 +22,8 @@ internal static class Multipart
         await using var chunks = body.GetAsyncEnumerator(cancellationToken);
         var reader = new MultipartReader(boundary, new ChunkStream(chunks), BufferSize) { BodyLengthLimit = null };
         var count = 0;
-        while (await Guard(() => new ValueTask<MultipartSection?>(reader.ReadNextSectionAsync(cancellationToken))) is { } section)
+        while (await Guard(() => new ValueTask<MultipartSection?>(reader.ReadNextSectionAsync(cancellationToken)))
+            is { } section)
         {
             if (++count > options.MaxFormFields)
             {
@@ -69,11 +70,16 @@ internal static class Multipart
     {
         var name = HeaderParameters.Find(disposition, "name")
             ?? throw new HttpException(400, "A multipart part has no Content-Disposition with a name.");
-        var encoded = disposition!.Contains("filename*", StringComparison.OrdinalIgnoreCase) || disposition.Contains("=?")
-            ? ContentDispositionHeaderValue.TryParse(disposition, out var header) ? header.FileNameStar.Value ?? header.FileName.Value : null
-            : null;
-        return (Unescape(name), (encoded ?? HeaderParameters.Find(disposition, "filename")) is { } file ? Unescape(file) : null);
+        var fileName = EncodedFileName(disposition!) ?? HeaderParameters.Find(disposition, "filename");
+        return (Unescape(name), fileName is null ? null : Unescape(fileName));
     }
+
+    // RFC 5987 and MIME encoded words, both of which the platform's parser knows.
+    private static string? EncodedFileName(string disposition) =>
+        (disposition.Contains("filename*", StringComparison.OrdinalIgnoreCase) || disposition.Contains("=?"))
+        && ContentDispositionHeaderValue.TryParse(disposition, out var header)
+            ? header.FileNameStar.Value ?? header.FileName.Value
+            : null;
 
     // Browsers write a quote as %22, and other clients with a backslash.
     private static string Unescape(string text) => text.Replace("%22", "\"").Replace("\\\"", "\"");
@@ -91,6 +97,7 @@ internal static class Multipart
     {
         var extension = Path.GetExtension(name) is { Length: <= 16 } shortOne ? shortOne : "";
         var room = MaxNameBytes - Encoding.UTF8.GetByteCount(extension);
-        return string.Concat(name[..^extension.Length].EnumerateRunes().TakeWhile(c => (room -= c.Utf8SequenceLength) >= 0)) + extension;
+        var stem = name[..^extension.Length].EnumerateRunes().TakeWhile(c => (room -= c.Utf8SequenceLength) >= 0);
+        return string.Concat(stem) + extension;
     }
 }

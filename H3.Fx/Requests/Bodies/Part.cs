@@ -4,7 +4,9 @@ using Microsoft.AspNetCore.WebUtilities;
 
 namespace H3.Fx;
 
-/// <summary>A field or file of a multipart body. Read it once, before moving on to the next part; unread, it is skipped.</summary>
+/// <summary>
+/// A field or file of a multipart body. Read it once, before moving on to the next part; unread, it is skipped.
+/// </summary>
 public sealed class Part
 {
     private const int ChunkSize = 32 * 1024;
@@ -21,14 +23,17 @@ public sealed class Part
     /// <summary>The name of the form's field.</summary>
     public string Name { get; }
 
-    /// <summary>The file's name without any folder, so it is safe to combine with one; null if the part is no file.</summary>
+    /// <summary>
+    /// The file's name without any folder, so it is safe to combine with one; null if the part is no file.
+    /// </summary>
     public string? FileName { get; }
 
     /// <summary>The media type that the client gave, if any.</summary>
     public string? ContentType => _section.ContentType;
 
     /// <summary>The content as it arrives. Each chunk is the caller's to keep.</summary>
-    public IAsyncEnumerable<ReadOnlyMemory<byte>> Chunks() => ReadAsync().Select(chunk => (ReadOnlyMemory<byte>)chunk.ToArray());
+    public IAsyncEnumerable<ReadOnlyMemory<byte>> Chunks() =>
+        ReadAsync().Select(chunk => (ReadOnlyMemory<byte>)chunk.ToArray());
 
     /// <summary>The whole content, up to <see cref="H3Options.MaxBufferedBodyBytes"/>.</summary>
     public async ValueTask<ReadOnlyMemory<byte>> ReadBytesAsync()
@@ -48,7 +53,8 @@ public sealed class Part
     public async ValueTask<string> ReadTextAsync() => Charsets.Decode((await ReadBytesAsync()).Span, ContentType);
 
     /// <inheritdoc cref="RequestBody.SaveToAsync"/>
-    public Task<SavedFile> SaveToAsync(string path, SaveOptions? options = null, CancellationToken cancellationToken = default) =>
+    public Task<SavedFile> SaveToAsync(
+        string path, SaveOptions? options = null, CancellationToken cancellationToken = default) =>
         SafeSave.UploadAsync(ReadAsync(cancellationToken), path, options, cancellationToken);
 
     internal async ValueTask<bool> IsEmptyAsync()
@@ -61,7 +67,8 @@ public sealed class Part
     internal void Expire() => _isExpired = true;
 
     /// <summary>The content, in one buffer that each chunk reuses.</summary>
-    private async IAsyncEnumerable<ReadOnlyMemory<byte>> ReadAsync([EnumeratorCancellation] CancellationToken cancellationToken = default)
+    private async IAsyncEnumerable<ReadOnlyMemory<byte>> ReadAsync(
+        [EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
         _isRead = _isRead ? throw Gone() : true;
         if (!_peeked.IsEmpty)
@@ -72,7 +79,8 @@ public sealed class Part
         var buffer = ArrayPool<byte>.Shared.Rent(ChunkSize);
         try
         {
-            Func<ValueTask<int>> read = () => _isExpired ? throw Gone() : _section.Body.ReadAsync(buffer, cancellationToken);
+            Func<ValueTask<int>> read = () =>
+                _isExpired ? throw Gone() : _section.Body.ReadAsync(buffer, cancellationToken);
             while (await Multipart.Guard(read) is > 0 and var count)
             {
                 yield return buffer.AsMemory(0, count);

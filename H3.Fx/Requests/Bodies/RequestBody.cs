@@ -40,7 +40,9 @@ public readonly struct RequestBody
         return _event.Exchange.Upload.Form ??= await Form.ParseAsync(bytes, ContentType, _event.Options);
     }
 
-    /// <summary>The body as it arrives, read only as fast as it is consumed. Each chunk is the caller's to keep.</summary>
+    /// <summary>
+    /// The body as it arrives, read only as fast as it is consumed. Each chunk is the caller's to keep.
+    /// </summary>
     public IAsyncEnumerable<ReadOnlyMemory<byte>> Chunks() =>
         _event.Exchange.Upload.StreamAsync(_event.Options.MaxStreamedBodyBytes, _event.Aborted);
 
@@ -58,10 +60,12 @@ public readonly struct RequestBody
     /// Saves the content so that the target is either the whole new file or as it was before. A wrong length or
     /// checksum is a 400.
     /// </summary>
-    public Task<SavedFile> SaveToAsync(string path, SaveOptions? options = null, CancellationToken cancellationToken = default) =>
+    public Task<SavedFile> SaveToAsync(
+        string path, SaveOptions? options = null, CancellationToken cancellationToken = default) =>
         SafeSave.UploadAsync(Chunks(), path, options, cancellationToken);
 
-    internal async ValueTask<ReadOnlyMemory<byte>> ReadUtf8Async() => Charsets.ToUtf8(await ReadBytesAsync(), ContentType);
+    internal async ValueTask<ReadOnlyMemory<byte>> ReadUtf8Async() =>
+        Charsets.ToUtf8(await ReadBytesAsync(), ContentType);
 
     private JsonTypeInfo<T> Contract<T>() => _event.Exchange.Host.Json.ForReading<T>(_event.Options.MaxJsonDepth);
 }

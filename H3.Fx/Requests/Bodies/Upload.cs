@@ -74,7 +74,9 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         }
     }
 
-    /// <summary>A small body usually arrives with its head, and then needs no token, no iterator and no clean-up.</summary>
+    /// <summary>
+    /// A small body usually arrives with its head, and then needs no token, no iterator and no clean-up.
+    /// </summary>
     private Task<ReadOnlyMemory<byte>>? TakeIfArrived(int limit) => exchange.Read(limit, static (http, limit) =>
     {
         var (length, body) = (http.Request.ContentLength, http.Request.BodyReader);
@@ -123,14 +125,17 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         }
 
         var total = 0L;
-        while (await exchange.Read(http => _reading = ReadAsync(http.Request.BodyReader, cancellationToken)) is [_, ..] chunk)
+        while (await exchange.Read(http => _reading = ReadAsync(http.Request.BodyReader, cancellationToken))
+            is [_, ..] chunk)
         {
             total += chunk.Length;
             yield return total <= limit ? chunk : throw TooLarge(limit);
         }
     }
 
-    /// <summary>Lifts the server's own size limit, which would contradict ours, and gives the declared length.</summary>
+    /// <summary>
+    /// Lifts the server's own size limit, which would contradict ours, and gives the declared length.
+    /// </summary>
     private static long? TakeOverLimit(HttpContext http)
     {
         if (http.Features.Get<IHttpMaxRequestBodySizeFeature>() is { IsReadOnly: false } size)

@@ -11,23 +11,31 @@ public static class From
     /// <summary>The event itself.</summary>
     public static Input<Event> Event { get; } = new([], e => new(e));
 
-    /// <summary>A parameter of the route's pattern. The app fails to build if the pattern has none of that name.</summary>
-    public static TextInput<T> Route<T>(string name) where T : IParsable<T> => Text(InputSource.Route, name, TextParsers.Parsable<T>());
+    /// <summary>
+    /// A parameter of the route's pattern. The app fails to build if the pattern has none of that name.
+    /// </summary>
+    public static TextInput<T> Route<T>(string name) where T : IParsable<T> =>
+        Text(InputSource.Route, name, TextParsers.Parsable<T>());
 
     /// <summary>A field of the query string.</summary>
-    public static TextInput<T> Query<T>(string name) where T : IParsable<T> => Text(InputSource.Query, name, TextParsers.Parsable<T>());
+    public static TextInput<T> Query<T>(string name) where T : IParsable<T> =>
+        Text(InputSource.Query, name, TextParsers.Parsable<T>());
 
     /// <summary>A header.</summary>
-    public static TextInput<T> Header<T>(string name) where T : IParsable<T> => Text(InputSource.Header, name, TextParsers.Parsable<T>());
+    public static TextInput<T> Header<T>(string name) where T : IParsable<T> =>
+        Text(InputSource.Header, name, TextParsers.Parsable<T>());
 
     /// <summary>A cookie.</summary>
-    public static TextInput<T> Cookie<T>(string name) where T : IParsable<T> => Text(InputSource.Cookie, name, TextParsers.Parsable<T>());
+    public static TextInput<T> Cookie<T>(string name) where T : IParsable<T> =>
+        Text(InputSource.Cookie, name, TextParsers.Parsable<T>());
 
     /// <summary>A field of a form. A checkbox that is not ticked is false.</summary>
-    public static TextInput<T> Form<T>(string name) where T : IParsable<T> => Text(InputSource.Form, name, TextParsers.Parsable<T>());
+    public static TextInput<T> Form<T>(string name) where T : IParsable<T> =>
+        Text(InputSource.Form, name, TextParsers.Parsable<T>());
 
     /// <summary>The whole form.</summary>
-    public static Input<Form> Form() => new([new(InputSource.Form, "", typeof(Form))], async e => await e.Body.ReadFormAsync());
+    public static Input<Form> Form() =>
+        new([new(InputSource.Form, "", typeof(Form))], async e => await e.Body.ReadFormAsync());
 
     /// <summary>A file of a form, in memory. For large ones, read <see cref="RequestBody.Parts"/>.</summary>
     public static Input<UploadedFile> File(string name) => new(
@@ -74,14 +82,15 @@ public static class From
         Input<T1> a, Input<T2> b, Input<T3> c, Input<T4> d, Input<T5> e, Func<T1, T2, T3, T4, T5, T> combine) =>
         Combine(Pair(a, b), c, d, e, (ab, x, y, z) => combine(ab.Item1, ab.Item2, x, y, z));
 
-    internal static TextInput<T> Text<T>(InputSource source, string name, TextParser<T> parser) => new(source, name, parser, source switch
-    {
-        InputSource.Route => e => new(e.Params.TryGetValue(name, out var value) ? [value] : []),
-        InputSource.Query => e => new(e.Query.All(name)),
-        InputSource.Header => e => new(e.Headers.All(name)),
-        InputSource.Cookie => e => new(e.Cookies.All(name)),
-        _ => async e => (await e.Body.ReadFormAsync()).All(name),
-    });
+    internal static TextInput<T> Text<T>(InputSource source, string name, TextParser<T> parser) =>
+        new(source, name, parser, source switch
+        {
+            InputSource.Route => e => new(e.Params.TryGetValue(name, out var value) ? [value] : []),
+            InputSource.Query => e => new(e.Query.All(name)),
+            InputSource.Header => e => new(e.Headers.All(name)),
+            InputSource.Cookie => e => new(e.Cookies.All(name)),
+            _ => async e => (await e.Body.ReadFormAsync()).All(name),
+        });
 
     private static Input<(T1, T2)> Pair<T1, T2>(Input<T1> a, Input<T2> b) => Combine(a, b, static (x, y) => (x, y));
 }
@@ -98,10 +107,12 @@ public static class FromOtherTypes
         public static TextInput<T> Query<T>(string name) => From.Text(InputSource.Query, name, TextParsers.Other<T>());
 
         /// <summary>A header.</summary>
-        public static TextInput<T> Header<T>(string name) => From.Text(InputSource.Header, name, TextParsers.Other<T>());
+        public static TextInput<T> Header<T>(string name) =>
+            From.Text(InputSource.Header, name, TextParsers.Other<T>());
 
         /// <summary>A cookie.</summary>
-        public static TextInput<T> Cookie<T>(string name) => From.Text(InputSource.Cookie, name, TextParsers.Other<T>());
+        public static TextInput<T> Cookie<T>(string name) =>
+            From.Text(InputSource.Cookie, name, TextParsers.Other<T>());
 
         /// <summary>A field of a form.</summary>
         public static TextInput<T> Form<T>(string name) => From.Text(InputSource.Form, name, TextParsers.Other<T>());

@@ -2,7 +2,9 @@ using System.Collections.Immutable;
 
 namespace H3.Fx;
 
-/// <summary>A part of a request, as a value that both parses it and describes it. Make one with <see cref="From"/>.</summary>
+/// <summary>
+/// A part of a request, as a value that both parses it and describes it. Make one with <see cref="From"/>.
+/// </summary>
 public class Input<T>
 {
     internal Input(ImmutableArray<InputDescription> descriptions, Func<Event, ValueTask<Parsed<T>>> parse) =>
@@ -13,7 +15,9 @@ public class Input<T>
 
     internal Func<Event, ValueTask<Parsed<T>>> ParseAsync { get; }
 
-    /// <summary>Whether its value is still the client's own, so that a default can be documented as the client's.</summary>
+    /// <summary>
+    /// Whether its value is still the client's own, so that a default can be documented as the client's.
+    /// </summary>
     internal bool IsAsSent { get; init; }
 
     /// <summary>Reads the input, for a handler or middleware that takes the event.</summary>
@@ -28,7 +32,8 @@ public class Input<T>
     public Input<T> Default(T value) => Or(value, static same => same);
 
     /// <summary>Turns the value into another.</summary>
-    public Input<TResult> Map<TResult>(Func<T, TResult> map) => Then<TResult>(isAsSent: false, (value, _) => new(new Parsed<TResult>(map(value), [])));
+    public Input<TResult> Map<TResult>(Func<T, TResult> map) =>
+        Then<TResult>(isAsSent: false, (value, _) => new(new Parsed<TResult>(map(value), [])));
 
     /// <summary>Refuses a value that does not meet a condition.</summary>
     /// <param name="condition">The condition.</param>
@@ -45,12 +50,17 @@ public class Input<T>
         Then<T>(IsAsSent, async (value, e) =>
         {
             var source = Descriptions is [var first, ..] ? first.Source : InputSource.Json;
-            return new(value, [.. (await validator(value, e)).Select(fault => InputError.At(source, fault.Name, fault.Message))]);
+            return new(
+                value,
+                [.. (await validator(value, e)).Select(fault => InputError.At(source, fault.Name, fault.Message))]);
         });
 
     /// <summary>Says what the input means, for API documents.</summary>
     public Input<T> Describe(string description) =>
-        new([.. Descriptions.Select(input => input with { Description = description })], ParseAsync) { IsAsSent = IsAsSent };
+        new([.. Descriptions.Select(input => input with { Description = description })], ParseAsync)
+        {
+            IsAsSent = IsAsSent
+        };
 
     internal Input<TResult> Or<TResult>(TResult fallback, Func<T, TResult> map) => new(
         [.. Descriptions.Select(input => input with { IsRequired = false, Default = IsAsSent ? fallback : null })],

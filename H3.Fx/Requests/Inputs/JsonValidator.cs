@@ -33,7 +33,9 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
             .SelectMany(member => member?.GetCustomAttributes(typeof(ValidationAttribute), inherit: true) ?? []);
 
         // The serialiser respects a member's own nullability, but not that of its items.
-        var nullability = property.AttributeProvider is PropertyInfo info ? new NullabilityInfoContext().Create(info) : null;
+        var nullability = property.AttributeProvider is PropertyInfo info
+            ? new NullabilityInfoContext().Create(info)
+            : null;
         var item = nullability?.ElementType ?? (nullability?.GenericTypeArguments is [var only] ? only : null);
         return new([.. attributes.Cast<ValidationAttribute>()], item?.ReadState == NullabilityState.NotNull);
     }
@@ -43,7 +45,8 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
         if (value is Enum && value.ToString() is [(>= '0' and <= '9') or '-', ..])
         {
             var members = Enum.GetNames(value.GetType())
-                .Select(name => JsonSerializer.Serialize(Enum.Parse(value.GetType(), name), options.GetTypeInfo(value.GetType())));
+                .Select(name =>
+                    JsonSerializer.Serialize(Enum.Parse(value.GetType(), name), options.GetTypeInfo(value.GetType())));
             Add(path, $"must be one of {string.Join(", ", members)}");
         }
 
@@ -72,7 +75,9 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
             foreach (var fault in self.Validate(new(value, contract.Type.Name, e.Services, null)))
             {
                 var member = fault.MemberNames.FirstOrDefault();
-                Add(member is null ? path : Join(path, options.PropertyNamingPolicy?.ConvertName(member) ?? member), fault.ErrorMessage);
+                Add(
+                    member is null ? path : Join(path, options.PropertyNamingPolicy?.ConvertName(member) ?? member),
+                    fault.ErrorMessage);
             }
         }
     }
@@ -80,7 +85,8 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
     private IEnumerable<(string Path, object? Value)> Members(object owner, JsonTypeInfo contract, string path)
     {
         // A computed property is not the client's doing, and may throw on what the client left out.
-        foreach (var property in contract.Properties.Where(p => p.Get is not null && (p.Set is not null || p.AssociatedParameter is not null)))
+        foreach (var property in contract.Properties.Where(
+            p => p.Get is not null && (p.Set is not null || p.AssociatedParameter is not null)))
         {
             var (at, value) = (Join(path, property.Name), property.Get!(owner));
             if (value is null && !property.IsGetNullable)
@@ -108,7 +114,8 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
         }
     }
 
-    private void Add(string path, string? message) => _errors.Add(InputError.At(InputSource.Json, path, message ?? "is invalid"));
+    private void Add(string path, string? message) =>
+        _errors.Add(InputError.At(InputSource.Json, path, message ?? "is invalid"));
 
     private sealed record MemberRules(ValidationAttribute[] Attributes, bool ForbidsNullItems);
 }

@@ -29,7 +29,8 @@ internal static class TextParsers
         ["yyyy-MM-dd", "yyyy-MM-dd'T'HH:mmK", "yyyy-MM-dd'T'HH:mm:ss.FFFFFFFK", "R"];
 
     private static readonly Dictionary<Type, (string, Func<string, object?>)> Known = new([
-        Whole<byte>(), Whole<sbyte>(), Whole<short>(), Whole<ushort>(), Whole<int>(), Whole<uint>(), Whole<long>(), Whole<ulong>(),
+        Whole<byte>(), Whole<sbyte>(), Whole<short>(), Whole<ushort>(), Whole<int>(), Whole<uint>(), Whole<long>(),
+        Whole<ulong>(),
         Fraction<Half>(), Fraction<float>(), Fraction<double>(), Fraction<decimal>(),
         For<string>("text", text => text),
         For<bool>("true or false", text => text.ToLowerInvariant() switch
@@ -39,7 +40,8 @@ internal static class TextParsers
             _ => null,
         }),
         For<Guid>("a UUID", text => Guid.TryParse(text, out var id) ? id : null),
-        For<Uri>("an absolute URL", text => !text.StartsWith('/') && Uri.TryCreate(text, UriKind.Absolute, out var url) ? url : null),
+        For<Uri>("an absolute URL", text =>
+            !text.StartsWith('/') && Uri.TryCreate(text, UriKind.Absolute, out var url) ? url : null),
         For<DateOnly>("a date such as 2030-12-31", text =>
             DateOnly.TryParseExact(text, "yyyy-M-d", Invariant, default, out var date) ? date : null),
         For<TimeOnly>("a time such as 23:59", text =>
@@ -47,13 +49,18 @@ internal static class TextParsers
         For<TimeSpan>("a duration such as 01:30:00", text =>
             text.Contains(':') && TimeSpan.TryParse(text, Invariant, out var duration) ? duration : null),
         For<DateTime>("a date and time such as 2030-12-31T23:59:00Z", text =>
-            DateTime.TryParseExact(Iso(text), Moments, Invariant, DateTimeStyles.AdjustToUniversal, out var at) ? at : null),
+            DateTime.TryParseExact(Iso(text), Moments, Invariant, DateTimeStyles.AdjustToUniversal, out var at)
+                ? at
+                : null),
         For<DateTimeOffset>("a date and time such as 2030-12-31T23:59:00Z", text =>
-            DateTimeOffset.TryParseExact(Iso(text), Moments, Invariant, DateTimeStyles.AssumeUniversal, out var at) ? at : null),
+            DateTimeOffset.TryParseExact(Iso(text), Moments, Invariant, DateTimeStyles.AssumeUniversal, out var at)
+                ? at
+                : null),
     ]);
 
     public static TextParser<T> Parsable<T>() where T : IParsable<T> =>
-        Find<T>() ?? new($"a valid {typeof(T).Name}", text => T.TryParse(text, Invariant, out var value) ? value : null);
+        Find<T>()
+            ?? new($"a valid {typeof(T).Name}", text => T.TryParse(text, Invariant, out var value) ? value : null);
 
     public static TextParser<T> Other<T>() => Find<T>() ?? throw new NotSupportedException(
         $"{typeof(T)} cannot be read from text. Implement IParsable on it, or read a string and Map it. "
@@ -78,10 +85,12 @@ internal static class TextParsers
             ? $"{text[..10]}T{text[11..].Replace(' ', '+').ToUpperInvariant()}"
             : text;
 
-    private static KeyValuePair<Type, (string, Func<string, object?>)> For<T>(string expected, Func<string, object?> parse) =>
+    private static KeyValuePair<Type, (string, Func<string, object?>)> For<T>(
+        string expected, Func<string, object?> parse) =>
         new(typeof(T), (expected, parse));
 
-    private static KeyValuePair<Type, (string, Func<string, object?>)> Whole<T>() where T : IBinaryInteger<T>, IMinMaxValue<T> =>
+    private static KeyValuePair<Type, (string, Func<string, object?>)> Whole<T>()
+        where T : IBinaryInteger<T>, IMinMaxValue<T> =>
         For<T>(
             string.Create(Invariant, $"a whole number from {T.MinValue} to {T.MaxValue}"),
             text => T.TryParse(text, NumberStyles.Integer, Invariant, out var number) ? number : null);

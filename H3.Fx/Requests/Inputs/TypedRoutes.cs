@@ -36,7 +36,8 @@ public static partial class TypedRoutes
     public static App On<T1, T2, T3>(
         this App app, string method, string pattern, Input<T1> a, Input<T2> b, Input<T3> c,
         Func<T1, T2, T3, ValueTask<Result>> handler) =>
-        app.On(method, pattern, From.Combine(a, b, c, ValueTuple.Create), all => handler(all.Item1, all.Item2, all.Item3));
+        app.On(
+            method, pattern, From.Combine(a, b, c, ValueTuple.Create), all => handler(all.Item1, all.Item2, all.Item3));
 
     /// <summary>Adds a route for a method, with typed inputs.</summary>
     public static App On<T1, T2, T3>(
@@ -49,7 +50,8 @@ public static partial class TypedRoutes
     public static App On<T1, T2, T3, T4>(
         this App app, string method, string pattern, Input<T1> a, Input<T2> b, Input<T3> c, Input<T4> d,
         Func<T1, T2, T3, T4, ValueTask<Result>> handler) =>
-        app.On(method, pattern, From.Combine(a, b, c, d, ValueTuple.Create), all => handler(all.Item1, all.Item2, all.Item3, all.Item4));
+        app.On(method, pattern, From.Combine(a, b, c, d, ValueTuple.Create), all =>
+            handler(all.Item1, all.Item2, all.Item3, all.Item4));
 
     /// <summary>Adds a route for a method, with typed inputs.</summary>
     public static App On<T1, T2, T3, T4>(
@@ -58,5 +60,6 @@ public static partial class TypedRoutes
         app.On(method, pattern, a, b, c, d, (w, x, y, z) => ValueTask.FromResult(handler(w, x, y, z)));
 
     private static Handler Bind<T>(Input<T> input, Func<T, ValueTask<Result>> handler) =>
-        async e => await input.ParseAsync(e) is var parsed && parsed.IsValid ? await handler(parsed.Value) : parsed.Refusal();
+        async e =>
+            await input.ParseAsync(e) is var parsed && parsed.IsValid ? await handler(parsed.Value) : parsed.Refusal();
 }

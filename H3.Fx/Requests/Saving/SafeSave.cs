@@ -16,7 +16,8 @@ public static class SafeSave
         CancellationToken cancellationToken = default) =>
         SaveAsync(source, path, options, static fault => new InvalidDataException(fault), Create, cancellationToken);
 
-    /// <inheritdoc cref="SaveToAsync(IAsyncEnumerable{ReadOnlyMemory{byte}}, string, SaveOptions?, CancellationToken)"/>
+    /// <summary>Saves a sequence of arrays, pulling each only when the one before is written.</summary>
+    /// <exception cref="InvalidDataException">The length or the checksum is not what the options say.</exception>
     public static Task<SavedFile> SaveToAsync(
         this IAsyncEnumerable<byte[]> source, string path, SaveOptions? options = null,
         CancellationToken cancellationToken = default) =>
@@ -29,14 +30,17 @@ public static class SafeSave
     {
         await using (source.ConfigureAwait(false))
         {
-            return await ChunksAsync(source, cancellationToken).SaveToAsync(path, options, cancellationToken).ConfigureAwait(false);
+            return await ChunksAsync(source, cancellationToken)
+                .SaveToAsync(path, options, cancellationToken)
+                .ConfigureAwait(false);
         }
     }
 
     /// <summary>Saves a download. Ask for it with ResponseHeadersRead, or HttpClient buffers all of it first.</summary>
     /// <exception cref="InvalidDataException">The length or the checksum is not what the options say.</exception>
     public static async Task<SavedFile> SaveToAsync(
-        this HttpContent source, string path, SaveOptions? options = null, CancellationToken cancellationToken = default)
+        this HttpContent source, string path,
+        SaveOptions? options = null, CancellationToken cancellationToken = default)
     {
         var stream = await source.ReadAsStreamAsync(cancellationToken).ConfigureAwait(false);
         return await stream.SaveToAsync(path, options, cancellationToken).ConfigureAwait(false);
@@ -56,7 +60,8 @@ public static class SafeSave
         CancellationToken token)
     {
         path = Path.GetFullPath(path);
-        var temporary = Path.Combine(Directory.CreateDirectory(Path.GetDirectoryName(path)!).FullName, $".{Guid.NewGuid():N}.tmp");
+        var temporary =
+            Path.Combine(Directory.CreateDirectory(Path.GetDirectoryName(path)!).FullName, $".{Guid.NewGuid():N}.tmp");
         var file = create(temporary);
         try
         {
@@ -80,7 +85,8 @@ public static class SafeSave
     }
 
     // Unbuffered, so that closing it has nothing left to write and cannot fail on a full disk.
-    private static FileStream Create(string path) => new(path, FileMode.CreateNew, FileAccess.Write, FileShare.None, bufferSize: 0);
+    private static FileStream Create(string path) =>
+        new(path, FileMode.CreateNew, FileAccess.Write, FileShare.None, bufferSize: 0);
 
     private static void KeepPermissions(string target, FileStream file)
     {
@@ -109,13 +115,15 @@ public static class SafeSave
         }
 
         var sha256 = Convert.ToHexStringLower(hash.GetHashAndReset());
-        return size < options.Length ? throw mismatch($"The content has {size} bytes, not the expected {options.Length}.")
+        return size < options.Length
+            ? throw mismatch($"The content has {size} bytes, not the expected {options.Length}.")
             : options.Sha256?.Trim() is { } expected && !sha256.Equals(expected, StringComparison.OrdinalIgnoreCase)
                 ? throw mismatch($"The content's SHA-256 is {sha256}, not the expected {expected}.")
             : new(size, sha256);
     }
 
-    private static async IAsyncEnumerable<ReadOnlyMemory<byte>> ChunksAsync(Stream stream, [EnumeratorCancellation] CancellationToken token)
+    private static async IAsyncEnumerable<ReadOnlyMemory<byte>> ChunksAsync(
+        Stream stream, [EnumeratorCancellation] CancellationToken token)
     {
         var buffer = new byte[64 * 1024];
         while (await stream.ReadAsync(buffer, token).ConfigureAwait(false) is > 0 and var count)

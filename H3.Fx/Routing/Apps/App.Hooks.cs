@@ -49,5 +49,6 @@ public sealed partial class App
         return default;
     }
 
-    private App With(Hooks hooks, [CallerMemberName] string call = "") => Derive(Definition with { Hooks = hooks }, call);
+    private App With(Hooks hooks, [CallerMemberName] string call = "") =>
+        Derive(Definition with { Hooks = hooks }, call);
 }

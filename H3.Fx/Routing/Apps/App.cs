@@ -21,7 +21,9 @@ public sealed partial class App
 
     internal AppDefinition Definition { get; }
 
-    /// <summary>Wraps the whole app, wherever the call stands in the chain. The first <c>Use</c> is outermost.</summary>
+    /// <summary>
+    /// Wraps the whole app, wherever the call stands in the chain. The first <c>Use</c> is outermost.
+    /// </summary>
     public App Use(Middleware middleware) => Add(new Layer(middleware));
 
     /// <inheritdoc cref="Use(Middleware)"/>
@@ -60,12 +62,15 @@ public sealed partial class App
         return Derive(Definition with { Entries = Definition.Entries.Add(entry) }, $"Mount(\"{prefix}\", ...)");
     }
 
-    /// <summary>Removes a route, whatever its parameters are called. A mounted route goes by its full pattern.</summary>
+    /// <summary>
+    /// Removes a route, whatever its parameters are called. A mounted route goes by its full pattern.
+    /// </summary>
     /// <exception cref="ArgumentException">There is no such route.</exception>
     public App Remove(string method, string pattern)
     {
         var unwanted = Identity(MethodSet.Normalise(method), pattern);
-        var app = Derive(Definition.MapRoutes("", (route, full) => Identity(route.Method, full) == unwanted ? null : route));
+        var app =
+            Derive(Definition.MapRoutes("", (route, full) => Identity(route.Method, full) == unwanted ? null : route));
         return app.Routes.Count < Routes.Count
             ? app
             : throw new ArgumentException($"There is no route '{method} {pattern}' to remove.", nameof(pattern));
@@ -101,7 +106,9 @@ public sealed partial class App
     public App WithPredicate(string name, Func<string, bool> predicate) =>
         Derive(Definition with { Predicates = Definition.Predicates.SetItem(name, predicate) });
 
-    /// <summary>Makes <c>/a/</c> differ from <c>/a</c>. The outermost app decides this for all that it mounts.</summary>
+    /// <summary>
+    /// Makes <c>/a/</c> differ from <c>/a</c>. The outermost app decides this for all that it mounts.
+    /// </summary>
     public App WithStrictSlashes() => Derive(Definition with { StrictSlashes = true });
 
     /// <summary>
@@ -122,7 +129,8 @@ public sealed partial class App
     internal App AddRoute(string method, string pattern, Handler handler, ImmutableArray<InputDescription> inputs)
     {
         ArgumentNullException.ThrowIfNull(handler);
-        var route = new RouteInfo(MethodSet.Normalise(method), PatternParser.Check(pattern).Text, handler) { Inputs = inputs };
+        var route =
+            new RouteInfo(MethodSet.Normalise(method), PatternParser.Check(pattern).Text, handler) { Inputs = inputs };
         var entries = Definition.Entries.Add(new AppEntry.Routed(route));
         return Derive(Definition with { Entries = entries }, $"adding '{route}'");
     }
@@ -134,7 +142,8 @@ public sealed partial class App
         var entries = Definition.Entries;
         var last = entries is [.., var entry]
             ? entry.MapRoutes("", (route, _) => change(route))!
-            : throw new InvalidOperationException($"{call} applies to the route or mount before it, and there is none.");
+            : throw new InvalidOperationException(
+                $"{call} applies to the route or mount before it, and there is none.");
         return Derive(Definition with { Entries = entries.SetItem(entries.Count - 1, last) }, call);
     }
 

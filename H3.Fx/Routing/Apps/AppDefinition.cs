@@ -37,7 +37,9 @@ internal sealed record AppDefinition
         _ => [((AppEntry.Routed)entry).Under(prefix)],
     });
 
-    /// <summary>Changes, or with null removes, each route. The function is also given the route's full pattern.</summary>
+    /// <summary>
+    /// Changes, or with null removes, each route. The function is also given the route's full pattern.
+    /// </summary>
     public AppDefinition MapRoutes(string prefix, Func<RouteInfo, string, RouteInfo?> map) =>
         this with { Entries = [.. Entries.Select(entry => entry.MapRoutes(prefix, map)).OfType<AppEntry>()] };
 }

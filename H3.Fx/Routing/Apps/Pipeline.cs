@@ -29,7 +29,8 @@ internal sealed class Pipeline
 
     public ValueTask<Result> HandleAsync(Event e) => Boundary.Call(
         _entry,
-        !e.Exchange.IsPathMalformed && (_router.Find(e.Method, e.Path) ?? FindForPreflight(e)) is { } match ? Enter(e, match)
+        !e.Exchange.IsPathMalformed && (_router.Find(e.Method, e.Path) ?? FindForPreflight(e)) is { } match
+            ? Enter(e, match)
         : e.Endpoint is null ? e
         : e.WithRoute(null, RouteParams.Empty));
 
@@ -72,9 +73,11 @@ internal sealed class Pipeline
             route = route with { Settings = place.Settings.AddRange(route.Settings) };
             var endpoint = new Endpoint(route, place.Steps.Add(route.Handler));
             var pattern = place.Parse(route.Pattern, _strictSlashes);
-            if (route.Inputs.FirstOrDefault(input => input.Source == InputSource.Route && !pattern.Names.Contains(input.Name)) is { } stray)
+            var asked = route.Inputs.Where(input => input.Source == InputSource.Route).Select(input => input.Name);
+            if (asked.Except(pattern.Names).FirstOrDefault() is { } stray)
             {
-                throw new ArgumentException($"The route '{route}' reads the parameter '{stray.Name}', which its pattern lacks.");
+                throw new ArgumentException(
+                    $"The route '{route}' reads the parameter '{stray}', which its pattern lacks.");
             }
 
             _router.Add(route.Method, pattern, endpoint);
@@ -105,10 +108,13 @@ internal sealed class Pipeline
         }
 
         var attempt = Boundary.TryAsync(endpoint.Steps[0], e);
-        return !attempt.IsCompletedSuccessfully ? WaitAsync(attempt, e) : attempt.Result is { } result ? new(result) : TryNextRouteAsync(e);
+        return !attempt.IsCompletedSuccessfully
+            ? WaitAsync(attempt, e)
+            : attempt.Result is { } result ? new(result) : TryNextRouteAsync(e);
     }
 
-    private async ValueTask<Result> WaitAsync(ValueTask<Result?> attempt, Event e) => await attempt ?? await TryNextRouteAsync(e);
+    private async ValueTask<Result> WaitAsync(ValueTask<Result?> attempt, Event e) =>
+        await attempt ?? await TryNextRouteAsync(e);
 
     /// <summary>After a route has declined, gives the request to the next less specific one.</summary>
     private ValueTask<Result> TryNextRouteAsync(Event e)

@@ -21,10 +21,13 @@ internal static class Scope
     }
 
     // What "**" captures for "a%2Fb" or "a//b" may well be used as "a/b", so a guard on that covers these too.
-    private static RouteMatch<bool>? FindAsRestReadsIt(Router<bool> router, Event e) =>
-        e.Params.Rest is not null && (e.Path.Contains("%2F", StringComparison.Ordinal) || e.Path.Contains("//", StringComparison.Ordinal))
-            ? router.Find(e.Method, "/" + string.Join('/', e.Path.Replace("%2F", "/").Split('/', StringSplitOptions.RemoveEmptyEntries)))
+    private static RouteMatch<bool>? FindAsRestReadsIt(Router<bool> router, Event e)
+    {
+        var path = e.Path.Replace("%2F", "/", StringComparison.Ordinal);
+        return e.Params.Rest is not null && (path != e.Path || path.Contains("//", StringComparison.Ordinal))
+            ? router.Find(e.Method, "/" + string.Join('/', path.Split('/', StringSplitOptions.RemoveEmptyEntries)))
             : null;
+    }
 
     private static RoutePattern AndBelow(RoutePattern pattern) => new(
         pattern.Text,

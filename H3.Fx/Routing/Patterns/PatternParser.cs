@@ -21,7 +21,8 @@ internal sealed class PatternParser
 
     private bool AtSegmentEnd => _at == _pattern.Length || _pattern[_at] == '/';
 
-    public static RoutePattern Parse(string pattern, bool strictSlashes, Func<string, Func<string, bool>?> findPredicate)
+    public static RoutePattern Parse(
+        string pattern, bool strictSlashes, Func<string, Func<string, bool>?> findPredicate)
     {
         ArgumentNullException.ThrowIfNull(pattern);
         return new PatternParser(pattern, findPredicate).Pattern(strictSlashes);
@@ -155,7 +156,8 @@ internal sealed class PatternParser
         while (!AtSegmentEnd && _pattern[_at] is not (':' or '*' or '?'))
         {
             Require(_pattern[_at] is not ('{' or '}'), @"a parameter is written ':name'; a literal brace is '\{'");
-            Require(_pattern[_at] is not ('(' or ')'), @"a regular expression follows a ':name'; a literal one is '\('");
+            Require(
+                _pattern[_at] is not ('(' or ')'), @"a regular expression follows a ':name'; a literal one is '\('");
             var isEscaped = Take(@"\");
             Require(_at < _pattern.Length, "it ends in a backslash");
             var isLiteralPercent = _pattern[_at] == '%' && (isEscaped || !Uri.IsHexEncoding(_pattern, _at));
@@ -209,7 +211,8 @@ internal sealed class PatternParser
         }
     }
 
-    private ArgumentException Malformed(string reason) => new($"The route pattern '{_pattern}' is malformed: {reason}.");
+    private ArgumentException Malformed(string reason) =>
+        new($"The route pattern '{_pattern}' is malformed: {reason}.");
 
     private sealed record Part(
         string? Name = null, string? Expression = null, string? Literal = null, bool IsWildcard = false);

@@ -20,7 +20,9 @@ internal sealed class RoutePattern(string text, ImmutableArray<Segment> segments
     public static string Join(string prefix, string pattern) =>
         prefix.TrimEnd('/') is [_, ..] trimmed ? (pattern == "/" ? trimmed : trimmed + pattern) : pattern;
 
-    /// <summary>Each way to keep or drop the optional segments. Of two alike, the one that fills the left wins.</summary>
+    /// <summary>
+    /// Each way to keep or drop the optional segments. Of two alike, the one that fills the left wins.
+    /// </summary>
     public IEnumerable<ImmutableArray<Segment>> Variants() => segments
         .Aggregate(
             new[] { ImmutableArray<Segment>.Empty }.AsEnumerable(),
@@ -54,7 +56,10 @@ internal sealed class RoutePattern(string text, ImmutableArray<Segment> segments
             segment.Constraint?.Capture(slots[0]!, slots);
         }
 
-        return new(Names, values) { Rest = variant is [.., { Kind: SegmentKind.Rest, Names: [_] }] ? values[^1] : null };
+        return new(Names, values)
+        {
+            Rest = variant is [.., { Kind: SegmentKind.Rest, Names: [_] }] ? values[^1] : null
+        };
     }
 
     private static string ShapeOf(ImmutableArray<Segment> segments, bool markOptional) => string.Concat(

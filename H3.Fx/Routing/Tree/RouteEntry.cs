@@ -8,5 +8,6 @@ internal sealed record RouteEntry<T>(string Method, RoutePattern Pattern, Immuta
     /// <summary>Whether the path may end before this variant's <c>**</c> has taken anything.</summary>
     public bool AcceptsNothing { get; } = Variant is not [.., { Kind: SegmentKind.Rest, IsOptional: false }];
 
-    public RouteMatch<T> Match(ReadOnlySpan<char> path) => new(Method, Pattern.Text, Value, Pattern.Capture(Variant, path));
+    public RouteMatch<T> Match(ReadOnlySpan<char> path) =>
+        new(Method, Pattern.Text, Value, Pattern.Capture(Variant, path));
 }

@@ -55,7 +55,10 @@ public sealed class Router<T>(bool strictSlashes = false)
 
     /// <summary>Every route for a percent-encoded path, from least to most specific.</summary>
     public IReadOnlyList<RouteMatch<T>> FindAll(string method, string path) =>
-        [.. Collect(method, path).DistinctBy(entry => entry.Pattern).Reverse().Select(entry => entry.Match(Trim(path)))];
+        [.. Collect(method, path)
+            .DistinctBy(entry => entry.Pattern)
+            .Reverse()
+            .Select(entry => entry.Match(Trim(path)))];
 
     /// <summary>The methods that have a route for a path, as for an Allow header.</summary>
     public IReadOnlyList<string> AllowedMethods(string path) =>
@@ -66,8 +69,8 @@ public sealed class Router<T>(bool strictSlashes = false)
         method = MethodSet.Normalise(method);
         if (!_routes.TryAdd((method, pattern.Shape), pattern))
         {
-            throw new ArgumentException(
-                $"The route '{method} {pattern.Text}' is a duplicate of '{method} {_routes[(method, pattern.Shape)].Text}'.");
+            var earlier = _routes[(method, pattern.Shape)].Text;
+            throw new ArgumentException($"The route '{method} {pattern.Text}' is a duplicate of '{method} {earlier}'.");
         }
 
         foreach (var variant in pattern.Variants())

@@ -8,7 +8,9 @@ using System.Text.Json;
 
 namespace H3.Fx;
 
-/// <summary>One property of a <see cref="FlatJson{T}"/>: what stands before its value, and how the value is written.</summary>
+/// <summary>
+/// One property of a <see cref="FlatJson{T}"/>: what stands before its value, and how the value is written.
+/// </summary>
 internal abstract class FlatMember<T>(byte[] prefix)
 {
     /// <summary>The member for a getter, or null if its type is not a simple one.</summary>
@@ -16,7 +18,8 @@ internal abstract class FlatMember<T>(byte[] prefix)
     {
         return getter.ReturnType switch
         {
-            var type when type == typeof(string) => new Text(prefix, Get<string?>(), encoder ?? JavaScriptEncoder.Default),
+            var type when type == typeof(string) =>
+                new Text(prefix, Get<string?>(), encoder ?? JavaScriptEncoder.Default),
             var type when type == typeof(bool) => new Flag(prefix, Get<bool>()),
             var type when type == typeof(int) => new Number<int>(prefix, Get<int>()),
             var type when type == typeof(long) => new Number<long>(prefix, Get<long>()),
@@ -24,7 +27,8 @@ internal abstract class FlatMember<T>(byte[] prefix)
             var type when type == typeof(double) => new Number<double>(prefix, Get<double>()),
             var type when type == typeof(decimal) => new Number<decimal>(prefix, Get<decimal>()),
             var type when type == typeof(Guid) => Formatted(Get<Guid>(), (json, id) => json.WriteStringValue(id)),
-            var type when type == typeof(DateTime) => Formatted(Get<DateTime>(), (json, at) => json.WriteStringValue(at)),
+            var type when type == typeof(DateTime) =>
+                Formatted(Get<DateTime>(), (json, at) => json.WriteStringValue(at)),
             var type when type == typeof(DateTimeOffset) =>
                 Formatted(Get<DateTimeOffset>(), (json, at) => json.WriteStringValue(at)),
             _ => null,
@@ -48,7 +52,8 @@ internal abstract class FlatMember<T>(byte[] prefix)
 
     private void End(ItemOutput output, int length) => output.Advance(prefix.Length + length);
 
-    private void WriteWith<TValue>(ItemOutput output, Utf8JsonWriter json, TValue value, Action<Utf8JsonWriter, TValue> write)
+    private void WriteWith<TValue>(
+        ItemOutput output, Utf8JsonWriter json, TValue value, Action<Utf8JsonWriter, TValue> write)
     {
         output.Write(prefix);
         write(json, value);
@@ -99,7 +104,9 @@ internal abstract class FlatMember<T>(byte[] prefix)
     private sealed class Text(byte[] prefix, Func<T, string?> get, JavaScriptEncoder encoder) : FlatMember<T>(prefix)
     {
         private readonly SearchValues<char> _verbatim = SearchValues.Create(
-            [.. Enumerable.Range(' ', '~' - ' ' + 1).Where(code => !encoder.WillEncode(code)).Select(code => (char)code)]);
+            [.. Enumerable.Range(' ', '~' - ' ' + 1)
+                .Where(code => !encoder.WillEncode(code))
+                .Select(code => (char)code)]);
 
         public override void Write(T owner, ItemOutput output, Utf8JsonWriter json)
         {

@@ -62,7 +62,9 @@ internal sealed class JsonLinesFraming<T>(JsonContracts contracts) : Framing<T>
     }
 }
 
-/// <summary>The opening bracket waits for the first item, so that an earlier failure can still set the status.</summary>
+/// <summary>
+/// The opening bracket waits for the first item, so that an earlier failure can still set the status.
+/// </summary>
 internal sealed class JsonArrayFraming<T>(JsonContracts contracts) : Framing<T>
 {
     private readonly JsonLineWriter<T> _json = new(contracts);

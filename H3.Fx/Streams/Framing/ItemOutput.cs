@@ -18,7 +18,9 @@ internal abstract class ItemOutput : IBufferWriter<byte>
 
     public abstract void Advance(int count);
 
-    /// <summary>Makes these bytes the whole item. They must stay as they are until the next item is asked for.</summary>
+    /// <summary>
+    /// Makes these bytes the whole item. They must stay as they are until the next item is asked for.
+    /// </summary>
     public abstract void WriteWhole(ReadOnlyMemory<byte> bytes);
 
     public void Write(ReadOnlySpan<byte> bytes)

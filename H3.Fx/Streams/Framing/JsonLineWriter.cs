@@ -4,7 +4,9 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace H3.Fx;
 
-/// <summary>Writes values as JSON on one line each, straight into the output, with one writer for the response.</summary>
+/// <summary>
+/// Writes values as JSON on one line each, straight into the output, with one writer for the response.
+/// </summary>
 [SuppressMessage("Design", "CA1001", Justification = "Disposing the writer would only flush a failed item.")]
 internal sealed class JsonLineWriter<T>(JsonContracts contracts)
 {

@@ -29,7 +29,9 @@ public sealed class EventSink
     {
         (_event, _autoClose) = (e, autoClose);
         _queue = new(e.Options.PushBufferCapacity) { OnComplete = OnComplete };
-        _lifetime = maxLifetime is { } limit ? e.Time.CreateTimer(_ => Close(), null, limit, Timeout.InfiniteTimeSpan) : null;
+        _lifetime = maxLifetime is { } limit
+            ? e.Time.CreateTimer(_ => Close(), null, limit, Timeout.InfiniteTimeSpan)
+            : null;
 
         // Covers a result that is never sent, as for HEAD.
         e.Aborted.UnsafeRegister(static self => ((EventSink)self!).OnClientGone(), this);
@@ -57,7 +59,8 @@ public sealed class EventSink
     public void Resume() => _queue.SetPaused(false);
 
     /// <summary>Waits until the response has taken all that was pushed so far, even while paused.</summary>
-    public Task<bool> FlushAsync() => Volatile.Read(ref _isBeingRead) == 1 ? Bounded(_queue.FlushAsync()) : Task.FromResult(!IsClosed);
+    public Task<bool> FlushAsync() =>
+        Volatile.Read(ref _isBeingRead) == 1 ? Bounded(_queue.FlushAsync()) : Task.FromResult(!IsClosed);
 
     /// <summary>Ends the stream cleanly, after what is buffered.</summary>
     public void Close() => _queue.Complete();
@@ -96,8 +99,7 @@ public sealed class EventSink
     {
         while (!push.IsCompleted)
         {
-            await ((Task)push.WaitAsync(_event.Options.WriteTimeout, _event.Time))
-                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+            await push.SucceedsWithinAsync(_event.Options.WriteTimeout, _event.Time);
             if (!push.IsCompleted && Volatile.Read(ref _isBeingRead) == 0)
             {
                 _queue.Abandon(new BufferOverflowException(_event.Options.PushBufferCapacity));

@@ -1,6 +1,8 @@
 namespace H3.Fx;
 
-/// <summary>What happens when a push source has an item and its reader's buffer is full. Every drop is counted.</summary>
+/// <summary>
+/// What happens when a push source has an item and its reader's buffer is full. Every drop is counted.
+/// </summary>
 public enum OverflowPolicy
 {
     /// <summary>The reader gets what is buffered and then a <see cref="BufferOverflowException"/>.</summary>

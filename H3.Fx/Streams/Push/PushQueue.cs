@@ -123,7 +123,9 @@ internal sealed class PushQueue<T>(int capacity) where T : notnull
 
             if (_entries.Count < 2L * capacity)
             {
-                var read = isFlush || IsFull ? new TaskCompletionSource<bool>(TaskCreationOptions.RunContinuationsAsynchronously) : null;
+                var read = isFlush || IsFull
+                    ? new TaskCompletionSource<bool>(TaskCreationOptions.RunContinuationsAsynchronously)
+                    : null;
                 _entries.Enqueue(new(item, isFlush, read));
                 _flushes += isFlush ? 1 : 0;
                 _changed.Raise();

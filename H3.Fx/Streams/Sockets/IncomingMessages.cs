@@ -34,8 +34,8 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
         try
         {
             var adding = _messages.Writer.WriteAsync(message).AsTask();
-            await adding.WaitAsync(_isClaimed || _isOpened == 1 ? Timeout.InfiniteTimeSpan : OpenTimeout, e.Time)
-                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+            var willBeRead = _isClaimed || _isOpened == 1;
+            await adding.SucceedsWithinAsync(willBeRead ? Timeout.InfiniteTimeSpan : OpenTimeout, e.Time);
 
             // Otherwise a function that only sends would leave the client's pongs and close frame unread.
             if (!adding.IsCompleted && _isOpened == 0)

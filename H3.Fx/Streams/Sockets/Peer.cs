@@ -141,7 +141,8 @@ public sealed class Peer
         {
             await messages.AllAsync((message, _) => new(_outgoing.PushAsync(message)), CancellationToken.None);
         }
-        catch (Exception exception) when (exception is not OperationCanceledException || !unsubscribed.IsCancellationRequested)
+        catch (Exception exception)
+            when (exception is not OperationCanceledException || !unsubscribed.IsCancellationRequested)
         {
             Fail(exception);
         }

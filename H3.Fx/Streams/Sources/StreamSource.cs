@@ -2,7 +2,9 @@ using System.Buffers;
 
 namespace H3.Fx;
 
-/// <summary>A stream, read block by block. One that can seek is sent with the length it had when it was opened.</summary>
+/// <summary>
+/// A stream, read block by block. One that can seek is sent with the length it had when it was opened.
+/// </summary>
 internal class StreamSource(Func<CancellationToken, ValueTask<Stream>> open) : ItemSource
 {
     private const int BlockSize = 64 * 1024;

@@ -38,7 +38,9 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     /// <exception cref="HttpException">The message is too large (413), or the store is down (503).</exception>
     public Task<string> PublishAsync(T value, string? eventName = null) => PublishAsync(value, eventName, sender: null);
 
-    /// <summary>The id from which a client would resume now. Send it with a snapshot, so that nothing falls between.</summary>
+    /// <summary>
+    /// The id from which a client would resume now. Send it with a snapshot, so that nothing falls between.
+    /// </summary>
     public async Task<string> GetLastIdAsync(CancellationToken cancellationToken = default)
     {
         await using var subscription = await SubscribeAsync(null, cancellationToken);
@@ -64,7 +66,8 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         }
     }).Subscribe(observer);
 
-    async ValueTask<IAsyncEnumerable<WebSocketMessage>> IMessageFeed.AttachAsync(string? peer, CancellationToken token) =>
+    async ValueTask<IAsyncEnumerable<WebSocketMessage>> IMessageFeed.AttachAsync(
+        string? peer, CancellationToken token) =>
         MessagesAsync(await SubscribeAsync(null, token))
             .Where(entry => peer is null || entry.Message!.Sender != peer)
             .Select(entry => WebSocketMessage.FromUtf8(entry.Message!.Payload));
@@ -102,7 +105,9 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
             {
                 if (subscription.Current is { Message: not null } or { ResetReason: not null })
                 {
-                    yield return subscription.Current.Message is null ? throw new TopicResetException() : subscription.Current;
+                    yield return subscription.Current.Message is null
+                        ? throw new TopicResetException()
+                        : subscription.Current;
                 }
             }
         }

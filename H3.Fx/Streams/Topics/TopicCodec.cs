@@ -11,9 +11,7 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
 
     private static bool IsText => typeof(T) == typeof(string) || typeof(T) == typeof(Html);
 
-    private JsonTypeInfo<T> Contract => contract ??= (options is null
-        ? JsonContracts.Default
-        : new(new(options) { TypeInfoResolver = options.TypeInfoResolver ?? JsonContracts.Default.Options.TypeInfoResolver }, [])).For<T>();
+    private JsonTypeInfo<T> Contract => contract ??= ContractsFor(options).For<T>();
 
     /// <summary>Says once if the app writes its JSON otherwise than this topic, which nobody has told how.</summary>
     public void WarnIfUnlike(HostContext host)
@@ -30,6 +28,12 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
 
     /// <summary>The value of a message, which is parsed at most about once if it came from another node.</summary>
     public T ValueOf(TopicEntry entry) => (T)(entry.Value ??= Decode(entry.Message!.Payload.Span))!;
+
+    private static JsonContracts ContractsFor(JsonSerializerOptions? options)
+    {
+        var resolver = options?.TypeInfoResolver ?? JsonContracts.Default.Options.TypeInfoResolver;
+        return options is null ? JsonContracts.Default : new(new(options) { TypeInfoResolver = resolver }, []);
+    }
 
     private object? Decode(ReadOnlySpan<byte> payload) =>
         typeof(T) == typeof(string) ? Encoding.UTF8.GetString(payload)

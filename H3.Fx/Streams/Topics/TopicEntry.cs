@@ -19,7 +19,9 @@ internal sealed class TopicEntry(TopicPosition position, TopicMessage? message, 
     /// <summary>Why the subscriber cannot have what it missed, if that is what this notice says.</summary>
     public string? ResetReason { get; init; }
 
-    /// <summary>The server-sent event, framed once. A notice with no reason only tells the client where it stands.</summary>
+    /// <summary>
+    /// The server-sent event, framed once. A notice with no reason only tells the client where it stands.
+    /// </summary>
     public byte[] Frame => field ??= BuildFrame();
 
     private byte[] BuildFrame()

@@ -1,6 +1,8 @@
 namespace H3.Fx;
 
-/// <summary>A topic's store cannot be reached, or the process holds as many topics as it may. A handler answers 503.</summary>
+/// <summary>
+/// A topic's store cannot be reached, or the process holds as many topics as it may. A handler answers 503.
+/// </summary>
 public sealed class TopicUnavailableException : HttpException
 {
     internal TopicUnavailableException(string detail, Exception? innerException = null)
@@ -9,7 +11,9 @@ public sealed class TopicUnavailableException : HttpException
     }
 }
 
-/// <summary>Ends a subscription because the store lost messages. Server-sent events carry a reset event instead.</summary>
+/// <summary>
+/// Ends a subscription because the store lost messages. Server-sent events carry a reset event instead.
+/// </summary>
 public sealed class TopicResetException : Exception
 {
     internal TopicResetException() : base("The topic's store has lost messages that this subscriber had not seen.") { }

@@ -42,7 +42,9 @@ internal sealed class TopicHub
     }
 }
 
-/// <summary>An attached subscriber. Written by hand, so that it is attached before its first read, and reads for free.</summary>
+/// <summary>
+/// An attached subscriber. Written by hand, so that it is attached before its first read, and reads for free.
+/// </summary>
 internal sealed class TopicSubscription : IAsyncEnumerator<TopicEntry>
 {
     private readonly TopicLog.Cursor _cursor;

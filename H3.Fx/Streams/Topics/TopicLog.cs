@@ -41,7 +41,9 @@ internal sealed class TopicLog(TopicOptions options)
         }
     }
 
-    /// <summary>Mirrors a page of a store. If it does not follow on, history starts again and subscribers are told.</summary>
+    /// <summary>
+    /// Mirrors a page of a store. If it does not follow on, history starts again and subscribers are told.
+    /// </summary>
     public void Append(TopicPage page)
     {
         lock (_gate)
@@ -64,7 +66,9 @@ internal sealed class TopicLog(TopicOptions options)
 
     /// <summary>Places a subscriber after the id that it last saw, or else at the head.</summary>
     /// <param name="lastId">The id, if the subscriber is resuming.</param>
-    /// <param name="mayBeBehind">Whether this is a mirror that could not catch up, so that a later id may be real.</param>
+    /// <param name="mayBeBehind">
+    /// Whether this is a mirror that could not catch up, so that a later id may be real.
+    /// </param>
     public Cursor Attach(string? lastId, bool mayBeBehind)
     {
         lock (_gate)
@@ -90,7 +94,8 @@ internal sealed class TopicLog(TopicOptions options)
         _bytes += message.Payload.Length;
         if (_entries.Count > Math.Max(_trimAt, options.Replay + TrimStep))
         {
-            var wanted = _cursors.Select(cursor => _head.Number - cursor.Next + 1).Where(lag => lag <= options.Retained);
+            var wanted =
+                _cursors.Select(cursor => _head.Number - cursor.Next + 1).Where(lag => lag <= options.Retained);
             Forget((int)Math.Max(0, _entries.Count - wanted.Append(options.Replay).Max()));
             _trimAt = _entries.Count + TrimStep;
         }

@@ -2,7 +2,9 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace H3.Fx;
 
-/// <summary>The one reader, on this node, of a topic in a store. It runs while the topic has subscribers here.</summary>
+/// <summary>
+/// The one reader, on this node, of a topic in a store. It runs while the topic has subscribers here.
+/// </summary>
 [SuppressMessage("Design", "CA1001", Justification = "The semaphore's wait handle is never used.")]
 internal sealed class TopicMirror(TopicStore store, TopicKey key, TopicOptions options, TopicLog log)
 {
@@ -14,7 +16,9 @@ internal sealed class TopicMirror(TopicStore store, TopicKey key, TopicOptions o
     private int _subscribers;
     private volatile bool _isLoaded;
 
-    /// <summary>Catches up for a new subscriber. Gives false if the store is down and the mirror may be behind.</summary>
+    /// <summary>
+    /// Catches up for a new subscriber. Gives false if the store is down and the mirror may be behind.
+    /// </summary>
     /// <exception cref="TopicUnavailableException">The store is down, and has never been read.</exception>
     public async Task<bool> JoinAsync(CancellationToken cancellationToken)
     {

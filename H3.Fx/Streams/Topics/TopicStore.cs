@@ -19,7 +19,9 @@ public abstract class TopicStore
     /// <exception cref="TopicUnavailableException">The store cannot be reached.</exception>
     internal abstract Task<TopicPage> ReadAsync(TopicKey key, TopicPosition? after, TopicOptions options);
 
-    /// <summary>Calls back when the topic may have news, until disposed. It never throws, even while the store is down.</summary>
+    /// <summary>
+    /// Calls back when the topic may have news, until disposed. It never throws, even while the store is down.
+    /// </summary>
     internal abstract IDisposable Watch(TopicKey key, Action wake);
 }
 

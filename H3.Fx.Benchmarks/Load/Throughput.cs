@@ -6,10 +6,10 @@ namespace H3.Fx.Benchmarks;
 /// <summary>Requests per second of each server, in interleaved rounds so that noise falls on all alike.</summary>
 internal static class Throughput
 {
-    private const int Rounds = 7;
+    private const int Rounds = 9;
 
     // Separate rounds, because on one core the JIT optimises mostly while another server has its turn.
-    private const int WarmUpRounds = 5;
+    private const int WarmUpRounds = 4;
 
     public static async Task CompareAsync(IReadOnlyList<Workload> workloads)
     {

@@ -12,7 +12,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     /// <summary>Anything larger is streamed, so that a slow client does not hold a whole copy of it.</summary>
     private const int MaxSingleWrite = 64 * 1024;
 
-    private bool IsHead => HttpMethods.IsHead(exchange.Method);
+    private bool IsHead => exchange.Method == "HEAD";
 
     /// <summary>Sends a result, or, if that fails before the response has started, the error that says why.</summary>
     public ValueTask<Outcome> RespondAsync(Result result)

@@ -34,7 +34,11 @@ internal static class ResponseHead
             headers["X-Accel-Buffering"] = "no";
         }
 
-        WriteAdditions(http, result);
+        if (!result.IsBare)
+        {
+            WriteAdditions(http, result);
+        }
+
         headers.ContentLength = ForbidsBody(result.Status) ? null : length;
     }
 

@@ -7,10 +7,10 @@ namespace H3.Fx;
 internal static class RequestPath
 {
     /// <summary>The canonical path, or null if its percent-encoding is malformed.</summary>
-    public static string? Canonical(HttpContext http)
+    public static string? Canonical(IHttpRequestFeature request)
     {
-        var path = http.Request.Path.Value is [_, ..] value ? value : "/";
-        var target = (http.Features[typeof(IHttpRequestFeature)] as IHttpRequestFeature)?.RawTarget;
+        var path = request.Path is [_, ..] value ? value : "/";
+        var target = request.RawTarget;
 
         // In a target that is a whole URL, Kestrel decodes even %2F.
         if (PathText.IsPlain(path) && target is null or "" or ['/', ..])
@@ -24,7 +24,7 @@ internal static class RequestPath
             return null;
         }
 
-        var baseLength = http.Request.PathBase.Value.AsSpan().Count('/');
+        var baseLength = request.PathBase.AsSpan().Count('/');
         return Spelling(segments.Skip(baseLength), path)
             ?? Spelling(segments, path)
             ?? PathText.Join(path[1..].Split('/').Select(WithSlashes));

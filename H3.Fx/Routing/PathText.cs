@@ -48,8 +48,15 @@ internal static class PathText
     public static ReadOnlySpan<char> NextSegment(ReadOnlySpan<char> path, out ReadOnlySpan<char> rest)
     {
         path = path[1..];
-        var end = path.IndexOf('/');
-        rest = end < 0 ? default : path[end..];
-        return end < 0 ? path : path[..end];
+
+        // Segments are too short for a vectorised search to pay for its set-up.
+        var end = 0;
+        while (end < path.Length && path[end] != '/')
+        {
+            end++;
+        }
+
+        rest = path[end..];
+        return path[..end];
     }
 }

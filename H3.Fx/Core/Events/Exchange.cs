@@ -17,13 +17,13 @@ internal sealed partial class Exchange
 
     public Exchange(HttpContext http, HostContext host)
     {
-        _http = http;
-        _query = http.Request.QueryString.Value ?? "";
-        Host = host;
-        Method = IsWebSocketOverHttp2(http) ? HttpMethods.Get : http.Request.Method;
-        var path = RequestPath.Canonical(http);
+        // By the indexer and once: each property of HttpRequest would look the feature up again.
+        var request = (IHttpRequestFeature)http.Features[typeof(IHttpRequestFeature)]!;
+        (_http, _query, Host) = (http, request.QueryString, host);
+        Method = request.Method == HttpMethods.Connect && IsWebSocketOverHttp2(http) ? HttpMethods.Get : request.Method;
+        var path = RequestPath.Canonical(request);
         IsPathMalformed = path is null;
-        Path = path ?? HttpText.OneLine(http.Request.Path.Value ?? "/");
+        Path = path ?? HttpText.OneLine(request.Path);
     }
 
     public HostContext Host { get; }
@@ -76,8 +76,7 @@ internal sealed partial class Exchange
 
     // Browsers choose this form by themselves, so it has to reach the same GET route as the other.
     private static bool IsWebSocketOverHttp2(HttpContext http) =>
-        http.Request.Method == HttpMethods.Connect
-        && http.Features.Get<IHttpExtendedConnectFeature>() is { IsExtendedConnect: true, Protocol: "websocket" };
+        http.Features.Get<IHttpExtendedConnectFeature>() is { IsExtendedConnect: true, Protocol: "websocket" };
 
     private static ObjectDisposedException Ended() => new(
         nameof(Event), "The request has ended. Copy what you need out of the Event before the response is complete.");

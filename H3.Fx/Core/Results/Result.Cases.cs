@@ -10,7 +10,7 @@ public abstract partial record Result
     public sealed record Content : Result
     {
         internal Content(string? text, ReadOnlyMemory<byte> bytes, string contentType) : base(200) =>
-            (Text, Bytes, ContentType) = (text, bytes, HttpText.HeaderValue(contentType));
+            (Text, Bytes, ContentType) = (text, bytes, contentType);
 
         /// <summary>The text, sent as UTF-8; null if the content is bytes.</summary>
         public string? Text { get; }

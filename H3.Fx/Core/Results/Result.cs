@@ -28,11 +28,14 @@ public abstract partial record Result
     /// <summary>The body's media type, unless a Content-Type header overrides it.</summary>
     internal abstract string? MediaType { get; }
 
+    /// <summary>Whether nothing has been added to it: no reason, header or cookie.</summary>
+    internal bool IsBare => ReferenceEquals(Head, ResultHead.Empty);
+
     // One shared reference in place of three fields keeps the common, bare result small.
     private ResultHead Head { get; init; } = ResultHead.Empty;
 
     /// <summary>A string is a text/plain response.</summary>
-    public static implicit operator Result(string text) => Result.Text(text);
+    public static implicit operator Result(string text) => new Content(text ?? "", default, MediaTypes.Text);
 
     /// <summary>A fragment is a text/html response.</summary>
     public static implicit operator Result(Html html) => Result.Html(html);

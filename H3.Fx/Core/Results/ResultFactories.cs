@@ -15,7 +15,7 @@ public static class ResultFactories
     {
         /// <summary>Text, sent as UTF-8.</summary>
         public static Result Text(string text, string contentType = MediaTypes.Text) =>
-            new Result.Content(text ?? "", default, contentType);
+            new Result.Content(text ?? "", default, HttpText.HeaderValue(contentType));
 
         /// <summary>A page or fragment. Every value in <c>$"..."</c> is escaped unless it is itself HTML.</summary>
         [OverloadResolutionPriority(1)]
@@ -28,7 +28,7 @@ public static class ResultFactories
 
         /// <summary>Bytes that are already in memory. They are not copied, so do not change them afterwards.</summary>
         public static Result Bytes(ReadOnlyMemory<byte> bytes, string contentType = MediaTypes.Bytes) =>
-            new Result.Content(null, bytes, contentType);
+            new Result.Content(null, bytes, HttpText.HeaderValue(contentType));
 
         /// <summary>A value as JSON.</summary>
         public static Result Json<T>(T value) => value switch

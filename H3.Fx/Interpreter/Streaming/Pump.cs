@@ -32,29 +32,58 @@ internal sealed class Pump(ItemSource source, Transfer transfer, Exchange exchan
 
         var reader = _reader = await source.OpenAsync(exchange, cancellationToken);
         transfer.Begin(reader.Length);
+        var (offer, next) = CopyReady(reader);
+        while (true)
+        {
+            switch (offer)
+            {
+                case Offer.Taken when await next:
+                    reader.Prepare();
+                    offer = transfer.Write(reader);
+                    break;
+                case Offer.Taken:
+                    return true;
+                case Offer.Later when await transfer.WaitForRoomAsync():
+                    offer = transfer.Write(reader);
+                    break;
+                case Offer.TakenAndFull when await transfer.WaitForRoomAsync():
+                    offer = Offer.Taken;
+                    break;
+                default:
+                    return false;
+            }
+
+            if (offer == Offer.Taken)
+            {
+                (offer, next) = CopyReady(reader);
+            }
+        }
+    }
+
+    /// <summary>
+    /// Copies items for as long as nothing has to be awaited, outside the state machine and its fields. If the last
+    /// was simply taken, it also gives the read that has yet to be awaited.
+    /// </summary>
+    private (Offer Last, ValueTask<bool> Next) CopyReady(ItemReader reader)
+    {
         while (true)
         {
             var next = reader.MoveNextAsync();
             if (!next.IsCompleted)
             {
                 transfer.SourceIsWaiting();
+                return (Offer.Taken, next);
             }
 
-            if (!await next)
+            if (!next.Result)
             {
-                return true;
+                return (Offer.Taken, new(false));
             }
 
             reader.Prepare();
-            Offer offer;
-            while ((offer = transfer.Write(reader)) == Offer.Later)
+            if (transfer.Write(reader) is not Offer.Taken and var offer)
             {
-                await transfer.WaitForRoomAsync();
-            }
-
-            if (offer == Offer.Refused || (offer == Offer.TakenAndFull && !await transfer.WaitForRoomAsync()))
-            {
-                return false;
+                return (offer, default);
             }
         }
     }

@@ -13,6 +13,7 @@ internal sealed class Pipeline
     private readonly Router<Endpoint> _router;
     private readonly Handler _middleware;
     private readonly Handler _entry;
+    private readonly Handler _refusal;
     private readonly bool _strictSlashes;
 
     public Pipeline(AppDefinition app)
@@ -21,18 +22,15 @@ internal sealed class Pipeline
         _router = new(app.StrictSlashes);
         var root = new Place("", app.Predicates, [.. app.Settings], []);
         _middleware = Wrap(app, root, DispatchAsync);
-        _entry = app.Hooks.Around(e => e.Exchange.IsPathMalformed
-            ? new(Result.Error(400, "The path's percent-encoding is malformed."))
-            : _middleware(e));
+        _entry = app.Hooks.Around(_middleware);
+        _refusal = app.Hooks.Around(_ => Result.Error(400, "The path's percent-encoding is malformed."));
         AddRoutes(app, root);
     }
 
-    public ValueTask<Result> HandleAsync(Event e) => Boundary.Call(
-        _entry,
-        !e.Exchange.IsPathMalformed && (_router.Find(e.Method, e.Path) ?? FindForPreflight(e)) is { } match
-            ? Enter(e, match)
-        : e.Endpoint is null ? e
-        : e.WithRoute(null, RouteParams.Empty));
+    public ValueTask<Result> HandleAsync(Event e) =>
+        e.Exchange.IsPathMalformed ? _refusal(e)
+        : (_router.Find(e.Method, e.Path) ?? FindForPreflight(e)) is { } match ? _entry(Enter(e, match))
+        : _entry(e.WithRoute(null, RouteParams.Empty));
 
     private static Event Enter(Event e, RouteMatch<Endpoint> match)
     {

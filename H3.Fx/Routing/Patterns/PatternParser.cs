@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Collections.Immutable;
 using System.Globalization;
 using System.Text;
@@ -10,6 +11,8 @@ internal sealed class PatternParser
 {
     // Each optional segment can double the pattern's entries in the tree.
     private const int MaxOptionalSegments = 8;
+
+    private static readonly SearchValues<char> Special = SearchValues.Create(@"/:*?{}()\%");
 
     private readonly string _pattern;
     private readonly Func<string, Func<string, bool>?> _findPredicate;
@@ -52,10 +55,12 @@ internal sealed class PatternParser
         }
 
         var pattern = new RoutePattern(_pattern, [.. segments]);
-        var repeated = pattern.Names.CountBy(name => name).FirstOrDefault(name => name.Value > 1).Key;
-        Require(repeated is null, $"it uses the name '{repeated}' twice");
-        Require(pattern.OptionalCount <= MaxOptionalSegments, $"it has over {MaxOptionalSegments} optional segments");
-        return pattern;
+        var names = pattern.Names;
+        return names.Where((name, index) => Array.IndexOf(names, name) < index).FirstOrDefault() is { } repeated
+                ? throw Malformed($"it uses the name '{repeated}' twice")
+            : pattern.OptionalCount > MaxOptionalSegments
+                ? throw Malformed($"it has over {MaxOptionalSegments} optional segments")
+            : pattern;
     }
 
     private Segment NextSegment()
@@ -151,6 +156,14 @@ internal sealed class PatternParser
 
     private string Literal()
     {
+        var rest = _pattern.AsSpan(_at);
+        var plain = rest.IndexOfAny(Special) is >= 0 and var end ? rest[..end] : rest;
+        if (rest[plain.Length..] is [] or ['/', ..])
+        {
+            _at += plain.Length;
+            return plain.ToString();
+        }
+
         // Percent escapes read as they do in a URL, so a path can be pasted in as a pattern.
         var encoded = new StringBuilder();
         while (!AtSegmentEnd && _pattern[_at] is not (':' or '*' or '?'))

@@ -23,7 +23,7 @@ internal sealed class RoutePattern(string text, ImmutableArray<Segment> segments
     /// <summary>
     /// Each way to keep or drop the optional segments. Of two alike, the one that fills the left wins.
     /// </summary>
-    public IEnumerable<ImmutableArray<Segment>> Variants() => segments
+    public IEnumerable<ImmutableArray<Segment>> Variants() => OptionalCount == 0 ? [segments] : segments
         .Aggregate(
             new[] { ImmutableArray<Segment>.Empty }.AsEnumerable(),
             (variants, segment) => variants.SelectMany(variant =>

@@ -23,7 +23,7 @@ internal sealed class RouteNode<T>
         }
 
         // Edges and entries are sorted by what they are, so that the order of insertion never matters.
-        _entries =
+        _entries = _entries is [] ? [entry] :
         [
             .. _entries.Append(entry)
                 .OrderBy(e => e.Method switch { MethodSet.Any => 2, "GET" => 1, _ => 0 })

@@ -51,6 +51,7 @@ public sealed record LawCheck
             .Select(end => Calm with { Source = Calm.Source with { End = end } })
             .Append(new() { Source = new() { End = SourceEnd.Endless }, Client = new() { StallsAt = 0 } })
             .Append(new() { Source = new() { End = SourceEnd.Endless }, Client = new() { LeavesAt = 1 } })
+            .Append(new() { Source = new() { End = SourceEnd.Stalls, IgnoresCancellation = true } })
             .Append(Calm with { Bodiless = Bodiless.Head });
 
     /// <summary>Runs the plans, and shrinks the first one that breaks a law.</summary>

@@ -8,7 +8,8 @@ await (args switch
     ["serve", "kestrel", .. var rest] => KestrelServer.RunAsync(rest),
     ["soak"] => Soak.RunAsync(),
     ["micro", .. var rest] =>
-        Task.FromResult(BenchmarkSwitcher.FromAssembly(typeof(Soak).Assembly).Run(rest is [] ? ["--filter", "*"] : rest)),
+        Task.FromResult(
+            BenchmarkSwitcher.FromAssembly(typeof(Soak).Assembly).Run(rest is [] ? ["--filter", "*"] : rest)),
     _ => CompareAsync(args),
 });
 

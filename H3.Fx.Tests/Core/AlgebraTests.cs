@@ -61,7 +61,10 @@ public class AlgebraTests
 
     [Property]
     public Property OrElse_is_associative() => Check(
-        from f in Handlers from g in Handlers from h in Handlers select new[]
+        from f in Handlers
+        from g in Handlers
+        from h in Handlers
+        select new[]
         {
             f.OrElse(g).OrElse(h),
             f.OrElse(g.OrElse(h))

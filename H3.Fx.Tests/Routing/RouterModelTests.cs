@@ -27,7 +27,9 @@ public class RouterModelTests
 
     private static readonly Gen<string[]> Paths =
         from length in Gen.Choose(
-            0, 4) from segments in Gen.Elements("a", "a", "1", "x.png", "a/b", "").ArrayOf(length) select segments;
+            0, 4)
+        from segments in Gen.Elements("a", "a", "1", "x.png", "a/b", "").ArrayOf(length)
+        select segments;
 
     [Property(MaxTest = 1000)]
     public Property The_tree_agrees_with_a_naive_matcher_after_insertions_and_removals() => Prop.ForAll(

@@ -58,8 +58,11 @@ public class WebSocketTests
             .Use(async (e, next) =>
                 e.Query["as"] is { } name ? (await next(e.With(user, name))).WithCookie("sid", "1") : Result.Error(401))
             .Get("/", _ => Result.WebSocket(
-                new WebSocketHooks { OnOpen = peer =>
-                    peer.SendAsync(new { User = peer.Event.Get(user), peer.Subprotocol }) },
+                new WebSocketHooks
+                {
+                    OnOpen = peer =>
+                    peer.SendAsync(new { User = peer.Event.Get(user), peer.Subprotocol })
+                },
                 new() { Subprotocols = ["v2", "v1"] }))
             .ListenAsync();
         using var client = server.CreateClient();

@@ -24,12 +24,14 @@ public class KestrelLawTests
     ];
 
     public static IEnumerable<object[]> KindsAndVersions =>
-        from kind in Enum.GetValues<Kind>() from version in new[]
+        from kind in Enum.GetValues<Kind>()
+        from version in new[]
         {
             "1.0",
             "1.1",
             "2.0"
-        } select new object[] { kind, version };
+        }
+        select new object[] { kind, version };
 
     [Theory, MemberData(nameof(KindsAndVersions))]
     public Task Every_law_holds(Kind kind, string version)

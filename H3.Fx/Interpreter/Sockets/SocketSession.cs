@@ -17,6 +17,7 @@ internal sealed class SocketSession
 
     private readonly HttpContext _http;
     private readonly Exchange _exchange;
+    private readonly Connection _connection;
     private readonly SocketOptions _options;
     private readonly IncomingMessages _incoming;
     private readonly TaskCompletionSource<WebSocket> _socket = new(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -25,8 +26,8 @@ internal sealed class SocketSession
     private readonly TaskCompletionSource<Ending> _ending = new(TaskCreationOptions.RunContinuationsAsynchronously);
 
     private SocketSession(HttpContext http, Event e, SocketOptions options) =>
-        (_http, _exchange, _options, _incoming) =
-            (http, e.Exchange, options, new(e, Handshake.Subprotocol(http, options)));
+        (_http, _exchange, _connection, _options, _incoming) =
+            (http, e.Exchange, new(http), options, new(e, Handshake.Subprotocol(http, options)));
 
     public static Task<Outcome> RunAsync(HttpContext http, Event e, Result.WebSocket result) =>
         new SocketSession(http, e, result.Options).RunAsync(result);
@@ -113,7 +114,11 @@ internal sealed class SocketSession
     private async ValueTask<bool> TrySendAsync(WebSocketMessage message)
     {
         var socket = await _socket.Task;
-        if (message.Type == WebSocketMessageType.Close)
+        if (_connection.IsClosed)
+        {
+            End(new(OutcomeKind.ClientGone));
+        }
+        else if (message.Type == WebSocketMessageType.Close)
         {
             End(new(OutcomeKind.Completed, new(message.CloseCode, message.Text)));
         }

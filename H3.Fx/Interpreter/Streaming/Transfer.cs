@@ -26,6 +26,7 @@ internal sealed partial class Transfer : IDisposable
     private readonly HttpContext _http;
     private readonly Exchange _exchange;
     private readonly Result _result;
+    private readonly Connection _connection;
     private readonly CancellationToken _clientGone;
     private readonly CancellationTokenSource _giveUp;
     private readonly ITimer _linger;
@@ -47,6 +48,7 @@ internal sealed partial class Transfer : IDisposable
     {
         (_http, _exchange, _result, _clientGone) = (http, exchange, result, http.RequestAborted);
         var time = exchange.Host.Time;
+        _connection = new(http);
         _outbox = new(http.Response.BodyWriter) { Length = result.Headers.ContentLength };
         _giveUp = new(Never, time);
         _linger = time.CreateTimer(static self => ((Transfer)self!).OnLinger(), this, Never, Never);
@@ -191,7 +193,9 @@ internal sealed partial class Transfer : IDisposable
 
         do
         {
-            var sent = await Wire.FlushAsync(_http, _exchange, hasBytes: _outbox.Batched > 0, _giveUp.Token);
+            var sent = _connection.IsClosed
+                ? OutcomeKind.ClientGone
+                : await Wire.FlushAsync(_http, _exchange, hasBytes: _outbox.Batched > 0, _giveUp.Token);
             if (sent != OutcomeKind.Completed)
             {
                 return sent;

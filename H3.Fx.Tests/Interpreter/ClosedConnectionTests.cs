@@ -1,0 +1,103 @@
+using System.IO.Pipelines;
+using System.Net;
+using System.Security.Cryptography;
+using System.Security.Cryptography.X509Certificates;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Connections;
+using Microsoft.AspNetCore.Hosting;
+
+namespace H3.Fx.Tests.Interpreter;
+
+/// <summary>
+/// Kestrel discards what is written to a closed connection, and tells the request a few thread hops later. Here that
+/// news is held back, as a busy machine can hold it.
+/// </summary>
+public sealed class ClosedConnectionTests
+{
+    private const int ItemLength = 1024;
+
+    private readonly Once<ConnectionContext> _connection = new();
+    private readonly Once _closed = new();
+    private readonly Once<OutcomeKind> _outcome = new();
+    private int _itemsReadInVain;
+
+    [Theory]
+    [InlineData("http", "/plain")]
+    [InlineData("http", "/compressed")]
+    [InlineData("http", "/socket")]
+    [InlineData("https", "/plain")]
+    [InlineData("https", "/socket")]
+    public async Task A_source_is_not_drained_into_a_closed_connection(string scheme, string path)
+    {
+        using var certificate = SelfSigned();
+        await using var server = await StartAsync(scheme == "https" ? certificate : null);
+        using var client = ClientOf(server, certificate);
+        using IDisposable response = path == "/socket"
+            ? await client.OpenWebSocketAsync(path)
+            : await client.OpenAsync(path, "Accept-Encoding: gzip");
+
+        (await _connection).Abort();
+        _closed.Set();
+
+        Assert.Equal(OutcomeKind.ClientGone, await _outcome);
+        Assert.InRange(_itemsReadInVain * ItemLength, 0, SourceLaws.ReadAhead);
+    }
+
+    private static X509Certificate2 SelfSigned()
+    {
+        using var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
+        using var certificate = new CertificateRequest("CN=localhost", key, HashAlgorithmName.SHA256)
+            .CreateSelfSigned(DateTimeOffset.UtcNow.AddDays(-1), DateTimeOffset.UtcNow.AddDays(1));
+        return X509CertificateLoader.LoadPkcs12(certificate.Export(X509ContentType.Pkcs12), password: null);
+    }
+
+    private static HttpClient ClientOf(Server server, X509Certificate2 certificate)
+    {
+        var handler = new SocketsHttpHandler();
+        handler.SslOptions.RemoteCertificateValidationCallback = (_, shown, _, _) => certificate.Equals(shown);
+        return new(handler) { BaseAddress = server.Url };
+    }
+
+    private Task<Server> StartAsync(X509Certificate2? certificate) => new App()
+        .WithServices(services => services.AddResponseCompression())
+        .Use("/compressed", Middleware.AspNet(web => web.UseResponseCompression()))
+        .OnOutcome((_, outcome) => _outcome.Set(outcome.Kind))
+        .Get("/socket", _ => Result.WebSocket(_ => ItemsAsync().Select(item => (WebSocketMessage)item)))
+        .Get("/:body", _ => Result.Iterable(ItemsAsync()))
+        .StartAsync(Http.NoFileWatching, builder =>
+        {
+            Logs.Silence(builder);
+            builder.WebHost.ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, 0, listen =>
+            {
+                listen.Use(next => connection => WithoutNewsOfClosingAsync(connection, next));
+                _ = certificate is null ? listen : listen.UseHttps(certificate);
+            }));
+        });
+
+    private async Task WithoutNewsOfClosingAsync(ConnectionContext connection, ConnectionDelegate next)
+    {
+        using var news = new CancellationTokenSource();
+        var (transport, input) = (connection.Transport, new Pipe());
+        (connection.Transport, connection.ConnectionClosed) = (new Duplex(input.Reader, transport.Output), news.Token);
+        _connection.Set(connection);
+
+        var serving = next(connection);
+        await Record.ExceptionAsync(() => transport.Input.CopyToAsync(input.Writer));
+        await _outcome;
+        await input.Writer.CompleteAsync();
+        await news.CancelAsync();
+        await serving;
+    }
+
+    private async IAsyncEnumerable<string> ItemsAsync()
+    {
+        yield return "first";
+        await _closed;
+        while (++_itemsReadInVain < 1_000)
+        {
+            yield return new('x', ItemLength);
+        }
+    }
+
+    private sealed record Duplex(PipeReader Input, PipeWriter Output) : IDuplexPipe;
+}

@@ -11,6 +11,7 @@ namespace H3.Fx.Interpreter;
 internal sealed class SocketSession
 {
     private const int FrameSize = 16 * 1024;
+    private const int FrameHeader = 2;
 
     /// <summary>How long the handling of the last messages may delay the answer to a client's close frame.</summary>
     private static readonly TimeSpan CloseTimeout = TimeSpan.FromSeconds(5);
@@ -24,6 +25,7 @@ internal sealed class SocketSession
     private readonly TaskCompletionSource _started = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource _stopping = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource<Ending> _ending = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private int _sentWithoutWaiting;
 
     private SocketSession(HttpContext http, Event e, SocketOptions options) =>
         (_http, _exchange, _connection, _options, _incoming) =
@@ -85,6 +87,7 @@ internal sealed class SocketSession
             _started.TrySetResult();
             while (await next && await TrySendAsync(outgoing.Current))
             {
+                await GiveWayAsync();
                 next = outgoing.MoveNextAsync();
             }
         }
@@ -132,6 +135,7 @@ internal sealed class SocketSession
                 rest = rest[frame.Length..];
                 var send = socket.SendAsync(frame, message.Type, endOfMessage: rest.IsEmpty, CancellationToken.None);
                 var limit = _exchange.Options.WriteTimeout;
+                _sentWithoutWaiting = send.IsCompleted ? _sentWithoutWaiting + frame.Length + FrameHeader : 0;
                 await (send.IsCompleted ? send : new(send.AsTask().WaitAsync(limit, _exchange.Host.Time)));
                 if (rest.IsEmpty)
                 {
@@ -145,6 +149,16 @@ internal sealed class SocketSession
         }
 
         return false;
+    }
+
+    // Sends on an HTTP/2 stream that was reset all succeed at once, and the news of the reset may be queued behind us.
+    private async ValueTask GiveWayAsync()
+    {
+        if (_sentWithoutWaiting >= Outbox.BatchSize)
+        {
+            _sentWithoutWaiting = 0;
+            await Task.Yield();
+        }
     }
 
     private async Task ReceiveAsync(WebSocket socket, Task sending)

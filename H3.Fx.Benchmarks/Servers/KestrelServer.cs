@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Text;
 using System.Text.Json;
 using Microsoft.AspNetCore.Builder;
@@ -5,43 +6,94 @@ using Microsoft.AspNetCore.Http;
 
 namespace H3.Fx.Benchmarks;
 
-/// <summary>The ceiling for small requests: one delegate, with no router, no results and no fault handling.</summary>
+/// <summary>
+/// The ceiling: one delegate, with no router, no results and no fault handling. Its streams flush only when a batch is
+/// full, so an item can wait for ever.
+/// </summary>
 internal static class KestrelServer
 {
+    private const int BatchSize = 48 * 1024;
+
     public static Task RunAsync(string[] args)
     {
         var app = WebApplication.CreateSlimBuilder(args).Build();
-        app.Run(async http =>
+        app.Run(http => (http.Response, http.Request.Path.Value!) switch
         {
-            var (response, path) = (http.Response, http.Request.Path.Value!);
-            await (path switch
-            {
-                "/text" => Text(response, "Hello, World!"),
-                "/json" => Json(response, new(1, "item", 1.5)),
-                "/echo" =>
-                    Json(
-                        response,
-                        await JsonSerializer.DeserializeAsync<Tick>(
-                            http.Request.BodyReader, JsonSerializerOptions.Web)),
-                _ when path.Split('/') is ["", "params", _, var owner, var repo] => Text(response, $"{owner} {repo}"),
-                _ => Results.NotFound().ExecuteAsync(http),
-            });
+            (var response, "/text") => SendText(response, "Hello, World!"),
+            (var response, "/json") => SendJson(response, new(1, "item", 1.5)),
+            (_, "/echo") => EchoAsync(http),
+            (var response, "/sse") => StreamJsonAsync(response, Sources.Ready(), new("data: ", "\n\ndata: ", "\n\n")),
+            (var response, "/sse-yield") =>
+                StreamJsonAsync(response, Sources.Yielding(), new("data: ", "\n\ndata: ", "\n\n")),
+            (var response, "/lines") => StreamJsonAsync(response, Sources.Ready(), new("", "\n", "\n")),
+            (var response, "/array") => StreamJsonAsync(response, Sources.Ready(), new("[", ",", "]")),
+            (var response, "/chunks") => StreamChunksAsync(response),
+            var (response, path) when path.Split('/') is ["", "params", _, var owner, var repo] =>
+                SendText(response, $"{owner} {repo}"),
+            _ => Results.NotFound().ExecuteAsync(http),
         });
         return app.RunAsync();
     }
 
-    private static Task Text(HttpResponse response, string text) =>
+    private static async Task EchoAsync(HttpContext http) => await SendJson(
+        http.Response, await JsonSerializer.DeserializeAsync<Tick>(http.Request.BodyReader, JsonSerializerOptions.Web));
+
+    private static Task SendText(HttpResponse response, string text) =>
         Send(response, "text/plain; charset=utf-8", Encoding.UTF8.GetBytes(text));
 
-    private static Task Json(HttpResponse response, Tick? tick) =>
-        Send(
-            response,
-            "application/json; charset=utf-8",
-            JsonSerializer.SerializeToUtf8Bytes(tick, JsonSerializerOptions.Web));
+    private static Task SendJson(HttpResponse response, Tick? tick) => Send(
+        response,
+        "application/json; charset=utf-8",
+        JsonSerializer.SerializeToUtf8Bytes(tick, JsonSerializerOptions.Web));
 
     private static Task Send(HttpResponse response, string type, byte[] body)
     {
         (response.ContentType, response.ContentLength) = (type, body.Length);
         return response.Body.WriteAsync(body).AsTask();
     }
+
+    private static async Task StreamJsonAsync(HttpResponse response, IAsyncEnumerable<Tick> ticks, Frame frame)
+    {
+        var batch = new ArrayBufferWriter<byte>(BatchSize + 1024);
+        await using var json = new Utf8JsonWriter(batch, new() { SkipValidation = true });
+        var (before, between) = (Encoding.UTF8.GetBytes(frame.First), Encoding.UTF8.GetBytes(frame.Between));
+        await foreach (var tick in ticks)
+        {
+            batch.Write(before);
+            before = between;
+            JsonSerializer.Serialize(json, tick, JsonSerializerOptions.Web);
+            json.Reset();
+            if (batch.WrittenCount >= BatchSize)
+            {
+                await response.Body.WriteAsync(batch.WrittenMemory);
+                batch.ResetWrittenCount();
+            }
+        }
+
+        Encoding.UTF8.GetBytes(frame.Last, batch);
+        await response.Body.WriteAsync(batch.WrittenMemory);
+    }
+
+    private static async Task StreamChunksAsync(HttpResponse response)
+    {
+        await response.StartAsync();
+        var pipe = response.BodyWriter;
+        var (block, used) = (pipe.GetMemory(BatchSize), 0);
+        await foreach (var chunk in Sources.Chunks())
+        {
+            if (used + chunk.Length > BatchSize)
+            {
+                pipe.Advance(used);
+                await pipe.FlushAsync();
+                (block, used) = (pipe.GetMemory(BatchSize), 0);
+            }
+
+            chunk.CopyTo(block[used..]);
+            used += chunk.Length;
+        }
+
+        pipe.Advance(used);
+    }
+
+    private sealed record Frame(string First, string Between, string Last);
 }

@@ -9,9 +9,6 @@ namespace H3.Fx.Interpreter;
 [SuppressMessage("Design", "CA1001", Justification = "The writer holds nothing but the scratch buffer.")]
 internal sealed class FlatJsonBody
 {
-    // A thread keeps its buffer only while it is this small.
-    private const int MaxKept = 16 * 1024;
-
     [ThreadStatic]
     private static FlatJsonBody? _idle;
 
@@ -34,7 +31,7 @@ internal sealed class FlatJsonBody
         var isFlat = result.Contract is null && !contracts.Options.WriteIndented
             && result.DeclaredType.TryWriteFlat(result.Value, contracts, body._output, body._json);
         bytes = body._output.Bytes;
-        _idle = bytes.Length <= MaxKept ? body : null;
+        _idle = body._output.IsOvergrown ? null : body;
         return isFlat;
     }
 }

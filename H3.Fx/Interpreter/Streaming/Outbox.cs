@@ -17,14 +17,9 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
     // Below this, copying an item that does not fit the block costs less than keeping it as a backlog.
     private const int SmallItem = 1024;
 
-    // Where the current item goes: the pipe's block, after its whole items, or a rented array if it outgrew that.
-    // An array and offsets, because getting a span from a Memory for every write shows in profiles.
-    private byte[] _target = [];
+    // The current item goes in the pipe's block, after its whole items, or in a rented array if it outgrew that.
     private byte[]? _spill;
     private int _blockStart;
-    private int _blockEnd;
-    private int _itemStart;
-    private int _itemEnd;
 
     // The part of a large item that waits for later batches.
     private ReadOnlyMemory<byte> _backlog;
@@ -39,45 +34,14 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
     /// <summary>The bytes that the next flush sends.</summary>
     public int Batched { get; private set; }
 
-    public override Span<byte> Item => _target.AsSpan(_itemStart, _itemEnd - _itemStart);
-
-    private int Room => _blockEnd - _itemEnd;
-
-    public override Memory<byte> GetMemory(int sizeHint = 0)
-    {
-        Reserve(sizeHint);
-        return _target.AsMemory(_itemEnd, Room);
-    }
-
-    public override Span<byte> GetSpan(int sizeHint = 0)
-    {
-        Reserve(sizeHint);
-        return _target.AsSpan(_itemEnd, Room);
-    }
-
-    public override void Advance(int count) => _itemEnd += count;
-
-    public override void WriteWhole(ReadOnlyMemory<byte> bytes)
-    {
-        if (bytes.Length <= Room || bytes.Length < SmallItem)
-        {
-            bytes.Span.CopyTo(GetSpan(bytes.Length));
-            _itemEnd += bytes.Length;
-        }
-        else
-        {
-            _backlog = bytes;
-        }
-    }
-
     /// <summary>Accepts what has been written since the last commit as one item.</summary>
     public void Commit()
     {
         if (Length is null && _spill is null && _backlog.IsEmpty)
         {
-            Total += _itemEnd - _itemStart;
-            Batched += _itemEnd - _itemStart;
-            _itemStart = _itemEnd;
+            Total += ItemEnd - ItemStart;
+            Batched += ItemEnd - ItemStart;
+            ItemStart = ItemEnd;
             return;
         }
 
@@ -87,7 +51,7 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
     /// <summary>Drops an item that failed, or whatever is left when the response is over.</summary>
     public void Discard()
     {
-        _itemEnd = _itemStart;
+        ItemEnd = ItemStart;
         _backlog = default;
         ReturnSpill();
     }
@@ -111,9 +75,9 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
     /// <summary>Tells the pipe of the whole items in its block, and lets go of that block.</summary>
     public void HandOver()
     {
-        if (_itemStart > _blockStart)
+        if (ItemStart > _blockStart)
         {
-            pipe.Advance(_itemStart - _blockStart);
+            pipe.Advance(ItemStart - _blockStart);
         }
 
         Target(ArraySegment<byte>.Empty);
@@ -127,17 +91,15 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
         return Batched > 0;
     }
 
-    private void Reserve(int sizeHint)
+    protected override bool TryBorrow(ReadOnlyMemory<byte> item)
     {
-        if (Room < Math.Max(sizeHint, 1))
-        {
-            Grow(sizeHint);
-        }
+        _backlog = item.Length < SmallItem ? default : item;
+        return !_backlog.IsEmpty;
     }
 
-    private void Grow(int sizeHint)
+    protected override void Grow(int sizeHint)
     {
-        if (_spill is null && _itemStart == _itemEnd && sizeHint <= BatchSize)
+        if (_spill is null && ItemStart == ItemEnd && sizeHint <= BatchSize)
         {
             // A batch starts in whatever the pipe has to hand, and takes a large block only once it has filled that.
             HandOver();
@@ -152,25 +114,24 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
         }
 
         var item = Item;
-        var larger = ArrayPool<byte>.Shared.Rent(
-            (int)Math.Min(Array.MaxLength, item.Length + Math.Max(sizeHint, item.Length + 1L)));
+        var larger = ArrayPool<byte>.Shared.Rent(GrownLength(sizeHint));
         item.CopyTo(larger);
         HandOver();
         ReturnSpill();
         Target(_spill = larger);
-        _itemEnd = item.Length;
+        ItemEnd = item.Length;
     }
 
     private void Target(ArraySegment<byte> block)
     {
-        (_target, _blockEnd) = (block.Array!, block.Offset + block.Count);
-        _blockStart = _itemStart = _itemEnd = block.Offset;
+        MoveTo(block);
+        _blockStart = block.Offset;
     }
 
     private void CommitCarefully()
     {
         var isInBlock = _spill is null && _backlog.IsEmpty;
-        var item = _backlog.IsEmpty ? _target.AsMemory(_itemStart, _itemEnd - _itemStart) : _backlog;
+        var item = _backlog.IsEmpty ? Buffer.AsMemory(ItemStart, ItemEnd - ItemStart) : _backlog;
         if (Total + item.Length > Length)
         {
             throw new InvalidOperationException($"The body is longer than its declared {Length} bytes.");
@@ -186,7 +147,7 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
 
         if (isInBlock)
         {
-            _itemEnd = _itemStart += item.Length;
+            ItemEnd = ItemStart += item.Length;
             Batched += item.Length;
             return;
         }

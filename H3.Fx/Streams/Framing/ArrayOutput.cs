@@ -1,31 +1,33 @@
-using System.Buffers;
-using System.Runtime.InteropServices;
-
 namespace H3.Fx;
 
 /// <summary>An item that is written to memory, not to a response.</summary>
 internal sealed class ArrayOutput : ItemOutput
 {
+    private const int MinLength = 256;
     private const int MaxKept = 16 * 1024;
 
-    private ArrayBufferWriter<byte> _bytes = new();
+    public ReadOnlyMemory<byte> Bytes => Buffer.AsMemory(0, ItemEnd);
 
-    public ReadOnlyMemory<byte> Bytes => _bytes.WrittenMemory;
+    /// <summary>Whether one large item has grown the array beyond what is worth keeping.</summary>
+    public bool IsOvergrown => Buffer.Length > MaxKept;
 
-    public override Span<byte> Item => MemoryMarshal.AsMemory(_bytes.WrittenMemory).Span;
-
-    public override Memory<byte> GetMemory(int sizeHint = 0) => _bytes.GetMemory(sizeHint);
-
-    public override Span<byte> GetSpan(int sizeHint = 0) => _bytes.GetSpan(sizeHint);
-
-    public override void Advance(int count) => _bytes.Advance(count);
-
-    public override void WriteWhole(ReadOnlyMemory<byte> bytes) => Write(bytes.Span);
-
-    /// <summary>Empties it, and lets go of a buffer that one large item has grown.</summary>
+    /// <summary>Empties it, and lets go of an overgrown array.</summary>
     public void Clear()
     {
-        _bytes = _bytes.Capacity > MaxKept ? new() : _bytes;
-        _bytes.ResetWrittenCount();
+        if (IsOvergrown)
+        {
+            MoveTo(ArraySegment<byte>.Empty);
+        }
+
+        ItemEnd = 0;
+    }
+
+    protected override void Grow(int sizeHint)
+    {
+        var item = Item;
+        var larger = new byte[Math.Max(MinLength, GrownLength(sizeHint))];
+        item.CopyTo(larger);
+        MoveTo(larger);
+        Advance(item.Length);
     }
 }

@@ -2,6 +2,8 @@ using System.Buffers;
 using System.Globalization;
 using System.Numerics;
 using System.Reflection;
+using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
 using System.Text;
 using System.Text.Encodings.Web;
 using System.Text.Json;
@@ -13,6 +15,9 @@ namespace H3.Fx;
 /// </summary>
 internal abstract class FlatMember<T>(byte[] prefix)
 {
+    // Most prefixes fit one vector, which is stored whole in less time than a call to copy takes.
+    private readonly Vector128<byte> _start = Vector128.Create<byte>([.. prefix, .. new byte[Vector128<byte>.Count]]);
+
     /// <summary>The member for a getter, or null if its type is not a simple one.</summary>
     public static FlatMember<T>? For(MethodInfo getter, byte[] prefix, JavaScriptEncoder? encoder)
     {
@@ -43,10 +48,16 @@ internal abstract class FlatMember<T>(byte[] prefix)
     public abstract void Write(T owner, ItemOutput output, Utf8JsonWriter json);
 
     /// <summary>Writes the prefix and gives room for the value. Neither counts until <see cref="End"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Span<byte> Begin(ItemOutput output, int room)
     {
-        var span = output.GetSpan(prefix.Length + room);
-        prefix.CopyTo(span);
+        var span = output.GetSpan(prefix.Length + room + Vector128<byte>.Count);
+        _start.CopyTo(span);
+        if (prefix.Length > Vector128<byte>.Count)
+        {
+            prefix.CopyTo(span);
+        }
+
         return span[prefix.Length..];
     }
 

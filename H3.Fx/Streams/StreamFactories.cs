@@ -66,8 +66,7 @@ public static class StreamFactories
     {
         IAsyncEnumerable<string> or IAsyncEnumerable<char> => Text(source, items, type ?? MediaTypes.Text),
         IAsyncEnumerable<Html> => Text(source, items, type ?? MediaTypes.Html),
-        IAsyncEnumerable<byte[]> arrays =>
-            Framed(source, arrays, static _ => new ArrayFraming(), type ?? MediaTypes.Bytes),
+        IAsyncEnumerable<byte[]> arrays => new(source, new ByteArraySource(arrays), type ?? MediaTypes.Bytes),
         IAsyncEnumerable<ReadOnlyMemory<byte>> memories => Bytes(source, memories, static bytes => bytes, type),
         IAsyncEnumerable<Memory<byte>> memories => Bytes(source, memories, static bytes => bytes, type),
         IAsyncEnumerable<ArraySegment<byte>> segments => Bytes(source, segments, static bytes => bytes, type),

@@ -1,5 +1,6 @@
 using System.Buffers;
 using System.IO.Pipelines;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
 namespace H3.Fx.Interpreter;
@@ -11,8 +12,8 @@ namespace H3.Fx.Interpreter;
 /// </summary>
 internal sealed class Outbox(PipeWriter pipe) : ItemOutput
 {
-    /// <summary>How much is gathered before a flush: three quarters of what may be read ahead.</summary>
-    public const int BatchSize = 48 * 1024;
+    /// <summary>How much is gathered before a flush: a block of 64 KiB, less room for a last small item.</summary>
+    public const int BatchSize = 63 * 1024;
 
     // Below this, copying an item that does not fit the block costs less than keeping it as a backlog.
     private const int SmallItem = 1024;
@@ -35,6 +36,7 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
     public int Batched { get; private set; }
 
     /// <summary>Accepts what has been written since the last commit as one item.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Commit()
     {
         if (Length is null && _spill is null && _backlog.IsEmpty)

@@ -8,6 +8,9 @@ internal sealed class Pump(ItemSource source, Transfer transfer, Exchange exchan
 {
     private ItemReader? _reader;
 
+    // The current item, written ahead, if writing it may block.
+    private ArrayOutput? _prepared;
+
     /// <summary>Runs until the source is disposed. It never throws.</summary>
     public async Task RunAsync(CancellationToken cancellationToken)
     {
@@ -31,20 +34,23 @@ internal sealed class Pump(ItemSource source, Transfer transfer, Exchange exchan
         }
 
         var reader = _reader = await source.OpenAsync(exchange, cancellationToken);
+        _prepared = reader.MayBlock ? new() : null;
         transfer.Begin(reader.Length);
+
+        // Looking for a context to return to at every wait shows in profiles, and a server has none.
+        var hasContext = SynchronizationContext.Current is not null;
         var (offer, next) = CopyReady(reader);
         while (true)
         {
             switch (offer)
             {
-                case Offer.Taken when await next:
-                    reader.Prepare();
-                    offer = transfer.Write(reader);
+                case Offer.Taken when await next.ConfigureAwait(hasContext):
+                    offer = OfferCurrent(reader);
                     break;
                 case Offer.Taken:
                     return true;
                 case Offer.Later when await transfer.WaitForRoomAsync():
-                    offer = transfer.Write(reader);
+                    offer = transfer.Write(reader, _prepared);
                     break;
                 case Offer.TakenAndFull when await transfer.WaitForRoomAsync():
                     offer = Offer.Taken;
@@ -68,6 +74,7 @@ internal sealed class Pump(ItemSource source, Transfer transfer, Exchange exchan
     {
         while (true)
         {
+            _prepared?.Clear();
             var next = reader.MoveNextAsync();
             if (!next.IsCompleted)
             {
@@ -80,12 +87,21 @@ internal sealed class Pump(ItemSource source, Transfer transfer, Exchange exchan
                 return (Offer.Taken, new(false));
             }
 
-            reader.Prepare();
-            if (transfer.Write(reader) is not Offer.Taken and var offer)
+            if (OfferCurrent(reader) is not Offer.Taken and var offer)
             {
                 return (offer, default);
             }
         }
+    }
+
+    private Offer OfferCurrent(ItemReader reader)
+    {
+        if (_prepared is not null)
+        {
+            reader.WriteCurrent(_prepared);
+        }
+
+        return transfer.Write(reader, _prepared);
     }
 
     private async Task<bool> DisposeAsync()

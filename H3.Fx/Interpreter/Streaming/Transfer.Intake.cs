@@ -61,7 +61,7 @@ internal sealed partial class Transfer
     /// <summary>
     /// The hot path: one uncontended lock per item, and no flush, wake-up or allocation within a batch.
     /// </summary>
-    public Offer Write(ItemReader reader)
+    public Offer Write(ItemReader reader, ArrayOutput? prepared)
     {
         using (_gate.Enter())
         {
@@ -73,7 +73,15 @@ internal sealed partial class Transfer
             var startsBatch = _outbox.Batched == 0;
             try
             {
-                reader.WriteCurrent(_outbox);
+                if (prepared is null)
+                {
+                    reader.WriteCurrent(_outbox);
+                }
+                else
+                {
+                    _outbox.WriteWhole(prepared.Bytes);
+                }
+
                 _outbox.Commit();
             }
             catch

@@ -11,11 +11,6 @@ internal abstract class Framing<T>
     public virtual void WriteEnd(ItemOutput output) { }
 }
 
-internal sealed class ArrayFraming : Framing<byte[]>
-{
-    public override void Write(byte[] item, ItemOutput output) => output.WriteWhole(item);
-}
-
 internal sealed class BytesFraming<T>(Func<T, ReadOnlyMemory<byte>> bytesOf) : Framing<T>
 {
     public override void Write(T item, ItemOutput output) => output.WriteWhole(bytesOf(item));

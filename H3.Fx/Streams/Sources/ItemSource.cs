@@ -12,10 +12,10 @@ internal abstract class ItemReader : IAsyncDisposable
     /// <summary>The body's length, if the source knows it.</summary>
     public virtual long? Length => null;
 
-    public abstract ValueTask<bool> MoveNextAsync();
+    /// <summary>Whether writing an item can block, so that it must not happen while the response is locked.</summary>
+    public virtual bool MayBlock => false;
 
-    /// <summary>Does whatever may be slow about the current item, before the response is locked for it.</summary>
-    public virtual void Prepare() { }
+    public abstract ValueTask<bool> MoveNextAsync();
 
     public abstract void WriteCurrent(ItemOutput output);
 

@@ -14,33 +14,11 @@ internal sealed class SequenceSource<T>(
 
     private sealed class Reader(Framing<T> framing, IAsyncEnumerator<T> items) : ItemReader
     {
-        private readonly ArrayOutput? _prepared = framing.MayBlock ? new() : null;
+        public override bool MayBlock => framing.MayBlock;
 
-        public override ValueTask<bool> MoveNextAsync()
-        {
-            _prepared?.Clear();
-            return items.MoveNextAsync();
-        }
+        public override ValueTask<bool> MoveNextAsync() => items.MoveNextAsync();
 
-        public override void Prepare()
-        {
-            if (_prepared is not null)
-            {
-                framing.Write(items.Current, _prepared);
-            }
-        }
-
-        public override void WriteCurrent(ItemOutput output)
-        {
-            if (_prepared is null)
-            {
-                framing.Write(items.Current, output);
-            }
-            else
-            {
-                output.WriteWhole(_prepared.Bytes);
-            }
-        }
+        public override void WriteCurrent(ItemOutput output) => framing.Write(items.Current, output);
 
         public override void WriteEnd(ItemOutput output) => framing.WriteEnd(output);
 

@@ -210,7 +210,7 @@ internal sealed class Simulation : IStage, IDisposable
             Metrics = metrics,
             Stopping = _stopping.Token,
         };
-        var runner = new RequestRunner(_trace.Subject.ToApp(_trace, this).ToHandler(), host);
+        var runner = new RequestRunner(_trace.Subject.ToApp(_trace, this).Compose(), host);
         using var dropped = _connection.RequestAborted.Register(NoteDrop);
         if (await _connection.ServeAsync(() => runner.RunAsync(request.ContextFor(_connection))) is { } failure)
         {

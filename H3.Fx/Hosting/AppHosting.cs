@@ -62,8 +62,8 @@ public static class AppHosting
     {
         // The host takes this app's settings, so that they hold even where no route matches.
         app.Definition.Lineage.MarkUsed();
-        Handler handler = new Pipeline(app.Definition with { Settings = [] }).HandleAsync;
-        var host = HostContexts.Create(app.Definition, services) with { App = handler };
-        return new RequestRunner(handler, host, next).RunAsync;
+        var pipeline = new Pipeline(app.Definition with { Settings = [] });
+        var host = HostContexts.Create(app.Definition, services) with { App = pipeline.HandleAsync };
+        return new RequestRunner(pipeline, host, next).RunAsync;
     }
 }

@@ -7,10 +7,10 @@ using Microsoft.Extensions.Logging;
 namespace H3.Fx.Interpreter;
 
 /// <summary>The life of one request: ask the handler, perform its result, report the outcome, clean up.</summary>
-/// <param name="handler">The app.</param>
+/// <param name="app">The app, composed.</param>
 /// <param name="host">What it has from its host.</param>
 /// <param name="next">The rest of an ASP.NET Core pipeline, which gets what the app declines.</param>
-internal sealed class RequestRunner(Handler handler, HostContext host, RequestDelegate? next = null)
+internal sealed class RequestRunner(Pipeline app, HostContext host, RequestDelegate? next = null)
 {
     public async Task RunAsync(HttpContext http)
     {
@@ -19,7 +19,7 @@ internal sealed class RequestRunner(Handler handler, HostContext host, RequestDe
         bool isDeclined;
         try
         {
-            var result = await Boundary.Call(handler, new Event(exchange));
+            var result = await app.AnswerAsync(exchange);
             if (isDeclined = next is not null && IsForTheHost(result, exchange, http))
             {
                 exchange.TakeFailures().ForEach(exchange.Log);

@@ -76,9 +76,17 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         }
     }
 
+    // The two commonest cases stand apart, since merely entering the large switch clears a large stack frame.
     private ValueTask<Outcome> SendAsync(Result result) => result switch
     {
-        Result.Content { Text: { } text } when !ResponseHead.ForbidsBody(result.Status) => SendTextAsync(result, text),
+        _ when ResponseHead.ForbidsBody(result.Status) => SendOtherAsync(result),
+        Result.Content { Text: { } text } => SendTextAsync(result, text),
+        Result.Json json when !IsHead => SendJsonAsync(json),
+        _ => SendOtherAsync(result),
+    };
+
+    private ValueTask<Outcome> SendOtherAsync(Result result) => result switch
+    {
         Result.Pass =>
             SendAsync(Result.Error(404, $"There is no route for {exchange.Method} {exchange.Path}.").Replacing(result)),
         Result.Native native => NativeResponse.SendAsync(http, native.Event ?? new(exchange), native),
@@ -90,7 +98,6 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         Result.Error error => SendBytesAsync(result, Bodies.Problem(error, exchange.Host)),
         _ when IsHead => SendHead(result, result.Headers.ContentLength),
         Result.NoContent => SendBytesAsync(result, default),
-        Result.Json json => SendJsonAsync(json),
         Result.Stream stream => StreamAsync(result, stream.Source),
         Result.Iterable { Shortcut: { } file } => SendFileAsync(result, file),
         Result.Iterable iterable => StreamAsync(result, iterable.Items),

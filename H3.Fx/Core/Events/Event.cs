@@ -17,10 +17,13 @@ public sealed class Event
 
     private readonly Local? _locals;
 
-    internal Event(Exchange exchange) : this(exchange, null, RouteParams.Empty, null) { }
+    internal Event(Exchange exchange) : this(exchange, null, RouteParams.Empty) { }
 
-    private Event(Exchange exchange, Endpoint? endpoint, RouteParams parameters, Local? locals) =>
-        (Exchange, Endpoint, Params, _locals) = (exchange, endpoint, parameters, locals);
+    internal Event(Exchange exchange, Endpoint? endpoint, RouteParams parameters) =>
+        (Exchange, Endpoint, Params) = (exchange, endpoint, parameters);
+
+    private Event(Exchange exchange, Endpoint? endpoint, RouteParams parameters, Local? locals)
+        : this(exchange, endpoint, parameters) => _locals = locals;
 
     /// <summary>The request's method, such as GET.</summary>
     public string Method => Exchange.Method;

@@ -35,6 +35,35 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
     /// <summary>The bytes that the next flush sends.</summary>
     public int Batched { get; private set; }
 
+    /// <summary>Takes the reader's item, or its bytes if they are prepared. If that fails, nothing of it stays.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Add(ItemReader reader, ArrayOutput? prepared)
+    {
+        // Not a catch, which would keep this out of the pump's loop.
+        var isAdded = false;
+        try
+        {
+            if (prepared is null)
+            {
+                reader.WriteCurrent(this);
+            }
+            else
+            {
+                WriteWhole(prepared.Bytes);
+            }
+
+            Commit();
+            isAdded = true;
+        }
+        finally
+        {
+            if (!isAdded)
+            {
+                Discard();
+            }
+        }
+    }
+
     /// <summary>Accepts what has been written since the last commit as one item.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Commit()

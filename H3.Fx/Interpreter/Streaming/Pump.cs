@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace H3.Fx.Interpreter;
 
 /// <summary>
@@ -94,6 +96,7 @@ internal sealed class Pump(ItemSource source, Transfer transfer, Exchange exchan
         }
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Offer OfferCurrent(ItemReader reader)
     {
         if (_prepared is not null)

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace H3.Fx.Interpreter;
 
 /// <summary>What became of an item that the pump offered.</summary>
@@ -61,6 +63,7 @@ internal sealed partial class Transfer
     /// <summary>
     /// The hot path: one uncontended lock per item, and no flush, wake-up or allocation within a batch.
     /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Offer Write(ItemReader reader, ArrayOutput? prepared)
     {
         using (_gate.Enter())
@@ -71,25 +74,7 @@ internal sealed partial class Transfer
             }
 
             var startsBatch = _outbox.Batched == 0;
-            try
-            {
-                if (prepared is null)
-                {
-                    reader.WriteCurrent(_outbox);
-                }
-                else
-                {
-                    _outbox.WriteWhole(prepared.Bytes);
-                }
-
-                _outbox.Commit();
-            }
-            catch
-            {
-                _outbox.Discard();
-                throw;
-            }
-
+            _outbox.Add(reader, prepared);
             if (_outbox.Batched < Outbox.BatchSize)
             {
                 if (startsBatch && _outbox.Batched > 0)

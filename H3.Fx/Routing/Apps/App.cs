@@ -120,10 +120,12 @@ public sealed partial class App
 
     /// <summary>Composes the app into one handler, which declines the paths that it has no route for.</summary>
     /// <exception cref="ArgumentException">A route is a duplicate, or names an unknown predicate.</exception>
-    public Handler ToHandler()
+    public Handler ToHandler() => Compose().HandleAsync;
+
+    internal Pipeline Compose()
     {
         Definition.Lineage.MarkUsed();
-        return new Pipeline(Definition).HandleAsync;
+        return new(Definition);
     }
 
     internal App AddRoute(string method, string pattern, Handler handler, ImmutableArray<InputDescription> inputs)

@@ -29,8 +29,25 @@ internal sealed class Pipeline
 
     public ValueTask<Result> HandleAsync(Event e) =>
         e.Exchange.IsPathMalformed ? _refusal(e)
-        : (_router.Find(e.Method, e.Path) ?? FindForPreflight(e)) is { } match ? _entry(Enter(e, match))
+        : Find(e.Exchange) is { } match ? _entry(Enter(e, match))
         : _entry(e.WithRoute(null, RouteParams.Empty));
+
+    /// <summary>Handles a request that has no event yet, so that only one is made. It never throws.</summary>
+    public ValueTask<Result> AnswerAsync(Exchange exchange)
+    {
+        try
+        {
+            var match = exchange.IsPathMalformed ? null : Find(exchange);
+            exchange.Endpoint = match?.Value;
+            var e = new Event(exchange, match?.Value, match?.Params ?? RouteParams.Empty);
+            return Boundary.Call(exchange.IsPathMalformed ? _refusal : _entry, e);
+        }
+        catch (Exception exception)
+        {
+            // From a predicate in a pattern.
+            return new(exchange.Fail(exception));
+        }
+    }
 
     private static Event Enter(Event e, RouteMatch<Endpoint> match)
     {
@@ -44,13 +61,17 @@ internal sealed class Pipeline
             : Scope.Limit(layer.Middleware, place.Parse(RoutePattern.Join(place.Prefix, layer.Scope), false)))
         .Aggregate(inner, (next, middleware) => Boundary.Apply(middleware, next));
 
+    private RouteMatch<Endpoint>? Find(Exchange exchange) =>
+        _router.Find(exchange.Method, exchange.Path) ?? FindForPreflight(exchange);
+
     /// <summary>
     /// A CORS preflight goes through the middleware of the route that it asks about, since that is where a mounted
     /// app's policy is. If none answers it, it is a wrong method like any other.
     /// </summary>
-    private RouteMatch<Endpoint>? FindForPreflight(Event e) =>
-        e.Method == HttpMethods.Options && e.Headers[HeaderNames.AccessControlRequestMethod] is { } method
-        && _router.Find(method, e.Path) is { Value.Steps: [_, _, ..] steps } match
+    private RouteMatch<Endpoint>? FindForPreflight(Exchange exchange) =>
+        exchange.Method == HttpMethods.Options
+        && new RequestHeaders(exchange)[HeaderNames.AccessControlRequestMethod] is { } method
+        && _router.Find(method, exchange.Path) is { Value.Steps: [_, _, ..] steps } match
             ? match with { Value = new(match.Value.Route, steps.SetItem(steps.Length - 1, Unrouted)) }
             : null;
 

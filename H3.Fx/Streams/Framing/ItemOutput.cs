@@ -66,6 +66,16 @@ internal abstract class ItemOutput : IBufferWriter<byte>
         }
     }
 
+    /// <inheritdoc cref="WriteWhole(ReadOnlyMemory{byte})"/>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void WriteWhole(byte[]? bytes)
+    {
+        if (bytes.AsSpan().Length <= Room || !TryBorrow(bytes))
+        {
+            Write(bytes);
+        }
+    }
+
     /// <summary>Takes a whole item that does not fit without copying it, if that is worthwhile.</summary>
     protected virtual bool TryBorrow(ReadOnlyMemory<byte> item) => false;
 

@@ -11,7 +11,8 @@ internal static class ResponseHead
 
     public static void Write(HttpContext http, Result result, long? length)
     {
-        var response = http.Response;
+        // By the indexer: HttpResponse finds the feature by a generic virtual call, which shows in profiles.
+        var response = (IHttpResponseFeature)http.Features[typeof(IHttpResponseFeature)]!;
         var headers = response.Headers;
         response.StatusCode = result.Status;
         if (result.MediaType is { } type && !ForbidsBody(result.Status))

@@ -1,6 +1,7 @@
 using System.IO.Pipelines;
 using Microsoft.AspNetCore.Connections.Features;
 using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
 
 namespace H3.Fx.Interpreter;
 
@@ -8,8 +9,11 @@ namespace H3.Fx.Interpreter;
 internal static class Wire
 {
     /// <summary>Sends a whole small body with its head, in the one call that Kestrel is quickest at.</summary>
-    public static ValueTask<OutcomeKind> WriteAsync(HttpContext http, Exchange exchange, ReadOnlyMemory<byte> body) =>
-        Settle(http.Response.BodyWriter.WriteAsync(body), http, exchange, default);
+    public static ValueTask<OutcomeKind> WriteAsync(HttpContext http, Exchange exchange, ReadOnlyMemory<byte> body)
+    {
+        var response = (IHttpResponseBodyFeature)http.Features[typeof(IHttpResponseBodyFeature)]!;
+        return Settle(response.Writer.WriteAsync(body), http, exchange, default);
+    }
 
     /// <summary>
     /// Gives <see cref="OutcomeKind.Completed"/> once the server has taken the bytes. With any other answer, the

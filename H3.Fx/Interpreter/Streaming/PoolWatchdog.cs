@@ -9,7 +9,7 @@ internal static class PoolWatchdog
 {
     private const int MaxExtraThreads = 512;
 
-    private static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(10);
+    private static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(5);
     private static readonly SemaphoreSlim Needed = new(0);
     private static int _openStreams;
     private static int _isAsleep;
@@ -31,12 +31,15 @@ internal static class PoolWatchdog
     {
         while (true)
         {
-            var completed = ThreadPool.CompletedWorkItemCount;
+            var (completed, cpu) = (ThreadPool.CompletedWorkItemCount, Environment.CpuUsage.TotalTime);
             var hadWork = ThreadPool.PendingWorkItemCount > 0;
             Thread.Sleep(Interval);
             if (hadWork && completed == ThreadPool.CompletedWorkItemCount)
             {
-                AddThreads();
+                // Threads that sleep can all be made up for at once. Long work or a garbage collection stalls the pool
+                // too, and there one more thread lets the short items by, where hundreds would only compete.
+                var isBusy = Environment.CpuUsage.TotalTime - cpu > Interval / 4;
+                AddThreads(isBusy ? 1 : ThreadPool.PendingWorkItemCount + 1);
             }
 
             SleepWhileNoStreamIsOpen();
@@ -53,12 +56,12 @@ internal static class PoolWatchdog
     }
 
     // Raising the minimum raises the pool's goal at once. It is put straight back, so the pool may shrink again.
-    private static void AddThreads()
+    private static void AddThreads(long count)
     {
         ThreadPool.GetMinThreads(out var least, out var leastIo);
         ThreadPool.GetMaxThreads(out var most, out _);
         ThreadPool.GetAvailableThreads(out var available, out _);
-        var wanted = most - available + ThreadPool.PendingWorkItemCount + 1;
+        var wanted = most - available + count;
         var allowed = least + Math.Min(Volatile.Read(ref _openStreams), MaxExtraThreads);
         var goal = (int)Math.Min(wanted, allowed);
         if (goal > least && ThreadPool.SetMinThreads(goal, leastIo))

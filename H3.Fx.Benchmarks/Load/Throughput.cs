@@ -6,7 +6,7 @@ namespace H3.Fx.Benchmarks;
 /// <summary>Requests per second of each server, in interleaved rounds so that noise falls on all alike.</summary>
 internal static class Throughput
 {
-    private const int Rounds = 9;
+    private const int Rounds = 15;
 
     // Separate rounds, because on one core the JIT optimises mostly while another server has its turn.
     private const int WarmUpRounds = 4;
@@ -18,10 +18,10 @@ internal static class Throughput
             return;
         }
 
-        using ServerProcess ours = await ServerProcess.StartAsync("h3fx"), minimal =
-            await ServerProcess.StartAsync("minimal");
-        using ServerProcess bare = await ServerProcess.StartAsync("kestrel"), node =
-            await ServerProcess.StartNodeAsync();
+        using var ours = await ServerProcess.StartAsync("h3fx");
+        using var minimal = await ServerProcess.StartAsync("minimal");
+        using var bare = await ServerProcess.StartAsync("kestrel");
+        using var node = await ServerProcess.StartNodeAsync();
         Console.WriteLine("| Workload | H3.Fx, requests/s | × Minimal APIs | × bare Kestrel | × h3 on Node |");
         Console.WriteLine("| --- | ---: | ---: | ---: | ---: |");
         foreach (var workload in workloads)

@@ -31,6 +31,16 @@ public class ResponseBenchmarks
     [Benchmark(OperationsPerInvoke = Sources.Count)]
     public Task ByteChunk() => ServeAsync("/chunks");
 
+    [Benchmark(OperationsPerInvoke = Sources.Count)]
+    public Task YieldingSseItem() => ServeAsync("/sse-yield");
+
+    // What the sources cost with no response at all: the floor for the two above.
+    [Benchmark(OperationsPerInvoke = Sources.Count)]
+    public Task ChunkSourceAlone() => Sources.Chunks().CountAsync().AsTask();
+
+    [Benchmark(OperationsPerInvoke = Sources.Count)]
+    public Task YieldingSourceAlone() => Sources.Yielding().CountAsync().AsTask();
+
     private Task ServeAsync(string path)
     {
         _http.Features.GetRequiredFeature<IHttpRequestFeature>().Path = path;

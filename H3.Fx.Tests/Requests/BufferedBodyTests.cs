@@ -11,6 +11,9 @@ public class BufferedBodyTests
         .Post("/small", async e => await e.Body.ReadTextAsync())
         .WithRouteOptions(o => o with { MaxBufferedBodyBytes = 4 })
         .Post("/shape", async e => $"{await e.Body.ReadJsonAsync<Shape>()}")
+        .Post("/real", async e => Result.Json(await e.Body.ReadJsonAsync<double>()))
+        .Post("/arrays", async e => Result.Json(await e.Body.ReadJsonAsync<Dictionary<string, float?[]>>()))
+        .Post("/maps", async e => Result.Json(await e.Body.ReadJsonAsync<List<Dictionary<string, double>>>()))
         .Delete("/item", _ => Result.NoContent());
 
     [Theory]
@@ -45,6 +48,9 @@ public class BufferedBodyTests
     [InlineData("/json", "{\n\"name\":1}", "utf-8", 400, "line 2")]
     [InlineData("/shape", "{\"r\":1}", "utf-8", 400, "which kind")]
     [InlineData("/shape", "{\"r\":1e999,\"$type\":\"c\"}", "utf-8", 400, "too large a number in 'r'")]
+    [InlineData("/real", "-1e999", "utf-8", 400, "too large a number")]
+    [InlineData("/arrays", "{\"a\":[1,null,1e39]}", "utf-8", 400, "too large a number")]
+    [InlineData("/maps", "[{\"a\":1e999}]", "utf-8", 400, "too large a number")]
     [InlineData("/small", "12345", "utf-8", 413, "4 bytes")]
     public async Task Bad_input_gets_a_4xx_that_names_the_cause(
         string path, string latin1, string charset, int status, string cause)

@@ -1,3 +1,4 @@
+using System.Collections;
 using System.Text.Json;
 using System.Text.Json.Serialization;
 using System.Text.Json.Serialization.Metadata;
@@ -21,6 +22,11 @@ internal static class StrictJson
         return options;
     }
 
+    /// <summary>The serialiser reads 1e999 as infinity, which could not even be written back.</summary>
+    public static bool IsOverflow<T>(T value, JsonSerializerOptions options) =>
+        value is double.PositiveInfinity or double.NegativeInfinity or float.PositiveInfinity or float.NegativeInfinity
+        && !options.NumberHandling.HasFlag(JsonNumberHandling.AllowNamedFloatingPointLiterals);
+
     // RespectRequiredConstructorParameters would also demand a parameter such as "string? Note".
     private static void RequireParameters(JsonTypeInfo contract)
     {
@@ -35,26 +41,33 @@ internal static class StrictJson
         }
     }
 
-    // The serialiser reads 1e999 as infinity, which could not even be written back.
     private static void RefuseInfinity(JsonTypeInfo contract)
     {
-        var reals = contract.Properties.Where(property => property.Get is not null && property.Set is not null
-            && (Nullable.GetUnderlyingType(property.PropertyType) ?? property.PropertyType) is var type
-            && (type == typeof(double) || type == typeof(float))).ToArray();
-        if (reals is [] || contract.Options.NumberHandling.HasFlag(JsonNumberHandling.AllowNamedFloatingPointLiterals))
+        var options = contract.Options;
+        if (contract is { Kind: not JsonTypeInfoKind.None, ElementType: { } element } && IsReal(element))
         {
-            return;
+            contract.OnDeserialized += owner =>
+            {
+                var items = (owner as IDictionary)?.Values ?? owner as IEnumerable;
+                if (items?.Cast<object?>().Any(item => IsOverflow(item, options)) is true)
+                {
+                    throw new JsonException("has too large a number");
+                }
+            };
         }
 
-        contract.OnDeserialized += owner =>
+        foreach (var property in contract.Properties.Where(p => p is { Get: { }, Set: { } } && IsReal(p.PropertyType)))
         {
-            foreach (var property in reals)
+            contract.OnDeserialized += owner =>
             {
-                if (property.Get!(owner) is { } real && double.IsInfinity(real is float narrow ? narrow : (double)real))
+                if (IsOverflow(property.Get!(owner), options))
                 {
                     throw new JsonException($"has too large a number in '{property.Name}'");
                 }
-            }
-        };
+            };
+        }
     }
+
+    private static bool IsReal(Type type) =>
+        (Nullable.GetUnderlyingType(type) ?? type) is var plain && (plain == typeof(double) || plain == typeof(float));
 }

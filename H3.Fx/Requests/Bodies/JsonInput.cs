@@ -26,7 +26,10 @@ internal static partial class JsonInput
 
         try
         {
-            return JsonSerializer.Deserialize(utf8, contract) ?? Invalid<T>("", $"must not be null (line {firstLine})");
+            var value = JsonSerializer.Deserialize(utf8, contract);
+            return StrictJson.IsOverflow(value, contract.Options)
+                ? Invalid<T>("", $"is too large a number (line {firstLine})")
+                : value ?? Invalid<T>("", $"must not be null (line {firstLine})");
         }
         catch (NotSupportedException exception)
             when (exception.Message.Contains("discriminator", StringComparison.Ordinal))

@@ -21,9 +21,8 @@ public class EventTests
     public async Task It_shows_the_request_on_kestrel()
     {
         await using var server = await new App()
-            .Get(
-                "/**", e =>
-                    $"{e.Url.AbsoluteUri} {e.ClientAddress} {e.LastEventId} {e.Headers["x-a"]} {e.Headers.All("X-A").Count} {e.Headers.Count()}")
+            .Get("/**", e => $"{e.Url.AbsoluteUri} {e.ClientAddress} {e.LastEventId} {e.Headers["x-a"]} "
+                + $"{e.Headers.All("X-A").Count} {e.Headers.Count()}")
             .ListenAsync();
 
         var reply = await server.AskRawAsync("/a%3Fb/%C3%A9?q=1", "X-A: 1\r\nX-A: 2\r\nLast-Event-ID: 表\r\n");

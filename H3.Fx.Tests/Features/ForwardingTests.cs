@@ -9,12 +9,15 @@ public class ForwardingTests
     [InlineData("https://other.example", true, "Accept-Language traceparent Authorization Cookie X-Api-Key")]
     public void Credentials_go_to_another_origin_only_when_asked(string target, bool asked, string names)
     {
-        var e =
-            "Accept-Language traceparent Authorization Cookie X-Api-Key Content-Type Range If-Match X-Forwarded-For X-Hop".Split(
-                ' ')
-                .Aggregate(EventBuilder.Get().WithHeader("Connection", "close, x-hop"), (request, name) =>
-                    request.WithHeader(name, "1"))
-                .Build();
+        string[] sent =
+        [
+            "Accept-Language", "traceparent", "Authorization", "Cookie", "X-Api-Key", "Content-Type", "Range",
+            "If-Match", "X-Forwarded-For", "X-Hop",
+        ];
+        var e = sent
+            .Aggregate(EventBuilder.Get(), (request, name) => request.WithHeader(name, "1"))
+            .WithHeader("Connection", "close, x-hop")
+            .Build();
 
         Assert.Equal(names, string.Join(' ', e.ForwardableHeaders(new(target), asked).Select(header => header.Key)));
     }

@@ -46,7 +46,7 @@ public class OperationTests
     public async Task An_input_that_is_read_twice_is_listed_once()
     {
         var operation = await new App()
-            .Get("/", From.Header<string>("x-key").Optional(), From.Header<string>("X-Key"), (_, _) => "ok")
+            .Get("/", From.Header("x-key").Optional(), From.Header<string>("X-Key"), (_, _) => "ok")
             .OperationAsync();
 
         operation["parameters"].Is("[{'name':'x-key','in':'header','required':true,'schema':{'type':'string'}}]");

@@ -23,7 +23,7 @@ public class InputTests
         var who =
             From.Combine(
                 From.Header<Guid>("x-id"),
-                From.Cookie<string>("lang"),
+                From.Cookie("lang"),
                 From.Service<Uri>(),
                 From.Event,
                 (a, b, c, e) => $"{a:N} {b} {c} {e.Method}");
@@ -32,7 +32,7 @@ public class InputTests
                 "/:org",
                 new App().Put(
                     "/:id",
-                    From.Route<string>("org"),
+                    From.Route("org"),
                     From.Route<int>("id"),
                     paging,
                     who,
@@ -61,7 +61,8 @@ public class InputTests
             ["route id", "query n", "header size", "body count"],
             reply.Json["data"]!.AsArray().Select(error => $"{error!["in"]} {error["name"]}"));
         Assert.StartsWith(
-            "The request is invalid. route 'id': must be a whole number from 0 to 255; query 'n': must be positive; header 'size': is required;",
+            "The request is invalid. route 'id': must be a whole number from 0 to 255; "
+            + "query 'n': must be positive; header 'size': is required;",
             reply.Detail);
     }
 
@@ -91,7 +92,7 @@ public class InputTests
         Assert.Equal(moment, await ReadAsync(From.Query<DateTimeOffset>("v"), "2030-01-02 03:04:00+02:00"));
         Assert.Equal(moment.UtcDateTime, await ReadAsync(From.Query<DateTime>("v"), "2030-01-02T01:04Z"));
         Assert.Equal(IPAddress.Loopback, await ReadAsync(From.Query<IPAddress>("v"), "127.0.0.1"));
-        Assert.Equal(" a ", await ReadAsync(From.Query<string>("v").Optional(), "+a+"));
+        Assert.Equal(" a ", await ReadAsync(From.Query("v").Optional(), "+a+"));
         Assert.Equal(
             [2, 4], await ReadAsync(From.Query<int>("v").List().Map(all => all.Select(n => n * 2)), "1&v=&v=2"));
         Assert.Equal([9], await ReadAsync(From.Query<int>("v").List().Default([9]), ""));

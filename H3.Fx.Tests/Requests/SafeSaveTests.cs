@@ -40,7 +40,7 @@ public class SafeSaveTests
                     : (ReadOnlyMemory<byte>)chunk;
             })
             .Finally(() => releases += fault == Fault.SourceThrowsOnDispose ? throw new IOException() : 1);
-        var options = new SaveOptions
+        var options = new SaveFileOptions
         {
             Sha256 = Convert.ToHexString(SHA256.HashData(fault == Fault.WrongChecksum ? [.. whole, 0] : whole)),
             Length = whole.Length + fault switch { Fault.TooShort => 1, Fault.TooLong => -1, _ => 0 },

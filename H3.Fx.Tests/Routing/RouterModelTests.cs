@@ -75,7 +75,8 @@ public class RouterModelTests
 
         public string Rank(string[] path) =>
             string.Concat(Segments) + (Tail == "/**" ? "9" : path.Length > Segments.Length ? "4" : "")
-            + $" {Array.IndexOf(["HEAD", "POST", "GET", "*"], Method)}{(Tail == "/:last?" ? 1 : 0)}{9 - Segments.Length}";
+            + $" {Array.IndexOf(["HEAD", "POST", "GET", "*"], Method)}"
+            + $"{(Tail == "/:last?" ? 1 : 0)}{9 - Segments.Length}";
 
         public IEnumerable<string> Captures(string[] path) => Segments.Zip(path)
             .Where(pair => pair.First >= 2)

@@ -26,8 +26,8 @@ internal sealed class SequenceStream(IAsyncEnumerable<byte[]> source) : Stream
 
     public override long Position
     {
-        get => throw new NotSupportedException(); set =>
-        throw new NotSupportedException();
+        get => throw new NotSupportedException();
+        set => throw new NotSupportedException();
     }
 
     public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default)

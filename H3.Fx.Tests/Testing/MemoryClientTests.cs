@@ -107,9 +107,9 @@ public class MemoryClientTests
 
         var result = await handler(request.Build());
 
-        Assert.True(
-            result
-                is Result.Json { Value: string[] and ["POST", "/users/7", "7", "a b", "1", "x;y", "ada", "Point { X = 1, Y = 2 }"] });
+        Assert.Equal(
+            ["POST", "/users/7", "7", "a b", "1", "x;y", "ada", "Point { X = 1, Y = 2 }"],
+            Assert.IsType<string[]>(Assert.IsType<Result.Json>(result).Value));
     }
 
     private sealed record Point(int X, int Y);

@@ -65,7 +65,8 @@ public class StreamLawsTests
 
         Assert.Equal(
             [
-                "The law VisibleFailure is broken: the source threw, but the client saw a clean end. Let the exception through.",
+                "The law VisibleFailure is broken: the source threw, but the client saw a clean end. "
+                + "Let the exception through.",
                 "Plan: The source throws.",
                 "Seed: 42",
             ],
@@ -155,8 +156,8 @@ public class StreamLawsTests
             {
                 var trace =
                     await Simulation.RunAsync(new(source => _ => new(Result.EventStream(source))), plan, Waiting.Limit);
-                runs.Add(
-                    $"{plan} {trace.Outcome} {trace.ClientEnd} {trace.Timings!.Served} {string.Concat(trace.Arrivals)}");
+                runs.Add($"{plan} {trace.Outcome} {trace.ClientEnd} {trace.Timings!.Served} "
+                    + $"{string.Concat(trace.Arrivals)}");
             }
 
             return runs;

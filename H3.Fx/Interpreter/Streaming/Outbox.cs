@@ -35,7 +35,7 @@ internal sealed class Outbox(PipeWriter pipe) : ItemOutput
     /// <summary>The bytes that the next flush sends.</summary>
     public int Batched { get; private set; }
 
-    /// <summary>Takes the reader's item, or its bytes if they are prepared. If that fails, nothing of it stays.</summary>
+    /// <summary>Takes the reader's item, or its prepared bytes. If that fails, nothing of it stays.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Add(ItemReader reader, ArrayOutput? prepared)
     {

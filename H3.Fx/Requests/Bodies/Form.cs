@@ -64,6 +64,6 @@ public sealed record UploadedFile(string Name, string FileName, string? ContentT
 {
     /// <inheritdoc cref="RequestBody.SaveToAsync"/>
     public Task<SavedFile> SaveToAsync(
-        string path, SaveOptions? options = null, CancellationToken cancellationToken = default) =>
+        string path, SaveFileOptions? options = null, CancellationToken cancellationToken = default) =>
         SafeSave.UploadAsync(new[] { Bytes }.ToAsyncEnumerable(), path, options, cancellationToken);
 }

@@ -54,7 +54,7 @@ public sealed class Part
 
     /// <inheritdoc cref="RequestBody.SaveToAsync"/>
     public Task<SavedFile> SaveToAsync(
-        string path, SaveOptions? options = null, CancellationToken cancellationToken = default) =>
+        string path, SaveFileOptions? options = null, CancellationToken cancellationToken = default) =>
         SafeSave.UploadAsync(ReadAsync(cancellationToken), path, options, cancellationToken);
 
     internal async ValueTask<bool> IsEmptyAsync()

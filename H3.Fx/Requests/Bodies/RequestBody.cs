@@ -61,7 +61,7 @@ public readonly struct RequestBody
     /// checksum is a 400.
     /// </summary>
     public Task<SavedFile> SaveToAsync(
-        string path, SaveOptions? options = null, CancellationToken cancellationToken = default) =>
+        string path, SaveFileOptions? options = null, CancellationToken cancellationToken = default) =>
         SafeSave.UploadAsync(Chunks(), path, options, cancellationToken);
 
     internal async ValueTask<ReadOnlyMemory<byte>> ReadUtf8Async() =>

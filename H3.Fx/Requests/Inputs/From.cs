@@ -33,6 +33,21 @@ public static class From
     public static TextInput<T> Form<T>(string name) where T : IParsable<T> =>
         Text(InputSource.Form, name, TextParsers.Parsable<T>());
 
+    /// <inheritdoc cref="Route{T}(string)"/>
+    public static TextInput<string> Route(string name) => Route<string>(name);
+
+    /// <inheritdoc cref="Query{T}(string)"/>
+    public static TextInput<string> Query(string name) => Query<string>(name);
+
+    /// <inheritdoc cref="Header{T}(string)"/>
+    public static TextInput<string> Header(string name) => Header<string>(name);
+
+    /// <inheritdoc cref="Cookie{T}(string)"/>
+    public static TextInput<string> Cookie(string name) => Cookie<string>(name);
+
+    /// <inheritdoc cref="Form{T}(string)"/>
+    public static TextInput<string> Form(string name) => Form<string>(name);
+
     /// <summary>The whole form.</summary>
     public static Input<Form> Form() =>
         new([new(InputSource.Form, "", typeof(Form))], async e => await e.Body.ReadFormAsync());

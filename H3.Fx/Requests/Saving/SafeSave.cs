@@ -12,21 +12,21 @@ public static class SafeSave
     /// <summary>Saves a sequence of chunks, pulling each only when the one before is written.</summary>
     /// <exception cref="InvalidDataException">The length or the checksum is not what the options say.</exception>
     public static Task<SavedFile> SaveToAsync(
-        this IAsyncEnumerable<ReadOnlyMemory<byte>> source, string path, SaveOptions? options = null,
+        this IAsyncEnumerable<ReadOnlyMemory<byte>> source, string path, SaveFileOptions? options = null,
         CancellationToken cancellationToken = default) =>
         SaveAsync(source, path, options, static fault => new InvalidDataException(fault), Create, cancellationToken);
 
     /// <summary>Saves a sequence of arrays, pulling each only when the one before is written.</summary>
     /// <exception cref="InvalidDataException">The length or the checksum is not what the options say.</exception>
     public static Task<SavedFile> SaveToAsync(
-        this IAsyncEnumerable<byte[]> source, string path, SaveOptions? options = null,
+        this IAsyncEnumerable<byte[]> source, string path, SaveFileOptions? options = null,
         CancellationToken cancellationToken = default) =>
         source.Select(bytes => (ReadOnlyMemory<byte>)bytes).SaveToAsync(path, options, cancellationToken);
 
     /// <summary>Saves the rest of a stream, and disposes it.</summary>
     /// <exception cref="InvalidDataException">The length or the checksum is not what the options say.</exception>
     public static async Task<SavedFile> SaveToAsync(
-        this Stream source, string path, SaveOptions? options = null, CancellationToken cancellationToken = default)
+        this Stream source, string path, SaveFileOptions? options = null, CancellationToken cancellationToken = default)
     {
         await using (source.ConfigureAwait(false))
         {
@@ -40,7 +40,7 @@ public static class SafeSave
     /// <exception cref="InvalidDataException">The length or the checksum is not what the options say.</exception>
     public static async Task<SavedFile> SaveToAsync(
         this HttpContent source, string path,
-        SaveOptions? options = null, CancellationToken cancellationToken = default)
+        SaveFileOptions? options = null, CancellationToken cancellationToken = default)
     {
         var stream = await source.ReadAsStreamAsync(cancellationToken).ConfigureAwait(false);
         return await stream.SaveToAsync(path, options, cancellationToken).ConfigureAwait(false);
@@ -48,13 +48,16 @@ public static class SafeSave
 
     /// <summary>A client's bytes, for which a mismatch is the client's fault.</summary>
     internal static Task<SavedFile> UploadAsync(
-        IAsyncEnumerable<ReadOnlyMemory<byte>> source, string path, SaveOptions? options, CancellationToken token) =>
+        IAsyncEnumerable<ReadOnlyMemory<byte>> source,
+        string path,
+        SaveFileOptions? options,
+        CancellationToken token) =>
         SaveAsync(source, path, options, static fault => new HttpException(400, fault), Create, token);
 
     internal static async Task<SavedFile> SaveAsync(
         IAsyncEnumerable<ReadOnlyMemory<byte>> source,
         string path,
-        SaveOptions? options,
+        SaveFileOptions? options,
         Func<string, Exception> mismatch,
         Func<string, FileStream> create,
         CancellationToken token)
@@ -97,7 +100,7 @@ public static class SafeSave
     }
 
     private static async Task<SavedFile> CopyAsync(
-        IAsyncEnumerable<ReadOnlyMemory<byte>> source, FileStream file, SaveOptions options,
+        IAsyncEnumerable<ReadOnlyMemory<byte>> source, FileStream file, SaveFileOptions options,
         Func<string, Exception> mismatch, CancellationToken token)
     {
         using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);

@@ -1,7 +1,7 @@
 namespace H3.Fx;
 
 /// <summary>What a saved file must turn out to be, and who is told of the progress.</summary>
-public sealed record SaveOptions
+public sealed record SaveFileOptions
 {
     /// <summary>The SHA-256 that the content must have, in hexadecimal.</summary>
     public string? Sha256 { get; init; }

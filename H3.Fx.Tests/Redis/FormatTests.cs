@@ -26,7 +26,7 @@ public class FormatTests : RedisTest
     {
         var topic = new Topic<int[]>(Quiet with { Store = NewStore() });
         await topic.PublishAsync([1]);
-        var id = await topic.PublishAsync([2, 3], "moved", sender: "p");
+        var id = await topic.PublishAsAsync("p", [2, 3], "moved");
 
         var state = await Redis.Data.HashGetAllAsync("h3fx:{default:}:state");
         var entries = await Redis.Data.StreamRangeAsync("h3fx:{default:}:log");

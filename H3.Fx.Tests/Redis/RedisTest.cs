@@ -42,7 +42,8 @@ public abstract class RedisTest : IAsyncLifetime
     }
 
     private protected static Task<string[]> PublishAsync(Topic<string> topic, params IEnumerable<string> texts) =>
-        texts.ToAsyncEnumerable().Select(async (string text, CancellationToken _) => await topic.PublishAsync(text))
+        texts.ToAsyncEnumerable()
+            .Select(async (string text, CancellationToken token) => await topic.PublishAsync(text, null, token))
             .ToArrayAsync().Soon();
 
     private protected static string[] Numbers(int first, int count) =>

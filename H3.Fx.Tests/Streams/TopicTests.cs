@@ -209,7 +209,7 @@ public class TopicTests
 
     private static async Task<string> PublishAsync(Topic<int> topic, int count) =>
         await AsyncEnumerable.Range(0, count)
-            .Select(async (int number, CancellationToken _) => await topic.PublishAsync(number))
+            .Select(async (int number, CancellationToken token) => await topic.PublishAsync(number, null, token))
             .LastAsync();
 
     private static async Task<List<SseItem<string>>> ReadAsync(HttpClient client, string lastId, int count)

@@ -1,3 +1,4 @@
+using System.Net.ServerSentEvents;
 using System.Runtime.CompilerServices;
 
 namespace H3.Fx;
@@ -45,6 +46,14 @@ public sealed class EventSink
 
     /// <summary>Sends a whole <see cref="SseMessage"/>, text or HTML as it is, or any other value as JSON.</summary>
     public Task<bool> PushAsync(object data) => Bounded(_queue.PushAsync(data as SseMessage ?? new(data)));
+
+    /// <summary>Sends an item's data with its event name, id and retry time.</summary>
+    public Task<bool> PushAsync<T>(SseItem<T> item) => PushAsync(new SseMessage(item.Data)
+    {
+        Event = item.EventType is SseParser.EventTypeDefault ? null : item.EventType,
+        Id = item.EventId,
+        Retry = item.ReconnectionInterval,
+    });
 
     /// <summary>Sends a comment, which clients ignore.</summary>
     public Task<bool> CommentAsync(string text) => PushAsync(new SseMessage { Comment = text });

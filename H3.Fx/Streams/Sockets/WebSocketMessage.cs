@@ -51,6 +51,9 @@ public sealed class WebSocketMessage
 
     internal static WebSocketMessage FromUtf8(ReadOnlyMemory<byte> text) => new(WebSocketMessageType.Text, text);
 
+    internal static bool IsBinary(Type type) =>
+        type == typeof(byte[]) || type == typeof(ReadOnlyMemory<byte>) || type == typeof(Memory<byte>);
+
     /// <summary>Strings and HTML are text, bytes are binary, and anything else is JSON text.</summary>
     internal static WebSocketMessage From<T>(T value, JsonContracts json) => value switch
     {
@@ -58,6 +61,8 @@ public sealed class WebSocketMessage
         string or Html => value.ToString()!,
         byte[] bytes => Binary(bytes),
         ReadOnlyMemory<byte> bytes => Binary(bytes),
+        Memory<byte> bytes => Binary(bytes),
+        ArraySegment<byte> bytes => Binary(bytes),
         _ => FromUtf8(JsonSerializer.SerializeToUtf8Bytes(value, json.For(value, typeof(T)))),
     };
 }

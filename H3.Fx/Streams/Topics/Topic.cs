@@ -35,8 +35,13 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     /// <summary>Serialises a value once, and sends it to every subscriber. Gives the message's id.</summary>
     /// <param name="value">The message.</param>
     /// <param name="eventName">The name of its server-sent event, or null for "message".</param>
+    /// <param name="cancellationToken">Ends the wait for a store, which may still publish the message.</param>
     /// <exception cref="HttpException">The message is too large (413), or the store is down (503).</exception>
-    public Task<string> PublishAsync(T value, string? eventName = null) => PublishAsync(value, eventName, sender: null);
+    public Task<string> PublishAsync(
+        T value, string? eventName = null, CancellationToken cancellationToken = default) =>
+        cancellationToken.IsCancellationRequested
+            ? Task.FromCanceled<string>(cancellationToken)
+            : PublishAsAsync(sender: null, value, eventName).WaitAsync(cancellationToken);
 
     /// <summary>
     /// The id from which a client would resume now. Send it with a snapshot, so that nothing falls between.
@@ -70,12 +75,12 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         string? peer, CancellationToken token) =>
         MessagesAsync(await SubscribeAsync(null, token))
             .Where(entry => peer is null || entry.Message!.Sender != peer)
-            .Select(entry => WebSocketMessage.FromUtf8(entry.Message!.Payload));
+            .Select(_codec.ToSocketMessage);
 
-    internal async Task<string> PublishAsync(T value, string? eventName, string? sender)
+    internal async Task<string> PublishAsAsync(string? sender, T value, string? eventName)
     {
-        var payload = _codec.Encode(value);
-        if (payload.Length > _options.MaxMessageBytes)
+        var message = _codec.Encode(value, eventName, sender);
+        if (message.Payload.Length > _options.MaxMessageBytes)
         {
             throw HttpException.TooLarge("The message", _options.MaxMessageBytes);
         }
@@ -83,7 +88,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         var (hub, release) = _lease();
         try
         {
-            return (await hub.PublishAsync(new(payload, eventName, sender), value)).ToString();
+            return (await hub.PublishAsync(message, value)).ToString();
         }
         finally
         {

@@ -16,6 +16,8 @@ internal sealed class TopicEntry(TopicPosition position, TopicMessage? message, 
 
     public object? Value { get; set; } = value;
 
+    public WebSocketMessage? SocketMessage { get; set; }
+
     /// <summary>Why the subscriber cannot have what it missed, if that is what this notice says.</summary>
     public string? ResetReason { get; init; }
 

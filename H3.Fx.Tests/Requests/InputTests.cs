@@ -168,6 +168,29 @@ public class InputTests
         Assert.Contains("List()", Assert.Throws<NotSupportedException>(() => From.Query<int[]>("n")).Message);
     }
 
+    [Fact]
+    public async Task What_is_optional_may_be_left_out_whatever_is_built_on_it()
+    {
+        var positive = From.Query<int>("v").Optional().Where(n => n > 0, "must be positive");
+        var page = From.Combine(From.Query<int>("size").Default(10), From.Query<int>("v"), (size, n) => $"{size} {n}");
+
+        Assert.Null(await ReadAsync(positive, ""));
+        Assert.Null(await ReadAsync(page.Optional(), ""));
+        Assert.Equal("10 2", await ReadAsync(page.Optional(), "2"));
+        await Assert.ThrowsAsync<HttpException>(() => ReadAsync(positive, "0"));
+        await Assert.ThrowsAsync<HttpException>(() => ReadAsync(page.Optional(), "&size=5"));
+    }
+
+    [Theory, InlineData("x"), InlineData("1.x"), InlineData("1.99999999999")]
+    public async Task A_parser_that_refuses_the_text_in_Map_gives_a_400(string text)
+    {
+        var version = From.Query("v").Map(Version.Parse);
+
+        var refusal = await Assert.ThrowsAsync<HttpException>(() => ReadAsync(version, text));
+
+        Assert.Equal((400, "The request is invalid. query 'v': is not valid."), (refusal.Status, refusal.Error.Detail));
+    }
+
     private static Task<T> ReadAsync<T>(Input<T> input, string text) =>
         input.ReadAsync(EventBuilder.Get($"/?v={text}").Build()).AsTask();
 

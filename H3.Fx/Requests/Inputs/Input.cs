@@ -20,6 +20,10 @@ public class Input<T>
     /// </summary>
     internal bool IsAsSent { get; init; }
 
+    private InputSource Source => Descriptions is [var first, ..] ? first.Source : InputSource.Json;
+
+    private string Name => Descriptions is [var only] ? only.Name : "";
+
     /// <summary>Reads the input, for a handler or middleware that takes the event.</summary>
     /// <exception cref="HttpException">A 400 that names everything that is wrong with it.</exception>
     public async ValueTask<T> ReadAsync(Event e) => await ParseAsync(e) switch
@@ -31,15 +35,17 @@ public class Input<T>
     /// <summary>Gives a value when the input is absent or, unless it is a string, empty.</summary>
     public Input<T> Default(T value) => Or(value, static same => same);
 
-    /// <summary>Turns the value into another.</summary>
+    /// <summary>
+    /// Turns the value into another. The format, overflow and argument exceptions that parsers throw become a 400.
+    /// </summary>
     public Input<TResult> Map<TResult>(Func<T, TResult> map) =>
-        Then<TResult>(isAsSent: false, (value, _) => new(new Parsed<TResult>(map(value), [])));
+        Then<TResult>(isAsSent: false, (parsed, _) => new(TryMap(parsed, map)));
 
     /// <summary>Refuses a value that does not meet a condition.</summary>
     /// <param name="condition">The condition.</param>
     /// <param name="message">What follows the input's name in the 400, such as "must be positive".</param>
     public Input<T> Where(Func<T, bool> condition, string message) =>
-        Validate(value => condition(value) ? [] : [(Descriptions is [var only] ? only.Name : "", message)]);
+        Validate(value => condition(value) ? [] : [(Name, message)]);
 
     /// <summary>Refuses a value in which a validator finds faults, each a member's name and a message.</summary>
     public Input<T> Validate(Func<T, IEnumerable<(string Name, string Message)>> validator) =>
@@ -47,12 +53,11 @@ public class Input<T>
 
     /// <summary>Refuses a value in which a validator finds faults, each a member's name and a message.</summary>
     public Input<T> Validate(Func<T, Event, ValueTask<IEnumerable<(string Name, string Message)>>> validator) =>
-        Then<T>(IsAsSent, async (value, e) =>
+        Then<T>(IsAsSent, async (parsed, e) =>
         {
-            var source = Descriptions is [var first, ..] ? first.Source : InputSource.Json;
-            return new(
-                value,
-                [.. (await validator(value, e)).Select(fault => InputError.At(source, fault.Name, fault.Message))]);
+            // An optional input that was left out has nothing to check.
+            var faults = parsed is { IsAbsent: true, Value: null } ? [] : await validator(parsed.Value, e);
+            return new(parsed.Value, [.. faults.Select(fault => InputError.At(Source, fault.Name, fault.Message))]);
         });
 
     /// <summary>Says what the input means, for API documents.</summary>
@@ -66,17 +71,32 @@ public class Input<T>
         [.. Descriptions.Select(input => input with { IsRequired = false, Default = IsAsSent ? fallback : null })],
         async e => await ParseAsync(e) switch
         {
-            { IsAbsent: true } => fallback,
+            { IsAbsent: true } => new Parsed<TResult>(fallback, [], IsAbsent: true),
             { IsValid: true } parsed => map(parsed.Value),
             var parsed => parsed.As<TResult>(),
         });
 
-    private Input<TResult> Then<TResult>(bool isAsSent, Func<T, Event, ValueTask<Parsed<TResult>>> next) => new(
-        Descriptions,
-        async e => await ParseAsync(e) switch
+    private Parsed<TResult> TryMap<TResult>(Parsed<T> parsed, Func<T, TResult> map)
+    {
+        try
         {
-            { IsValid: true } parsed => await next(parsed.Value, e) with { IsAbsent = parsed.IsAbsent },
+            return map(parsed.Value);
+        }
+        catch (Exception exception) when (Descriptions is not [] && !parsed.IsAbsent
+            && exception is FormatException or OverflowException or (ArgumentException and not ArgumentNullException))
+        {
+            return new(default!, [InputError.At(Source, Name, "is not valid")]);
+        }
+    }
+
+    private Input<TResult> Then<TResult>(bool isAsSent, Func<Parsed<T>, Event, ValueTask<Parsed<TResult>>> next)
+    {
+        return new(Descriptions, ReadAsync) { IsAsSent = isAsSent };
+
+        async ValueTask<Parsed<TResult>> ReadAsync(Event e) => await ParseAsync(e) switch
+        {
+            { IsValid: true } parsed => await next(parsed, e) with { IsAbsent = parsed.IsAbsent },
             var parsed => parsed.As<TResult>(),
-        })
-    { IsAsSent = isAsSent };
+        };
+    }
 }

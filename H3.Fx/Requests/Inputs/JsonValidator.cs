@@ -14,6 +14,7 @@ namespace H3.Fx;
 internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
 {
     private static readonly ConditionalWeakTable<JsonPropertyInfo, MemberRules> Rules = [];
+    private static readonly ConditionalWeakTable<Type, ValidationAttribute[]> TypeRules = [];
 
     private readonly List<InputError> _errors = [];
     private readonly HashSet<object> _seen = new(ReferenceEqualityComparer.Instance);
@@ -21,27 +22,39 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
     public static InputError[] Check(object? value, JsonTypeInfo contract, Event e)
     {
         var validator = new JsonValidator(contract.Options, e);
-        validator.Visit(value, "", depth: 0);
+        validator.Visit(new("", value, null), depth: 0);
         return [.. validator._errors];
     }
 
     private static string Join(string path, string name) => path == "" ? name : $"{path}.{name}";
 
-    private static MemberRules RulesOf(JsonPropertyInfo property)
-    {
-        var attributes = new[] { property.AttributeProvider, property.AssociatedParameter?.AttributeProvider }
-            .SelectMany(member => member?.GetCustomAttributes(typeof(ValidationAttribute), inherit: true) ?? []);
+    private static ValidationAttribute[] AttributesOf(params ICustomAttributeProvider?[] members) =>
+    [
+        .. members
+            .SelectMany(member => member?.GetCustomAttributes(typeof(ValidationAttribute), inherit: true) ?? [])
+            .Cast<ValidationAttribute>(),
+    ];
 
-        // The serialiser respects a member's own nullability, but not that of its items.
-        var nullability = property.AttributeProvider is PropertyInfo info
-            ? new NullabilityInfoContext().Create(info)
-            : null;
-        var item = nullability?.ElementType ?? (nullability?.GenericTypeArguments is [var only] ? only : null);
-        return new([.. attributes.Cast<ValidationAttribute>()], item?.ReadState == NullabilityState.NotNull);
+    private static MemberRules RulesOf(JsonPropertyInfo property) => new(
+        AttributesOf(property.AttributeProvider, property.AssociatedParameter?.AttributeProvider),
+        property.AttributeProvider is PropertyInfo info ? new NullabilityInfoContext().Create(info) : null);
+
+    private static ValidationResult? Apply(ValidationAttribute rule, object? value, ValidationContext context)
+    {
+        try
+        {
+            return rule.GetValidationResult(value, context);
+        }
+        catch (OverflowException)
+        {
+            // Range converts the value to the type of its bounds, which a long or a decimal may not fit.
+            return new(rule.FormatErrorMessage(context.DisplayName));
+        }
     }
 
-    private void Visit(object? value, string path, int depth)
+    private void Visit(Node node, int depth)
     {
+        var (path, value, _) = node;
         if (value is Enum && value.ToString() is [(>= '0' and <= '9') or '-', ..])
         {
             var members = Enum.GetNames(value.GetType())
@@ -56,33 +69,38 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
             return;
         }
 
-        var children = value switch
-        {
-            _ when contract.Kind == JsonTypeInfoKind.Object => Members(value, contract, path),
-            IDictionary map => map.Keys.Cast<object>().Select(key => (Join(path, $"{key}"), map[key])),
-            IEnumerable items => items.Cast<object?>().Select((item, index) => ($"{path}[{index}]", item)),
-            _ => [],
-        };
         var before = _errors.Count;
-        foreach (var (at, child) in children)
+        var isObject = contract.Kind == JsonTypeInfoKind.Object;
+        foreach (var child in isObject ? Members(value, contract, path) : Items(node, contract))
         {
-            Visit(child, at, depth + 1);
+            Visit(child, depth + 1);
         }
 
-        // As with the platform's Validator, an object's own check may rely on its members' being valid.
-        if (value is IValidatableObject self && _errors.Count == before)
+        // As with the platform's Validator, an object's own checks may rely on its members' being valid.
+        foreach (var fault in _errors.Count == before ? OwnFaults(value, contract.Type) : [])
         {
-            foreach (var fault in self.Validate(new(value, contract.Type.Name, e.Services, null)))
-            {
-                var member = fault.MemberNames.FirstOrDefault();
-                Add(
-                    member is null ? path : Join(path, options.PropertyNamingPolicy?.ConvertName(member) ?? member),
-                    fault.ErrorMessage);
-            }
+            var member = fault.MemberNames.FirstOrDefault();
+            Add(
+                member is null ? path : Join(path, options.PropertyNamingPolicy?.ConvertName(member) ?? member),
+                fault.ErrorMessage);
         }
     }
 
-    private IEnumerable<(string Path, object? Value)> Members(object owner, JsonTypeInfo contract, string path)
+    private IEnumerable<ValidationResult> OwnFaults(object value, Type type)
+    {
+        var rules = TypeRules.GetValue(type, static type => AttributesOf(type));
+        if (rules is [] && value is not IValidatableObject)
+        {
+            return [];
+        }
+
+        var context = new ValidationContext(value, type.Name, e.Services, null);
+        return rules.Select(rule => Apply(rule, value, context))
+            .Concat((value as IValidatableObject)?.Validate(context) ?? [])
+            .OfType<ValidationResult>();
+    }
+
+    private IEnumerable<Node> Members(object owner, JsonTypeInfo contract, string path)
     {
         // A computed property is not the client's doing, and may throw on what the client left out.
         foreach (var property in contract.Properties.Where(
@@ -96,26 +114,46 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
             }
 
             var rules = Rules.GetValue(property, RulesOf);
-            var items = rules.ForbidsNullItems ? (value as IEnumerable)?.Cast<object?>() : null;
-            foreach (var (index, _) in (items ?? []).Index().Where(item => item.Item is null))
-            {
-                Add($"{at}[{index}]", "must not be null");
-            }
-
             foreach (var rule in rules.Attributes)
             {
-                if (rule.GetValidationResult(value, new(owner, property.Name, e.Services, null)) is { } fault)
+                if (Apply(rule, value, new(owner, property.Name, e.Services, null)) is { } fault)
                 {
                     Add(at, fault.ErrorMessage);
                 }
             }
 
-            yield return (at, value);
+            yield return new(at, value, rules.Nullability);
+        }
+    }
+
+    // The serialiser respects a member's own nullability, but not that of its items. A body that is itself a
+    // collection has no annotation left at run time, and there an item that should be an object may not be null.
+    private IEnumerable<Node> Items(Node collection, JsonTypeInfo contract)
+    {
+        var (path, value, nullability) = collection;
+        var ofItem = nullability?.ElementType ?? nullability?.GenericTypeArguments.LastOrDefault();
+        var forbidsNull = ofItem is not null
+            ? ofItem.ReadState == NullabilityState.NotNull && ofItem.Type == contract.ElementType
+            : contract.ElementType is { IsValueType: false } type
+                && options.GetTypeInfo(type).Kind == JsonTypeInfoKind.Object;
+        var items = value is IDictionary map
+            ? map.Keys.Cast<object>().Select(key => new Node(Join(path, $"{key}"), map[key], ofItem))
+            : (value as IEnumerable)?.Cast<object?>().Select((item, at) => new Node($"{path}[{at}]", item, ofItem));
+        foreach (var item in items ?? [])
+        {
+            if (item.Value is null && forbidsNull)
+            {
+                Add(item.Path, "must not be null");
+            }
+
+            yield return item;
         }
     }
 
     private void Add(string path, string? message) =>
         _errors.Add(InputError.At(InputSource.Json, path, message ?? "is invalid"));
 
-    private sealed record MemberRules(ValidationAttribute[] Attributes, bool ForbidsNullItems);
+    private readonly record struct Node(string Path, object? Value, NullabilityInfo? Nullability);
+
+    private sealed record MemberRules(ValidationAttribute[] Attributes, NullabilityInfo? Nullability);
 }

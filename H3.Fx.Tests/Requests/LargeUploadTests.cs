@@ -38,6 +38,19 @@ public class LargeUploadTests
     }
 
     [Fact]
+    public async Task A_client_that_sends_all_before_it_reads_gets_the_answer_to_an_unread_body()
+    {
+        const int Length = 40 << 20;
+        await using var server = await new App().Post("/", _ => Result.Error(401)).ListenAsync();
+        await using var connection =
+            await server.SendRawAsync($"POST / HTTP/1.1\r\nHost: localhost\r\nContent-Length: {Length}\r\n\r\n");
+
+        await connection.WriteAsync(new byte[Length]).AsTask().Soon();
+
+        Assert.StartsWith("HTTP/1.1 401", await new StreamReader(connection).ReadLineAsync().Soon());
+    }
+
+    [Fact]
     public async Task With_a_10_MB_limit_the_client_receives_the_413()
     {
         await using var server = await Counter.ListenAsync(args: $"--H3Fx:MaxStreamedBodyBytes={10 << 20}");

@@ -29,6 +29,7 @@ internal sealed class RequestRunner(Pipeline app, HostContext host, RequestDeleg
             {
                 var outcome = await new Responder(http, exchange).RespondAsync(result);
                 breakingCause = outcome.IsBroken ? outcome.Exception : null;
+                LetServerDrainBody(http, exchange);
                 NameRoute(http, exchange);
                 outcome = Settled(outcome);
                 Record(exchange, outcome);
@@ -52,6 +53,16 @@ internal sealed class RequestRunner(Pipeline app, HostContext host, RequestDeleg
     private static bool IsForTheHost(Result result, Exchange exchange, HttpContext http) =>
         result is Result.Pass
             || (exchange.Endpoint is null && (exchange.IsPathMalformed || http.GetEndpoint() is RouteEndpoint));
+
+    // Kestrel reads past an unread body for five seconds, so that a client that is still sending gets the answer. But
+    // over its own size limit it would reset the connection instead.
+    private static void LetServerDrainBody(HttpContext http, Exchange exchange)
+    {
+        if (exchange.Method != HttpMethods.Get)
+        {
+            Upload.LiftServerLimit(http);
+        }
+    }
 
     /// <summary>
     /// Puts the route's pattern on ASP.NET Core's own request metrics and activity, if anything listens.

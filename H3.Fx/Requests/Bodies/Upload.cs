@@ -57,6 +57,15 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         await ((Task?)_reading ?? Task.CompletedTask).ConfigureAwait(
             ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
 
+    /// <summary>Lifts the server's own size limit, which would contradict ours.</summary>
+    public static void LiftServerLimit(HttpContext http)
+    {
+        if (http.Features.Get<IHttpMaxRequestBodySizeFeature>() is { IsReadOnly: false } size)
+        {
+            size.MaxRequestBodySize = null;
+        }
+    }
+
     private static InvalidOperationException AlreadyStreamed() => new(
         "The request body has already been streamed, which can happen only once. To read it twice, "
         + "call ReadBytesAsync() first.");
@@ -133,16 +142,10 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         }
     }
 
-    /// <summary>
-    /// Lifts the server's own size limit, which would contradict ours, and gives the declared length.
-    /// </summary>
+    /// <summary>Lifts the server's limit and gives the declared length.</summary>
     private static long? TakeOverLimit(HttpContext http)
     {
-        if (http.Features.Get<IHttpMaxRequestBodySizeFeature>() is { IsReadOnly: false } size)
-        {
-            size.MaxRequestBodySize = null;
-        }
-
+        LiftServerLimit(http);
         return http.Request.ContentLength;
     }
 

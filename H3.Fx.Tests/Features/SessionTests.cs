@@ -14,7 +14,7 @@ public sealed class SessionTests : IDisposable
     private readonly FakeTimeProvider _time = new(new(2030, 1, 1, 0, 0, 0, TimeSpan.Zero));
     private readonly CookieContainer _jar = new();
 
-    private readonly Session<User> _session =
+    private Session<User> _session =
         new("sid", new() { IdleTimeout = TimeSpan.FromMinutes(10), AbsoluteTimeout = TimeSpan.FromHours(1) });
 
     private App App => new App()
@@ -159,6 +159,27 @@ public sealed class SessionTests : IDisposable
         Assert.Throws<ArgumentException>(() => Result.NoContent().WithCookie("big", new('é', 700)));
     }
 
+    [Fact]
+    public async Task Timeouts_can_be_infinite_but_not_zero()
+    {
+        var never = Timeout.InfiniteTimeSpan;
+        _session = new("sid", new() { IdleTimeout = never, AbsoluteTimeout = never });
+
+        Assert.Contains($"max-age={400 * 86_400};", (await VisitAsync("/in/ada"))["Set-Cookie"]);
+        _time.Advance(TimeSpan.FromDays(60));
+        Assert.Equal("ada", (await VisitAsync("/")).Body);
+        Assert.Throws<ArgumentOutOfRangeException>(() => new SessionSettings { IdleTimeout = TimeSpan.Zero });
+    }
+
+    [Fact]
+    public async Task One_from_before_its_type_gained_a_member_opens_only_if_that_may_be_null()
+    {
+        await VisitAsync("/in/ada");
+
+        Assert.Null(await ReadAsAsync<UserWithRoles>());
+        Assert.Equal(new("ada", null), await ReadAsAsync<UserWithNote>());
+    }
+
     public void Dispose() => _keys.Dispose();
 
     /// <summary>Each visit is to a new server, with nothing but the key ring in common with the last.</summary>
@@ -170,5 +191,23 @@ public sealed class SessionTests : IDisposable
         return reply;
     }
 
+    private async Task<T?> ReadAsAsync<T>() where T : class
+    {
+        var (session, read) = (new Session<T>("sid"), new Once<T?>());
+        await using var server = await App.Use(session.Middleware)
+            .Get("/as", e =>
+            {
+                read.Set(session.Read(e));
+                return "";
+            })
+            .StartInMemoryAsync(configure: Http.With(_time));
+        await server.CreateClient().AskAsync("/as", null, $"Cookie: {_jar.GetCookieHeader(Site)}");
+        return await read;
+    }
+
     private sealed record User(string Name);
+
+    private sealed record UserWithRoles(string Name, string[] Roles);
+
+    private sealed record UserWithNote(string Name, string? Note);
 }

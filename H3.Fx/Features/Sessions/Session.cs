@@ -1,4 +1,5 @@
 using System.Text.Json;
+using System.Text.Json.Serialization.Metadata;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Net.Http.Headers;
 
@@ -12,6 +13,9 @@ namespace H3.Fx;
 /// <param name="settings">Its lifetime, cookie attributes and keys.</param>
 public sealed class Session<T>(string cookieName = "session", SessionSettings? settings = null) where T : class
 {
+    // Browsers keep no cookie for longer.
+    private static readonly TimeSpan LongestCookieLife = TimeSpan.FromDays(400);
+
     private readonly string _name = HttpText.RequireToken(cookieName, "cookie name");
     private readonly SessionSettings _settings = settings ?? new();
     private readonly EventKey<Opened?> _key = new($"session {cookieName}");
@@ -54,7 +58,8 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
 
         try
         {
-            return JsonSerializer.Deserialize(seal.Json, e.Exchange.Host.Json.For<T>()) is { } value
+            var contract = e.Exchange.Host.Json.For<T>();
+            return JsonSerializer.Deserialize(seal.Json, contract) is { } value && IsWhole(value, contract)
                 ? new(seal, value)
                 : null;
         }
@@ -65,11 +70,17 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
         }
     }
 
+    // One sealed before its type gained a member would otherwise show null where the type promises none.
+    private static bool IsWhole(T value, JsonTypeInfo<T> contract) => contract.Properties
+        .Where(member => !member.IsGetNullable && (member.Set is not null || member.AssociatedParameter is not null))
+        .All(member => member.Get is null || member.Get(value) is not null);
+
     private Result Seal(Result result, Event e, DateTimeOffset started, byte[] json)
     {
         var now = e.Time.GetUtcNow();
         var text = new SessionSeal(started, now, json).Close(SessionSeal.Protector(e, _name, _settings.Keys));
-        var life = new[] { _settings.IdleTimeout, _settings.AbsoluteTimeout - (now - started) }.Min();
+        var left = _settings.AbsoluteTimeout - (now - started).Duration();
+        var life = new[] { _settings.IdleTimeout, left, LongestCookieLife }.Min();
         return KeepFromSharedCaches(
             CookiePieces.Write(result, e, _name, text, cookie => _settings.Cookie(cookie with { MaxAge = life })));
     }

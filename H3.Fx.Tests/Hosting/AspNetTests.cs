@@ -128,6 +128,20 @@ public class AspNetTests
     }
 
     [Fact]
+    public async Task Timings_are_added_to_those_that_native_code_wrote()
+    {
+        var native = Result.Native(http =>
+        {
+            http.Response.Headers["Server-Timing"] = "db;dur=1";
+            return Task.CompletedTask;
+        });
+
+        var reply = await native.WithServerTiming("app", TimeSpan.FromMilliseconds(2)).SentAsync();
+
+        Assert.Equal(["db;dur=1", "app;dur=2"], reply.Headers["Server-Timing"]);
+    }
+
+    [Fact]
     public async Task WebApplicationFactory_can_host_an_app_that_calls_RunAsync()
     {
         await using var factory = new WebApplicationFactory<Program>()

@@ -7,6 +7,8 @@ namespace H3.Fx.Interpreter;
 /// <summary>Writes a result's status line, headers and cookies.</summary>
 internal static class ResponseHead
 {
+    private static readonly string[] Cumulative = [HeaderNames.SetCookie, HeaderNames.Vary, "Server-Timing"];
+
     public static bool ForbidsBody(int status) => status is 204 or 205 or 304;
 
     public static void Write(HttpContext http, Result result, long? length)
@@ -62,7 +64,7 @@ internal static class ResponseHead
 
         foreach (var (name, _) in result.Headers.Pairs)
         {
-            if (!ResponseHeaders.Same(name, HeaderNames.SetCookie) && !ResponseHeaders.Same(name, HeaderNames.Vary))
+            if (!Cumulative.Contains(name, StringComparer.OrdinalIgnoreCase))
             {
                 headers.Remove(name);
             }

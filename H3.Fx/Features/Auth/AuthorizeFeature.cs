@@ -14,28 +14,39 @@ public static class AuthorizeFeature
     {
         /// <summary>
         /// Lets in the users who meet a named policy, or by default any who are signed in. The others get the
-        /// authentication scheme's challenge or refusal, or with no scheme a plain 401 or 403.
+        /// authentication scheme's challenge or refusal, or with no scheme a plain 401 or 403. A route with an
+        /// <see cref="AllowAnonymousAttribute"/> in its metadata is open to all.
         /// </summary>
-        public static Middleware Authorize(string? policyName = null) => Middleware.From(async (e, next) =>
-        {
-            if (e.Services.GetService<IAuthorizationPolicyProvider>() is not { } policies)
-            {
-                return policyName is not null
-                    ? throw new InvalidOperationException("Policies need services.AddAuthorization().")
-                    : IsSignedIn(e) ? await next(e)
-                    : await RefusalAsync(e, []);
-            }
-
-            var policy = policyName is null
-                ? await policies.GetDefaultPolicyAsync()
-                : await policies.GetPolicyAsync(policyName)
-                    ?? throw new InvalidOperationException($"There is no authorization policy '{policyName}'.");
-            e = policy.AuthenticationSchemes is [] ? e : await AuthenticateAsync(e, policy);
-            var verdict =
-                await e.Services.GetRequiredService<IAuthorizationService>().AuthorizeAsync(e.User, e, policy);
-            return verdict.Succeeded ? await next(e) : await RefusalAsync(e, [.. policy.AuthenticationSchemes]);
-        });
+        public static Middleware Authorize(string? policyName = null) =>
+            Guard([new AuthorizeAttribute { Policy = policyName }]);
     }
+
+    /// <summary>The route's handler behind its own attributes, since an unenforced one would leave it open.</summary>
+    internal static Handler GuardedHandler(RouteInfo route) =>
+        route.Metadata.OfType<IAuthorizeData>().ToArray() is [_, ..] demands
+            ? Guard(demands)(route.Handler)
+            : route.Handler;
+
+    private static Middleware Guard(IAuthorizeData[] demands) => Middleware.From(async (e, next) =>
+    {
+        if (e.Route?.GetMetadata<IAllowAnonymous>() is not null)
+        {
+            return await next(e);
+        }
+
+        if (e.Services.GetService<IAuthorizationPolicyProvider>() is not { } policies)
+        {
+            return demands.Any(demand => (demand.Policy ?? demand.Roles ?? demand.AuthenticationSchemes) is not null)
+                ? throw new InvalidOperationException("Policies and roles need services.AddAuthorization().")
+                : IsSignedIn(e) ? await next(e)
+                : await RefusalAsync(e, []);
+        }
+
+        var policy = (await AuthorizationPolicy.CombineAsync(policies, demands))!;
+        e = policy.AuthenticationSchemes is [] ? e : await AuthenticateAsync(e, policy);
+        var verdict = await e.Services.GetRequiredService<IAuthorizationService>().AuthorizeAsync(e.User, e, policy);
+        return verdict.Succeeded ? await next(e) : await RefusalAsync(e, [.. policy.AuthenticationSchemes]);
+    });
 
     private static bool IsSignedIn(Event e) => e.User.Identities.Any(identity => identity.IsAuthenticated);
 

@@ -74,6 +74,8 @@ public static class Forwarding
         }
     }
 
+    internal static bool IsSubRequest(Event e) => e.TryGet(Depth, out _);
+
     private static bool IsAboutThisRequest(string name) =>
         LocalNames.Contains(name) || LocalPrefixes.Any(prefix => name.StartsWith(prefix, StringComparison.Ordinal));
 

@@ -90,7 +90,7 @@ internal sealed class Pipeline
 
             var route = ((AppEntry.Routed)entry).Under(place.Prefix);
             route = route with { Settings = place.Settings.AddRange(route.Settings) };
-            var endpoint = new Endpoint(route, place.Steps.Add(route.Handler));
+            var endpoint = new Endpoint(route, place.Steps.Add(AuthorizeFeature.GuardedHandler(route)));
             var pattern = place.Parse(route.Pattern, _strictSlashes);
             var asked = route.Inputs.Where(input => input.Source == InputSource.Route).Select(input => input.Name);
             if (asked.Except(pattern.Names).FirstOrDefault() is { } stray)
@@ -145,8 +145,9 @@ internal sealed class Pipeline
             return new(Result.Pass());
         }
 
-        // The app's middleware has run, but for another route. A guard that reads metadata must see this one's too.
-        var isNewToIt = next.Value.Route.Metadata.Any(item => item is not IDocumentation);
+        // The app's middleware has run, but for another route. A guard that reads metadata must see this one's too,
+        // even if it has none: the other's may have been what let the request in.
+        var isNewToIt = next.Value.Route.Metadata.Concat(e.Route!.Metadata).Any(item => item is not IDocumentation);
         return isNewToIt ? _middleware(Enter(e, next)) : DispatchAsync(Enter(e, next));
     }
 

@@ -18,7 +18,7 @@ internal static class Document
         foreach (var path in paths)
         {
             var first = path.First();
-            document.Paths[first.Text] = new OpenApiPathItem
+            document.Paths[first.Text] = new PathItem
             {
                 Operations = ByMethod([.. path]).ToDictionary(
                     method => HttpMethod.Parse(method.Key), method => operations.Describe(first, [.. method])),

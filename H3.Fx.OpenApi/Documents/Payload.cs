@@ -28,15 +28,19 @@ internal sealed record Payload(string ContentType, Func<JsonSchemas, IOpenApiSch
         _ => Schema.Binary(),
     });
 
-    public static Dictionary<string, IOpenApiMediaType> Content(IEnumerable<Payload> payloads, JsonSchemas schemas) =>
-        payloads.GroupBy(payload => payload.ContentType).ToDictionary(group => group.Key, IOpenApiMediaType (group) =>
+    public static Dictionary<string, OpenApiMediaType> Content(IEnumerable<Payload> payloads, JsonSchemas schemas) =>
+        payloads.GroupBy(payload => payload.ContentType).ToDictionary(group => group.Key, group =>
         {
             var schema = Schema.AnyOf(group.Select(payload => payload.Describe(schemas)));
+            var media = new OpenApiMediaType { Schema = schema };
+            if (group.All(payload => payload.IsSequence))
+            {
+                // OpenAPI 3.1 has no word for a stream. This is how 3.2 says it: an array, and the item beside it.
+                media.Schema = Schema.ArrayOf(schema);
+                media.AddExtension("x-oai-itemSchema", new Extension(schema));
+            }
 
-            // OpenAPI 3.1 has no word for a stream. This is how 3.2 says it: an array, and the item beside it.
-            return group.All(payload => payload.IsSequence)
-                ? new OpenApiMediaType { Schema = Schema.ArrayOf(schema), ItemSchema = schema }
-                : new OpenApiMediaType { Schema = schema };
+            return media;
         });
 
     private static string Bare(string contentType) => MediaTypeHeaderValue.TryParse(contentType, out var parsed)

@@ -92,6 +92,18 @@ public class PathTests
     }
 
     [Fact]
+    public async Task An_edit_of_the_document_reaches_the_methods_that_go_in_an_extension()
+    {
+        var app = new App().Query("/", Ok).Produces(204).ServeOpenApi("/openapi.json", "Test", edit: document =>
+            document.Paths["/"].Operations[HttpMethod.Query].Summary = "Edited");
+
+        (await app.AskAsync("/openapi.json")).Json["paths"]["/"].Is("""
+            {'x-oai-additionalOperations':{
+              'QUERY':{'summary':'Edited','responses':{'204':{'description':'No Content'}}}}}
+            """);
+    }
+
+    [Fact]
     public async Task Routes_with_one_template_are_merged_under_the_first_one_s_names()
     {
         var document = await new App()

@@ -41,6 +41,12 @@ public class SchemaTests
     }
 
     [Fact]
+    public async Task A_settable_member_is_required_only_if_it_is_declared_so()
+    {
+        (await SchemasAsync<Profile>())["Profile"]["required"].Is("['keyword','serialiser','annotation']");
+    }
+
+    [Fact]
     public async Task Recursive_and_nullable_members_refer_to_one_schema()
     {
         var schemas = await SchemasAsync<Node>();
@@ -140,6 +146,21 @@ public class SchemaTests
         public int Length => Name.Length;
 
         public JsonElement? Anything { get; set; }
+    }
+
+    public sealed class Profile
+    {
+        public required string Keyword { get; set; }
+
+        [JsonRequired]
+        public string? Serialiser { get; set; }
+
+        [Required]
+        public string? Annotation { get; set; }
+
+        public string Initialised { get; set; } = "";
+
+        public string Uninitialised { get; set; } = null!;
     }
 
     public sealed record Node(

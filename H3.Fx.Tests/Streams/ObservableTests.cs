@@ -50,6 +50,21 @@ public class ObservableTests
     }
 
     [Fact]
+    public async Task A_source_that_loops_in_an_async_void_method_is_stopped_without_ending_the_process()
+    {
+        var (thread, released) = (new Once<Thread>(), new Once());
+        var endless = Sources.Endless(1).ToAsyncEnumerable().Finally(released.Set).ToObservable();
+        using var client = new App()
+            .Get("/", _ => Result.EventStream(endless.Do(_ => thread.Set(Thread.CurrentThread))))
+            .CreateClient();
+
+        await client.GetEventsAsync<int>("/").Take(10).CountAsync().Soon();
+
+        await released;
+        Assert.True((await thread).Join(Waiting.Limit));
+    }
+
+    [Fact]
     public async Task A_client_with_its_headers_is_subscribed_and_a_push_after_it_leaves_does_nothing()
     {
         var (subject, released, outcome) = (new Subject<string>(), 0, new Once<Outcome>());

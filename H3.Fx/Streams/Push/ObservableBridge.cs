@@ -132,6 +132,7 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IDisposable
 
     private void Subscribe(IObservable<T> source)
     {
+        SynchronizationContext.SetSynchronizationContext(new FailureCatcher(this));
         try
         {
             _subscription.Disposable = source.Subscribe(this);
@@ -145,6 +146,27 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IDisposable
             _subscriber = null;
             _attachedOrFull.TrySetResult();
             _spoke.TrySetResult();
+        }
+    }
+
+    /// <summary>
+    /// A source may run in an async void method, as Ix's ToObservable does. That posts an exception, even the one by
+    /// which we stop it, to the context that it began in, and with none the exception would end the process.
+    /// </summary>
+    private sealed class FailureCatcher(ObservableBridge<T> bridge) : SynchronizationContext
+    {
+        public override void Post(SendOrPostCallback d, object? state) => base.Post(_ => Run(d, state), null);
+
+        private void Run(SendOrPostCallback callback, object? state)
+        {
+            try
+            {
+                callback(state);
+            }
+            catch (Exception exception)
+            {
+                bridge.End(exception);
+            }
         }
     }
 }

@@ -81,19 +81,27 @@ internal sealed class JsonBody : IDisposable
     {
         private bool _isUnread;
 
+        // The pipe stops counting once its reader has gone, and the serialiser would then never flush and find out.
+        private long _unflushed;
+
         public override bool CanGetUnflushedBytes => true;
 
-        public override long UnflushedBytes => pipe.UnflushedBytes;
+        public override long UnflushedBytes => _unflushed;
 
         public override Memory<byte> GetMemory(int sizeHint = 0) =>
             _isUnread ? throw new OperationCanceledException(stop) : pipe.GetMemory(sizeHint);
 
         public override Span<byte> GetSpan(int sizeHint = 0) => GetMemory(sizeHint).Span;
 
-        public override void Advance(int bytes) => pipe.Advance(bytes);
+        public override void Advance(int bytes)
+        {
+            _unflushed += bytes;
+            pipe.Advance(bytes);
+        }
 
         public override async ValueTask<FlushResult> FlushAsync(CancellationToken cancellationToken = default)
         {
+            _unflushed = 0;
             try
             {
                 _isUnread = (await pipe.FlushAsync(stop)).IsCompleted;

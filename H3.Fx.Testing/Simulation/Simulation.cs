@@ -170,7 +170,7 @@ internal sealed class Simulation : IStage, IDisposable
     private void RunToTheEnd(TimeSpan patience, Func<bool> hasCrashed)
     {
         var realWaiting = new Stopwatch();
-        var ranOut = false;
+        var (ranOut, end) = (false, Horizon * 3);
         while (!hasCrashed())
         {
             if (_time.TryRunWork())
@@ -193,9 +193,16 @@ internal sealed class Simulation : IStage, IDisposable
                     _leaving.Cancel();
                 }
             }
-            else if (!_time.TryFireTimer(Horizon * 3))
+            else if (!_time.TryFireTimer(end))
             {
-                break;
+                // Virtual time may have outrun another thread, whose source then needs time of its own to finish.
+                var isSourceWaiting = _time.HasTimer(_ => true) && end < Horizon * 30;
+                if (!isSourceWaiting && (ranOut || !_time.TryRunWork(patience / 8)))
+                {
+                    break;
+                }
+
+                end += Horizon * 3;
             }
         }
     }

@@ -4,6 +4,24 @@ namespace H3.Fx.Tests.Redis;
 public class FormatTests : RedisTest
 {
     [RedisFact]
+    public async Task Format_1_has_bytes_after_a_mark()
+    {
+        var topic = new Topic<byte[]>(new() { Store = NewStore(), Name = "bytes" });
+        await using var values = topic.GetAsyncEnumerator();
+        var arrival = values.MoveNextAsync().AsTask();
+
+        await UntilAsync(async () =>
+        {
+            await topic.PublishAsync([0, 200]);
+            return arrival.IsCompleted;
+        });
+
+        var entries = await Redis.Data.StreamRangeAsync("h3fx:{bytes:}:log");
+        Assert.Equal([255, 0, 200], (byte[])entries[0]["data"]!);
+        Assert.Equal([0, 200], values.Current);
+    }
+
+    [RedisFact]
     public async Task Format_1_is_read()
     {
         const string stem = "h3fx:{chat:caf%00E9%0020no.1}";

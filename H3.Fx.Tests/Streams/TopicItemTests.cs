@@ -12,6 +12,10 @@ public class TopicItemTests
         Assert.Equal(("message", """{"x":1}"""), await EventAsync(new SseItem<Point>(new(1))));
         Assert.Equal(("moved", """{"x":2}"""), await EventAsync(new SseMessage(new Point(2)) { Event = "moved" }));
         Assert.Equal(("message", "hi"), await EventAsync<WebSocketMessage>("hi"));
+        Assert.Equal(("message", "<b>"), await EventAsync<object>(Html.Raw("<b>")));
+        Assert.Equal(("message", """{"x":3}"""), await EventAsync<object>(new Point(3)));
+        Assert.Equal(("tick", "hi"), await EventAsync(new SseItem<object>("hi", "tick")));
+        Assert.Equal(("message", "\"AQID\""), await EventAsync(new byte[] { 1, 2, 3 }));
     }
 
     [Fact]
@@ -21,6 +25,7 @@ public class TopicItemTests
 
         Assert.Equal((false, "0102FF"), await MessageAsync(bytes));
         Assert.Equal((false, "0102FF"), await MessageAsync(bytes.AsMemory()));
+        Assert.Equal((false, "0102FF"), await MessageAsync<object>(bytes));
         Assert.Equal((false, "0102FF"), await MessageAsync(WebSocketMessage.Binary(bytes)));
         Assert.Equal((true, "6869"), await MessageAsync<WebSocketMessage>("hi"));
         Assert.Equal((true, "6869"), await MessageAsync(new SseItem<string>("hi", "tick")));
@@ -34,6 +39,8 @@ public class TopicItemTests
         Assert.Equal(new SseMessage("a") { Event = "b" }, Restored(new SseMessage("a") { Event = "b" }));
         Assert.True(Restored(WebSocketMessage.Binary(new byte[] { 255 })) is { IsText: false, Bytes.Span: [255] });
         Assert.True(Restored<WebSocketMessage>("é") is { IsText: true, Text: "é" });
+        Assert.Equal([255, 0], Restored(new byte[] { 255, 0 }));
+        Assert.Equal([7], Restored<ReadOnlyMemory<byte>>(new byte[] { 7 }).ToArray());
     }
 
     [Fact]
@@ -56,7 +63,7 @@ public class TopicItemTests
         var topic = new Topic<int>();
         var before = await topic.GetLastIdAsync();
 
-        await Assert.ThrowsAsync<TaskCanceledException>(() => topic.PublishAsync(1, null, new(canceled: true)));
+        await Assert.ThrowsAnyAsync<OperationCanceledException>(() => topic.PublishAsync(1, null, new(canceled: true)));
 
         Assert.Equal(before, await topic.GetLastIdAsync());
     }

@@ -59,8 +59,12 @@ public static class ResultFactories
             new Result.Error(status) { Detail = detail, Data = data, Title = title, Type = type ?? "about:blank" };
 
         /// <summary>An RFC 9457 problem. A status outside 400 to 599 becomes 500.</summary>
-        public static Result Error(HttpStatusCode status, string? detail = null, object? data = null) =>
-            Result.Error((int)status, detail, data);
+        public static Result Error(
+            HttpStatusCode status,
+            string? detail = null,
+            object? data = null,
+            string? title = null,
+            string? type = null) => Result.Error((int)status, detail, data, title, type);
 
         /// <summary>A redirect. A status outside 300 to 399 becomes 302.</summary>
         public static Result Redirect(string location, int status = 302) => new Result.Redirect(location, status);

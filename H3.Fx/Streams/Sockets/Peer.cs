@@ -70,8 +70,9 @@ public sealed class Peer
     }
 
     /// <summary>Publishes to every subscriber of a topic but this peer. Gives the message's id.</summary>
-    public Task<string> PublishAsync<T>(Topic<T> topic, T value, string? eventName = null) =>
-        topic.PublishAsAsync(Id, value, eventName);
+    public Task<string> PublishAsync<T>(
+        Topic<T> topic, T value, string? eventName = null, CancellationToken cancellationToken = default) =>
+        topic.PublishAsAsync(Id, value, eventName, cancellationToken);
 
     /// <summary>Hooks as the function between sequences that every socket is.</summary>
     internal static async IAsyncEnumerable<WebSocketMessage> RunAsync(

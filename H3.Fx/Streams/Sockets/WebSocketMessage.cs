@@ -51,19 +51,24 @@ public sealed class WebSocketMessage
 
     internal static WebSocketMessage FromUtf8(ReadOnlyMemory<byte> text) => new(WebSocketMessageType.Text, text);
 
-    internal static bool IsBinary(Type type) =>
-        type == typeof(byte[]) || type == typeof(ReadOnlyMemory<byte>) || type == typeof(Memory<byte>);
-
     /// <summary>Strings and HTML are text, bytes are binary, and anything else is JSON text.</summary>
     internal static WebSocketMessage From<T>(T value, JsonContracts json) => value switch
     {
         WebSocketMessage message => message,
         string or Html => value.ToString()!,
-        byte[] bytes => Binary(bytes),
-        ReadOnlyMemory<byte> bytes => Binary(bytes),
-        Memory<byte> bytes => Binary(bytes),
-        ArraySegment<byte> bytes => Binary(bytes),
+        _ when BytesOf(value) is { } bytes => Binary(bytes),
         _ => FromUtf8(JsonSerializer.SerializeToUtf8Bytes(value, json.For(value, typeof(T)))),
+    };
+
+    /// <summary>The bytes of a value that is sent as binary.</summary>
+    internal static ReadOnlyMemory<byte>? BytesOf<T>(T value) => value switch
+    {
+        byte[] bytes => bytes,
+        ReadOnlyMemory<byte> bytes => bytes,
+        Memory<byte> bytes => bytes,
+        ArraySegment<byte> bytes => bytes,
+        WebSocketMessage { Type: WebSocketMessageType.Binary } message => message.Bytes,
+        _ => default(ReadOnlyMemory<byte>?),
     };
 }
 

@@ -39,9 +39,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     /// <exception cref="HttpException">The message is too large (413), or the store is down (503).</exception>
     public Task<string> PublishAsync(
         T value, string? eventName = null, CancellationToken cancellationToken = default) =>
-        cancellationToken.IsCancellationRequested
-            ? Task.FromCanceled<string>(cancellationToken)
-            : PublishAsAsync(sender: null, value, eventName).WaitAsync(cancellationToken);
+        PublishAsAsync(sender: null, value, eventName, cancellationToken);
 
     /// <summary>
     /// The id from which a client would resume now. Send it with a snapshot, so that nothing falls between.
@@ -75,10 +73,12 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         string? peer, CancellationToken token) =>
         MessagesAsync(await SubscribeAsync(null, token))
             .Where(entry => peer is null || entry.Message!.Sender != peer)
-            .Select(_codec.ToSocketMessage);
+            .Select(entry => entry.Message!.ToSocketMessage());
 
-    internal async Task<string> PublishAsAsync(string? sender, T value, string? eventName)
+    internal async Task<string> PublishAsAsync(
+        string? sender, T value, string? eventName, CancellationToken cancellationToken = default)
     {
+        cancellationToken.ThrowIfCancellationRequested();
         var message = _codec.Encode(value, eventName, sender);
         if (message.Payload.Length > _options.MaxMessageBytes)
         {
@@ -88,7 +88,11 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         var (hub, release) = _lease();
         try
         {
-            return (await hub.PublishAsync(message, value)).ToString();
+            var publishing = hub.PublishAsync(message, value);
+            var position = publishing.IsCompleted
+                ? await publishing
+                : await publishing.AsTask().WaitAsync(cancellationToken);
+            return position.ToString();
         }
         finally
         {

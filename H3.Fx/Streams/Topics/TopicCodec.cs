@@ -6,14 +6,11 @@ using System.Text.Json.Serialization.Metadata;
 namespace H3.Fx;
 
 /// <summary>
-/// A topic's values as UTF-8: strings and HTML as their text, anything else as JSON. Of a value that is itself an event
-/// or a socket's message, it is the content that counts.
+/// A topic's values as bytes: strings and HTML as their text, bytes as they are, anything else as JSON. Of a value that
+/// is itself an event or a socket's message, it is the content that counts.
 /// </summary>
 internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo<T>? contract)
 {
-    /// <summary>The event name that marks a binary <see cref="WebSocketMessage"/>, whose data is Base64.</summary>
-    private const string BinaryEvent = "binary";
-
     private static readonly Type DataType = SseItems<T>.DataType ?? typeof(T);
 
     private bool _isUnconfigured = options is null && contract is null
@@ -32,12 +29,7 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
 
     public TopicMessage Encode(T value, string? eventName, string? sender) => value switch
     {
-        _ when typeof(T) == typeof(object) => new(Encode(value, DataType), eventName, sender),
-        WebSocketMessage { IsText: true } text => new(text.Bytes.ToArray(), eventName, sender),
-        WebSocketMessage { CloseCode: not 0 } => throw new ArgumentException("A close cannot be published."),
-        WebSocketMessage binary => new(Utf8(Convert.ToBase64String(binary.Bytes.Span)), BinaryEvent, sender),
-        SseMessage { Data: var data, Event: var name } =>
-            new(Encode(data, data?.GetType() ?? typeof(string)), eventName ?? name, sender),
+        SseMessage message => new(Encode(message.Data ?? "", typeof(object)), eventName ?? message.Event, sender),
         _ when SseItems<T>.DataType is not null && SseItems<T>.Split(value) is var (data, name) =>
             new(Encode(data, DataType), eventName ?? (name is SseParser.EventTypeDefault ? null : name), sender),
         _ => new(Encode(value, DataType), eventName, sender),
@@ -45,13 +37,6 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
 
     /// <summary>The value of a message, which is parsed at most about once if it came from another node.</summary>
     public T ValueOf(TopicEntry entry) => (T)(entry.Value ??= Decode(entry.Message!))!;
-
-    public WebSocketMessage ToSocketMessage(TopicEntry entry) => entry.SocketMessage ??=
-        DataType == typeof(WebSocketMessage) || WebSocketMessage.IsBinary(typeof(T))
-            ? WebSocketMessage.From((T)Decode(entry.Message!)!, Json)
-            : WebSocketMessage.FromUtf8(entry.Message!.Payload);
-
-    private static byte[] Utf8(string? text) => Encoding.UTF8.GetBytes(text ?? "");
 
     private static JsonContracts ContractsFor(JsonSerializerOptions? options)
     {
@@ -61,21 +46,30 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
 
     private JsonTypeInfo ContractOf(Type type) => contract is not null && type == typeof(T) ? contract : Json.For(type);
 
-    private byte[] Encode(object? data, Type type) => type == typeof(string) || type == typeof(Html)
-        ? Utf8(data?.ToString())
-        : JsonSerializer.SerializeToUtf8Bytes(data, ContractOf(type));
+    private byte[] Encode(object? data, Type declared) => data switch
+    {
+        null when declared == typeof(string) => [],
+        string or Html => Encoding.UTF8.GetBytes(data.ToString()!),
+        WebSocketMessage { IsText: true } text => text.Bytes.ToArray(),
+        WebSocketMessage { CloseCode: not 0 } => throw new ArgumentException("A close cannot be published."),
+        _ when WebSocketMessage.BytesOf(data) is { } bytes => [TopicMessage.BinaryMark, .. bytes.Span],
+        _ => JsonSerializer.SerializeToUtf8Bytes(data, ContractOf(declared)),
+    };
 
     private object? Decode(TopicMessage message) =>
-        typeof(T) == typeof(WebSocketMessage)
-            ? message.Event is BinaryEvent
-                ? WebSocketMessage.Binary(Convert.FromBase64String(Encoding.UTF8.GetString(message.Payload.Span)))
-                : WebSocketMessage.FromUtf8(message.Payload)
-        : typeof(T) == typeof(SseMessage) ? new SseMessage(Decode(message, typeof(string))) { Event = message.Event }
+        typeof(T) == typeof(SseMessage) ? new SseMessage(Decode(message, typeof(object))) { Event = message.Event }
         : SseItems<T>.DataType is not null ? SseItems<T>.Join(Decode(message, DataType), message.Event)
         : Decode(message, DataType);
 
+    // Text and JSON are stored alike, so where the type does not tell which it is, the value is the text.
     private object? Decode(TopicMessage message, Type type) =>
-        type == typeof(string) ? Encoding.UTF8.GetString(message.Payload.Span)
-        : type == typeof(Html) ? Html.Raw(Encoding.UTF8.GetString(message.Payload.Span))
+        type == typeof(WebSocketMessage) ? message.ToSocketMessage()
+        : message.Binary?.ToArray() is { } bytes
+            ? type == typeof(ReadOnlyMemory<byte>) ? new ReadOnlyMemory<byte>(bytes)
+            : type == typeof(Memory<byte>) ? new Memory<byte>(bytes)
+            : type == typeof(ArraySegment<byte>) ? new ArraySegment<byte>(bytes)
+            : (object)bytes
+        : type == typeof(string) || type == typeof(object) ? message.Text
+        : type == typeof(Html) ? Html.Raw(message.Text)
         : JsonSerializer.Deserialize(message.Payload.Span, ContractOf(type));
 }

@@ -1,5 +1,3 @@
-using System.Text;
-
 namespace H3.Fx;
 
 /// <summary>A message in a topic's log, shared by all of its subscribers.</summary>
@@ -16,8 +14,6 @@ internal sealed class TopicEntry(TopicPosition position, TopicMessage? message, 
 
     public object? Value { get; set; } = value;
 
-    public WebSocketMessage? SocketMessage { get; set; }
-
     /// <summary>Why the subscriber cannot have what it missed, if that is what this notice says.</summary>
     public string? ResetReason { get; init; }
 
@@ -30,7 +26,7 @@ internal sealed class TopicEntry(TopicPosition position, TopicMessage? message, 
     {
         var output = new ArrayOutput();
         SseFields.WriteLine("event: "u8, ResetReason is null ? message?.Event : ResetEvent, output);
-        if ((message is null ? ResetReason : Encoding.UTF8.GetString(message.Payload.Span)) is { } data)
+        if ((message?.Text ?? ResetReason) is { } data)
         {
             SseFields.WriteLines("data: "u8, data, output);
         }

@@ -30,12 +30,6 @@ public abstract class TopicStore
 /// <param name="Name">The name within it, which may be any text; empty for a lone topic.</param>
 internal readonly record struct TopicKey(string Family, string Name);
 
-/// <summary>A serialised message.</summary>
-/// <param name="Payload">UTF-8 text or JSON.</param>
-/// <param name="Event">The server-sent event's name.</param>
-/// <param name="Sender">The WebSocket peer that published it, and is not to get it back.</param>
-internal sealed record TopicMessage(ReadOnlyMemory<byte> Payload, string? Event, string? Sender);
-
 /// <summary>A run of consecutive messages.</summary>
 /// <param name="Head">The position of the topic's latest message.</param>
 /// <param name="First">The number of the first message here; one past the head if there is none.</param>

@@ -180,6 +180,16 @@ public sealed class SessionTests : IDisposable
         Assert.Equal(new("ada", null), await ReadAsAsync<UserWithNote>());
     }
 
+    [Fact]
+    public void One_that_could_never_open_is_not_written()
+    {
+        var e = EventBuilder.Get().Build();
+
+        var refusal = Assert.Throws<ArgumentException>(() => Result.Pass().WithNewSession(e, _session, new(null!)));
+
+        Assert.Contains("'name' is null", refusal.Message);
+    }
+
     public void Dispose() => _keys.Dispose();
 
     /// <summary>Each visit is to a new server, with nothing but the key ring in common with the last.</summary>

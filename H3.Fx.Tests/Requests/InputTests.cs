@@ -181,6 +181,16 @@ public class InputTests
         await Assert.ThrowsAsync<HttpException>(() => ReadAsync(page.Optional(), "&size=5"));
     }
 
+    [Fact]
+    public async Task A_check_on_two_optional_inputs_runs_when_both_are_absent()
+    {
+        var either = From.Combine(From.Query("a").Optional(), From.Query("b").Optional(), (a, b) => a ?? b)
+            .Where(value => value is not null, "needs a or b");
+
+        Assert.Equal("2", await ReadAsync(either, "&b=2"));
+        await Assert.ThrowsAsync<HttpException>(() => ReadAsync(either, ""));
+    }
+
     [Theory, InlineData("x"), InlineData("1.x"), InlineData("1.99999999999")]
     public async Task A_parser_that_refuses_the_text_in_Map_gives_a_400(string text)
     {

@@ -41,7 +41,7 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
         result,
         e,
         (restart ? null : e.Get(_key)?.Seal.Started) ?? e.Time.GetUtcNow(),
-        JsonSerializer.SerializeToUtf8Bytes(value, e.Exchange.Host.Json.For<T>()));
+        Serialise(value, e.Exchange.Host.Json.For<T>()));
 
     internal Result Clear(Result result, Event e) => CookiePieces.Write(result, e, _name, null, _settings.Cookie);
 
@@ -59,7 +59,7 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
         try
         {
             var contract = e.Exchange.Host.Json.For<T>();
-            return JsonSerializer.Deserialize(seal.Json, contract) is { } value && IsWhole(value, contract)
+            return JsonSerializer.Deserialize(seal.Json, contract) is { } value && Gap(value, contract) is null
                 ? new(seal, value)
                 : null;
         }
@@ -71,9 +71,13 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
     }
 
     // One sealed before its type gained a member would otherwise show null where the type promises none.
-    private static bool IsWhole(T value, JsonTypeInfo<T> contract) => contract.Properties
+    private static string? Gap(T value, JsonTypeInfo<T> contract) => contract.Properties
         .Where(member => !member.IsGetNullable && (member.Set is not null || member.AssociatedParameter is not null))
-        .All(member => member.Get is null || member.Get(value) is not null);
+        .FirstOrDefault(member => member.Get is not null && member.Get(value) is null)?.Name;
+
+    private static byte[] Serialise(T value, JsonTypeInfo<T> contract) => Gap(value, contract) is { } name
+        ? throw new ArgumentException($"The session's '{name}' is null, which its type does not allow.", nameof(value))
+        : JsonSerializer.SerializeToUtf8Bytes(value, contract);
 
     private Result Seal(Result result, Event e, DateTimeOffset started, byte[] json)
     {

@@ -20,6 +20,9 @@ public class Input<T>
     /// </summary>
     internal bool IsAsSent { get; init; }
 
+    /// <summary>Whether a null value means only that it was left out, and so has nothing to check.</summary>
+    internal bool IsOptional { get; init; }
+
     private InputSource Source => Descriptions is [var first, ..] ? first.Source : InputSource.Json;
 
     private string Name => Descriptions is [var only] ? only.Name : "";
@@ -39,7 +42,7 @@ public class Input<T>
     /// Turns the value into another. The format, overflow and argument exceptions that parsers throw become a 400.
     /// </summary>
     public Input<TResult> Map<TResult>(Func<T, TResult> map) =>
-        Then<TResult>(isAsSent: false, (parsed, _) => new(TryMap(parsed, map)));
+        Then<TResult>(isSameValue: false, (parsed, _) => new(TryMap(parsed, map)));
 
     /// <summary>Refuses a value that does not meet a condition.</summary>
     /// <param name="condition">The condition.</param>
@@ -53,10 +56,11 @@ public class Input<T>
 
     /// <summary>Refuses a value in which a validator finds faults, each a member's name and a message.</summary>
     public Input<T> Validate(Func<T, Event, ValueTask<IEnumerable<(string Name, string Message)>>> validator) =>
-        Then<T>(IsAsSent, async (parsed, e) =>
+        Then<T>(isSameValue: true, async (parsed, e) =>
         {
-            // An optional input that was left out has nothing to check.
-            var faults = parsed is { IsAbsent: true, Value: null } ? [] : await validator(parsed.Value, e);
+            var faults = IsOptional && parsed is { IsAbsent: true, Value: null }
+                ? []
+                : await validator(parsed.Value, e);
             return new(parsed.Value, [.. faults.Select(fault => InputError.At(Source, fault.Name, fault.Message))]);
         });
 
@@ -64,17 +68,25 @@ public class Input<T>
     public Input<T> Describe(string description) =>
         new([.. Descriptions.Select(input => input with { Description = description })], ParseAsync)
         {
-            IsAsSent = IsAsSent
+            IsAsSent = IsAsSent,
+            IsOptional = IsOptional,
         };
 
-    internal Input<TResult> Or<TResult>(TResult fallback, Func<T, TResult> map) => new(
-        [.. Descriptions.Select(input => input with { IsRequired = false, Default = IsAsSent ? fallback : null })],
-        async e => await ParseAsync(e) switch
+    internal Input<TResult> Or<TResult>(TResult fallback, Func<T, TResult> map)
+    {
+        var shown = IsAsSent ? (object?)fallback : null;
+        return new([.. Descriptions.Select(input => input with { IsRequired = false, Default = shown })], ReadAsync)
+        {
+            IsOptional = true,
+        };
+
+        async ValueTask<Parsed<TResult>> ReadAsync(Event e) => await ParseAsync(e) switch
         {
             { IsAbsent: true } => new Parsed<TResult>(fallback, [], IsAbsent: true),
             { IsValid: true } parsed => map(parsed.Value),
             var parsed => parsed.As<TResult>(),
-        });
+        };
+    }
 
     private Parsed<TResult> TryMap<TResult>(Parsed<T> parsed, Func<T, TResult> map)
     {
@@ -89,9 +101,13 @@ public class Input<T>
         }
     }
 
-    private Input<TResult> Then<TResult>(bool isAsSent, Func<Parsed<T>, Event, ValueTask<Parsed<TResult>>> next)
+    private Input<TResult> Then<TResult>(bool isSameValue, Func<Parsed<T>, Event, ValueTask<Parsed<TResult>>> next)
     {
-        return new(Descriptions, ReadAsync) { IsAsSent = isAsSent };
+        return new(Descriptions, ReadAsync)
+        {
+            IsAsSent = isSameValue && IsAsSent,
+            IsOptional = isSameValue && IsOptional,
+        };
 
         async ValueTask<Parsed<TResult>> ReadAsync(Event e) => await ParseAsync(e) switch
         {

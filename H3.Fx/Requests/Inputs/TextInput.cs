@@ -14,7 +14,7 @@ public sealed class TextInput<T> : Input<T>
                 IsRequired = !MayBeAbsent(source)
             }],
             async e => Parse(source, name, parser, await texts(e) is [var first, ..] ? first : null)) =>
-        (_texts, _parser, IsAsSent) = (texts, parser, true);
+        (_texts, _parser, IsAsSent, IsOptional) = (texts, parser, true, MayBeAbsent(source));
 
     /// <summary>
     /// Every value with the name, in order; for a header, also those between commas. It may be empty.

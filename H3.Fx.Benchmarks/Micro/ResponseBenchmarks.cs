@@ -13,6 +13,8 @@ public class ResponseBenchmarks
     private readonly RequestDelegate _app =
         H3FxServer.App.ToRequestDelegate(new ServiceCollection().BuildServiceProvider());
     private readonly DefaultHttpContext _http = new() { Request = { Method = "GET" } };
+    private readonly Func<IAsyncEnumerable<byte[]>> _chunks = Sources.Chunks;
+    private readonly Func<IAsyncEnumerable<Tick>> _yielding = Sources.Yielding;
 
     public ResponseBenchmarks() => _http.Features.Set<IHttpResponseBodyFeature>(new Discard());
 
@@ -36,10 +38,10 @@ public class ResponseBenchmarks
 
     // What the sources cost with no response at all: the floor for the two above.
     [Benchmark(OperationsPerInvoke = Sources.Count)]
-    public Task ChunkSourceAlone() => Sources.Chunks().CountAsync().AsTask();
+    public Task ChunkSourceAlone() => _chunks().CountAsync().AsTask();
 
     [Benchmark(OperationsPerInvoke = Sources.Count)]
-    public Task YieldingSourceAlone() => Sources.Yielding().CountAsync().AsTask();
+    public Task YieldingSourceAlone() => _yielding().CountAsync().AsTask();
 
     private Task ServeAsync(string path)
     {

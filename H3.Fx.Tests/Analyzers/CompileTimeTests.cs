@@ -20,4 +20,13 @@ public class CompileTimeTests
     [InlineData("""_ = Result.Html($"<p>constant</p>");""", null)]
     public async Task Mistakes_are_errors_with_default_settings(string statement, string? error) =>
         Assert.Equal(error, (await Compiler.ErrorsAsync($"var app = new App(); {statement}")).SingleOrDefault()?.Id);
+
+    [Theory]
+    [InlineData("""_ = new App().Get("/", [Authorize] (Event e) => "");""", "H3FX002")]
+    [InlineData("""_ = new App().Get("/", From.Event, H); [Authorize] Result H(Event e) => "";""", "H3FX002")]
+    [InlineData("""Handler handler = [Authorize] async (Event e) => "";""", "H3FX002")]
+    [InlineData("""Func<int> unrelated = [Authorize] () => 1;""", null)]
+    public async Task Authorize_on_a_handler_is_an_error(string statement, string? error) => Assert.Equal(
+        error,
+        (await Compiler.ErrorsAsync($"using Microsoft.AspNetCore.Authorization; {statement}")).SingleOrDefault()?.Id);
 }

@@ -1,6 +1,8 @@
 using System.Security.Claims;
 using Microsoft.AspNetCore.Authorization;
+using Microsoft.AspNetCore.Authorization.Infrastructure;
 using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.OutputCaching;
 using Microsoft.AspNetCore.RateLimiting;
 using Microsoft.Extensions.DependencyInjection;
 
@@ -21,7 +23,7 @@ public class RouteAttributeTests
         .Get("/free", _ => "free")
         .Get("/call", async e => await e.CallAsync("/once") switch
         {
-            Result.Content content => $"got {content.Text}",
+            Result.Content { Status: 200 } content => $"got {content.Text}",
             var other => $"refused with {other.Status}",
         });
 
@@ -33,6 +35,11 @@ public class RouteAttributeTests
     [InlineData("/staff/door", null, 200)]
     [InlineData("/scoped/open", null, 200)]
     [InlineData("/scoped/declined", null, 401)]
+    [InlineData("/strict/open", null, 401)]
+    [InlineData("/policy", null, 401)]
+    [InlineData("/policy", "admin", 200)]
+    [InlineData("/requirement", "guest", 403)]
+    [InlineData("/requirement", "admin", 200)]
     public async Task Authorize_and_AllowAnonymous_are_obeyed(string path, string? role, int status)
     {
         var user = new ClaimsPrincipal(role is null ? new() : new ClaimsIdentity([new(ClaimTypes.Role, role)], "test"));
@@ -44,7 +51,11 @@ public class RouteAttributeTests
             .Use(Middleware.MapEvent(e => e.WithUser(user)))
             .Get("/members", _ => "").WithMetadata(new AuthorizeAttribute())
             .Mount("/staff", staff).WithMetadata(new AuthorizeAttribute { Roles = "admin" })
-            .Use("/scoped", Middleware.Authorize())
+            .Get("/policy", _ => "").WithMetadata(new AuthorizationPolicyBuilder().RequireRole("admin").Build())
+            .Get("/requirement", _ => "").WithMetadata(new AdminAttribute())
+            .Use("/strict", Middleware.Authorize())
+            .Get("/strict/open", _ => "").WithMetadata(new AllowAnonymousAttribute())
+            .Use("/scoped", Middleware.Authorize().When(e => e.Route?.GetMetadata<IAllowAnonymous>() is null))
             .Get("/scoped/open", _ => "").WithMetadata(new AllowAnonymousAttribute())
             .Get("/scoped/declined", _ => Result.Pass()).WithMetadata(new AllowAnonymousAttribute())
             .Get("/scoped/:secret", _ => "");
@@ -72,5 +83,37 @@ public class RouteAttributeTests
 
         Assert.Equal("got once", await client.GetStringAsync("/call"));
         Assert.Equal("refused with 429", await client.GetStringAsync("/call"));
+    }
+
+    [Fact]
+    public async Task A_sub_request_reads_the_output_cache_and_never_spoils_it()
+    {
+        var count = 0;
+        using var client = new App()
+            .WithServices(services => services.AddOutputCache())
+            .Use(Middleware.AspNet(web => web.UseOutputCache()))
+            .Get("/price", _ => $"{++count}").WithMetadata(new OutputCacheAttribute())
+            .Get("/page", e => e.CallAsync("/price"))
+            .CreateClient(Logs.Silence);
+
+        Assert.Equal("1", await client.GetStringAsync("/page"));
+        Assert.Equal("2", await client.GetStringAsync("/price"));
+        await UntilCachedAsync();
+        Assert.Equal($"{count}", await client.GetStringAsync("/page"));
+
+        // The cache stores a response after it has been sent.
+        async Task UntilCachedAsync()
+        {
+            while ((await client.AskAsync("/price"))["Age"] is null)
+            {
+                Assert.InRange(count, 2, 1000);
+            }
+        }
+    }
+
+    private sealed class AdminAttribute : AuthorizeAttribute, IAuthorizationRequirementData
+    {
+        public IEnumerable<IAuthorizationRequirement> GetRequirements() =>
+            [new RolesAuthorizationRequirement(["admin"])];
     }
 }

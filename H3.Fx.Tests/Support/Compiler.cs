@@ -28,7 +28,7 @@ internal static class Compiler
             isProgram ? OutputKind.ConsoleApplication : OutputKind.DynamicallyLinkedLibrary,
             nullableContextOptions: NullableContextOptions.Enable);
         var diagnostics = await CSharpCompilation.Create("User", trees, References, options)
-            .WithAnalyzers([new DiscardedValueAnalyzer()])
+            .WithAnalyzers([new DiscardedValueAnalyzer(), new HandlerAttributeAnalyzer()])
             .GetAllDiagnosticsAsync();
         return [.. diagnostics.Where(diagnostic => diagnostic.Severity == DiagnosticSeverity.Error)];
     }

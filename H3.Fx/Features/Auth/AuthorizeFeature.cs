@@ -14,39 +14,47 @@ public static class AuthorizeFeature
     {
         /// <summary>
         /// Lets in the users who meet a named policy, or by default any who are signed in. The others get the
-        /// authentication scheme's challenge or refusal, or with no scheme a plain 401 or 403. A route with an
-        /// <see cref="AllowAnonymousAttribute"/> in its metadata is open to all.
+        /// authentication scheme's challenge or refusal, or with no scheme a plain 401 or 403.
         /// </summary>
         public static Middleware Authorize(string? policyName = null) =>
-            Guard([new AuthorizeAttribute { Policy = policyName }]);
+            Guard([new AuthorizeAttribute { Policy = policyName }], []);
     }
 
-    /// <summary>The route's handler behind its own attributes, since an unenforced one would leave it open.</summary>
-    internal static Handler GuardedHandler(RouteInfo route) =>
-        route.Metadata.OfType<IAuthorizeData>().ToArray() is [_, ..] demands
-            ? Guard(demands)(route.Handler)
-            : route.Handler;
-
-    private static Middleware Guard(IAuthorizeData[] demands) => Middleware.From(async (e, next) =>
+    /// <summary>The route's handler behind what its metadata demands, all that ASP.NET Core would enforce.</summary>
+    internal static Handler GuardedHandler(RouteInfo route)
     {
-        if (e.Route?.GetMetadata<IAllowAnonymous>() is not null)
-        {
-            return await next(e);
-        }
+        var demands = route.Metadata.OfType<IAuthorizeData>().ToArray();
+        var own = route.Metadata.OfType<IAuthorizationRequirementData>()
+            .SelectMany(data => data.GetRequirements())
+            .Select(requirement => new AuthorizationPolicy([requirement], []))
+            .Concat(route.Metadata.OfType<AuthorizationPolicy>())
+            .ToArray();
+        var isOpen = (demands is [] && own is []) || route.GetMetadata<IAllowAnonymous>() is not null;
+        return isOpen ? route.Handler : Guard(demands, own)(route.Handler);
+    }
 
+    private static Middleware Guard(IAuthorizeData[] demands, AuthorizationPolicy[] own) => next => async e =>
+    {
         if (e.Services.GetService<IAuthorizationPolicyProvider>() is not { } policies)
         {
-            return demands.Any(demand => (demand.Policy ?? demand.Roles ?? demand.AuthenticationSchemes) is not null)
+            return own is not [] || demands.Any(IsSpecific)
                 ? throw new InvalidOperationException("Policies and roles need services.AddAuthorization().")
-                : IsSignedIn(e) ? await next(e)
+                : IsSignedIn(e) ? await Boundary.Call(next, e)
                 : await RefusalAsync(e, []);
         }
 
-        var policy = (await AuthorizationPolicy.CombineAsync(policies, demands))!;
+        // Combined apart, since a bare attribute beside a policy would no longer stand for the default one.
+        var named = demands is [] ? null : await AuthorizationPolicy.CombineAsync(policies, demands);
+        var policy = AuthorizationPolicy.Combine(named is null ? own : [named, .. own]);
         e = policy.AuthenticationSchemes is [] ? e : await AuthenticateAsync(e, policy);
         var verdict = await e.Services.GetRequiredService<IAuthorizationService>().AuthorizeAsync(e.User, e, policy);
-        return verdict.Succeeded ? await next(e) : await RefusalAsync(e, [.. policy.AuthenticationSchemes]);
-    });
+        return verdict.Succeeded
+            ? await Boundary.Call(next, e)
+            : await RefusalAsync(e, [.. policy.AuthenticationSchemes]);
+    };
+
+    private static bool IsSpecific(IAuthorizeData demand) =>
+        (demand.Policy ?? demand.Roles ?? demand.AuthenticationSchemes) is not null;
 
     private static bool IsSignedIn(Event e) => e.User.Identities.Any(identity => identity.IsAuthenticated);
 

@@ -50,39 +50,4 @@ public static class AspNetMiddleware
             http.SetEndpoint(outer);
         }
     }
-
-    /// <summary>
-    /// A sub-request's caller wants the result itself, so the middleware runs at once and the result is kept, not sent.
-    /// </summary>
-    private sealed class SubRequestCall(Event e) : INativeCall
-    {
-        private Result? _result;
-
-        public Event Event => e;
-
-        public static async ValueTask<Result> RunAsync(Event e, RequestDelegate pipeline)
-        {
-            var (call, http) = (new SubRequestCall(e), e.Exchange.Read(static http => http));
-            var outer = http.Features.Get<INativeCall>();
-            http.Features.Set<INativeCall>(call);
-            try
-            {
-                await pipeline(http);
-            }
-            finally
-            {
-                http.Features.Set(outer);
-            }
-
-            // Where the middleware answered by itself, as a rate limiter does, the caller gets its status.
-            return call._result ?? http.Response switch
-            {
-                { StatusCode: >= 400 and var status } => Result.Error(status),
-                { Headers.Location: [{ } location] } => Result.Redirect(location),
-                _ => throw new InvalidOperationException("Classic middleware cannot answer a sub-request with a body."),
-            };
-        }
-
-        public Task SendAsync(Result result) => Task.FromResult(_result = result);
-    }
 }

@@ -45,7 +45,7 @@ internal static class Throughput
         {
             foreach (var (index, server) in servers.Index().Where(server => bodies[server.Index] is not null))
             {
-                var rate = await Wrk.RequestsPerSecondAsync(server.Url, workload, seconds: 1);
+                var rate = await Wrk.RequestsPerSecondAsync(server.Url, workload);
                 rates[index].AddRange(round < 0 ? [] : [rate]);
             }
         }

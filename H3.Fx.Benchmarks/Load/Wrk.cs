@@ -6,12 +6,12 @@ namespace H3.Fx.Benchmarks;
 /// <summary>Runs wrk on core 1.</summary>
 internal static partial class Wrk
 {
-    public static async Task<double> RequestsPerSecondAsync(Uri server, Workload workload, int seconds)
+    public static async Task<double> RequestsPerSecondAsync(Uri server, Workload workload)
     {
         string[] body = workload.Body is { } json ? [json] : [];
         string[] arguments =
         [
-            "-c", "1", "wrk", "-t1", $"-c{workload.Connections}", $"-d{seconds}s", "--timeout", "30s",
+            "-c", "1", "wrk", "-t1", $"-c{workload.Connections}", $"-d{workload.Seconds}s", "--timeout", "30s",
             "-s", Path.Combine(AppContext.BaseDirectory, "Load", "pipeline.lua"),
             new Uri(server, workload.Path).ToString(), "--", $"{workload.Depth}", .. body,
         ];

@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 
 namespace H3.Fx.Interpreter;
@@ -28,6 +29,7 @@ internal sealed class Pump(ItemSource source, Transfer transfer, Exchange exchan
         }
     }
 
+    [SuppressMessage("Reliability", "CA2012", Justification = "Each read is awaited once, by the loop's condition.")]
     private async Task<bool> CopyAsync(CancellationToken cancellationToken)
     {
         if (transfer.IsOver)
@@ -41,70 +43,81 @@ internal sealed class Pump(ItemSource source, Transfer transfer, Exchange exchan
 
         // Looking for a context to return to at every wait shows in profiles, and a server has none.
         var hasContext = SynchronizationContext.Current is not null;
-        var (offer, next) = CopyReady(reader);
-        while (true)
+        var next = Read(reader);
+        while (await next.ConfigureAwait(hasContext))
         {
-            switch (offer)
+            Prepare(reader);
+            var offer = CopyReady(reader, out next);
+            while (offer != Offer.Taken)
             {
-                case Offer.Taken when await next.ConfigureAwait(hasContext):
-                    offer = OfferCurrent(reader);
-                    break;
-                case Offer.Taken:
-                    return true;
-                case Offer.Later when await transfer.WaitForRoomAsync():
-                    offer = transfer.Write(reader, _prepared);
-                    break;
-                case Offer.TakenAndFull when await transfer.WaitForRoomAsync():
-                    offer = Offer.Taken;
-                    break;
-                default:
+                if (offer == Offer.Refused || !await transfer.WaitForRoomAsync())
+                {
                     return false;
-            }
+                }
 
-            if (offer == Offer.Taken)
-            {
-                (offer, next) = CopyReady(reader);
+                if (offer == Offer.TakenAndFull)
+                {
+                    next = Read(reader);
+                    break;
+                }
+
+                offer = CopyReady(reader, out next);
             }
         }
+
+        return true;
     }
 
     /// <summary>
-    /// Copies items for as long as nothing has to be awaited, outside the state machine and its fields. If the last
-    /// was simply taken, it also gives the read that has yet to be awaited.
+    /// Offers the current item, and further ones for as long as nothing has to be awaited, outside the state machine
+    /// and its fields. If the last was simply taken, it also gives the read that has yet to be awaited.
     /// </summary>
-    private (Offer Last, ValueTask<bool> Next) CopyReady(ItemReader reader)
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private Offer CopyReady(ItemReader reader, out ValueTask<bool> next)
     {
-        while (true)
+        Offer offer;
+        while ((offer = transfer.Write(reader, _prepared)) == Offer.Taken)
         {
             _prepared?.Clear();
-            var next = reader.MoveNextAsync();
-            if (!next.IsCompleted)
+            var read = reader.MoveNextAsync();
+            if (!read.IsCompleted)
             {
                 transfer.SourceIsWaiting();
-                return (Offer.Taken, next);
+                next = read;
+                return offer;
             }
 
-            if (!next.Result)
+            if (!read.Result)
             {
-                return (Offer.Taken, new(false));
+                next = new(false);
+                return offer;
             }
 
-            if (OfferCurrent(reader) is not Offer.Taken and var offer)
-            {
-                return (offer, default);
-            }
+            Prepare(reader);
         }
+
+        next = default;
+        return offer;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Offer OfferCurrent(ItemReader reader)
+    private ValueTask<bool> Read(ItemReader reader)
+    {
+        _prepared?.Clear();
+        var read = reader.MoveNextAsync();
+        if (!read.IsCompleted)
+        {
+            transfer.SourceIsWaiting();
+        }
+
+        return read;
+    }
+
+    private void Prepare(ItemReader reader)
     {
         if (_prepared is not null)
         {
             reader.WriteCurrent(_prepared);
         }
-
-        return transfer.Write(reader, _prepared);
     }
 
     private async Task<bool> DisposeAsync()

@@ -114,24 +114,49 @@ internal abstract class FlatMember<T>(byte[] prefix)
 
     private sealed class Text(byte[] prefix, Func<T, string?> get, JavaScriptEncoder encoder) : FlatMember<T>(prefix)
     {
+        // Up to here one loop that checks and copies beats two vectorised calls.
+        private const int ShortText = 12;
+
+        private readonly bool[] _isVerbatim = [.. Enumerable.Range(0, 128).Select(code => IsVerbatim(code, encoder))];
+
         private readonly SearchValues<char> _verbatim = SearchValues.Create(
-            [.. Enumerable.Range(' ', '~' - ' ' + 1)
-                .Where(code => !encoder.WillEncode(code))
-                .Select(code => (char)code)]);
+            [.. Enumerable.Range(0, 128).Where(code => IsVerbatim(code, encoder)).Select(code => (char)code)]);
 
         public override void Write(T owner, ItemOutput output, Utf8JsonWriter json)
         {
             var text = get(owner);
-            if (text is null || text.AsSpan().ContainsAnyExcept(_verbatim))
+            if (text is not null && Begin(output, text.Length + 2) is var span && TryCopy(text, span[1..]))
             {
-                WriteWith(output, json, text, static (json, text) => json.WriteStringValue(text));
+                span[0] = span[text.Length + 1] = (byte)'"';
+                End(output, text.Length + 2);
                 return;
             }
 
-            var span = Begin(output, text.Length + 2);
-            span[0] = span[text.Length + 1] = (byte)'"';
-            Ascii.FromUtf16(text, span[1..], out _);
-            End(output, text.Length + 2);
+            WriteWith(output, json, text, static (json, text) => json.WriteStringValue(text));
+        }
+
+        private static bool IsVerbatim(int code, JavaScriptEncoder encoder) =>
+            code is >= ' ' and <= '~' && !encoder.WillEncode(code);
+
+        private bool TryCopy(string text, Span<byte> bytes)
+        {
+            if (text.Length > ShortText)
+            {
+                return !text.AsSpan().ContainsAnyExcept(_verbatim)
+                    && Ascii.FromUtf16(text, bytes, out _) == OperationStatus.Done;
+            }
+
+            for (var i = 0; i < text.Length; i++)
+            {
+                if (text[i] >= _isVerbatim.Length || !_isVerbatim[text[i]])
+                {
+                    return false;
+                }
+
+                bytes[i] = (byte)text[i];
+            }
+
+            return true;
         }
     }
 }

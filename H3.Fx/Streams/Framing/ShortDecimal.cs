@@ -25,8 +25,9 @@ internal static class ShortDecimal
             text[length++] = (byte)'-';
         }
 
-        var (whole, fraction) = Math.DivRem((long)scaled, Scale);
-        Utf8Formatter.TryFormat((int)whole, text[length..], out var digits);
+        var whole = (uint)double.ConvertToIntegerNative<int>(size);
+        var fraction = (uint)(double.ConvertToIntegerNative<long>(scaled) - (whole * (long)Scale));
+        Utf8Formatter.TryFormat(whole, text[length..], out var digits);
         length += digits;
         if (fraction > 0)
         {

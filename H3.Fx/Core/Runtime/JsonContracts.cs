@@ -39,6 +39,10 @@ internal sealed partial class JsonContracts
     public static bool IsOpenEnded(JsonTypeInfo contract) =>
         contract is { Type.IsSealed: false, Kind: JsonTypeInfoKind.Object, PolymorphismOptions: null };
 
+    /// <summary>The members that are read from JSON and can be got back. A computed one may throw on a gap.</summary>
+    public static IEnumerable<JsonPropertyInfo> StoredMembers(JsonTypeInfo contract) => contract.Properties
+        .Where(member => member.Get is not null && (member.Set is not null || member.AssociatedParameter is not null));
+
     public JsonTypeInfo<T> For<T>() => (JsonTypeInfo<T>)For(typeof(T));
 
     public FlatJson<T>? Flat<T>() =>

@@ -71,9 +71,8 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
     }
 
     // One sealed before its type gained a member would otherwise show null where the type promises none.
-    private static string? Gap(T value, JsonTypeInfo<T> contract) => contract.Properties
-        .Where(member => !member.IsGetNullable && (member.Set is not null || member.AssociatedParameter is not null))
-        .FirstOrDefault(member => member.Get is not null && member.Get(value) is null)?.Name;
+    private static string? Gap(T value, JsonTypeInfo<T> contract) => JsonContracts.StoredMembers(contract)
+        .FirstOrDefault(member => !member.IsGetNullable && member.Get!(value) is null)?.Name;
 
     private static byte[] Serialise(T value, JsonTypeInfo<T> contract) => Gap(value, contract) is { } name
         ? throw new ArgumentException($"The session's '{name}' is null, which its type does not allow.", nameof(value))

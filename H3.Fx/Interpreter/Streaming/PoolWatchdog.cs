@@ -31,8 +31,9 @@ internal static class PoolWatchdog
     {
         while (true)
         {
-            var (completed, cpu) = (ThreadPool.CompletedWorkItemCount, Environment.CpuUsage.TotalTime);
+            var completed = ThreadPool.CompletedWorkItemCount;
             var hadWork = ThreadPool.PendingWorkItemCount > 0;
+            var cpu = hadWork ? Environment.CpuUsage.TotalTime : default;
             Thread.Sleep(Interval);
             if (hadWork && completed == ThreadPool.CompletedWorkItemCount)
             {

@@ -78,6 +78,7 @@ internal sealed class Pump(ItemSource source, Transfer transfer, Exchange exchan
         Offer offer;
         while ((offer = transfer.Write(reader, _prepared)) == Offer.Taken)
         {
+            // Read, spelt out: calling it would mean asking twice whether the read has completed.
             _prepared?.Clear();
             var read = reader.MoveNextAsync();
             if (!read.IsCompleted)

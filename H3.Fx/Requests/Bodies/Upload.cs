@@ -127,7 +127,11 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         long limit, [EnumeratorCancellation] CancellationToken cancellationToken)
     {
         exchange.Own(this);
-        var declared = exchange.Read(TakeOverLimit);
+        var declared = exchange.Read(static http =>
+        {
+            LiftServerLimit(http);
+            return http.Request.ContentLength;
+        });
         if (declared > limit)
         {
             throw TooLarge(limit);
@@ -140,13 +144,6 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
             total += chunk.Length;
             yield return total <= limit ? chunk : throw TooLarge(limit);
         }
-    }
-
-    /// <summary>Lifts the server's limit and gives the declared length.</summary>
-    private static long? TakeOverLimit(HttpContext http)
-    {
-        LiftServerLimit(http);
-        return http.Request.ContentLength;
     }
 
     /// <summary>

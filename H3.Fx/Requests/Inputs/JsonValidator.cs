@@ -102,9 +102,7 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e)
 
     private IEnumerable<Node> Members(object owner, JsonTypeInfo contract, string path)
     {
-        // A computed property is not the client's doing, and may throw on what the client left out.
-        foreach (var property in contract.Properties.Where(
-            p => p.Get is not null && (p.Set is not null || p.AssociatedParameter is not null)))
+        foreach (var property in JsonContracts.StoredMembers(contract))
         {
             var (at, value) = (Join(path, property.Name), property.Get!(owner));
             if (value is null && !property.IsGetNullable)

@@ -53,7 +53,7 @@ internal sealed class SseItemFraming<T>(JsonContracts contracts) : Framing<SseIt
 
     public override void Write(SseItem<T> item, ItemOutput output)
     {
-        SseFields.WriteLine("event: "u8, item.EventType is SseParser.EventTypeDefault ? null : item.EventType, output);
+        SseFields.WriteLine("event: "u8, SseFields.EventName(item.EventType), output);
         _data.Write(item.Data, output);
         SseFields.WriteIdAndRetry(item.EventId, item.ReconnectionInterval, output);
         output.Write("\n"u8);
@@ -85,6 +85,9 @@ internal sealed class SseData<T>(JsonContracts contracts)
 internal static class SseFields
 {
     public static ReadOnlySpan<byte> Heartbeat => ": keep-alive\n\n"u8;
+
+    /// <summary>The name to send for an <see cref="SseItem{T}"/>'s type, which is "message" if it has none.</summary>
+    public static string? EventName(string? type) => type is SseParser.EventTypeDefault ? null : type;
 
     public static void WriteLines(ReadOnlySpan<byte> field, ReadOnlySpan<char> text, ItemOutput output)
     {

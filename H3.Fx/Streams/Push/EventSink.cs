@@ -50,7 +50,7 @@ public sealed class EventSink
     /// <summary>Sends an item's data with its event name, id and retry time.</summary>
     public Task<bool> PushAsync<T>(SseItem<T> item) => PushAsync(new SseMessage(item.Data)
     {
-        Event = item.EventType is SseParser.EventTypeDefault ? null : item.EventType,
+        Event = SseFields.EventName(item.EventType),
         Id = item.EventId,
         Retry = item.ReconnectionInterval,
     });

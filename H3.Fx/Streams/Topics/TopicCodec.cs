@@ -1,4 +1,3 @@
-using System.Net.ServerSentEvents;
 using System.Text;
 using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
@@ -31,7 +30,7 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     {
         SseMessage message => new(Encode(message.Data ?? "", typeof(object)), eventName ?? message.Event, sender),
         _ when SseItems<T>.DataType is not null && SseItems<T>.Split(value) is var (data, name) =>
-            new(Encode(data, DataType), eventName ?? (name is SseParser.EventTypeDefault ? null : name), sender),
+            new(Encode(data, DataType), eventName ?? SseFields.EventName(name), sender),
         _ => new(Encode(value, DataType), eventName, sender),
     };
 

@@ -11,7 +11,7 @@ namespace H3.Fx.Analyzers;
 public sealed class DiscardedValueAnalyzer : DiagnosticAnalyzer
 {
     private static readonly ImmutableHashSet<string> ImmutableTypes =
-        ImmutableHashSet.Create("App", "Event", "Handler", "JsonRpc", "Middleware", "Result");
+        ImmutableHashSet.Create("App", "Event", "Handler", "JsonRpcService", "Middleware", "Result");
 
     private static readonly DiagnosticDescriptor Rule = new(
         id: "H3FX001",

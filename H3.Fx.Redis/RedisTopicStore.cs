@@ -45,7 +45,7 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
         var mark = Random.Shared.NextInt64();
 
         // One more than a node may lag by, so that the entry it saw last is still there to be compared.
-        RedisValue[] arguments = [options.Retained + 1, mark, .. EntryFormat.Write(message)];
+        RedisValue[] arguments = [options.RetainedMessages + 1, mark, .. EntryFormat.Write(message)];
         var reply = await RunAsync(Operation.Append, Scripts.Append, keys, [.. Opening(key, options), .. arguments])
             .ConfigureAwait(false);
         var position = new TopicPosition((string)reply[0]!, (long)reply[1]);

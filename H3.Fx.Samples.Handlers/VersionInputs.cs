@@ -16,7 +16,7 @@ public static class VersionInputs
         public static Input<int> Version() => new([IfMatch], e => new(Parse(e.Headers[IfMatch.Name])));
     }
 
-    private static Parsed<int> Parse(string? tag) => tag switch
+    private static ParsedInput<int> Parse(string? tag) => tag switch
     {
         null => IfMatch.Absent<int>(),
         ['"', .. var digits, '"'] when int.TryParse(digits, NumberStyles.None, null, out var version) => version,

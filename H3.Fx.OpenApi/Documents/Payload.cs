@@ -10,7 +10,7 @@ namespace H3.Fx.OpenApi;
 /// <param name="Describe">Describes the body or, for a sequence, each item.</param>
 /// <param name="IsSequence">Whether it is a stream of items.</param>
 internal sealed record Payload(string ContentType, Func<JsonSchemas, IOpenApiSchema> Describe, bool IsSequence = false)
-    : IDocumentation
+    : IDescriptiveMetadata
 {
     public static Payload Problem { get; } = new(MediaTypeNames.Application.ProblemJson, ProblemSchemas.General);
 

@@ -14,7 +14,8 @@ internal static partial class UpstreamUrl
     public static Uri For(Uri target, Event e, ProxyOptions options)
     {
         // The client's spelling has the same segments as the path that routes and guards saw.
-        var (path, query) = e.RawTarget.Split('?', 2) is [var before, var after] ? (before, after) : (e.RawTarget, "");
+        var sent = e.RawPathAndQuery;
+        var (path, query) = sent.Split('?', 2) is [var before, var after] ? (before, after) : (sent, "");
         var stripped = PrefixOf(e.Path, options.StripPrefix).Count(c => c == '/');
         var rest = string.Concat(path.Split('/').Skip(stripped + 1).Select(segment => $"/{segment}"));
         return Join(target, options.Path ?? rest, options.Query ?? query);

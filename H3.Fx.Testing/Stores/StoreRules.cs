@@ -13,7 +13,7 @@ internal static class StoreRules
         ("A message is read as it was appended: its bytes, its event and its sender.", ContentAsync),
         ("Keys that differ in any way are different topics.", KeysAsync),
         ("With no position, or one of another epoch, a read starts with the last Replay messages.", ReplayAsync),
-        ("The last Retained messages are kept.", RetentionAsync),
+        ("The last RetainedMessages messages are kept.", RetentionAsync),
         ("A read after a position that is gone or not yet reached has true numbers, so a loss shows.", LossAsync),
         ("An append wakes every watcher of its topic, on every node, even one that has just begun.", WakeAsync),
         ("Disposing a watch ends its wake-ups, and no others.", UnwatchAsync),

@@ -142,7 +142,7 @@ public class CachePrivacyTests : CacheTest
     [Fact]
     public async Task Metadata_is_ignored_only_if_asked_and_two_uses_share_nothing()
     {
-        var cache = Middleware.Cache(Minute, new() { IgnoreMetadata = true });
+        var cache = Middleware.Cache(Minute, new() { IncludeRoutesWithMetadata = true });
         var inner = cache.Then(_ => Result.Text($"inner {Run()}")).When(e => e.Headers["Inner"] is not null);
         await using var site = await Site.StartAsync(
             new App().Get("/", inner.OrElse(cache.Then(_ => Result.Text("outer")))).WithMetadata("any"));

@@ -12,7 +12,7 @@ public sealed partial class JsonRpcTests : IDisposable
     private readonly ConcurrentQueue<string> _notes = new();
     private readonly Logs _logs = new();
 
-    private JsonRpc Rpc => new JsonRpc { MaxBatch = 6 }
+    private JsonRpcService Rpc => new JsonRpcService { MaxBatch = 6 }
         .Method("divide", (Division d, Event _) => d.Dividend / d.Divisor)
         .Method("total", (int[] numbers, Event _) => Task.FromResult(numbers.Sum()))
         .Method("greet", (Greeting g, Event _) => $"{g.Word} {g.Name}")
@@ -167,7 +167,7 @@ public sealed partial class JsonRpcTests : IDisposable
     [Fact]
     public async Task It_uses_the_apps_json_options_and_needs_no_reflection()
     {
-        var app = Serve(new JsonRpc().Method("same", (Person person, Event _) => person))
+        var app = Serve(new JsonRpcService().Method("same", (Person person, Event _) => person))
             .WithJson(RpcContracts.Default)
             .WithServices(services => services.Configure<JsonOptions>(json =>
             {
@@ -187,7 +187,7 @@ public sealed partial class JsonRpcTests : IDisposable
     public async Task A_socket_message_owns_its_resources_and_is_cancelled_when_the_client_drops()
     {
         var (owned, started, cancelled) = (new MemoryStream(), new Once(), new Once());
-        var rpc = new JsonRpc()
+        var rpc = new JsonRpcService()
             .Method("own", e => e.Own(owned).CanRead)
             .Method("wait", async e =>
             {
@@ -215,7 +215,7 @@ public sealed partial class JsonRpcTests : IDisposable
     [Fact]
     public async Task A_service_is_a_value_and_refuses_mistakes_at_once()
     {
-        var empty = new JsonRpc();
+        var empty = new JsonRpcService();
         var one = empty.Method("a", _ => 1);
 
         Assert.Equal("1!-32601", Summary((await PostAsync(empty, Call("a"))).Json));
@@ -223,18 +223,19 @@ public sealed partial class JsonRpcTests : IDisposable
         Assert.Throws<ArgumentException>(() => one.Method("rpc.a", _ => 2));
         Assert.Throws<ArgumentException>(() => one.Method("b", _ => ValueTask.FromResult(2)));
         Assert.Throws<ArgumentException>(() => one.Method("b", _ => Result.Json(2)));
-        Assert.Throws<ArgumentOutOfRangeException>(() => new JsonRpc { MaxBatch = 0 });
+        Assert.Throws<ArgumentOutOfRangeException>(() => new JsonRpcService { MaxBatch = 0 });
         Assert.Equal(
             "H3FX001",
-            Assert.Single(await Compiler.ErrorsAsync("var rpc = new JsonRpc(); rpc.Method(\"a\", _ => 1);")).Id);
+            Assert.Single(await Compiler.ErrorsAsync("var rpc = new JsonRpcService(); rpc.Method(\"a\", _ => 1);")).Id);
     }
 
-    private static App Serve(JsonRpc rpc) => new App().Post("/", rpc.ToHandler()).Get("/", rpc.ToSocketHandler());
+    private static App Serve(JsonRpcService rpc) =>
+        new App().Post("/", rpc.ToHandler()).Get("/", rpc.ToSocketHandler());
 
     private static Task<Reply> PostAsync(HttpClient client, string json) =>
         client.AskAsync("POST /", Http.Content(json, "application/json"));
 
-    private static Task<Reply> PostAsync(JsonRpc rpc, string json) =>
+    private static Task<Reply> PostAsync(JsonRpcService rpc, string json) =>
         Serve(rpc).AskAsync("POST /", Http.Content(json, "application/json"));
 
     private static string Call(string method, string given = null, string id = "1") =>

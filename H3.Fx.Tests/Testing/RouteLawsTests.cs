@@ -182,7 +182,8 @@ public class RouteLawsTests
         static async Task<string[]> SentAsync(ulong seed)
         {
             var sent = new ConcurrentQueue<string>();
-            var app = new App().Post("/", From.Query<Search>(), _ => "").OnRequest(e => sent.Enqueue(e.RawTarget));
+            var app = new App().Post("/", From.Query<Search>(), _ => "")
+                .OnRequest(e => sent.Enqueue(e.RawPathAndQuery));
             await (RouteLaws.For(app) with { Seed = seed, Count = 10 }).VerifyAsync();
             return [.. sent];
         }

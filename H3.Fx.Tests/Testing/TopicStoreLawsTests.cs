@@ -50,7 +50,7 @@ public class TopicStoreLawsTests
     [InlineData(Flaw.StoresText, "as it was appended"), InlineData(Flaw.DropsTheSender, "as it was appended")]
     [InlineData(Flaw.IgnoresCase, "different topics"), InlineData(Flaw.JoinsFamilyAndName, "different topics")]
     [InlineData(Flaw.RepeatsThePosition, "after a position"), InlineData(Flaw.ReplaysEverything, "last Replay")]
-    [InlineData(Flaw.IgnoresTheEpoch, "last Replay"), InlineData(Flaw.KeepsOnlyTheReplay, "Retained")]
+    [InlineData(Flaw.IgnoresTheEpoch, "last Replay"), InlineData(Flaw.KeepsOnlyTheReplay, "RetainedMessages")]
     [InlineData(Flaw.HidesALoss, "true numbers"), InlineData(Flaw.WakesItsOwnNodeOnly, "on every node")]
     [InlineData(Flaw.NeverStopsWaking, "Disposing a watch"), InlineData(Flaw.StopsEveryWatcher, "Disposing a watch")]
     [InlineData(Flaw.TriesAnyEpoch, "of the same epoch"), InlineData(Flaw.PeeksAtTheFirst, "or the last message")]
@@ -118,7 +118,7 @@ public class TopicStoreLawsTests
                     Flaw.DropsTheSender => message with { Sender = null },
                     _ => message,
                 });
-                var kept = flaw == Flaw.KeepsOnlyTheReplay ? options.Replay : options.Retained;
+                var kept = flaw == Flaw.KeepsOnlyTheReplay ? options.Replay : options.RetainedMessages;
                 topic.Messages.RemoveRange(0, (int)Math.Max(0, topic.Messages.Count - kept));
                 topic.Watchers.FindAll(watcher => flaw != Flaw.WakesItsOwnNodeOnly || watcher.Node == this)
                     .ForEach(watcher => watcher.Wake());

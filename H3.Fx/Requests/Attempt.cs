@@ -14,10 +14,10 @@ public sealed class Attempt<T>
     /// <summary>An attempt that has not been made, for a form's first showing: not valid, and without errors.</summary>
     public Attempt() : this(new(default!, []), new([])) => IsValid = false;
 
-    internal Attempt(Parsed<T> parsed, Fields typed)
+    internal Attempt(ParsedInput<T> parsed, Fields typed)
     {
-        (IsValid, Value, Typed) = (parsed.IsValid, parsed.IsValid ? parsed.Value : default, typed);
-        Errors = [.. (parsed.Errors ?? []).Distinct().Take(Parsed<T>.MaxErrorsShown)];
+        (IsValid, Value, Submitted) = (parsed.IsValid, parsed.IsValid ? parsed.Value : default, typed);
+        Errors = [.. parsed.Errors.Distinct().Take(ParsedInput<T>.MaxErrorsShown)];
         _typed = Numbered.ToLookup(field => FieldName.Key(field.Name), field => (string)field.Value);
         _errors = Errors.ToLookup(error => FieldName.Key(error.Name));
     }
@@ -33,9 +33,9 @@ public sealed class Attempt<T>
     public IReadOnlyList<InputError> Errors { get; }
 
     /// <summary>The texts that were sent for it. A JSON body is one text, with an empty name.</summary>
-    public Fields Typed { get; }
+    public Fields Submitted { get; }
 
-    private IEnumerable<(string Name, object Value)> Numbered => FieldName.Numbered(Typed.Entries);
+    private IEnumerable<(string Name, object Value)> Numbered => FieldName.Numbered(Submitted.Entries);
 
     /// <summary>What was typed into a field, or an empty text.</summary>
     public string this[string name] => _typed[FieldName.Key(name)].FirstOrDefault(text => text != "") ?? "";
@@ -58,7 +58,7 @@ public sealed class Attempt<T>
         return [.. FieldName.InRowOrder(steps.Distinct(), step => step).Select(step => $"{list}[{step}]")];
     }
 
-    internal static async ValueTask<Parsed<Attempt<T>>> MakeAsync(Input<T> input, Event e)
+    internal static async ValueTask<ParsedInput<Attempt<T>>> MakeAsync(Input<T> input, Event e)
     {
         var typed = new List<KeyValuePair<string, string>>();
         try

@@ -80,13 +80,14 @@ public static class From
         {
             UploadedFile[] files =
                 [.. (await e.Body.ReadFormAsync()).Files.Where(file => file.Name == name || file.Name == $"{name}[]")];
-            return new(files, [], IsAbsent: files is []);
+            return new(files, [], isAbsent: files is []);
         });
 
     /// <summary>A file of a form, in memory. For large ones, read <see cref="RequestBody.Parts"/>.</summary>
     public static Input<UploadedFile> File(string name) => new(
         [new(InputSource.Form, name, typeof(UploadedFile))],
-        async e => (await e.Body.ReadFormAsync()).File(name) ?? Parsed<UploadedFile>.Absent(InputSource.Form, name));
+        async e => (await e.Body.ReadFormAsync()).File(name)
+            ?? ParsedInput<UploadedFile>.Absent(InputSource.Form, name));
 
     /// <summary>The body as JSON, checked for required and non-nullable members and against DataAnnotations.</summary>
     public static Input<T> Json<T>() =>
@@ -101,7 +102,7 @@ public static class From
         ReadOnlyMemory<byte>? utf8 = form.File(field) is { } file ? Charsets.ToUtf8(file.Bytes, file.ContentType)
             : form[field] is { } text ? Encoding.UTF8.GetBytes(text)
             : default(ReadOnlyMemory<byte>?);
-        var parsed = utf8 is { } json ? Checked<T>(json.Span, e) : Parsed<T>.Absent(InputSource.Form, "");
+        var parsed = utf8 is { } json ? Checked<T>(json.Span, e) : ParsedInput<T>.Absent(InputSource.Form, "");
         return parsed with { Errors = [.. parsed.Errors.Select(error => error.Under(InputSource.Form, field))] };
     });
 
@@ -125,19 +126,19 @@ public static class From
             return first.IsCompletedSuccessfully ? WithSecond(first.Result, e) : AfterFirstAsync(first, e);
         });
 
-        async ValueTask<Parsed<T>> AfterFirstAsync(ValueTask<Parsed<T1>> first, Event e) =>
+        async ValueTask<ParsedInput<T>> AfterFirstAsync(ValueTask<ParsedInput<T1>> first, Event e) =>
             await WithSecond(await first, e);
 
-        ValueTask<Parsed<T>> WithSecond(Parsed<T1> first, Event e)
+        ValueTask<ParsedInput<T>> WithSecond(ParsedInput<T1> first, Event e)
         {
             var second = b.ParseAsync(e);
             return second.IsCompletedSuccessfully ? new(Both(first, second.Result)) : AfterSecondAsync(first, second);
         }
 
-        async ValueTask<Parsed<T>> AfterSecondAsync(Parsed<T1> first, ValueTask<Parsed<T2>> second) =>
+        async ValueTask<ParsedInput<T>> AfterSecondAsync(ParsedInput<T1> first, ValueTask<ParsedInput<T2>> second) =>
             Both(first, await second);
 
-        Parsed<T> Both(Parsed<T1> first, Parsed<T2> second) => first.IsValid && second.IsValid
+        ParsedInput<T> Both(ParsedInput<T1> first, ParsedInput<T2> second) => first.IsValid && second.IsValid
             ? new(combine(first.Value, second.Value), [], first.IsAbsent && second.IsAbsent)
             : new(default!, [.. first.Errors, .. second.Errors], first.IsAbsent && second.IsAbsent);
     }
@@ -169,7 +170,7 @@ public static class From
     private static InputDescription JsonField<T>(string name) =>
         new(InputSource.Form, name, typeof(T)) { IsJson = true };
 
-    private static Parsed<T> Checked<T>(ReadOnlySpan<byte> utf8, Event e)
+    private static ParsedInput<T> Checked<T>(ReadOnlySpan<byte> utf8, Event e)
     {
         var contract = e.Body.Contract<T>();
         var parsed = JsonInput.TryParse(utf8, contract);

@@ -10,13 +10,13 @@ public class Input<T>
     /// <summary>An input of your own.</summary>
     /// <param name="descriptions">What it reads from the request, for documents and generated tests.</param>
     /// <param name="parse">Gives the value, or the errors that one 400 reports with those of the other inputs.</param>
-    public Input(ImmutableArray<InputDescription> descriptions, Func<Event, ValueTask<Parsed<T>>> parse) =>
+    public Input(ImmutableArray<InputDescription> descriptions, Func<Event, ValueTask<ParsedInput<T>>> parse) =>
         (Descriptions, ParseAsync) = (descriptions, parse ?? throw new ArgumentNullException(nameof(parse)));
 
     /// <summary>What it reads from the request.</summary>
     public ImmutableArray<InputDescription> Descriptions { get; }
 
-    internal Func<Event, ValueTask<Parsed<T>>> ParseAsync { get; }
+    internal Func<Event, ValueTask<ParsedInput<T>>> ParseAsync { get; }
 
     /// <summary>
     /// Whether its value is still the client's own, so that a default can be documented as the client's.
@@ -87,15 +87,15 @@ public class Input<T>
             IsOptional = true,
         };
 
-        async ValueTask<Parsed<TResult>> ReadAsync(Event e) => await ParseAsync(e) switch
+        async ValueTask<ParsedInput<TResult>> ReadAsync(Event e) => await ParseAsync(e) switch
         {
-            { IsAbsent: true } => new Parsed<TResult>(fallback, [], IsAbsent: true),
+            { IsAbsent: true } => new ParsedInput<TResult>(fallback, [], isAbsent: true),
             { IsValid: true } parsed => map(parsed.Value),
             var parsed => parsed.As<TResult>(),
         };
     }
 
-    private Parsed<TResult> TryMap<TResult>(Parsed<T> parsed, Func<T, TResult> map)
+    private ParsedInput<TResult> TryMap<TResult>(ParsedInput<T> parsed, Func<T, TResult> map)
     {
         try
         {
@@ -108,7 +108,8 @@ public class Input<T>
         }
     }
 
-    private Input<TResult> Then<TResult>(bool isSameValue, Func<Parsed<T>, Event, ValueTask<Parsed<TResult>>> next)
+    private Input<TResult> Then<TResult>(
+        bool isSameValue, Func<ParsedInput<T>, Event, ValueTask<ParsedInput<TResult>>> next)
     {
         return new(Descriptions, ReadAsync)
         {
@@ -116,7 +117,7 @@ public class Input<T>
             IsOptional = isSameValue && IsOptional,
         };
 
-        async ValueTask<Parsed<TResult>> ReadAsync(Event e) => await ParseAsync(e) switch
+        async ValueTask<ParsedInput<TResult>> ReadAsync(Event e) => await ParseAsync(e) switch
         {
             { IsValid: true } parsed => await next(parsed, e) with { IsAbsent = parsed.IsAbsent },
             var parsed => parsed.As<TResult>(),

@@ -37,7 +37,7 @@ public sealed class TextInput<T> : Input<T>
             return new(
                 [.. all.Select(item => item.Value)],
                 [.. all.SelectMany(item => item.Errors).Distinct()],
-                IsAbsent: all is []);
+                isAbsent: all is []);
         });
 
     // A form leaves an unticked checkbox out.
@@ -47,8 +47,8 @@ public sealed class TextInput<T> : Input<T>
     private static bool IsBlank(string? text) =>
         typeof(T) == typeof(string) ? text is null : string.IsNullOrWhiteSpace(text);
 
-    private static Parsed<T> Parse(InputSource source, string name, TextParser<T> parser, string? text) =>
-        IsBlank(text) ? (MayBeAbsent(source) ? new(default!, [], IsAbsent: true) : Parsed<T>.Absent(source, name))
+    private static ParsedInput<T> Parse(InputSource source, string name, TextParser<T> parser, string? text) =>
+        IsBlank(text) ? (MayBeAbsent(source) ? new(default!, [], isAbsent: true) : ParsedInput<T>.Absent(source, name))
         : parser.TryParse(text!, out var value) ? value
-        : new Parsed<T>(default!, [InputError.At(source, name, $"must be {parser.Expected}")]);
+        : new ParsedInput<T>(default!, [InputError.At(source, name, $"must be {parser.Expected}")]);
 }

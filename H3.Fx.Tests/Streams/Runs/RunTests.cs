@@ -25,12 +25,12 @@ public class RunTests
         var id = first.Current.EventId;
         await first.DisposeAsync();
         rig.Say("e");
-        Assert.Equal(RunStatus.Running, await rig.Runs["a"].GetStatusAsync());
+        Assert.Equal(RunStage.Running, await rig.Runs["a"].GetStatusAsync());
         rig.Feed.Complete();
 
         Assert.Equal(["d", "e", End("completed")], await rig.ReadAllAsync(id));
         Assert.Equal(["a", "b\nc", "d", "e"], await rig.Runs["a"].ToArrayAsync());
-        Assert.Equal(RunStatus.Completed, await rig.Runs["a"].GetStatusAsync());
+        Assert.Equal(RunStage.Completed, await rig.Runs["a"].GetStatusAsync());
         Assert.False(await rig.BeginAsync());
         Assert.Empty(rig.Logs.Entries);
     }
@@ -84,7 +84,7 @@ public class RunTests
         Assert.Equal("acme True", await saved);
         Assert.False(await rig.Runs["a"].StopAsync());
         var ended = await Assert.ThrowsAsync<RunEndedException>(() => rig.Runs["a"].ToArrayAsync().AsTask());
-        Assert.Equal(RunStatus.Stopped, ended.End.Status);
+        Assert.Equal(RunStage.Stopped, ended.End.Status);
         Assert.Empty(rig.Logs.Entries);
 
         async IAsyncEnumerable<string> ProduceAsync(
@@ -203,10 +203,10 @@ public class RunTests
         await rig.ReadAllAsync();
 
         time.Advance(TimeSpan.FromMinutes(59));
-        Assert.Equal(RunStatus.Completed, await rig.Runs["a"].GetStatusAsync());
+        Assert.Equal(RunStage.Completed, await rig.Runs["a"].GetStatusAsync());
         time.Advance(TimeSpan.FromMinutes(1));
 
-        Assert.Equal(RunStatus.Unknown, await rig.Runs["a"].GetStatusAsync());
+        Assert.Equal(RunStage.Unknown, await rig.Runs["a"].GetStatusAsync());
         Assert.True(await rig.BeginAsync());
     }
 
@@ -236,8 +236,8 @@ public class RunTests
         Assert.Equal(End("stopped"), (await rig.ReadAllAsync())[^1]);
     }
 
-    [Theory, InlineData("00:00:30", RunStatus.Completed), InlineData("00:00:00.1", RunStatus.Lost)]
-    public async Task At_shutdown_a_run_has_the_hosts_timeout_to_finish(string timeout, RunStatus status)
+    [Theory, InlineData("00:00:30", RunStage.Completed), InlineData("00:00:00.1", RunStage.Lost)]
+    public async Task At_shutdown_a_run_has_the_hosts_timeout_to_finish(string timeout, RunStage status)
     {
         await using var rig = await StartAsync(shutdown: timeout);
         await rig.BeginAsync();
@@ -245,7 +245,7 @@ public class RunTests
 
         var stopping = Task.Run(() => rig.Server.StopAsync());
         Assert.Empty(await RestAsync(events));
-        _ = status == RunStatus.Completed && rig.Feed.TryComplete();
+        _ = status == RunStage.Completed && rig.Feed.TryComplete();
         await stopping.Soon();
 
         Assert.True(rig.CleanedUp.HasHappened);
@@ -297,7 +297,7 @@ public class RunTests
         var record = new RunRecord(
             DateTimeOffset.UnixEpoch.AddSeconds(1),
             [new("é"u8.ToArray(), null, null), new("1"u8.ToArray(), "n", null)],
-            new(RunStatus.Stopped));
+            new(RunStage.Stopped));
 
         var read = RunRecord.Read(new(pinned, "run-1", null), new("e", 2));
 

@@ -88,7 +88,7 @@ internal ref struct JsonFaults(ReadOnlySpan<byte> utf8, long firstLine)
         var options = contract.Options;
         switch (reader.TokenType, contract)
         {
-            case var _ when _faults.Count >= Parsed<object>.MaxErrorsShown:
+            case var _ when _faults.Count >= ParsedInput<object>.MaxErrorsShown:
             case (JsonTokenType.StartObject, { PolymorphismOptions: { } }) when !TryDerive(reader, ref contract, path):
                 reader.Skip();
                 break;

@@ -16,7 +16,7 @@ internal static class JsonInput
             ? parsed.Value
             : throw new HttpException(parsed.Refusal());
 
-    public static Parsed<T> TryParse<T>(ReadOnlySpan<byte> utf8, JsonTypeInfo<T> contract, long firstLine = 1)
+    public static ParsedInput<T> TryParse<T>(ReadOnlySpan<byte> utf8, JsonTypeInfo<T> contract, long firstLine = 1)
     {
         if (utf8.Trim(WhiteSpace).IsEmpty)
         {
@@ -44,7 +44,7 @@ internal static class JsonInput
         }
     }
 
-    private static Parsed<T> Invalid<T>(string path, string message) =>
+    private static ParsedInput<T> Invalid<T>(string path, string message) =>
         new(default!, [Fault(path, message)]);
 
     private static InputError Fault(string path, string message) => InputError.At(InputSource.Json, path, message);

@@ -38,7 +38,7 @@ public sealed class Event
     /// <summary>
     /// <see cref="Path"/> and the query, escaped just as the client sent them, for passing the request on.
     /// </summary>
-    public string RawTarget => Exchange.Read(Path, RequestPath.AsSent) + Exchange.RawQuery;
+    public string RawPathAndQuery => Exchange.Read(Path, RequestPath.AsSent) + Exchange.RawQuery;
 
     /// <summary>
     /// The prefix under which the client reached the app, escaped as in a URL, or an empty text. Put it before the

@@ -46,7 +46,7 @@ public static class MiddlewareCombinators
         /// Says what this middleware does, such as by a <see cref="GuardDescription"/>. It shows in
         /// <c>RoutePath.Documentation</c> for each route that the middleware is around.
         /// </summary>
-        public Middleware Describe(IDocumentation description) =>
+        public Middleware Describe(IDescriptiveMetadata description) =>
             Described.Attach(middleware, Described.NotesOf(middleware).Add(description));
 
         /// <summary>Skips this middleware for the requests that do not meet a condition.</summary>

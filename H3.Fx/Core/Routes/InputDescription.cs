@@ -35,10 +35,10 @@ public sealed record InputDescription(InputSource Source, string Name, Type Type
 
     /// <summary>What to give for this input when it is wrong.</summary>
     /// <param name="message">What follows its name in the 400, such as "must be positive".</param>
-    public Parsed<T> Invalid<T>(string message) => new(default!, [InputError.At(Source, Name, message)]);
+    public ParsedInput<T> Invalid<T>(string message) => new(default!, [InputError.At(Source, Name, message)]);
 
     /// <summary>What to give when the request lacks it: an error, unless a default is to stand in.</summary>
-    public Parsed<T> Absent<T>() => Parsed<T>.Absent(Source, Name);
+    public ParsedInput<T> Absent<T>() => ParsedInput<T>.Absent(Source, Name);
 }
 
 /// <summary>The parts of a request that an input can read.</summary>

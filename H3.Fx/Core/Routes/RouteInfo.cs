@@ -33,4 +33,4 @@ public sealed record RouteInfo
 }
 
 /// <summary>Marks metadata that only describes a route, and that no middleware acts on.</summary>
-public interface IDocumentation;
+public interface IDescriptiveMetadata;

@@ -34,7 +34,7 @@ public static class BasicAuthFeature
             return Middleware.From(async (e, next) =>
                 Credentials(e) is [var name, var password] && await verify(e, name, password)
                     ? await next(e.WithUser(new(new ClaimsIdentity([new(ClaimTypes.Name, name)], "Basic"))))
-                    : challenge).Describe(new GuardDescription("Basic"));
+                    : challenge).Describe(new GuardDescription { Scheme = "Basic" });
         }
     }
 

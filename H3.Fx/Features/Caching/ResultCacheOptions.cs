@@ -32,7 +32,7 @@ public sealed record ResultCacheOptions
     /// Whether routes with metadata are cached too. Set it only where whatever acts on the metadata stands outside the
     /// cache, as it does when the cache is directly around a route's handler.
     /// </summary>
-    public bool IgnoreMetadata { get; init; }
+    public bool IncludeRoutesWithMetadata { get; init; }
 
     /// <summary>The largest body that is kept. The default is 1 MiB.</summary>
     public int MaxEntryBytes

@@ -15,8 +15,8 @@ internal static class Sharing
         StringComparison.OrdinalIgnoreCase);
 
     /// <summary>Whether a guard may stand further in, as those of a route's metadata do.</summary>
-    public static bool IsGuarded(Event e, ResultCacheOptions options) => !options.IgnoreMetadata
-        && e.Route?.Metadata.Any(item => item is not (IDocumentation or IAllowAnonymous)) is true;
+    public static bool IsGuarded(Event e, ResultCacheOptions options) => !options.IncludeRoutesWithMetadata
+        && e.Route?.Metadata.Any(item => item is not (IDescriptiveMetadata or IAllowAnonymous)) is true;
 
     public static bool IsAnonymous(Event e, ResultCacheOptions options)
     {

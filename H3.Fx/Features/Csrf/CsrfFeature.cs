@@ -11,9 +11,7 @@ public static class CsrfFeature
         /// Lets safe methods pass, and judges the others by Sec-Fetch-Site, or without it by Origin against the host.
         /// A request with neither is no browser's, and passes. A refusal is a 403 that says why.
         /// </summary>
-        public static Middleware Csrf() => Middleware.Csrf([]);
-
-        /// <summary>The same, but pages on these origins, such as "https://app.example", may send anything.</summary>
+        /// <param name="trustedOrigins">Origins, such as "https://app.example", whose pages may send anything.</param>
         /// <exception cref="ArgumentException">One is not a scheme and a host, with at most a port.</exception>
         public static Middleware Csrf(params string[] trustedOrigins)
         {

@@ -28,7 +28,7 @@ internal sealed class RedirectTarget
 
     public Result For(Event e, RouteParams values)
     {
-        var (sent, query) = Cut(e.RawTarget, e.RawTarget.IndexOf('?'));
+        var (sent, query) = Cut(e.RawPathAndQuery, e.RawPathAndQuery.IndexOf('?'));
         var path = Path(segment => segment == "**" || segment[1..] == _tailName
             ? Tail(sent, values[_tailName!])
             : Uri.EscapeDataString(values[segment[1..]]));

@@ -23,7 +23,7 @@ internal sealed class RecordReader
     private RecordReader(InputSource source, Utf8JsonWriter json, int maxValues) =>
         (_source, _json, _valuesLeft) = (source, json, maxValues);
 
-    public static Parsed<T> Read<T>(InputSource source, Fields fields, Event e)
+    public static ParsedInput<T> Read<T>(InputSource source, Fields fields, Event e)
     {
         var bytes = new ArrayBufferWriter<byte>();
         using var json = new Utf8JsonWriter(bytes);
@@ -37,7 +37,7 @@ internal sealed class RecordReader
         reader.Write(root, "");
         json.Flush();
         var value = reader.Build(bytes.WrittenSpan, root.Shape.Contract, e);
-        return new(reader._errors is [] ? (T)value! : default!, reader._errors, IsAbsent: root.IsAbsent);
+        return new(reader._errors is [] ? (T)value! : default!, reader._errors, isAbsent: root.IsAbsent);
     }
 
     private static string Join(string path, string name) => path == "" ? name : $"{path}.{name}";

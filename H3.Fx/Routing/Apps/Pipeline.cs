@@ -133,7 +133,7 @@ internal sealed class Pipeline
             // Only a route without guards of its own is asked, since its answer would show what they hide.
             var endpoint = match.Value;
             if (endpoint.Route.Handler.Target is not IResourceFinder finder
-                || (endpoint.Steps.Length == 1 && endpoint.Route.Metadata.All(item => item is IDocumentation)
+                || (endpoint.Steps.Length == 1 && endpoint.Route.Metadata.All(item => item is IDescriptiveMetadata)
                     && await finder.ExistsAsync(e.WithRoute(null, match.Params))))
             {
                 allowed.Add(match.Method);
@@ -220,7 +220,8 @@ internal sealed class Pipeline
 
         // The app's middleware has run, but for another route. A guard that reads metadata must see this one's too,
         // even if it has none: the other's may have been what let the request in.
-        var isNewToIt = next.Value.Route.Metadata.Concat(e.Route!.Metadata).Any(item => item is not IDocumentation);
+        var isNewToIt = next.Value.Route.Metadata.Concat(e.Route!.Metadata)
+            .Any(item => item is not IDescriptiveMetadata);
         return isNewToIt ? _middleware(Enter(e, next)) : DispatchAsync(Enter(e, next));
     }
 

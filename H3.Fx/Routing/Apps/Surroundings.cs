@@ -26,7 +26,7 @@ internal static class Surroundings
             .. layers.Where(layer => Covers(layer.Scope, path))
             .SelectMany(layer => Described.NotesOf(layer.Middleware)),
             .. Described.NotesOf(path.Route.Handler),
-            .. path.Route.Metadata.OfType<IDocumentation>(),
+            .. path.Route.Metadata.OfType<IDescriptiveMetadata>(),
         ];
         return path;
     }

@@ -18,8 +18,8 @@ public static partial class TypedRoutes
             return parsing.IsCompletedSuccessfully ? Answer(parsing.Result) : AnswerLaterAsync(parsing);
         }
 
-        async ValueTask<Result> AnswerLaterAsync(ValueTask<Parsed<T>> parsing) => await Answer(await parsing);
+        async ValueTask<Result> AnswerLaterAsync(ValueTask<ParsedInput<T>> parsing) => await Answer(await parsing);
 
-        ValueTask<Result> Answer(Parsed<T> parsed) => parsed.IsValid ? handler(parsed.Value) : parsed.Refusal();
+        ValueTask<Result> Answer(ParsedInput<T> parsed) => parsed.IsValid ? handler(parsed.Value) : parsed.Refusal();
     }
 }

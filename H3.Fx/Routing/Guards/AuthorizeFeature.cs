@@ -20,7 +20,7 @@ public static class AuthorizeFeature
         /// </summary>
         public static Middleware Authorize(string? policyName = null) =>
             new Middleware(new Demands([new AuthorizeAttribute { Policy = policyName }], []).Around)
-                .Describe(new GuardDescription(Policy: policyName));
+                .Describe(new GuardDescription { Policy = policyName });
     }
 
     /// <summary>The guard that a route's metadata demands, all that ASP.NET Core would enforce.</summary>

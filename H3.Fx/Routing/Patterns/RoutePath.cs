@@ -4,10 +4,20 @@ using System.Text.RegularExpressions;
 namespace H3.Fx;
 
 /// <summary>A parameter of a <see cref="RoutePath"/>.</summary>
-/// <param name="Name">Its name.</param>
-/// <param name="Expression">The regular expression that its value must match, if any.</param>
-/// <param name="IsRest">Whether it takes several segments.</param>
-public sealed record PathParameter(string Name, string? Expression = null, bool IsRest = false);
+public sealed record PathParameter
+{
+    internal PathParameter(string name, string? expression = null, bool isRest = false) =>
+        (Name, Expression, IsRest) = (name, expression, isRest);
+
+    /// <summary>Its name.</summary>
+    public string Name { get; }
+
+    /// <summary>The regular expression that its value must match, if any.</summary>
+    public string? Expression { get; }
+
+    /// <summary>Whether it takes several segments.</summary>
+    public bool IsRest { get; }
+}
 
 /// <summary>One way to reach a route, with no optional parts, for documents and other tools.</summary>
 public sealed partial class RoutePath
@@ -29,7 +39,7 @@ public sealed partial class RoutePath
     /// <summary>
     /// What the middleware around this path says of itself, outermost first, and then what the route does.
     /// </summary>
-    public ImmutableArray<IDocumentation> Documentation { get; internal set; } = [];
+    public ImmutableArray<IDescriptiveMetadata> Documentation { get; internal set; } = [];
 
     /// <summary>The path with a text in the place of each parameter.</summary>
     public string Fill(Func<PathParameter, string> text) => string.Concat(
@@ -59,7 +69,7 @@ public sealed partial class RoutePath
     {
         { Kind: SegmentKind.Literal } => (Encode(segment.Shape), []),
         { Constraint: RegexConstraint } => ReadExpression(segment),
-        _ => (Hole, [new(segment.Names[0], IsRest: segment.Kind == SegmentKind.Rest)]),
+        _ => (Hole, [new(segment.Names[0], isRest: segment.Kind == SegmentKind.Rest)]),
     };
 
     // The parser keeps such a segment as one expression: escaped literals around a named group for each parameter.

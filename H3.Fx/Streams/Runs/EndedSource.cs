@@ -59,7 +59,7 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
                 stop.ThrowIfCancellationRequested();
                 exchange.Host.Stopping.ThrowIfCancellationRequested();
                 await DisposeAsync();
-                _end = new(RunStatus.Completed);
+                _end = new(RunStage.Completed);
             }
             catch (Exception exception) when (IsAnEnd(exception))
             {
@@ -88,6 +88,6 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
         private bool IsAnEnd(Exception exception) =>
             !stop.IsCancellationRequested && exception is not TopicUnavailableException
             && !(exception.IsCancellation() && exchange.Host.Stopping.IsCancellationRequested)
-            && (_hasBegun || !source.HoldsHead || exception is RunEndedException { End.Status: not RunStatus.Failed });
+            && (_hasBegun || !source.HoldsHead || exception is RunEndedException { End.Status: not RunStage.Failed });
     }
 }

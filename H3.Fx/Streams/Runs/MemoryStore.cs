@@ -24,7 +24,7 @@ internal sealed class MemoryStore(TimeProvider time) : TopicStore
         {
             var history = _topics.GetValueOrDefault(key) ?? Begin(key, TopicPosition.NewEpoch());
             head = Add(key, history, message, options.IdleTimeout);
-            if (history.Messages.Count > options.Retained)
+            if (history.Messages.Count > options.RetainedMessages)
             {
                 _bytes -= SizeOf(history.Messages[0]);
                 history.Messages.RemoveAt(0);

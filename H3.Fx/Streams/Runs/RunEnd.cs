@@ -4,7 +4,7 @@ using System.Text.Json;
 namespace H3.Fx;
 
 /// <summary>Where a run stands.</summary>
-public enum RunStatus
+public enum RunStage
 {
     /// <summary>It never began, or has expired.</summary>
     Unknown,
@@ -27,11 +27,13 @@ public enum RunStatus
 
 /// <summary>How a run, or an event stream that ends in band, has ended.</summary>
 /// <param name="Status">Completed, stopped, failed or lost.</param>
-/// <param name="Problem">For a failure, the JSON that an error response would have had.</param>
-public sealed record RunEnd(RunStatus Status, JsonElement? Problem = null)
+public sealed record RunEnd(RunStage Status)
 {
     /// <summary>The name of the last event, and its id.</summary>
     internal const string Event = "run-end";
+
+    /// <summary>For a failure, the JSON that an error response would have had.</summary>
+    public JsonElement? Problem { get; init; }
 
     internal static RunEnd Of(Exception failure, Exchange exchange)
     {
@@ -43,21 +45,22 @@ public sealed record RunEnd(RunStatus Status, JsonElement? Problem = null)
             var shaped = Errors.Shape(error, exchange);
             var isJson = shaped.MediaType?.Contains("json", StringComparison.OrdinalIgnoreCase) is true;
             var json = (isJson ? Bodies.InMemory(shaped, exchange.Host.Json) : null) ?? bare;
-            return new(RunStatus.Failed, JsonElement.Parse(json.Span));
+            return new(RunStage.Failed) { Problem = JsonElement.Parse(json.Span) };
         }
         catch (Exception exception)
         {
             exchange.Fail(exception);
-            return new(RunStatus.Failed, JsonElement.Parse(bare.Span));
+            return new(RunStage.Failed) { Problem = JsonElement.Parse(bare.Span) };
         }
     }
 
     internal static RunEnd Parse(ReadOnlySpan<byte> json)
     {
         var end = JsonElement.Parse(json);
-        return new(
-            Enum.Parse<RunStatus>(end.GetProperty("status").GetString()!, ignoreCase: true),
-            end.TryGetProperty("problem", out var problem) ? problem : null);
+        return new(Enum.Parse<RunStage>(end.GetProperty("status").GetString()!, ignoreCase: true))
+        {
+            Problem = end.TryGetProperty("problem", out var problem) ? problem : null,
+        };
     }
 
     internal byte[] ToJson()
@@ -88,7 +91,7 @@ public sealed class RunEndedException : HttpException
     /// <summary>How it ended.</summary>
     public RunEnd End { get; }
 
-    private static int StatusOf(RunEnd end) => end.Status != RunStatus.Failed ? 410
+    private static int StatusOf(RunEnd end) => end.Status != RunStage.Failed ? 410
         : Member(end, "status", JsonValueKind.Number) is { } member && member.TryGetInt32(out var status) ? status
         : 500;
 

@@ -61,7 +61,7 @@ internal sealed class RunNode(RunOptions options)
 
         if (WriterOf(epoch) is { } writer)
         {
-            writer.End(new(RunStatus.Stopped));
+            writer.End(new(RunStage.Stopped));
         }
         else
         {
@@ -71,7 +71,7 @@ internal sealed class RunNode(RunOptions options)
         return true;
     }
 
-    public async Task<RunStatus> StatusAsync(RunLog log, CancellationToken cancellationToken)
+    public async Task<RunStage> StatusAsync(RunLog log, CancellationToken cancellationToken)
     {
         var last = await log.LastAsync().WaitAsync(cancellationToken);
         if (last is { End: null } && log.IsShared && options.Time.GetUtcNow() - last.Written >= RunTail.Patience)
@@ -82,7 +82,7 @@ internal sealed class RunNode(RunOptions options)
             last = await log.LastAsync().WaitAsync(cancellationToken);
         }
 
-        return last is null ? RunStatus.Unknown : last.End?.Status ?? RunStatus.Running;
+        return last is null ? RunStage.Unknown : last.End?.Status ?? RunStage.Running;
     }
 
     /// <summary>
@@ -105,7 +105,7 @@ internal sealed class RunNode(RunOptions options)
             {
                 // A run that had its end must not be given another. Whoever comes back gets a 404.
                 throw tail?.HasEnded is false
-                    ? new RunEndedException(new(RunStatus.Lost))
+                    ? new RunEndedException(new(RunStage.Lost))
                     : new TopicUnavailableException("The run has expired while it was being read.");
             }
 
@@ -120,7 +120,7 @@ internal sealed class RunNode(RunOptions options)
                 (at, skip) = (record.Position, 0);
                 if (record.End is { } end)
                 {
-                    _ = end.Status == RunStatus.Completed ? end : throw new RunEndedException(end);
+                    _ = end.Status == RunStage.Completed ? end : throw new RunEndedException(end);
                     yield break;
                 }
             }

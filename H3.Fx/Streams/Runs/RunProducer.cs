@@ -69,7 +69,7 @@ internal sealed class RunProducer<T>(RunLog log, RunWriter writer, DetachedEvent
         try
         {
             await (items?.DisposeAsync() ?? default);
-            writer.End(new(RunStatus.Completed));
+            writer.End(new(RunStage.Completed));
         }
         catch (Exception exception)
         {
@@ -120,7 +120,7 @@ internal sealed class RunProducer<T>(RunLog log, RunWriter writer, DetachedEvent
                     if (await log.LatestAsync(writer.Epoch, RunSignal.Stop) is not null
                         || time.GetElapsedTime(heardAt) >= log.Options.MaxUnheard + (2 * log.RollCall))
                     {
-                        writer.End(new(RunStatus.Stopped));
+                        writer.End(new(RunStage.Stopped));
                     }
                 }
                 catch (TopicUnavailableException)
@@ -157,7 +157,7 @@ internal sealed class RunProducer<T>(RunLog log, RunWriter writer, DetachedEvent
         {
             var quietly = ConfigureAwaitOptions.SuppressThrowing;
             await _finished.Task.WaitAsync(limit).ConfigureAwait(quietly);
-            if (writer.End(new(RunStatus.Lost)))
+            if (writer.End(new(RunStage.Lost)))
             {
                 _exchange.Host.Logger.RunLost(HttpText.OneLine(log.Id), "it ran out of time at shutdown", null);
             }

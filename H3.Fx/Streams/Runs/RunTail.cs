@@ -93,7 +93,7 @@ internal sealed class RunTail(RunLog log, RunRecord last, Func<bool> isProducedH
         if (isOverdue && log.IsShared && !isProducedHere())
         {
             var next = _last.Position with { Number = _last.Position.Number + 1 };
-            if (await log.TryWriteAsync(next, new(log.Time.GetUtcNow(), [], new(RunStatus.Lost))))
+            if (await log.TryWriteAsync(next, new(log.Time.GetUtcNow(), [], new(RunStage.Lost))))
             {
                 ProcessLog.Write(logger => logger.RunLost(HttpText.OneLine(log.Id), "its node has gone silent", null));
             }
@@ -103,7 +103,7 @@ internal sealed class RunTail(RunLog log, RunRecord last, Func<bool> isProducedH
         for (var isBehind = !_isClosed; isBehind;)
         {
             (var records, isBehind) =
-                await log.AfterAsync(_last.Position) ?? throw new RunEndedException(new(RunStatus.Lost));
+                await log.AfterAsync(_last.Position) ?? throw new RunEndedException(new(RunStage.Lost));
             foreach (var record in records)
             {
                 _last = _recent[record.Position.Number % _recent.Length] = record;

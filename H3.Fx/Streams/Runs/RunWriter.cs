@@ -98,7 +98,7 @@ internal sealed class RunWriter(RunLog log, string epoch)
         }
         finally
         {
-            End(new(RunStatus.Lost));
+            End(new(RunStage.Lost));
         }
     }
 

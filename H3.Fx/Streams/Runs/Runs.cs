@@ -54,7 +54,7 @@ public sealed class Run<T> : IAsyncEnumerable<T>
 
     /// <summary>Where it stands. If its node has fallen silent, this waits a few seconds to be sure.</summary>
     /// <exception cref="HttpException">The store is down (503).</exception>
-    public Task<RunStatus> GetStatusAsync(CancellationToken cancellationToken = default) =>
+    public Task<RunStage> GetStatusAsync(CancellationToken cancellationToken = default) =>
         _node.StatusAsync(_log, cancellationToken);
 
     /// <inheritdoc/>

@@ -98,7 +98,7 @@ internal sealed class TopicLog(TopicOptions options) : IThreadPoolWorkItem
         if (_entries.Count > Math.Max(_trimAt, options.Replay + TrimStep))
         {
             var wanted =
-                _cursors.Select(cursor => _head.Number - cursor.Next + 1).Where(lag => lag <= options.Retained);
+                _cursors.Select(cursor => _head.Number - cursor.Next + 1).Where(lag => lag <= options.RetainedMessages);
             Forget((int)Math.Max(0, _entries.Count - wanted.Append(options.Replay).Max()));
             _trimAt = _entries.Count + TrimStep;
         }
@@ -163,10 +163,10 @@ internal sealed class TopicLog(TopicOptions options) : IThreadPoolWorkItem
                 return null;
             }
 
-            if (cursor.Next < Oldest || _head.Number - cursor.Next >= options.Retained)
+            if (cursor.Next < Oldest || _head.Number - cursor.Next >= options.RetainedMessages)
             {
                 Metrics.Drop(OverflowPolicy.Disconnect);
-                throw new BufferOverflowException((int)Math.Min(int.MaxValue, options.Retained));
+                throw new BufferOverflowException((int)Math.Min(int.MaxValue, options.RetainedMessages));
             }
 
             return _entries[(int)(cursor.Next++ - Oldest)];

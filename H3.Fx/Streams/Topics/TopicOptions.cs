@@ -42,5 +42,5 @@ public sealed record TopicOptions
     public TimeProvider Time { get; init; } = TimeProvider.System;
 
     /// <summary>How many messages a store must keep: those to replay, and those that a subscriber may lag by.</summary>
-    public long Retained => (long)Replay + MaxLag;
+    public long RetainedMessages => (long)Replay + MaxLag;
 }

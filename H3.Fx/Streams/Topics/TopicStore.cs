@@ -6,6 +6,10 @@ namespace H3.Fx;
 /// A log of messages that several nodes share. H3.Fx.Redis provides one. To write another, derive from this class,
 /// and check it with the testing kit's <c>TopicStoreLaws</c>.
 /// </summary>
+/// <remarks>
+/// Its calls take no token: a read serves all of a node's subscribers, and a write goes on although its caller has
+/// left. Bound each with a timeout of the store's own.
+/// </remarks>
 public abstract class TopicStore
 {
     /// <summary>How often a node reads although nothing woke it, in case a wake-up was lost.</summary>

@@ -9,14 +9,14 @@ namespace H3.Fx;
 /// A JSON-RPC 2.0 service: an immutable set of methods, served over HTTP by <see cref="ToHandler"/> and over a
 /// WebSocket by <see cref="ToSocketHandler"/>.
 /// </summary>
-public sealed class JsonRpc
+public sealed class JsonRpcService
 {
     private readonly ImmutableDictionary<string, RpcMethod> _methods = [];
 
     /// <summary>A service with no methods.</summary>
-    public JsonRpc() { }
+    public JsonRpcService() { }
 
-    private JsonRpc(ImmutableDictionary<string, RpcMethod> methods) => _methods = methods;
+    private JsonRpcService(ImmutableDictionary<string, RpcMethod> methods) => _methods = methods;
 
     /// <summary>The most calls in a batch. None of a larger one is run. The default is 100.</summary>
     public int MaxBatch
@@ -31,19 +31,19 @@ public sealed class JsonRpc
     /// constructor. A list takes them all, and a simple value takes the only one.
     /// </summary>
     /// <exception cref="ArgumentException">The name is taken, empty, or starts with the reserved "rpc.".</exception>
-    public JsonRpc Method<TParams, TResult>(string name, Func<TParams, Event, Task<TResult>> method) =>
+    public JsonRpcService Method<TParams, TResult>(string name, Func<TParams, Event, Task<TResult>> method) =>
         Add(name, (given, e) => method(RpcParams.Read<TParams>(given, e), e));
 
     /// <inheritdoc cref="Method{TParams, TResult}(string, Func{TParams, Event, Task{TResult}})"/>
-    public JsonRpc Method<TParams, TResult>(string name, Func<TParams, Event, TResult> method) =>
+    public JsonRpcService Method<TParams, TResult>(string name, Func<TParams, Event, TResult> method) =>
         Method(name, (TParams given, Event e) => Task.FromResult(method(given, e)));
 
     /// <summary>A new service that also has this method, whose result is null.</summary>
-    public JsonRpc Method<TParams>(string name, Func<TParams, Event, Task> method) =>
+    public JsonRpcService Method<TParams>(string name, Func<TParams, Event, Task> method) =>
         Method(name, (TParams given, Event e) => NullAfterAsync(method(given, e)));
 
     /// <summary>A new service that also has this method, whose result is null.</summary>
-    public JsonRpc Method<TParams>(string name, Action<TParams, Event> method) =>
+    public JsonRpcService Method<TParams>(string name, Action<TParams, Event> method) =>
         Method(name, (TParams given, Event e) =>
         {
             method(given, e);
@@ -51,22 +51,22 @@ public sealed class JsonRpc
         });
 
     /// <summary>A new service that also has this method, which takes no params.</summary>
-    public JsonRpc Method<TResult>(string name, Func<Event, Task<TResult>> method) => Add(name, (given, e) =>
+    public JsonRpcService Method<TResult>(string name, Func<Event, Task<TResult>> method) => Add(name, (given, e) =>
     {
         RpcParams.RequireNone(given);
         return method(e);
     });
 
     /// <summary>A new service that also has this method, which takes no params.</summary>
-    public JsonRpc Method<TResult>(string name, Func<Event, TResult> method) =>
+    public JsonRpcService Method<TResult>(string name, Func<Event, TResult> method) =>
         Method<TResult>(name, e => Task.FromResult(method(e)));
 
     /// <summary>A new service that also has this method, which takes no params and whose result is null.</summary>
-    public JsonRpc Method(string name, Func<Event, Task> method) =>
+    public JsonRpcService Method(string name, Func<Event, Task> method) =>
         Method<string?>(name, e => NullAfterAsync(method(e)));
 
     /// <summary>A new service that also has this method, which takes no params and whose result is null.</summary>
-    public JsonRpc Method(string name, Action<Event> method) => Method(name, e =>
+    public JsonRpcService Method(string name, Action<Event> method) => Method(name, e =>
     {
         method(e);
         return Task.CompletedTask;
@@ -115,7 +115,7 @@ public sealed class JsonRpc
     private Task<byte[]?> AnswerAsync(ReadOnlyMemory<byte> message, Event e) =>
         new RpcDispatch(_methods, MaxBatch, e).AnswerAsync(message);
 
-    private JsonRpc Add<TResult>(string name, Func<JsonElement, Event, Task<TResult>> call)
+    private JsonRpcService Add<TResult>(string name, Func<JsonElement, Event, Task<TResult>> call)
     {
         ArgumentException.ThrowIfNullOrEmpty(name);
         var type = typeof(TResult);

@@ -1,0 +1,40 @@
+namespace H3.Fx;
+
+/// <summary>What came of reading an input. A value converts to one that is valid.</summary>
+public readonly struct ParsedInput<T>
+{
+    // A body with a million bad elements must not get an answer a hundred times its size.
+    internal const int MaxErrorsShown = 100;
+
+    /// <summary>A value, which counts only if there are no errors.</summary>
+    public ParsedInput(T value, IReadOnlyList<InputError> errors) => (Value, Errors) = (value, errors);
+
+    internal ParsedInput(T value, IReadOnlyList<InputError> errors, bool isAbsent) : this(value, errors) =>
+        IsAbsent = isAbsent;
+
+    /// <summary>The value, if there are no errors.</summary>
+    public T Value { get; }
+
+    /// <summary>Everything that is wrong.</summary>
+    public IReadOnlyList<InputError> Errors { get => field ?? []; internal init; }
+
+    /// <summary>Whether the request has nothing for it, so that a default may stand in.</summary>
+    public bool IsAbsent { get; internal init; }
+
+    /// <summary>Whether there are no errors.</summary>
+    public bool IsValid => Errors.Count == 0;
+
+    /// <summary>A valid value.</summary>
+    public static implicit operator ParsedInput<T>(T value) => new(value, []);
+
+    internal static ParsedInput<T> Absent(InputSource source, string name) =>
+        new(default!, [InputError.At(source, name, "is required")], isAbsent: true);
+
+    internal ParsedInput<TOther> As<TOther>() => new(default!, Errors, IsAbsent);
+
+    internal Result Refusal()
+    {
+        InputError[] errors = [.. Errors.Distinct().Take(MaxErrorsShown)];
+        return Result.Error(400, $"The request is invalid. {string.Join("; ", errors.AsEnumerable())}.", errors);
+    }
+}

@@ -40,12 +40,17 @@ internal static class Commands
         }
 
         var results = new Dictionary<Workload, Dictionary<string, List<Round>>>();
-        var code = ForEach(plan, (workload, trial) =>
+        var code = Enumerable.Range(0, plan.Launches).Max(launch => ForEach(plan, (workload, trial) =>
         {
             trial.WarmUp();
-            results[workload] = trial.Measure(plan.Rounds, plan.Length * workload.Stretch);
-            Console.Error.WriteLine(Report.Progress(workload, results[workload]));
-        });
+            var measured = trial.Measure(plan.Rounds, plan.Length * workload.Stretch);
+            Console.Error.WriteLine(Report.Progress(workload, measured));
+            results[workload] = measured.ToDictionary(server => server.Key, server => (List<Round>)
+            [
+                .. results.GetValueOrDefault(workload)?.GetValueOrDefault(server.Key) ?? [],
+                .. server.Value.Select(round => round with { Launch = launch }),
+            ]);
+        }));
         Console.Write(Report.Tables(results));
         return code;
     }

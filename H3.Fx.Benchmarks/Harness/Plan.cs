@@ -5,8 +5,15 @@ namespace H3.Fx.Benchmarks;
 /// <summary>What the command line asks for.</summary>
 internal sealed record Plan(Workload[] Chosen, string[] Servers, int Rounds, TimeSpan Length, string? Before)
 {
+    /// <summary>
+    /// How often it is all done with new processes. Two of one program differ by several percent for as long as they
+    /// live, which no number of rounds would even out.
+    /// </summary>
+    public int Launches { get; init; } = 1;
+
     public static string Usage => $"""
-        [check | hold] [WORKLOAD or GROUP]... [--servers a,b] [--rounds N] [--seconds S] [--before PROGRAM]
+        [check | hold] [WORKLOAD or GROUP]... [--servers a,b] [--launches N] [--rounds N] [--seconds S]
+            [--before PROGRAM]
         {string.Join('\n', Workloads.Groups.Select(g => $"  {g.Name}: {Names(g.Workloads.Select(w => w.Name))}"))}
           servers: {Names(Fleet.Titles.Keys)}
         """;
@@ -20,6 +27,8 @@ internal sealed record Plan(Workload[] Chosen, string[] Servers, int Rounds, Tim
             (plan, rest) = rest switch
             {
                 ["--servers", var names, .. var more] => (plan with { Servers = ParseServers(names) }, more),
+                ["--launches", var count, .. var more] =>
+                    (plan with { Launches = (int)Math.Ceiling(Positive(count)) }, more),
                 ["--rounds", var count, .. var more] =>
                     (plan with { Rounds = (int)Math.Ceiling(Positive(count)) }, more),
                 ["--seconds", var length, .. var more] =>

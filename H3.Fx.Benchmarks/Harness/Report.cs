@@ -45,9 +45,17 @@ internal static class Report
     private static string Figure(List<Round> rounds) =>
         rounds.Median(round => round.Figure) is var median && median < 100 ? $"{median:F1}" : $"{median:N0}";
 
-    /// <summary>The median of the rounds' ratios, and their range.</summary>
+    /// <summary>For several launches the median of each one's ratios, and for one the ratios themselves.</summary>
+    private static List<double> Ratios(List<Round> ours, List<Round> theirs)
+    {
+        var launches = ours.Zip(theirs)
+            .ToLookup(pair => pair.First.Launch, pair => pair.First.Figure / pair.Second.Figure);
+        return [.. launches.Count == 1 ? launches.Single() : launches.Select(ratios => ratios.Median(ratio => ratio))];
+    }
+
+    /// <summary>The median of the ratios, and their range.</summary>
     private static string Ratio(List<Round> ours, List<Round> theirs) =>
-        ours.Zip(theirs, (a, b) => a.Figure / b.Figure).ToList() switch
+        Ratios(ours, theirs) switch
         {
             [] => "",
             [var only] => double.IsFinite(only) ? $"{only:F2}" : "theirs is 0",

@@ -3,7 +3,7 @@ using System.Diagnostics;
 namespace H3.Fx.Benchmarks;
 
 /// <summary>One turn's figure, and the shares of the turn for which the server ran and compiled.</summary>
-internal readonly record struct Round(double Figure, double Busy = 0, double Jit = 0);
+internal readonly record struct Round(double Figure, double Busy = 0, double Jit = 0, int Launch = 0);
 
 /// <summary>One kind of traffic to one server. Between its turns it asks nothing of the server.</summary>
 internal abstract class Load(ServerProcess server) : IDisposable

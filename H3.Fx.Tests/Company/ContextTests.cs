@@ -96,6 +96,57 @@ public class ContextTests
         Assert.Equal("[]", (await site.AskAsync("/shared/none")).Body);
     }
 
+    // An app without middleware notes the request in its context only once something needs that.
+    [Theory]
+    [InlineData(false), InlineData(true)]
+    public async Task A_handler_that_never_awaits_has_the_same_context_with_or_without_middleware(bool hasMiddleware)
+    {
+        Result? shared = null;
+        var app = new App()
+            .Get("/value", _ => Within("a", () => Result.Json(Tenants())))
+            .Get("/items", _ => Within("b", () => Result.Iterable(Tenants())))
+            .Get("/shared/:tenant", e => Within(e.Params["tenant"], () => shared ??= Result.Json(Tenants())))
+            .Get("/inner", _ => Result.Iterable(BytesOf(Result.Text("d").MapBytes(all => all))))
+            .Get("/next/first", _ => Result.Pass())
+            .Get("/next/:any", async _ =>
+            {
+                await Task.Yield();
+                return Within("e", () => Result.Json(Tenants()));
+            });
+        await using var site = await new Setting(Place.Mounted)
+            .StartAsync(_ => hasMiddleware ? app.Use((e, next) => next(e)) : app);
+
+        Assert.Equal("""["a"]""", (await site.AskAsync("/value")).Body);
+        Assert.Equal("b", (await site.AskAsync("/items")).Body);
+        Assert.Equal("""["c"]""", (await site.AskAsync("/shared/c")).Body);
+        Assert.Equal("[null]", (await site.AskAsync("/shared/other")).Body);
+        Assert.Equal("d", (await site.AskAsync("/inner")).Body);
+        Assert.Equal("""["e"]""", (await site.AskAsync("/next/first")).Body);
+
+        static IEnumerable<string?> Tenants() => Enumerable.Range(0, 1).Select(_ => Shop.Tenant.Value);
+
+        static IAsyncEnumerable<ReadOnlyMemory<byte>> BytesOf(Result mapped) =>
+            (IAsyncEnumerable<ReadOnlyMemory<byte>>)((Result.Iterable)mapped).Source;
+
+        static Result Within(string tenant, Func<Result> make)
+        {
+            Shop.Tenant.Value = tenant;
+            var result = make();
+            Shop.Tenant.Value = null;
+            return result;
+        }
+    }
+
+    [Fact]
+    public async Task Only_a_lambda_that_is_sure_to_give_a_result_counts_as_never_awaiting()
+    {
+        dynamic later = new ValueTask<Result>("later");
+        var app = new App().Get("/now", _ => Result.Json(1)).Get("/dynamic", _ => later);
+
+        Assert.Equal([true, false], app.Routes.Select(route => route.Handler.Target is SynchronousHandler));
+        Assert.Equal("later", (await app.AskAsync("/dynamic")).Body);
+    }
+
     private async Task CheckAsync(Place place, string setter, string body)
     {
         var setting = new Setting(place)

@@ -39,7 +39,10 @@ internal sealed class RequestRunner(
             NameRoute(http, exchange);
             outcome = Settled(outcome);
             Record(exchange, outcome);
-            await (exchange.HasNews ? TellAsync(exchange, outcome, cut?.InnerException) : default);
+            if (exchange.HasNews)
+            {
+                await TellAsync(exchange, outcome, cut?.InnerException);
+            }
         }
         finally
         {

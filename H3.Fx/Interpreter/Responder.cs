@@ -8,7 +8,7 @@ namespace H3.Fx.Interpreter;
 internal readonly struct Responder(HttpContext http, Exchange exchange)
 {
     /// <summary>Anything larger is streamed, so that a slow client does not hold a whole copy of it.</summary>
-    private const int MaxSingleWrite = SmallJson.MaxLength;
+    private const int MaxSingleWrite = ArrayOutput.MaxScratch;
 
     private bool IsHead => exchange.Method == "HEAD";
 
@@ -21,7 +21,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         // The small-response path avoids async methods throughout: together they cost a tenth of such a request.
         try
         {
-            result.Origin.Within(exchange).Enter();
+            result.Origin.Enter(exchange);
             var sending = SendAsync(result);
             if (!sending.IsCompletedSuccessfully)
             {
@@ -129,15 +129,14 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
 
     private ValueTask<Outcome> SendTextAsync(Result result, string text)
     {
-        var length = Encoding.UTF8.GetByteCount(text);
-        if (IsHead || length > MaxSingleWrite)
+        if (IsHead || (text.Length > MaxSingleWrite / 3 && Encoding.UTF8.GetByteCount(text) > MaxSingleWrite))
         {
-            return SendInPiecesAsync(result, length);
+            return SendInPiecesAsync(result, Encoding.UTF8.GetByteCount(text));
         }
 
-        var scratch = ArrayPool<byte>.Shared.Rent(length);
-        Encoding.UTF8.GetBytes(text, scratch);
-        return SendScratchAsync(result, scratch, length);
+        var scratch = ArrayOutput.Borrow();
+        scratch.Write(text);
+        return SendScratchAsync(result, scratch);
     }
 
     private ValueTask<Outcome> SendBytesAsync(Result result, ReadOnlyMemory<byte> bytes) =>
@@ -145,13 +144,12 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
             ? SendInPiecesAsync(result, bytes.Length)
             : SendWholeAsync(result, bytes);
 
-    private ValueTask<Outcome> SendJsonAsync(Result.Json json)
-    {
-        if (SmallJson.TryWrite(json, exchange.Host.Json, out var small))
-        {
-            return SendCopyAsync(json, new(small));
-        }
+    private ValueTask<Outcome> SendJsonAsync(Result.Json json) => SmallJson.Write(json, exchange.Host.Json) is { } small
+        ? SendScratchAsync(json, small)
+        : SendSerialisedAsync(json);
 
+    private ValueTask<Outcome> SendSerialisedAsync(Result.Json json)
+    {
         var body = JsonBody.Start(json, exchange.Host.Json);
         if (!body.TryGetWhole(out var bytes))
         {
@@ -160,27 +158,29 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
 
         using (body)
         {
-            return SendCopyAsync(json, bytes);
+            var scratch = ArrayOutput.Borrow();
+            bytes.CopyTo(scratch.GetSpan((int)bytes.Length));
+            scratch.Advance((int)bytes.Length);
+            return SendScratchAsync(json, scratch);
         }
     }
 
-    private ValueTask<Outcome> SendCopyAsync(Result result, ReadOnlySequence<byte> bytes)
+    // A write that is pending, or was given up, may not have copied its bytes, so then they are left to the collector.
+    private ValueTask<Outcome> SendScratchAsync(Result result, ArrayOutput scratch)
     {
-        var scratch = ArrayPool<byte>.Shared.Rent((int)bytes.Length);
-        bytes.CopyTo(scratch);
-        return SendScratchAsync(result, scratch, (int)bytes.Length);
-    }
-
-    // A write that is still pending may not have copied its bytes yet, so then the array is left to the collector.
-    private ValueTask<Outcome> SendScratchAsync(Result result, byte[] scratch, int length)
-    {
-        var sending = SendWholeAsync(result, scratch.AsMemory(0, length));
-        if (sending.IsCompleted)
+        var sending = SendWholeAsync(result, scratch.Bytes);
+        if (!sending.IsCompletedSuccessfully)
         {
-            ArrayPool<byte>.Shared.Return(scratch);
+            return sending;
         }
 
-        return sending;
+        var outcome = sending.Result;
+        if (!outcome.IsLost)
+        {
+            scratch.Return();
+        }
+
+        return new(outcome);
     }
 
     private ValueTask<Outcome> SendWholeAsync(Result result, ReadOnlyMemory<byte> bytes)

@@ -57,8 +57,9 @@ public class JsonPropertyTests
         Line[] lines = [new("é", 1.50m, [1, 2], null), new("b", 2, [], new(1, 2))];
         var order = new Order(Guid.Empty, DayOfWeek.Friday, null, [.. lines], new() { ["k"] = lines[0] });
 
-        Assert.True(SmallJson.TryWrite((Result.Json)Result.Json(order), contracts, out var bytes));
-        Assert.Equal(JsonSerializer.SerializeToUtf8Bytes(order, contracts.Options), bytes.ToArray());
+        Assert.Equal(
+            JsonSerializer.SerializeToUtf8Bytes(order, contracts.Options),
+            SmallJson.ToArray((Result.Json)Result.Json(order), contracts));
         Assert.All(
             new[] { typeof(Order), typeof(Line), typeof(Spot) }
                 .SelectMany(type => type.GetProperties().Select(member => member.PropertyType).Append(type)),
@@ -89,9 +90,7 @@ public class JsonPropertyTests
             {
                 var value = values.Of(type);
                 var expected = Attempt(() => JsonSerializer.SerializeToUtf8Bytes(value, contracts.For(type)));
-                var whole = Attempt(() => SmallJson.TryWrite(new(value, type, null), contracts, out var bytes)
-                    ? bytes.ToArray()
-                    : null);
+                var whole = Attempt(() => SmallJson.ToArray(new(value, type, null), contracts));
                 var item = Attempt(() =>
                 {
                     var output = new ArrayOutput();

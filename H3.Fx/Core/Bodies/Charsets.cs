@@ -96,7 +96,7 @@ internal static class Charsets
 
     private static (Encoding Encoding, int MarkLength) Detect(ReadOnlySpan<byte> bytes, string? contentType)
     {
-        foreach (var encoding in Marked)
+        foreach (var encoding in bytes is [0x00 or >= 0xEF, ..] ? Marked : [])
         {
             if (bytes.StartsWith(encoding.Preamble))
             {

@@ -88,8 +88,23 @@ public readonly struct RequestBody
         string path, SaveFileOptions? options = null, CancellationToken cancellationToken = default) =>
         SafeSave.UploadAsync(Chunks(), path, options, cancellationToken);
 
-    internal async ValueTask<ReadOnlyMemory<byte>> ReadUtf8Async() =>
-        Charsets.ToUtf8(await Decoded.ReadBytesAsync(), ContentType);
+    // A body that has arrived and is not encoded, as most JSON is, needs no state machine and one look at the headers.
+    internal ValueTask<ReadOnlyMemory<byte>> ReadUtf8Async()
+    {
+        var (type, isEncoded) = _event.Exchange.Read(static http =>
+        {
+            var headers = http.Request.Headers;
+            return (headers.ContentType is [var first, ..] ? first : null, headers.ContentEncoding.Count > 0);
+        });
+        var limit = _event.Options.MaxBufferedBodyBytes;
+        var reading = isEncoded ? null : _event.Exchange.Upload.BufferAsync(limit);
+        return reading is { IsCompletedSuccessfully: true, Result: var bytes } && bytes.Length <= limit
+            ? new(Charsets.ToUtf8(bytes, type))
+            : WaitAsync(Decoded, type);
+
+        static async ValueTask<ReadOnlyMemory<byte>> WaitAsync(RequestBody body, string? type) =>
+            Charsets.ToUtf8(await body.ReadBytesAsync(), type);
+    }
 
     internal JsonTypeInfo<T> Contract<T>() => _event.Exchange.Host.Json.ForReading<T>(_event.Options.MaxJsonDepth);
 }

@@ -77,7 +77,8 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
     /// <summary>Lifts the server's own size limit, which would contradict ours.</summary>
     public static void LiftServerLimit(HttpContext http)
     {
-        if (http.Features.Get<IHttpMaxRequestBodySizeFeature>() is { IsReadOnly: false } size)
+        if (http.Features[typeof(IHttpMaxRequestBodySizeFeature)]
+            is IHttpMaxRequestBodySizeFeature { IsReadOnly: false } size)
         {
             size.MaxRequestBodySize = null;
         }

@@ -10,8 +10,6 @@ namespace H3.Fx;
 /// <remarks>It locks on itself: it is never exposed, and a lock object would add to every request.</remarks>
 internal sealed partial class Exchange
 {
-    private static readonly AsyncLocal<Exchange?> Ambient = new();
-
     private readonly string _query;
     private HttpContext? _http;
     private Parsed? _parsed;
@@ -28,11 +26,6 @@ internal sealed partial class Exchange
         Path = path ?? HttpText.OneLine(request.Path);
     }
 
-    /// <summary>
-    /// The request that the calling code works for, if that has been noted. See <see cref="Origin"/>.
-    /// </summary>
-    public static Exchange? Current { get => Ambient.Value; set => Ambient.Value = value; }
-
     public HostContext Host { get; }
 
     /// <summary>The client's own request, of which this may be a sub-request.</summary>
@@ -41,9 +34,6 @@ internal sealed partial class Exchange
         get => _lifetime?.Root ?? this;
         init => Life.Root = value;
     }
-
-    /// <summary>The context in which the request began.</summary>
-    public ExecutionContext? Context { get; } = ExecutionContext.Capture();
 
     /// <summary>Whether the response is for this client alone.</summary>
     public bool IsPrivate { get; set; }

@@ -1,4 +1,5 @@
 using System.Collections;
+using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.Primitives;
 
 namespace H3.Fx;
@@ -17,12 +18,24 @@ public readonly struct RequestHeaders : IEnumerable<KeyValuePair<string, string>
     public IReadOnlyList<string> All(string name) => [.. Values(name).OfType<string>()];
 
     /// <inheritdoc/>
-    public IEnumerator<KeyValuePair<string, string>> GetEnumerator() => _exchange
-        .Read(static http => http.Request.Headers.ToArray())
-        .SelectMany(header => header.Value, (header, value) => KeyValuePair.Create(header.Key, value ?? ""))
-        .GetEnumerator();
+    public IEnumerator<KeyValuePair<string, string>> GetEnumerator() => _exchange.Read(Copy).GetEnumerator();
 
     IEnumerator IEnumerable.GetEnumerator() => GetEnumerator();
+
+    private static List<KeyValuePair<string, string>> Copy(HttpContext http)
+    {
+        var headers = http.Request.Headers;
+        var lines = new List<KeyValuePair<string, string>>(headers.Count);
+        foreach (var (name, values) in headers)
+        {
+            foreach (var value in values)
+            {
+                lines.Add(new(name, value ?? ""));
+            }
+        }
+
+        return lines;
+    }
 
     private StringValues Values(string name) => _exchange.Read(name, static (http, name) => http.Request.Headers[name]);
 }

@@ -72,6 +72,7 @@ internal static class Boundary
         switch (result)
         {
             case Result.Content:
+            case Result.Json { Origin.IsHere: true } when e.Exchange.Errors is null:
                 return new(result);
             case Result.Native { Resolve: not null } placeholder:
                 return placeholder.ResolveAsync(e);
@@ -93,12 +94,13 @@ internal static class Boundary
     private static Result WithOrigin(Result result, Event e)
     {
         var origin = result.Origin.Within(e.Exchange);
-        var context = origin.Exchange is null ? ExecutionContext.Capture() : origin.Context;
+        var isOwn = origin.Context is not null;
         var needsEvent = origin.Event is null
             && (result is Result.Native or Result.WebSocket || e.Exchange.Errors is { });
-        var needsContext = origin.Exchange is null && context != e.Exchange.Root.Context
-            && result is not (Result.NoContent or Result.Redirect or Result.Pass);
-        return needsEvent || needsContext ? result with { Origin = new(e.Exchange, context, e) } : result;
+        var needsContext = !isOwn && result is not (Result.NoContent or Result.Redirect or Result.Pass);
+        return needsEvent || needsContext
+            ? result with { Origin = new(e.Exchange, (isOwn ? origin : Origin.Here).Context, e) }
+            : result;
     }
 
     // A class, not a lambda, so that two boundaries side by side can be told and made one.

@@ -12,7 +12,9 @@ namespace H3.Fx;
 internal sealed partial class JsonContracts
 {
     private readonly ConcurrentDictionary<int, JsonSerializerOptions> _readers = new();
-    private readonly ConcurrentDictionary<Type, JsonShortcut> _found = new();
+
+    // By the type's handle, which is hashed and compared with no call.
+    private readonly ConcurrentDictionary<nint, JsonShortcut> _found = new();
     private readonly JsonShortcuts _shortcuts;
 
     public JsonContracts(JsonSerializerOptions options, IEnumerable<IJsonTypeInfoResolver> contexts)
@@ -48,8 +50,9 @@ internal sealed partial class JsonContracts
 
     public JsonTypeInfo<T> For<T>() => (JsonTypeInfo<T>)For(typeof(T));
 
-    public JsonShortcut Shortcut(Type type) =>
-        _found.GetOrAdd(type, static (type, self) => self._shortcuts.For(self.For(type).Type), this);
+    public JsonShortcut Shortcut(Type type) => _found.TryGetValue(type.TypeHandle.Value, out var known)
+        ? known
+        : _found.GetOrAdd(type.TypeHandle.Value, _shortcuts.For(For(type).Type));
 
     /// <summary>The contract for a client's JSON, which must supply whatever the type says is not optional.</summary>
     public JsonTypeInfo<T> ForReading<T>(int maxDepth) =>

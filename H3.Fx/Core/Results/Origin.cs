@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace H3.Fx;
 
 /// <summary>
@@ -7,25 +9,36 @@ namespace H3.Fx;
 /// <remarks>It is no part of a result's value, so all are equal.</remarks>
 internal readonly struct Origin : IEquatable<Origin>
 {
-    private readonly Note? _note;
+    // A note, or only a context, which costs no allocation and knows its request too.
+    private readonly object? _note;
 
-    public Origin(Exchange exchange, ExecutionContext? context, Event? e = null) => _note = new(exchange, context, e);
+    public Origin(Exchange exchange, ExecutionContext? context, Event e) => _note = new Note(exchange, context, e);
 
-    public static Origin Here => Exchange.Current is { } exchange ? new(exchange, ExecutionContext.Capture()) : default;
+    private Origin(ExecutionContext? context) => _note = context;
 
-    public Exchange? Exchange => _note?.Exchange;
+    public static Origin Here => new(Exchange.Capture(unlessUntouched: false));
 
-    public ExecutionContext? Context => _note?.Context;
+    /// <summary>The same for a value, which needs to know its request only if its context has changed.</summary>
+    public static Origin OfValue => new(Exchange.Capture(unlessUntouched: true));
 
-    public Event? Event => _note?.Event;
+    public Exchange? Exchange => _note is ExecutionContext context ? OwnerOf(context) : (_note as Note)?.Exchange;
+
+    public ExecutionContext? Context => _note as ExecutionContext ?? (_note as Note)?.Context;
+
+    public Event? Event => (_note as Note)?.Event;
+
+    /// <summary>Whether it says no more than the caller's own context does, as for most results.</summary>
+    public bool IsHere => _note == ExecutionContext.Capture();
 
     /// <summary>This, unless it is another request's: a result may be kept and shared, and a context may not.</summary>
-    public Origin Within(Exchange exchange) => _note?.Exchange.Root == exchange.Root ? this : default;
+    public Origin Within(Exchange exchange) => Exchange?.Root == exchange.Root ? this : default;
 
-    /// <summary>Makes the context current, until the async method that this is called from returns.</summary>
-    public void Enter()
+    /// <summary>
+    /// Makes the context current, if it is this request's, until the async method that this is called from returns.
+    /// </summary>
+    public void Enter(Exchange exchange)
     {
-        if (Context is { } context)
+        if (_note is not null && !IsHere && Within(exchange).Context is { } context)
         {
             ExecutionContext.Restore(context);
         }
@@ -37,5 +50,17 @@ internal readonly struct Origin : IEquatable<Origin>
 
     public override int GetHashCode() => 0;
 
-    private sealed record Note(Exchange Exchange, ExecutionContext? Context, Event? Event);
+    private static Exchange? OwnerOf(ExecutionContext context)
+    {
+        if (context == ExecutionContext.Capture())
+        {
+            return Exchange.Current;
+        }
+
+        var owner = new StrongBox<Exchange?>();
+        ExecutionContext.Run(context, static box => ((StrongBox<Exchange?>)box!).Value = Exchange.Current, owner);
+        return owner.Value;
+    }
+
+    private sealed record Note(Exchange Exchange, ExecutionContext? Context, Event Event);
 }

@@ -27,15 +27,18 @@ public abstract partial record Result
     /// <summary>A value that is serialised as JSON when the response is sent.</summary>
     public sealed record Json : Result
     {
+        // A contract knows its type, so one field does for both.
+        private readonly object _shape;
+
         internal Json(object? value, Type declaredType, JsonTypeInfo? contract) : base(200) =>
-            (Value, DeclaredType, Contract, Origin) = (value, declaredType, contract, Origin.Here);
+            (Value, _shape, Origin) = (value, contract ?? (object)declaredType, Origin.OfValue);
 
         /// <summary>The value, not yet serialised.</summary>
         public object? Value { get; init; }
 
-        internal Type DeclaredType { get; }
+        internal Type DeclaredType => _shape as Type ?? ((JsonTypeInfo)_shape).Type;
 
-        internal JsonTypeInfo? Contract { get; }
+        internal JsonTypeInfo? Contract => _shape as JsonTypeInfo;
 
         internal override string BodyType => MediaTypes.Json;
     }
@@ -185,7 +188,7 @@ public abstract partial record Result
         /// <summary>The real result, with all that was put on this one meanwhile.</summary>
         internal async ValueTask<Result> ResolveAsync(Event e)
         {
-            Origin.Within(e.Exchange).Enter();
+            Origin.Enter(e.Exchange);
             var result = await Boundary.Call(Resolve!.Invoke, e);
             return IsBare && Status == 200 ? result
                 : result is Error { Exception: not null } ? result.InPlaceOf(this)

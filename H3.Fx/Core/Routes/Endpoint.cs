@@ -13,6 +13,9 @@ internal sealed class Endpoint(RouteInfo route, ImmutableArray<Handler> steps)
 
     public ImmutableArray<Handler> Steps => steps;
 
+    /// <summary>Whether it is a lone handler that never awaits.</summary>
+    public bool IsSynchronous { get; } = steps is [{ Target: SynchronousHandler }];
+
     /// <summary>The shape of its errors, from the nearest app that has one.</summary>
     public ErrorShape? Errors { get; init; }
 

@@ -29,7 +29,10 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
     /// <summary>Completes when nothing that has arrived is still waiting to be handled.</summary>
     public Task Handled => _isOpened == 0 && _messages.Reader.Count == 0 ? Task.CompletedTask : _done.Task;
 
-    public async ValueTask AddAsync(WebSocketMessage message)
+    public ValueTask AddAsync(WebSocketMessage message) =>
+        _messages.Writer.TryWrite(message) ? default : WaitForRoomAsync(message);
+
+    private async ValueTask WaitForRoomAsync(WebSocketMessage message)
     {
         try
         {

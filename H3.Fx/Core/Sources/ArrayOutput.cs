@@ -3,14 +3,27 @@ namespace H3.Fx;
 /// <summary>An item that is written to memory, not to a response.</summary>
 internal sealed class ArrayOutput : ItemOutput
 {
+    /// <summary>The most that is worth writing here first. More is streamed.</summary>
+    public const int MaxScratch = 64 * 1024;
+
     private const int MinLength = 256;
+
+    [ThreadStatic]
+    private static ArrayOutput? _spare;
 
     public ReadOnlyMemory<byte> Bytes => Buffer.AsMemory(0, ItemEnd);
 
-    public int Capacity => Buffer.Length;
+    /// <summary>The thread's spare one, for an item that is given up beyond <see cref="MaxScratch"/>.</summary>
+    public static ArrayOutput Borrow()
+    {
+        ref var spare = ref _spare;
+        var output = spare ?? new();
+        (spare, output.ItemEnd, output.GivesUpAt) = (null, 0, MaxScratch);
+        return output;
+    }
 
-    /// <summary>Empties it, for an item that is given up if it grows beyond a limit.</summary>
-    public void Attempt(int limit) => (ItemEnd, GivesUpAt) = (0, limit);
+    /// <summary>Makes it the thread's spare one, once nothing reads its bytes any more.</summary>
+    public void Return() => _spare = Buffer.Length <= 4 * MaxScratch ? this : null;
 
     protected override void Grow(int sizeHint)
     {

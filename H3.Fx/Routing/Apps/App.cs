@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using System.ComponentModel;
 using System.Runtime.CompilerServices;
 using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
@@ -38,6 +39,15 @@ public sealed partial class App
     internal AppDefinition Definition { get; }
 
     private JsonSerializerOptions Json => field ??= GetRequestJsonOptions(null);
+
+    /// <summary>Adds a route for GET, which also answers HEAD.</summary>
+    /// <remarks>
+    /// The compiler chooses this for a lambda that gives a result without awaiting, which is then served with less
+    /// work. It is generic so that no other lambda fits it, not even one that gives <c>dynamic</c>.
+    /// </remarks>
+    [OverloadResolutionPriority(2), EditorBrowsable(EditorBrowsableState.Never)]
+    public App Get<TResult>(string pattern, Func<Event, TResult> handler) where TResult : Result =>
+        Get(pattern, Handler.From(handler));
 
     /// <summary>
     /// Wraps the whole app, wherever the call stands in the chain. The first <c>Use</c> is outermost.

@@ -46,16 +46,20 @@ internal sealed class Pipeline
         try
         {
             var match = exchange.IsPathMalformed ? null : Find(exchange);
-            Note(exchange, match?.Value);
+            var endpoint = match?.Value;
+            Note(exchange, endpoint);
+            var e = new Event(exchange, endpoint, match?.Params ?? RouteParams.Empty);
 
-            // Changing the context shows in the cost of a small request, and a lone synchronous handler has no need.
-            if (_hasMiddleware || _errors is not null || match?.Value.Steps is not [{ Target: SynchronousHandler }])
+            // With nothing around the route, the boundary around its handler is the only one needed.
+            var isBare = !_hasMiddleware && endpoint is { Preflight: null };
+            if (isBare && endpoint!.IsSynchronous && _errors is null)
             {
-                Exchange.Current = exchange;
+                using var later = exchange.PostponeNote();
+                return DispatchAsync(e);
             }
 
-            var e = new Event(exchange, match?.Value, match?.Params ?? RouteParams.Empty);
-            return Boundary.Call(exchange.IsPathMalformed ? _refusal : EntryFor(e), e);
+            Exchange.Current = exchange;
+            return isBare ? DispatchAsync(e) : Boundary.Call(exchange.IsPathMalformed ? _refusal : EntryFor(e), e);
         }
         catch (Exception exception)
         {
@@ -202,15 +206,16 @@ internal sealed class Pipeline
         var attempt = Boundary.TryAsync(endpoint.Steps[0], e);
         return !attempt.IsCompletedSuccessfully
             ? WaitAsync(attempt, e)
-            : attempt.Result is { } result ? new(result) : TryNextRouteAsync(e);
+            : attempt.Result is { } result ? new(result) : Boundary.Call(TryNextRouteAsync, e);
     }
 
     private async ValueTask<Result> WaitAsync(ValueTask<Result?> attempt, Event e) =>
-        await attempt ?? await TryNextRouteAsync(e);
+        await attempt ?? await Boundary.Call(TryNextRouteAsync, e);
 
     /// <summary>After a route has declined, gives the request to the next less specific one.</summary>
     private ValueTask<Result> TryNextRouteAsync(Event e)
     {
+        Exchange.Current ??= e.Exchange;
         var next = _router.FindAll(e.Method, e.Path).TakeWhile(match => match.Value != e.Endpoint).LastOrDefault();
         if (next.Value is null)
         {

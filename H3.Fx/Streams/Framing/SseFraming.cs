@@ -9,9 +9,27 @@ namespace H3.Fx;
 /// </summary>
 internal sealed class SseFraming<T>(JsonValues<T> json) : Framing<T>
 {
+    private static readonly bool IsAlwaysJson = SseItems<T>.DataType is null
+        && Array.TrueForAll(
+            [typeof(string), typeof(Html), typeof(WebSocketMessage), typeof(SseMessage)],
+            special => !typeof(T).IsAssignableFrom(special));
+
+    // A field, since a generic class looks a static up at each use.
+    private readonly bool _isAlwaysJson = IsAlwaysJson;
     private JsonValues<object?>? _untyped;
 
-    public override void Write(T item, ItemOutput output) => Write(new Frame<T>(item), output);
+    public override void Write(T item, ItemOutput output)
+    {
+        if (!_isAlwaysJson)
+        {
+            Write(new Frame<T>(item), output);
+            return;
+        }
+
+        output.Write("data: "u8);
+        json.Write(item, output);
+        output.Write("\n\n"u8);
+    }
 
     /// <summary>Writes data with its fields. Data that is itself an event has the last word, but for the id.</summary>
     public void Write(in Frame<T> frame, ItemOutput output)

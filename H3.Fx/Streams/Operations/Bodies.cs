@@ -34,7 +34,7 @@ internal static class Bodies
     {
         Result.Content { Text: null } content => content.Bytes,
         Result.Content { Text.Length: <= Outbox.BatchSize } content => Encoding.UTF8.GetBytes(content.Text),
-        Result.Json json when SmallJson.TryWrite(json, contracts, out var bytes) => bytes.ToArray(),
+        Result.Json json when SmallJson.ToArray(json, contracts) is { } bytes => bytes,
         _ => default(ReadOnlyMemory<byte>?),
     };
 

@@ -37,7 +37,7 @@ internal sealed class Rendering : IAsyncEnumerator<ReadOnlyMemory<byte>>
             throw NoBytes();
         }
 
-        result.Origin.Within(e.Exchange).Enter();
+        result.Origin.Enter(e.Exchange);
         if (Bodies.Of(result) is not { } source)
         {
             yield break;

@@ -3,27 +3,33 @@ namespace H3.Fx;
 /// <summary>A value that is in memory and fits one write needs none of <see cref="JsonBody"/>'s pipe.</summary>
 internal static class SmallJson
 {
-    public const int MaxLength = 64 * 1024;
-
-    [ThreadStatic]
-    private static ArrayOutput? _idle;
-
-    /// <summary>The bytes are valid until this thread's next call.</summary>
-    public static bool TryWrite(Result.Json result, JsonContracts contracts, out ReadOnlyMemory<byte> bytes)
+    /// <summary>Gives a borrowed output with the bytes, or null if the value is not of that kind.</summary>
+    public static ArrayOutput? Write(Result.Json result, JsonContracts contracts)
     {
-        bytes = default;
         var shortcut = ShortcutFor(result, contracts);
         if (shortcut is null or SerialisedJson)
         {
-            return false;
+            return null;
         }
 
-        var output = _idle ?? new();
-        _idle = null;
-        output.Attempt(MaxLength);
+        var output = ArrayOutput.Borrow();
         shortcut.WriteBoxed(result.Value, output, depth: 0);
-        (bytes, _idle) = (output.Bytes, output.Capacity <= 4 * MaxLength ? output : null);
-        return !output.HasGivenUp;
+        if (output.HasGivenUp)
+        {
+            output.Return();
+            return null;
+        }
+
+        return output;
+    }
+
+    /// <summary>The same as an array to keep.</summary>
+    public static byte[]? ToArray(Result.Json result, JsonContracts contracts)
+    {
+        var output = Write(result, contracts);
+        var bytes = output?.Bytes.ToArray();
+        output?.Return();
+        return bytes;
     }
 
     private static JsonShortcut? ShortcutFor(Result.Json result, JsonContracts contracts) =>

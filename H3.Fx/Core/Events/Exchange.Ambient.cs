@@ -1,0 +1,49 @@
+namespace H3.Fx;
+
+// How code that has no event finds its request: by a note in its execution context. See Origin.
+internal sealed partial class Exchange
+{
+    private static readonly AsyncLocal<Exchange?> Ambient = new();
+
+    [ThreadStatic]
+    private static Exchange? _unnoted;
+
+    /// <summary>The request that the calling code works for.</summary>
+    public static Exchange? Current { get => Ambient.Value; set => Ambient.Value = value; }
+
+    /// <summary>The context in which the request began.</summary>
+    public ExecutionContext? Context { get; } = ExecutionContext.Capture();
+
+    /// <summary>The caller's context, with its request noted in it.</summary>
+    /// <param name="unlessUntouched">Whether the context that the request began in will do without a note.</param>
+    public static ExecutionContext? Capture(bool unlessUntouched)
+    {
+        var context = ExecutionContext.Capture();
+        if (_unnoted is not { } exchange || (unlessUntouched && context == exchange.Context) || Current is not null)
+        {
+            return context;
+        }
+
+        Current = exchange;
+        return ExecutionContext.Capture();
+    }
+
+    /// <summary>
+    /// Puts the note off until <see cref="Capture"/> needs it, for a handler that cannot leave this thread. A new
+    /// context is a twentieth of a small request's cost.
+    /// </summary>
+    public Postponement PostponeNote()
+    {
+        var postponement = new Postponement(ref _unnoted);
+        _unnoted = this;
+        return postponement;
+    }
+
+    public readonly ref struct Postponement(ref Exchange? slot)
+    {
+        private readonly ref Exchange? _slot = ref slot;
+        private readonly Exchange? _outer = slot;
+
+        public void Dispose() => _slot = _outer;
+    }
+}

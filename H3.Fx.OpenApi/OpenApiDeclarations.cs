@@ -18,7 +18,7 @@ public static class OpenApiDeclarations
             app.WithMetadata(new DeclaredResponse(status, description, Payload.Json(contentType, typeof(T))));
 
         /// <summary>Declares a response that the handler makes with <see cref="Output{T}.Of"/>.</summary>
-        public App Produces<T>(Output<T> output) => app.WithMetadata(output.Declared);
+        public App Produces<T>(Output<T> output) => app.WithMetadata([.. output.Declared]);
 
         /// <summary>Declares a response of text or bytes or, without a content type, one with no body.</summary>
         public App Produces(int status, string? contentType = null, string? description = null) => app.WithMetadata(
@@ -27,6 +27,10 @@ public static class OpenApiDeclarations
         /// <summary>Declares a 200 of server-sent events, each with a <typeparamref name="T"/> as its data.</summary>
         public App ProducesEventStream<T>(string? description = null) =>
             app.WithMetadata(new DeclaredResponse(200, description, Payload.Events(typeof(T))));
+
+        /// <summary>Declares a run's events: its items and its end, with Last-Event-ID, 204, 400 and 404.</summary>
+        public App ProducesRun<T>(string? description = null) =>
+            app.WithMetadata([.. RunDescription.Of(typeof(T), description)]);
 
         /// <summary>Declares a 200 of JSON Lines, with a <typeparamref name="T"/> on each line.</summary>
         public App ProducesJsonLines<T>(string? description = null) =>

@@ -9,6 +9,9 @@ internal sealed record DeclaredResponse(int Status, string? Description, Payload
         : throw new ArgumentOutOfRangeException(nameof(Status), Status, "A status is from 100 to 599.");
 }
 
+/// <summary>What a response reads from the request by itself.</summary>
+internal sealed record DeclaredInput(InputDescription Input) : IDescriptiveMetadata;
+
 internal sealed record DeclaredSummary(string Summary, string? Description) : IDescriptiveMetadata;
 
 internal sealed record DeclaredTags(string[] Names) : IDescriptiveMetadata;

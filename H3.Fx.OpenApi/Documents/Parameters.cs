@@ -27,7 +27,7 @@ internal static class Parameters
         });
 
     public static IEnumerable<IOpenApiParameter> Elsewhere(RouteInfo[] routes) => routes
-        .SelectMany(route => route.Inputs)
+        .SelectMany(route => route.Inputs.Concat(route.Metadata.OfType<DeclaredInput>().Select(own => own.Input)))
         .Where(input => input.Source is InputSource.Query or InputSource.Header or InputSource.Cookie)
         .Where(input => input.Name != "")
         .GroupBy(Identity)

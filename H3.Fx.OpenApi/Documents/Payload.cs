@@ -56,14 +56,11 @@ internal sealed record Payload(string ContentType, Func<JsonSchemas, IOpenApiSch
             return Event(type.GenericTypeArguments[0], schemas);
         }
 
-        var data = Schema.Text();
-        if (type != typeof(string) && type != typeof(Html))
-        {
-            (data.ContentMediaType, data.ContentSchema) = ("application/json", schemas.For(type));
-        }
-
+        // Text goes as it is, and the last three may hold text or JSON.
+        var isText = (Nullable.GetUnderlyingType(type) ?? type) == typeof(Html) || type == typeof(string)
+            || type == typeof(SseMessage) || type == typeof(WebSocketMessage) || type == typeof(object);
         return Schema.ObjectOf(
-            ("data", data, true),
+            ("data", isText ? Schema.Text() : Schema.JsonText(schemas.For(type)), type != typeof(SseMessage)),
             ("event", Schema.Text(), false),
             ("id", Schema.Text(), false),
             ("retry", new OpenApiSchema { Type = JsonSchemaType.Integer }, false));

@@ -15,43 +15,36 @@ namespace H3.Fx.OpenApi;
 internal sealed partial class Security(OpenApiDocument document, IServiceProvider? services)
 {
     private readonly IAuthenticationSchemeProvider? _schemes = services?.GetService<IAuthenticationSchemeProvider>();
+    private readonly IAuthorizationPolicyProvider? _policies = services?.GetService<IAuthorizationPolicyProvider>();
 
     /// <summary>The ways in, of which any one will do; null if every route is open.</summary>
     public List<OpenApiSecurityRequirement>? Requirements(RoutePath[] paths)
     {
-        var ways = paths.SelectMany(WaysIn).DistinctBy(way => string.Join(' ', way)).ToList();
+        var ways = paths.SelectMany(WaysIn).DistinctBy(way => string.Join(' ', way.Order())).ToList();
         return ways.All(way => way is []) ? null : ways.ConvertAll(Requirement);
     }
 
     public IEnumerable<DeclaredResponse> Refusals(RoutePath path)
     {
-        var (own, demand) = (OwnSchemes(path), DemandOf(path));
-
-        // What one of ASP.NET Core's schemes answers with is its own affair.
-        var body = demand is { Schemes: not [] } || (demand is not null && DefaultScheme() is not null)
-            ? null
-            : Payload.Problem;
-        if (own is not [] || demand is not null)
+        foreach (var guard in GuardsOf(path))
         {
-            yield return new(401, "The credentials are missing or wrong.", own is [] ? body : Payload.Problem);
-        }
-
-        if (demand is { MayForbid: true })
-        {
-            yield return new(403, "The user is not allowed to do this.", body);
+            // What one of ASP.NET Core's schemes answers with is its own affair.
+            var isHosts = guard is Demand { Schemes: not [] } || (guard is Demand && DefaultScheme() is not null);
+            var body = isHosts ? null : Payload.Problem;
+            yield return new(401, "The credentials are missing or wrong.", body);
+            if (guard is Demand { MayForbid: true })
+            {
+                yield return new(403, "The user is not allowed to do this.", body);
+            }
         }
     }
 
     private static OpenApiSecurityScheme Http(string scheme) =>
         new() { Type = SecuritySchemeType.Http, Scheme = scheme.ToLowerInvariant() };
 
-    private static DeclaredScheme[] OwnSchemes(RoutePath path) =>
-    [
-        .. path.Documentation
-            .Select(note =>
-                note is GuardDescription { Scheme: { } name } ? new(name, Http(name)) : note as DeclaredScheme)
-            .OfType<DeclaredScheme>(),
-    ];
+    // A key says which client calls, and leaves open who the user is.
+    private static bool FindsUser(Guard guard) =>
+        guard is Own { Declared.Scheme.Type: not SecuritySchemeType.ApiKey } or Demand { Schemes: not [] };
 
     // The platform's providers answer from memory.
     private static T Now<T>(Task<T> task) => task.GetAwaiter().GetResult();
@@ -62,15 +55,22 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
     // Every guard must be passed, but a policy takes any one of its schemes.
     private IEnumerable<string[]> WaysIn(RoutePath path)
     {
-        string[] own = [.. OwnSchemes(path).Select(Listed).Distinct()];
-        var choices = DemandOf(path) switch
-        {
-            { Schemes: [_, ..] named } => named,
-            not null when own is [] && DefaultScheme() is { } name => [name],
-            _ => [],
-        };
-        return choices is [] ? [own] : choices.Select(name => own.Union([Listed(new(name, Hosts(name)))]).ToArray());
+        var guards = GuardsOf(path);
+        var ways = guards
+            .Select((guard, at) => Choices(guard, hasUser: guards.Take(at).Any(FindsUser)))
+            .Where(choices => choices is not [])
+            .Aggregate(
+                new string[][] { [] },
+                (sofar, choices) => [.. sofar.SelectMany(way => choices.Select(id => way.Union([id]).ToArray()))]);
+        return ways.Where(way => !ways.Any(less => less.Length < way.Length && less.All(way.Contains)));
     }
+
+    private string[] Choices(Guard guard, bool hasUser) => guard switch
+    {
+        Own own => [Listed(own.Declared)],
+        Demand { Schemes: [_, ..] named } => [.. named.Select(name => Listed(new(name, Hosts(name))))],
+        _ => !hasUser && DefaultScheme() is { } name ? [Listed(new(name, Hosts(name)))] : [],
+    };
 
     private OpenApiSecurityRequirement Requirement(string[] ids)
     {
@@ -115,34 +115,53 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
             },
         };
 
-    private Demand? DemandOf(RoutePath path)
-    {
+    /// <summary>In the order that a request meets them.</summary>
+    private Guard[] GuardsOf(RoutePath path) =>
+    [
+        // The host applies its fallback policy in front of the app, whatever a route's metadata says.
+        .. _policies is not null && Now(_policies.GetFallbackPolicyAsync()) is { } all ? DemandOf([all]) : [],
+        .. path.Documentation.SelectMany(GuardsOf),
+
         // AllowAnonymous lifts what metadata demands, but no middleware.
-        var metadata = path.Route.GetMetadata<IAllowAnonymous>() is null ? path.Route.Metadata : [];
-        IAuthorizeData[] named =
-        [
-            .. metadata.OfType<IAuthorizeData>(),
-            .. path.Documentation.OfType<GuardDescription>()
-                .Where(guard => guard.Scheme is null || guard.Policy is not null)
-                .Select(guard => new AuthorizeAttribute { Policy = guard.Policy }),
-        ];
+        .. path.Route.GetMetadata<IAllowAnonymous>() is null ? DemandOf([.. path.Route.Metadata]) : [],
+    ];
+
+    private Guard[] GuardsOf(IDescriptiveMetadata note) => note switch
+    {
+        DeclaredScheme scheme => [new Own(scheme)],
+        GuardDescription { Scheme: { } name } guard =>
+            [new Own(new(name, Http(name))), .. guard.Policy is null ? [] : GuardsOf(guard with { Scheme = null })],
+        GuardDescription guard => DemandOf([new AuthorizeAttribute { Policy = guard.Policy }]),
+        _ => [],
+    };
+
+    /// <summary>The one policy, if any, that ASP.NET Core makes of all this metadata.</summary>
+    private Guard[] DemandOf(object[] metadata)
+    {
+        IAuthorizeData[] named = [.. metadata.OfType<IAuthorizeData>()];
         var hasOwn = metadata.Any(item => item is IAuthorizationRequirementData);
         AuthorizationPolicy[] policies = [.. metadata.OfType<AuthorizationPolicy>(), .. named.SelectMany(PolicyOf)];
         var schemes =
             named.SelectMany(data => (data.AuthenticationSchemes ?? "").Split(',', StringSplitOptions.TrimEntries))
             .Concat(policies.SelectMany(policy => policy.AuthenticationSchemes));
-        return named is [] && policies is [] && !hasOwn ? null : new(
+        return named is [] && policies is [] && !hasOwn ? [] : [new Demand(
             [.. schemes.Where(name => name != "").Distinct()],
             hasOwn || named.Any(data => (data.Policy ?? data.Roles) is not null)
             || policies.SelectMany(all => all.Requirements)
-                .Any(one => one is not DenyAnonymousAuthorizationRequirement));
+                .Any(one => one is not DenyAnonymousAuthorizationRequirement))];
     }
 
     private AuthorizationPolicy[] PolicyOf(IAuthorizeData data) =>
-        services?.GetService<IAuthorizationPolicyProvider>() is not { } provider ? []
+        _policies is not { } provider ? []
         : data.Policy is { } name ? (Now(provider.GetPolicyAsync(name)) is { } policy ? [policy] : [])
         : data.Roles is null ? [Now(provider.GetDefaultPolicyAsync())]
         : [];
 
-    private sealed record Demand(string[] Schemes, bool MayForbid);
+    private abstract record Guard;
+
+    /// <summary>One that reads credentials by itself.</summary>
+    private sealed record Own(DeclaredScheme Declared) : Guard;
+
+    /// <summary>A policy. With no schemes of its own, it judges the user that has been found so far.</summary>
+    private sealed record Demand(string[] Schemes, bool MayForbid) : Guard;
 }

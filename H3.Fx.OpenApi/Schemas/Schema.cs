@@ -8,6 +8,9 @@ internal static class Schema
 {
     public static OpenApiSchema Text(string? format = null) => new() { Type = JsonSchemaType.String, Format = format };
 
+    public static OpenApiSchema JsonText(IOpenApiSchema content) =>
+        new() { Type = JsonSchemaType.String, ContentMediaType = "application/json", ContentSchema = content };
+
     // 3.1 needs no format for this, but browsable pages and client generators still look for it.
     public static OpenApiSchema Binary() => Text("binary");
 

@@ -7,19 +7,20 @@ namespace H3.Fx.Samples;
 internal static class Answers
 {
     private static readonly Input<string> Id = From.Route("id");
+    private static readonly Output<Run<string>> Answer = To.Run<string>();
 
     public static App On(Runs<string> runs) => new App()
         .Put("/:id", Id, From.Query<Plan>(), From.Event, async (id, plan, e) =>
         {
             await runs[id].StartAsync(e, (_, stop) => Tokens(plan, stop));
-            return Result.EventStream(runs[id]);
-        })
-        .Get("/:id", Id, id => Result.EventStream(runs[id]))
+            return Answer.Of(runs[id]);
+        }).Produces(Answer)
+        .Get("/:id", Id, id => Answer.Of(runs[id])).Produces(Answer)
         .Delete("/:id", Id, async id =>
         {
             await runs[id].StopAsync();
             return Result.NoContent();
-        });
+        }).Produces(204).ProducesProblem(400);
 
     private static async IAsyncEnumerable<string> Tokens(Plan plan, [EnumeratorCancellation] CancellationToken stop)
     {

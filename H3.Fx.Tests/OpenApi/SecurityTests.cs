@@ -1,3 +1,4 @@
+using System.Text.Json.Nodes;
 using Microsoft.AspNetCore.Authorization;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.OpenApi;
@@ -8,6 +9,9 @@ namespace H3.Fx.Tests.OpenApi;
 public class SecurityTests
 {
     private static readonly Middleware Basic = Middleware.BasicAuth("ada", "pw");
+
+    private static readonly Middleware Key = Middleware.Identity.WithSecurity(
+        "Api key", new() { Type = SecuritySchemeType.ApiKey, In = ParameterLocation.Header, Name = "X-Key" });
 
     [Fact]
     public async Task Middleware_guards_the_paths_that_it_is_around_and_no_others()
@@ -64,16 +68,80 @@ public class SecurityTests
     }
 
     [Fact]
+    public async Task A_key_does_not_stand_for_the_hosts_user_but_a_password_before_the_policy_does()
+    {
+        var signedIn = Middleware.Authorize();
+        var app = WithSchemes()
+            .Get("/key", Key.Then(signedIn).Then(Handler.From(Ok)))
+            .Get("/before", Basic.Then(signedIn).Then(Handler.From(Ok)))
+            .Get("/after", Middleware.Authorize("site").Then(Basic).Then(Handler.From(Ok)));
+
+        var paths = (await app.DocumentAsync())["paths"];
+
+        paths["/key"]["get"]["security"].Is("[{'Api_key':[],'Token':[]}]");
+        paths["/before"]["get"]["security"].Is("[{'Basic':[]}]");
+        paths["/after"]["get"]["security"].Is("[{'Site':[],'Basic':[]}]");
+        using var client = app.CreateClient();
+        client.DefaultRequestHeaders.Add("Authorization", "Basic YWRhOnB3");
+        Assert.Equal((401, 200), ((await client.AskAsync("/key")).Status, (await client.AskAsync("/before")).Status));
+    }
+
+    [Theory]
+    [InlineData("site", "token", "[{'Site':[],'Token':[]}]")]
+    [InlineData("either", "token", "[{'Token':[]}]")]
+    [InlineData("either", "either", "[{'Site':[]},{'Token':[]}]")]
+    [InlineData("site", null, "[{'Site':[]}]")]
+    [InlineData(null, "site", "[{'Token':[],'Site':[]}]")]
+    public async Task Each_of_two_policies_must_be_met(string? outer, string? inner, string security)
+    {
+        var app = WithSchemes().Use("/a", Middleware.Authorize(outer));
+
+        var middleware = await app.Use("/a", Middleware.Authorize(inner)).Get("/a", Ok).OperationAsync();
+        var metadata = await app.Get("/a", Ok).WithMetadata(new AuthorizeAttribute { Policy = inner }).OperationAsync();
+
+        middleware["security"].Is(security);
+        metadata["security"].Is(security);
+    }
+
+    [Fact]
+    public async Task The_hosts_fallback_policy_guards_every_route()
+    {
+        var app = WithSchemes()
+            .WithServices(services => services.AddAuthorizationBuilder()
+                .SetFallbackPolicy(new AuthorizationPolicyBuilder().RequireRole("staff").Build()))
+            .Get("/plain", Ok)
+            .Get("/anonymous", Ok).WithMetadata(new AllowAnonymousAttribute());
+        await using var server = await app.StartInMemoryAsync();
+        using var client = server.CreateClient();
+
+        var json = await app.ToOpenApi(server.Services, "Test").SerializeAsJsonAsync(OpenApiSpecVersion.OpenApi3_1);
+
+        foreach (var path in new[] { "/plain", "/anonymous" })
+        {
+            var operation = JsonNode.Parse(json)["paths"][path]["get"];
+            Assert.Equal(401, (await client.AskAsync(path)).Status);
+            operation["security"].Is("[{'Token':[]}]");
+            Assert.Equal(["401", "403", "default"], operation["responses"].Keys());
+        }
+    }
+
+    [Fact]
     public async Task A_guard_of_your_own_says_how_it_reads_credentials_and_all_guards_are_required()
     {
-        var key = Middleware.Identity.WithSecurity(
-            "Api key", new() { Type = SecuritySchemeType.ApiKey, In = ParameterLocation.Header, Name = "X-Key" });
-
         var operation = await new App()
-            .Mount("/a", new App().Use(key).Use(Basic).Use(Middleware.Authorize()).Get("/", Ok))
+            .Mount("/a", new App().Use(Key).Use(Basic).Use(Middleware.Authorize()).Get("/", Ok))
             .OperationAsync();
 
         operation["security"].Is("[{'Api_key':[],'Basic':[]}]");
         operation["responses"]["401"]["content"].Is("{'application/problem+json':{'schema':'@Problem'}}");
     }
+
+    private static App WithSchemes() => new App().WithServices(services =>
+    {
+        services.AddAuthentication("Token").AddBearerToken("Token").AddCookie("Site");
+        services.AddAuthorizationBuilder()
+            .AddPolicy("site", policy => policy.AddAuthenticationSchemes("Site").RequireAuthenticatedUser())
+            .AddPolicy("token", policy => policy.AddAuthenticationSchemes("Token").RequireAuthenticatedUser())
+            .AddPolicy("either", policy => policy.AddAuthenticationSchemes("Site", "Token").RequireAuthenticatedUser());
+    });
 }

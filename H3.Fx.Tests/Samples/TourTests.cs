@@ -179,6 +179,26 @@ public sealed class TourTests : IAsyncLifetime
         Assert.Empty(_trouble);
     }
 
+    [FactWith(Programs.Chromium)]
+    public async Task The_reference_signs_in_and_calls_a_guarded_route()
+    {
+        var page = await OpenAsync();
+        await page.GetByText("Open the API reference").ClickAsync();
+        await page.GetByText("See who is signed in").First.ClickAsync();
+        await page.GetByRole(AriaRole.Button, new() { Name = "Test Request (get /api/me)" }).ClickAsync();
+        var client = page.GetByRole(AriaRole.Dialog);
+        await client.GetByRole(AriaRole.Button, new() { Name = "Authentication Required" }).ClickAsync();
+        await client.GetByLabel("Username").FillAsync("ada");
+        await client.GetByLabel("Password").First.FillAsync("lovelace");
+        await client.GetByRole(AriaRole.Button, new() { Name = "Send get request" }).ClickAsync();
+
+        var response = client.GetByRole(AriaRole.Region, new() { Name = "Response" });
+        await Expect(response).ToContainTextAsync("200 OK");
+        await Expect(response).ToContainTextAsync("\"name\": \"ada\"");
+        Assert.Equal(401, (await _sample.Client.AskAsync("/api/me")).Status);
+        Assert.Empty(_trouble);
+    }
+
     private static async Task PictureAsync(IPage page, string name)
     {
         if (Environment.GetEnvironmentVariable("H3FX_SCREENSHOTS") is { } folder)

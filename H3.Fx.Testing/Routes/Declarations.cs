@@ -13,9 +13,6 @@ internal static class Declarations
     /// <summary>The events that H3.Fx sends by itself, among a stream's own.</summary>
     private static readonly string[] OwnEvents = [SseFields.PositionEvent, "topic-reset", RunEnd.Event];
 
-    public static bool HasItems(Target target) => target.Contract.Responses.Any(response =>
-        response.Value?["content"]?.AsObject().Any(media => media.Value?[ItemSchema] is not null) is true);
-
     public static string? Misfit(Target target, Visit visit)
     {
         // Without a declared success there is a default, and only what the route says by itself is held against it.
@@ -48,7 +45,7 @@ internal static class Declarations
         var isWhole = visit.End == ClientEnd.Clean;
         var misfits = (visit.MediaType, media[ItemSchema], media["schema"]) switch
         {
-            ("text/event-stream", { } item, _) => Events(visit.Body).Select(data => EventMisfit(contract, item, data)),
+            ("text/event-stream", { } item, _) => Events(visit.Body).Select(sent => EventMisfit(contract, item, sent)),
             (_, { } item, _) => visit.Body.Split('\n').SkipLast(isWhole ? 0 : 1).Where(line => line != "")
                 .Select(line => Misfit(contract, item, line)),
             (var type, _, { } schema) when type.EndsWith("json", StringComparison.Ordinal) =>
@@ -73,19 +70,21 @@ internal static class Declarations
         }
     }
 
-    private static string? EventMisfit(Contract contract, JsonNode item, string data)
+    // An event that is declared by its name is held against that alone, and no other event may pass for it.
+    private static string? EventMisfit(Contract contract, JsonNode item, SseItem<string> sent)
     {
-        var misfits = (item["anyOf"]?.AsArray().ToList() ?? [item])
+        var kinds = (item["anyOf"]?.AsArray().ToList() ?? [item])
+            .ToLookup(kind => (string?)kind?["properties"]?["event"]?["enum"]?[0]);
+        var isNamed = kinds.Contains(sent.EventType) || OwnEvents.Contains(sent.EventType);
+        var misfits = kinds[isNamed ? sent.EventType : null]
             .Select(kind =>
-                kind?["properties"]?["data"]?["contentSchema"] is { } json ? Misfit(contract, json, data) : null)
+                kind?["properties"]?["data"]?["contentSchema"] is { } json ? Misfit(contract, json, sent.Data) : null)
             .ToList();
-        return misfits.Contains(null) ? null : misfits[0];
+        return misfits.Contains(null) ? null : misfits.FirstOrDefault();
     }
 
-    private static IEnumerable<string> Events(string body) => SseParser
-        .Create(new MemoryStream(Encoding.UTF8.GetBytes(body))).Enumerate()
-        .Where(item => !OwnEvents.Contains(item.EventType))
-        .Select(item => item.Data);
+    private static IEnumerable<SseItem<string>> Events(string body) =>
+        SseParser.Create(new MemoryStream(Encoding.UTF8.GetBytes(body))).Enumerate();
 
     /// <summary>The first items of an array that was left before its end.</summary>
     private static List<string> WholeItems(string start)

@@ -20,7 +20,10 @@ public sealed record RouteCheck
     /// <summary>The same seed gives the same requests. The default is 1.</summary>
     public ulong Seed { get; init; } = 1;
 
-    /// <summary>How long a response may take to begin, and a request to end. The default is 10 seconds.</summary>
+    /// <summary>
+    /// How long a response may take to begin, its body is read for, and a request may take to end. The default is 10
+    /// seconds.
+    /// </summary>
     public TimeSpan Timeout { get; init; } = TimeSpan.FromSeconds(10);
 
     /// <summary>Which routes to leave out.</summary>

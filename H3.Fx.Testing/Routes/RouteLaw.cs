@@ -6,7 +6,7 @@ public enum RouteLaw
     /// <summary>No request gets a 5xx, or a body that breaks off.</summary>
     NoServerError,
 
-    /// <summary>Every request is answered in time.</summary>
+    /// <summary>Every request is answered in time, and a body that has a length ends.</summary>
     NoHang,
 
     /// <summary>An invalid request gets a 4xx that names the input.</summary>
@@ -38,7 +38,10 @@ public sealed class RouteLawException : Exception
     /// <summary>The route.</summary>
     public RouteInfo Route { get; }
 
-    /// <summary>The simplest request found that breaks it, as a command for a POSIX shell.</summary>
+    /// <summary>
+    /// The simplest request found that breaks it, as a command for a POSIX shell. If it shows what another request
+    /// stored, that one is on the line before.
+    /// </summary>
     public string Curl { get; }
 
     /// <summary>The seed that finds it again.</summary>

@@ -14,13 +14,16 @@ internal static class Scalars
     /// </summary>
     public const string Markup = "'zq=\"zq=<zq>&";
 
+    /// <summary>What every such text has in it, and no page has by itself.</summary>
+    public const string Probe = "zq";
+
     public const string InjectedHeader = "X-Zq";
 
     private const int Long = 2000;
 
     private static readonly string[] Texts =
     [
-        "a", "", " ", "<zq>", Markup, $"a\r\n{InjectedHeader}: 1", "é表😀", "0", "-1", "null",
+        "a", "", " ", "<zq>", Markup, "a zq=1", $"a\r\n{InjectedHeader}: 1", "é表😀", "0", "-1", "null",
         "a b+c%20&=?#/\\;,{0}", "\0",
     ];
 
@@ -84,8 +87,8 @@ internal static class Scalars
             "integer" or "number" =>
             [
                 "x",
-                least > decimal.MinValue ? least - 1 : null,
-                most < decimal.MaxValue ? most + 1 : null,
+                -Above(-least, type),
+                Above(most, type),
                 type == "integer" ? 0.5 : null,
             ],
             "boolean" => ["maybe"],
@@ -100,6 +103,14 @@ internal static class Scalars
             _ => [],
         };
         return faults.OfType<JsonNode>();
+    }
+
+    // A rule may be checked in floating point, where a large bound plus one rounds back to the bound.
+    private static decimal? Above(decimal? bound, string type)
+    {
+        var isExact = type == "integer" && Math.Abs(bound ?? 0) < 1L << 53;
+        var step = isExact ? 1 : Math.Max(1, decimal.Ceiling(Math.Abs(bound ?? 0) / 256));
+        return bound <= decimal.MaxValue - step ? bound + step : null;
     }
 
     private static string? Unlike(string pattern) =>

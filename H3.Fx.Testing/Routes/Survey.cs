@@ -3,13 +3,17 @@ using H3.Fx.OpenApi;
 namespace H3.Fx.Testing;
 
 /// <summary>One run of a check: every route's requests, and the shrinking of the first that breaks a law.</summary>
-internal sealed class Survey(RouteCheck check, Visitor visitor, HttpClient client)
+internal sealed class Survey(RouteCheck check, Examiner examiner)
 {
     private const int MaxShrinkAttempts = 1000;
 
     private static readonly string[] UsualMethods = ["GET", "POST", "PUT", "PATCH", "DELETE"];
 
-    private readonly Dictionary<Target, int?> _firstStatus = [];
+    // Nothing tells a quiet stream from a slow one, so each has the whole timeout. After this long the next request is
+    // sent while it is still being read, so that they are waited for together.
+    private static readonly TimeSpan HeadStart = TimeSpan.FromMilliseconds(50);
+
+    private readonly Dictionary<Target, Habits> _habits = [];
     private readonly HashSet<string?> _reached = [];
 
     public static async Task RunAsync(RouteCheck check)
@@ -33,7 +37,7 @@ internal sealed class Survey(RouteCheck check, Visitor visitor, HttpClient clien
             throw new InvalidOperationException($"There is a generator for '{stray.Name}', but no such input.");
         }
 
-        await new Survey(check, visitor, client).RunAsync(targets);
+        await new Survey(check, new(check, visitor, client)).RunAsync(targets);
     }
 
     private async Task RunAsync(List<Target> targets)
@@ -47,68 +51,104 @@ internal sealed class Survey(RouteCheck check, Visitor visitor, HttpClient clien
         var trials = targets.OrderBy(target => target.Method switch { "GET" => 0, "DELETE" => 2, _ => 1 })
             .Select(target => target.Trials(check.Count, check.Seed))
             .ToLookup(all => all[0].Target.Method == "GET");
-        var reads = trials[true].Select(all => all[0] with { IsPatient = false }).ToList();
-        foreach (var trial in trials[true].SelectMany(all => all)
-            .Concat(trials[false].SelectMany(all => all.Concat(reads))))
+        var reads = trials[true].Select(all => all[0]).ToList();
+        var lastToStore = trials[false].LastOrDefault(all => all[0].Target.Method != "DELETE");
+        await TryAsync(trials[true].SelectMany(all => all), reads: []);
+        foreach (var writes in trials[false])
         {
-            if (await BreachAsync(trial, check.Timeout) is { } breach)
-            {
-                var (simplest, confirmed) = await ShrinkAsync(trial, breach);
-                var wire = simplest.ToWire();
-                wire = confirmed.Law == RouteLaw.Head ? wire with { Method = "HEAD" } : wire;
-                throw new RouteLawException(confirmed, trial.Target.Path.Route, wire.ToCurl(), check.Seed);
-            }
+            await TryAsync(writes, reads);
+            await TryAsync(reads.Where(read => writes == lastToStore || !_habits[read.Target].IsEndless), reads: []);
         }
 
         if (targets.Find(target => !_reached.Contains(target.Route)) is { } missed)
         {
             throw new InvalidOperationException(
                 $"No request got to the handler of '{missed.Route}', so the laws would prove nothing. The first "
-                + $"was answered {_firstStatus[missed]}. Add credentials with WithHeader, give values with "
+                + $"was answered {_habits[missed].FirstStatus}. Add credentials with WithHeader, give values with "
                 + "WithInput, or leave the route out with Skip.");
         }
     }
 
-    private async Task<Breach?> BreachAsync(Trial trial, TimeSpan timeout)
+    /// <summary>Sends each request in turn, and throws for the first that breaks a law.</summary>
+    /// <param name="trials">The requests.</param>
+    /// <param name="reads">What is read again after each that has markup, before the next can replace that.</param>
+    /// <param name="cause">The write that these requests follow.</param>
+    private async Task TryAsync(IEnumerable<Trial> trials, List<Trial> reads, Trial? cause = null)
     {
-        var wire = trial.ToWire();
-        var visit =
-            await visitor.SendAsync(client, wire, trial.IsPatient && Declarations.HasItems(trial.Target), timeout);
-        _reached.Add(visit.Reached);
-        _firstStatus.TryAdd(trial.Target, visit.Status);
-        return Verdicts.Checks
-            .Where(law => !check.Except.Contains(law.Law))
-            .Select(law => law.Check(trial, visit) is { } reason ? new Breach(law.Law, reason) : null)
-            .FirstOrDefault(breach => breach is not null) ?? await HeadBreachAsync(wire, visit, timeout);
+        var open = new List<(Exam Exam, bool WasAlone)>();
+        foreach (var trial in trials)
+        {
+            var exam = await examiner.BeginAsync(trial, check.Timeout, HeadStart);
+            var habits = _habits[trial.Target] = _habits.GetValueOrDefault(trial.Target) ?? new(exam.Visit.Status);
+            var witnesses = trial.Carries(Scalars.Probe) ? Witnesses(trial, reads) : [];
+            if (exam.WasPrompt && examiner.Judge(exam) is null)
+            {
+                Note(exam);
+            }
+            else
+            {
+                open.Add((exam, exam.WasPrompt && open is []));
+
+                // A write may do its storing in its body.
+                if (exam.WasPrompt || exam.Head is not null || (witnesses is not [] && !habits.IsQuiet))
+                {
+                    await SettleAsync(open, cause);
+                }
+            }
+
+            await TryAsync(witnesses, reads: [], cause: trial);
+        }
+
+        await SettleAsync(open, cause);
     }
 
-    private async Task<Breach?> HeadBreachAsync(Wire wire, Visit get, TimeSpan timeout)
+    /// <summary>The reads that could show what a write has stored: as markup only pages, but as a header any.</summary>
+    private List<Trial> Witnesses(Trial write, List<Trial> reads) => reads.FindAll(read =>
+        _habits[read.Target] is { IsEndless: false } habits
+        && (habits.MayBePage || write.Carries(Scalars.InjectedHeader)));
+
+    private async Task SettleAsync(List<(Exam Exam, bool WasAlone)> open, Trial? cause)
     {
-        // HEAD never starts a source, so it cannot know that one would fail.
-        if (wire.Method != "GET" || check.Except.Contains(RouteLaw.Head) || get.Status is null
-            || get.Outcome?.Kind == OutcomeKind.SourceFailed)
+        await Task.WhenAll(open.Select(sent => sent.Exam.Visit.Finished));
+        open.ForEach(sent => Note(sent.Exam));
+        foreach (var (exam, wasAlone) in open)
         {
-            return null;
+            // A route may limit how many requests it serves at once, which is no fault.
+            var breach = examiner.Judge(exam);
+            if (breach is not null && !wasAlone && (breach == exam.Head || exam.Visit.Status is null or 429 or 503))
+            {
+                breach = await examiner.BreachAsync(exam.Trial, check.Timeout);
+            }
+
+            if (breach is not null)
+            {
+                throw await FailureAsync(exam.Trial, breach, cause);
+            }
         }
 
-        // What changes from one request to the next, such as a counter, is no fault. So it must happen thrice alike.
-        var differences = new List<string?>();
-        do
-        {
-            var head = await visitor.SendAsync(client, wire with { Method = "HEAD" }, false, timeout);
-            differences.Add(head.Body == "" ? Verdicts.Difference(get, head) : "HEAD got a body.");
-        }
-        while (differences[^1] is not null && differences.Count < 3
-            && Verdicts.Difference(get, await visitor.SendAsync(client, wire, false, timeout)) is null);
+        open.Clear();
+    }
 
-        return differences is [{ } first, _, _] && differences.All(first.Equals) ? new(RouteLaw.Head, first) : null;
+    private void Note(Exam exam)
+    {
+        _habits[exam.Trial.Target].Note(exam.Visit);
+        _reached.Add(exam.Visit.WasRefused ? null : exam.Visit.Reached);
+    }
+
+    private async Task<RouteLawException> FailureAsync(Trial trial, Breach breach, Trial? cause)
+    {
+        var (simplest, confirmed) = await ShrinkAsync(trial, breach);
+        var wire = confirmed.Law == RouteLaw.Head ? simplest.ToWire() with { Method = "HEAD" } : simplest.ToWire();
+        var curl = cause is null ? wire.ToCurl() : $"{cause.ToWire().ToCurl()}\n{wire.ToCurl()}";
+        return new(confirmed, trial.Target.Path.Route, curl, check.Seed);
     }
 
     private async Task<(Trial, Breach)> ShrinkAsync(Trial original, Breach breach)
     {
         // Each attempt at these takes the whole timeout, so they are hasty and few, and the last is confirmed.
-        var isSlow = breach.Law is RouteLaw.NoHang or RouteLaw.Cleanup;
+        var isSlow = breach.Law is RouteLaw.NoHang or RouteLaw.Cleanup || _habits[original.Target].IsQuiet;
         var (simplest, attempts) = (original, isSlow ? 20 : MaxShrinkAttempts);
+        var timeout = check.Timeout / (isSlow ? 10 : 1);
         for (var isShrinking = true; isShrinking;)
         {
             isShrinking = false;
@@ -116,8 +156,8 @@ internal sealed class Survey(RouteCheck check, Visitor visitor, HttpClient clien
             {
                 // Once markup has been stored every request may show it, but the one that sent it is the cause.
                 var isFair = breach.Law != RouteLaw.Escaping
-                    || Verdicts.HasProbe(candidate) == Verdicts.HasProbe(original);
-                if (isFair && (await BreachAsync(candidate, check.Timeout / (isSlow ? 10 : 1)))?.Law == breach.Law)
+                    || candidate.Carries(Scalars.Probe) == original.Carries(Scalars.Probe);
+                if (isFair && (await examiner.BreachAsync(candidate, timeout))?.Law == breach.Law)
                 {
                     (simplest, isShrinking) = (candidate, true);
                     break;
@@ -125,9 +165,34 @@ internal sealed class Survey(RouteCheck check, Visitor visitor, HttpClient clien
             }
         }
 
-        return simplest != original && await BreachAsync(simplest, check.Timeout) is { } again
+        return simplest != original && await examiner.BreachAsync(simplest, check.Timeout) is { } again
             && again.Law == breach.Law
             ? (simplest, again)
             : (original, breach);
+    }
+
+    /// <summary>How a route has answered so far.</summary>
+    private sealed class Habits(int? firstStatus)
+    {
+        private bool _hasShownPage;
+        private bool _hasSucceeded;
+
+        public int? FirstStatus => firstStatus;
+
+        public bool MayBePage => _hasShownPage || !_hasSucceeded;
+
+        /// <summary>Whether a body has been left before its end.</summary>
+        public bool IsEndless { get; private set; }
+
+        /// <summary>Whether one has taken the whole timeout.</summary>
+        public bool IsQuiet { get; private set; }
+
+        public void Note(Visit visit)
+        {
+            _hasShownPage |= visit.IsPage;
+            _hasSucceeded |= visit.Status == 200;
+            IsEndless |= visit.End == ClientEnd.Left;
+            IsQuiet |= visit.HasTimedOut;
+        }
     }
 }

@@ -50,7 +50,7 @@ internal sealed class Target
                     : drawn.Item1.Item1.With(slot.Index, drawn.Item2)));
         IEnumerable<Trial> all =
         [
-            simplest with { IsPatient = true },
+            simplest,
             .. Slots.SelectMany((_, at) => edges[at].Select(edge => simplest.With(at, edge))),
             .. Slots.SelectMany((slot, at) => slot.IsRequired ? [] : new[] { simplest.Without(at) }),
             .. Slots.SelectMany((_, at) => Faults(simplest, at).Take(MaxPerSlot)),

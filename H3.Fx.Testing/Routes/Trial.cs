@@ -11,8 +11,9 @@ internal sealed record Trial(Target Target, ImmutableSortedDictionary<int, JsonN
     /// <summary>The slot that was made wrong, and the name that the refusal must have in it.</summary>
     public (int Slot, string? Name)? Fault { get; init; }
 
-    /// <summary>Whether a stream is given the time to say something.</summary>
-    public bool IsPatient { get; init; }
+    /// <summary>Whether any of its values has a text in it, in any letter case.</summary>
+    public bool Carries(string text) =>
+        Values.Values.Any(value => Wire.Json(value).Contains(text, StringComparison.OrdinalIgnoreCase));
 
     public Trial With(int slot, JsonNode? value) => this with { Values = Values.SetItem(slot, value) };
 

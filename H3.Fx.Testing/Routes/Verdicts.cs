@@ -18,8 +18,6 @@ internal static partial class Verdicts
         (RouteLaw.Cleanup, (_, visit) => Cleanup(visit)),
     ];
 
-    public static bool HasProbe(Trial trial) => trial.ToWire().ToCurl().Contains("zq", StringComparison.Ordinal);
-
     /// <summary>How two answers to one address differ, if they do.</summary>
     public static string? Difference(Visit get, Visit other) =>
         other.Status is null ? "HEAD got no response."
@@ -34,7 +32,9 @@ internal static partial class Verdicts
         visit.Reached == trial.Target.Route && visit.Status is not (null or 413);
 
     private static string? NoHang(Visit visit) =>
-        visit is { Status: null, End: ClientEnd.Left } ? "no response began in time." : null;
+        visit is not { HasTimedOut: true, IsFinite: true } ? null
+        : visit.Status is null ? "no response began in time."
+        : $"the body of the {visit.Status} did not end in time.";
 
     private static string? NoServerError(Visit visit) =>
         visit.Status >= 500 ? $"the status was {visit.Status}. {visit.Log.Errors.FirstOrDefault()}".TrimEnd()
@@ -43,19 +43,20 @@ internal static partial class Verdicts
 
     private static string? Escaping(Trial trial, Visit visit)
     {
-        var input = HasProbe(trial) ? "an input" : "an input of an earlier request";
+        var input = trial.Carries(Scalars.Probe) ? "an input" : "an input of an earlier request";
         return visit.Headers.ContainsKey(Scalars.InjectedHeader)
             || visit.Headers.Values.Any(value => value.AsSpan().ContainsAny('\r', '\n'))
                 ? $"{input} came back as a header of its own."
-            : visit.MediaType is "text/html" or "application/xhtml+xml" or "image/svg+xml"
-                && Unescaped().Match(visit.Body) is { Success: true } found
+            : visit.IsPage && Unescaped().Match(visit.Body) is { Success: true } found
                 ? $"{input} came back unescaped in the page, as {found.Value}"
             : null;
     }
 
     private static string? InvalidInput(Trial trial, Visit visit)
     {
-        if (trial.Fault is not var (at, name) || !trial.Target.Slots[at].IsEnforced || !IsHandlers(trial, visit))
+        // Another input may refuse the user before this one is looked at.
+        if (trial.Fault is not var (at, name) || !trial.Target.Slots[at].IsEnforced || !IsHandlers(trial, visit)
+            || visit.Status is 401 or 403)
         {
             return null;
         }
@@ -75,8 +76,13 @@ internal static partial class Verdicts
                 + "pass that to whatever it awaits."
             : null;
 
-    // A quote matters only where it ends an attribute's value.
+    // A quote or a space matters only where it ends an attribute's value.
     [GeneratedRegex(
-        """<zq>|<\w[^<>]*=\s*("[^"<>]*"|'[^'<>]*')zq=""", RegexOptions.IgnoreCase | RegexOptions.NonBacktracking)]
+        """
+        <zq>
+        | <\w[^<>]*=\s*("[^"<>]*"|'[^'<>]*')zq=
+        | <[a-z][-\w:]* ([\s/]* [^\s"'<>=/]+ (\s*=\s* ("[^"]*" | '[^']*' | [^\s"'>][^\s>]*))?)* \s+zq=
+        """,
+        RegexOptions.IgnoreCase | RegexOptions.IgnorePatternWhitespace | RegexOptions.NonBacktracking)]
     private static partial Regex Unescaped();
 }

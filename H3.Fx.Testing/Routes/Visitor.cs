@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using System.Net.Http.Headers;
 using System.Text;
 using Microsoft.AspNetCore.Builder;
@@ -19,6 +18,9 @@ internal sealed class Visit
     /// <summary>The route whose handler it got to, past the router, the middleware and the guards.</summary>
     public string? Reached { get; set; }
 
+    /// <summary>Whether it was turned away there after all, by the route's inputs or a guard on its handler.</summary>
+    public bool WasRefused { get; set; }
+
     public Outcome? Outcome { get; set; }
 
     /// <summary>Null if no response began in time.</summary>
@@ -30,27 +32,35 @@ internal sealed class Visit
         ? type.MediaType!.ToLowerInvariant()
         : "";
 
+    /// <summary>Whether its body has to end. Any other may be a stream that is meant to stay open.</summary>
+    public bool IsFinite => Status is null or >= 400 || Headers.ContainsKey("Content-Length");
+
+    public bool IsPage => MediaType is "text/html" or "application/xhtml+xml" or "image/svg+xml";
+
+    /// <summary>Completes once the body has been read or left, and all that follows is known.</summary>
+    public Task Finished { get; set; } = Task.CompletedTask;
+
     public string Body { get; set; } = "";
 
     public ClientEnd End { get; set; }
 
+    /// <summary>Whether it was left because its time was up, and not because enough had been read.</summary>
+    public bool HasTimedOut { get; set; }
+
     public bool HasEnded { get; set; }
 }
 
-/// <summary>Serves an app in memory, and sends it one request at a time.</summary>
+/// <summary>Serves an app in memory, and sends it requests: each once the one before has its headers.</summary>
 internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvider, ILogger
 {
-    private const int FewItems = 3;
+    private const int FewItems = 4;
     private const int MaxBytes = 1 << 20;
 
-    // Nothing tells a quiet stream from a slow one, so each is left after a time. That can only hide a fault.
-    private static readonly TimeSpan Brief = TimeSpan.FromMilliseconds(25);
-    private static readonly TimeSpan Patient = TimeSpan.FromSeconds(1.5);
-
-    private volatile Visit _current = new();
+    private readonly AsyncLocal<Visit?> _serving = new();
+    private volatile Visit _latest = new();
 
     public Task<Server> StartAsync() => check.App
-        .MapRoutes(route => route with { Handler = e => Reach(route.Handler, e) })
+        .MapRoutes(route => route with { Handler = Watched(route.Handler) })
         .OnOutcome((e, outcome) => { VisitOf(e)?.Outcome = outcome; })
         .StartInMemoryAsync(["--shutdownTimeoutSeconds=1"], builder =>
         {
@@ -59,39 +69,33 @@ internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvide
             check.Configure?.Invoke(builder);
         });
 
-    public async Task<Visit> SendAsync(HttpClient client, Wire wire, bool isPatient, TimeSpan timeout)
+    /// <summary>Gives the visit once it has its headers. Its body is read, or else left, in the background.</summary>
+    public async Task<Visit> SendAsync(HttpClient client, Wire wire, TimeSpan timeout, bool readsBody = true)
     {
-        var visit = _current = new();
-        using (var late = new CancellationTokenSource(timeout))
-        using (var request = wire.ToMessage())
+        var visit = _latest = new();
+        using var late = new CancellationTokenSource(timeout);
+        try
         {
-            try
+            var response =
+                await client.SendAsync(wire.ToMessage(), HttpCompletionOption.ResponseHeadersRead, late.Token);
+            visit.Status = (int)response.StatusCode;
+            foreach (var (name, values) in response.Headers.NonValidated.Concat(response.Content.Headers.NonValidated))
             {
-                using var response =
-                    await client.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, late.Token);
-                visit.Status = (int)response.StatusCode;
-                foreach (var (name, values) in response.Headers.NonValidated.Concat(
-                    response.Content.Headers.NonValidated))
-                {
-                    visit.Headers[name] = values.ToString();
-                }
+                visit.Headers[name] = values.ToString();
+            }
 
-                var isFinite = visit.Headers.ContainsKey("Content-Length") || visit.Status >= 400;
-                await ReadAsync(response, visit, isFinite ? timeout : isPatient ? Patient : Brief);
-            }
-            catch (OperationCanceledException)
-            {
-                visit.End = ClientEnd.Left;
-            }
-            catch (HttpRequestException)
-            {
-                visit.End = ClientEnd.Broken;
-            }
+            visit.Finished = FinishAsync(response, visit, timeout, readsBody);
+        }
+        catch (OperationCanceledException)
+        {
+            (visit.End, visit.HasTimedOut) = (ClientEnd.Left, true);
+        }
+        catch (HttpRequestException)
+        {
+            visit.End = ClientEnd.Broken;
+            visit.HasEnded = await visit.Ended.Task.SucceedsWithinAsync(timeout, TimeProvider.System);
         }
 
-        // One that never answered has had its time already.
-        visit.HasEnded = await visit.Ended.Task.SucceedsWithinAsync(
-            visit is { Status: null, End: ClientEnd.Left } ? Brief : timeout, TimeProvider.System);
         return visit;
     }
 
@@ -105,7 +109,8 @@ internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvide
 
     public void Log<TState>(
         LogLevel logLevel, EventId eventId, TState state, Exception? exception,
-        Func<TState, Exception?, string> formatter) => _current.Log.Log(logLevel, eventId, state, exception, formatter);
+        Func<TState, Exception?, string> formatter) =>
+        _serving.Value?.Log.Log(logLevel, eventId, state, exception, formatter);
 
     public void Dispose() { }
 
@@ -113,41 +118,61 @@ internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvide
     private static Visit? VisitOf(Event e) =>
         e.Exchange.Root == e.Exchange ? e.Exchange.Read(static http => http.Features.Get<Visit>()) : null;
 
-    private static ValueTask<Result> Reach(Handler handler, Event e)
+    private static Handler Watched(Handler handler)
     {
-        VisitOf(e)?.Reached = e.Route?.ToString();
-        return handler(e);
+        var isGuarded = Described.NotesOf(handler).OfType<GuardDescription>().Any();
+        return async e =>
+        {
+            var visit = VisitOf(e);
+            visit?.Reached = e.Route?.ToString();
+            var result = await Boundary.Call(handler, e);
+
+            // A route's inputs, and a guard that is part of its handler, show only by how they refuse. One of ASP.NET
+            // Core's schemes may do so with a redirect of its own.
+            visit?.WasRefused = result is { Status: 401 or 403 } or Result.Error { Status: 400, Data: InputError[] }
+                || (isGuarded && result is { Status: 302 } and not Result.Redirect);
+            return result;
+        };
     }
 
-    private static async Task ReadAsync(HttpResponseMessage response, Visit visit, TimeSpan limit)
+    private static async Task FinishAsync(HttpResponseMessage response, Visit visit, TimeSpan timeout, bool readsBody)
     {
-        var separator = visit.MediaType switch
+        using (response)
         {
-            "text/event-stream" => "\n\n"u8.ToArray(),
-            "application/jsonl" => "\n"u8.ToArray(),
-            _ => null,
-        };
-        var (buffer, body, clock) = (new byte[16 * 1024], new MemoryStream(), Stopwatch.StartNew());
+            visit.End = readsBody ? await ReadAsync(response, visit, timeout) : ClientEnd.Left;
+        }
+
+        visit.HasEnded = await visit.Ended.Task.SucceedsWithinAsync(timeout, TimeProvider.System);
+    }
+
+    // What is kept is counted in items and bytes, so that it is the same however the body was split or delayed.
+    private static async Task<ClientEnd> ReadAsync(HttpResponseMessage response, Visit visit, TimeSpan timeout)
+    {
+        var (buffer, body) = (new byte[16 * 1024], new MemoryStream());
         var stream = await response.Content.ReadAsStreamAsync();
-        using var enough = new CancellationTokenSource(limit);
+        using var late = new CancellationTokenSource(timeout);
         try
         {
-            visit.End = ClientEnd.Left;
-            while (body.Length < MaxBytes && clock.Elapsed < limit
-                && (separator is null || body.GetBuffer().AsSpan(0, (int)body.Length).Count(separator) <= FewItems))
+            while (await stream.ReadAsync(buffer, late.Token) is > 0 and var count)
             {
-                if (await stream.ReadAsync(buffer, enough.Token) is not (> 0 and var count))
-                {
-                    visit.End = ClientEnd.Clean;
-                    break;
-                }
-
                 body.Write(buffer, 0, count);
+                if (Enough(body.GetBuffer().AsSpan(0, (int)body.Length), visit) is { } length)
+                {
+                    body.SetLength(length);
+                    return ClientEnd.Left;
+                }
             }
+
+            return ClientEnd.Clean;
+        }
+        catch (OperationCanceledException)
+        {
+            visit.HasTimedOut = true;
+            return ClientEnd.Left;
         }
         catch (IOException)
         {
-            visit.End = ClientEnd.Broken;
+            return ClientEnd.Broken;
         }
         finally
         {
@@ -155,11 +180,40 @@ internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvide
         }
     }
 
+    /// <summary>How much of a body to keep, once no more of it is wanted.</summary>
+    private static int? Enough(ReadOnlySpan<byte> body, Visit visit)
+    {
+        if (visit is { IsFinite: false, MediaType: "text/event-stream" or "application/jsonl" })
+        {
+            var separator = visit.MediaType == "application/jsonl" ? "\n"u8 : "\n\n"u8;
+            var items = 0;
+            foreach (var item in body.Split(separator))
+            {
+                // A heartbeat is no item.
+                if (item.End.Value < body.Length && !body[item].StartsWith((byte)':') && ++items == FewItems)
+                {
+                    return item.End.Value + separator.Length;
+                }
+            }
+        }
+
+        return body.Length >= MaxBytes ? MaxBytes : null;
+    }
+
     private async Task WatchAsync(HttpContext http, RequestDelegate next)
     {
-        var visit = _current;
+        var visit = _serving.Value = _latest;
         http.Features.Set(visit);
         http.Response.OnCompleted(() => Task.FromResult(visit.Ended.TrySetResult()));
-        await next(http);
+        try
+        {
+            await next(http);
+        }
+        catch (Exception exception)
+        {
+            // The server logs it too, but only once the request is over.
+            visit.Log.NoteError(exception);
+            throw;
+        }
     }
 }

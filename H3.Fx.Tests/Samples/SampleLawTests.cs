@@ -1,4 +1,5 @@
 using System.Reflection;
+using FsCheck;
 using FsCheck.Fluent;
 using H3.Fx.Samples;
 
@@ -7,6 +8,11 @@ namespace H3.Fx.Tests.Samples;
 /// <summary>The route laws on every sample. One that has an App is found by itself.</summary>
 public class SampleLawTests
 {
+    private const string Ada = "Basic YWRhOmxvdmVsYWNl";
+
+    // The lab fails on request, which is what it is for.
+    private static readonly Gen<int> NeverFails = Gen.Elements(-1, int.MaxValue);
+
     private static readonly Dictionary<string, App> Apps = typeof(Hello).Assembly.GetTypes()
         .Select(type => type.GetProperty("App", BindingFlags.Public | BindingFlags.Static))
         .OfType<PropertyInfo>()
@@ -21,9 +27,26 @@ public class SampleLawTests
     public Task Every_route_keeps_the_laws(string sample)
     {
         var check = RouteLaws.For(Apps[sample]) with { Count = 20 };
+        return (sample switch
+        {
+            nameof(Lab) => check.WithInput("failAt", NeverFails),
+            nameof(Account) => check.WithHeader("Authorization", Ada),
+            _ => check,
+        }).VerifyAsync();
+    }
 
-        // The lab fails on request, which is what it is for.
-        return (sample == nameof(Lab) ? check.WithInput("failAt", Gen.Elements(-1, int.MaxValue)) : check)
+    [Fact]
+    public async Task The_samples_keep_the_laws_as_the_one_app_that_is_served()
+    {
+        using var disk = new TempFolder();
+        var app = Showcase.On(new(disk["shop.db"]), store: null);
+
+        // The report has no input and takes two seconds, and every page is read again after each write of markup.
+        await (RouteLaws.For(app) with { Count = 5, Skip = route => route.Pattern == "/report" })
+            .WithHeader("Authorization", Ada)
+            .WithHeader("Cookie", await SignInAsync(app, "/shop/session"))
+            .WithInput("password", Gen.Constant(""))
+            .WithInput("failAt", NeverFails, routes: route => route.Pattern == "/lab/stream")
             .VerifyAsync();
     }
 
@@ -32,7 +55,7 @@ public class SampleLawTests
     {
         using var disk = new TempFolder();
         var app = new Shop(new(disk["shop.db"]), new()).App;
-        var cookie = await SignInAsync(app);
+        var cookie = await SignInAsync(app, "/session");
         using (var client = app.CreateClient())
         {
             client.DefaultRequestHeaders.Add("Cookie", cookie);
@@ -44,11 +67,11 @@ public class SampleLawTests
             .WithHeader("Cookie", cookie).WithInput("password", Gen.Constant("")).VerifyAsync();
     }
 
-    private static async Task<string> SignInAsync(App app)
+    private static async Task<string> SignInAsync(App app, string path)
     {
         using var client = app.CreateClient();
         using var form = new FormUrlEncodedContent([new("name", "Ada"), new("password", "correct horse")]);
-        using var response = await client.PostAsync("/session", form);
+        using var response = await client.PostAsync(path, form);
         return string.Join("; ", response.Headers.GetValues("Set-Cookie").Select(cookie => cookie.Split(';')[0]));
     }
 }

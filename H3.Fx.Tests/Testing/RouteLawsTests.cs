@@ -1,9 +1,11 @@
 using System.Collections.Concurrent;
 using System.ComponentModel.DataAnnotations;
+using System.Net;
 using System.Text.Json.Serialization;
 using System.Text.RegularExpressions;
 using FsCheck;
 using FsCheck.Fluent;
+using Microsoft.AspNetCore.Http;
 
 namespace H3.Fx.Tests.Testing;
 
@@ -36,6 +38,8 @@ public class RouteLawsTests
             new App().Get("/", From.Query("q"), q => Page($"<p>{q}</p>"))),
         ["escapes all but quotes"] = (RouteLaw.Escaping, "<a title=\"", () =>
             new App().Get("/", From.Query("q"), q => Page($"<a title=\"{q.Replace("<", "&lt;")}\">"))),
+        ["leaves an attribute unquoted"] = (RouteLaw.Escaping, "<a id='x' title=a zq=", () =>
+            new App().Get("/", From.Query("q"), q => Page($"<a id='x' title={WebUtility.HtmlEncode(q)}>"))),
         ["shows a file's name"] = (RouteLaw.Escaping, "filename=\"<zq>.txt\"", () =>
             new App().Post("/", From.File("photo"), file => Page(file.FileName))),
         ["shows what was stored"] = (RouteLaw.Escaping, "an earlier request", () =>
@@ -66,6 +70,12 @@ public class RouteLawsTests
             new App().Get("/", _ => Result.JsonArray(Notes(null))).Produces<Note[]>()),
         ["forgets HEAD"] = (RouteLaw.Head, "curl -I", () =>
             new App().Get("/", e => e.Method == "GET" ? "here" : Result.Error(404))),
+        ["gives HEAD another type"] = (RouteLaw.Head, "GET got 'text/plain', but HEAD 'text/html'.", () =>
+            new App().Get("/", e => e.Method == "GET" ? "here" : Page("here"))),
+        ["gives HEAD another length"] = (RouteLaw.Head, "GET got 4 bytes, but HEAD said 0.", () =>
+            new App().Get("/", _ => "here").Head("/", _ => "")),
+        ["gives HEAD a body"] = (RouteLaw.Head, "HEAD got a body.", () =>
+            new App().Get("/", _ => Result.Native(http => http.Response.WriteAsync("here")))),
     };
 
     public enum Size
@@ -99,6 +109,8 @@ public class RouteLawsTests
             .Post("/lines", async e => $"{await e.Body.JsonLines<Note>().CountAsync()}").AcceptsJsonLines<Note>()
             .Get("/search", From.Query<Search>(), search => Do(() => searches.Enqueue(search)))
             .Get("/:name.:ext(png|jpg)", From.Header<Guid>("X-Id"), From.Query<TimeOnly?>("at"), (_, _) => "")
+            .Get("/quoted", From.Query("q"), q => Result.Html($"<a href='/?q={q}' title=\"b={q}\" id=c>d={q}</a>"))
+            .Post("/huge", From.Json<Huge>(), From.Query<Huge>(), (_, _) => "")
             .Get("/count", _ => new string('x', ++count))
             .Get("/endless", _ => Result.JsonLines(Notes("b"))).ProducesJsonLines<Note>()
             .All("/any/**", e => Result.Redirect($"/{Uri.EscapeDataString(e.Path)}"));
@@ -214,6 +226,9 @@ public class RouteLawsTests
     public sealed record Note(string Text);
 
     public sealed record Search([StringLength(30)] string? Text, Size[] Sizes, [Range(1, 50)] int Page = 1);
+
+    public sealed record Huge(
+        [Range(0, 1e20)] double Mass, [Range(-1e10, 1e10)] float Charge, [Range(0, 1e18)] long Atoms);
 
     public sealed record Line([Length(2, 8)] string Sku, [Range(1, 99)] int Count, decimal? Price);
 

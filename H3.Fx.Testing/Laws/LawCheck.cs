@@ -52,6 +52,8 @@ public sealed record LawCheck
 
     internal TimeSpan Patient { get; init; } = TimeSpan.FromSeconds(2);
 
+    internal TimeSpan Budget { get; init; } = TimeSpan.FromSeconds(10);
+
     private Subject Subject => _subject with
     {
         Request = Request,
@@ -59,6 +61,9 @@ public sealed record LawCheck
         ReportsFailure = ReportsFailureInBody,
         MayStayOpen = Except.Contains(StreamLaw.Promptness),
     };
+
+    /// <summary>For the plans on which a verdict must not be missed. Only an endless one may use up the budget.</summary>
+    private Pace Thorough => new(Patient) { Budget = Budget, ExpectsThreads = true };
 
     private bool IsUpload => _subject.Request.Body is not null;
 
@@ -75,40 +80,72 @@ public sealed record LawCheck
             .Append(new() { Source = new() { End = SourceEnd.Endless }, Client = new() { LeavesAt = 1 } })
             .Append(new() { Source = new() { End = SourceEnd.Stalls, IgnoresCancellation = true } })
             .Append(Calm with { Bodiless = Bodiless.Head })
-            .Append(SourceLaws.Flood);
+            .Append(SourceLaws.Flood)
+            .Append(new() { Source = new() { End = SourceEnd.Stalls, CleanupMilliseconds = 100 } });
 
     /// <summary>Runs the plans, and shrinks the first one that breaks a law.</summary>
     /// <exception cref="StreamLawException">A law is broken.</exception>
     public async Task VerifyAsync()
     {
-        await RequireSuccessAsync().ConfigureAwait(false);
-        foreach (var plan in Essentials.Concat(Plans.Generator.Sample(Count, new Rnd(Seed), 100)))
+        var pace = await VerifyEssentialsAsync(Seed).ConfigureAwait(false);
+        foreach (var plan in Plans.Generator.Sample(Count, new Rnd(Seed), 100))
         {
-            if (await ViolationAsync(plan, Patient).ConfigureAwait(false) is { } violation)
-            {
-                var (simplest, reason) = await ShrinkAsync(plan, violation).ConfigureAwait(false);
-                throw new StreamLawException(reason, simplest, Seed);
-            }
+            await VerifyAndShrinkAsync(plan, pace, Seed).ConfigureAwait(false);
         }
     }
 
     /// <summary>Runs one plan, to keep a failure as a regression test.</summary>
     /// <exception cref="StreamLawException">A law is broken.</exception>
-    public async Task VerifyAsync(FaultPlan plan)
+    public async Task VerifyAsync(FaultPlan plan) =>
+        RequireWhole(await VerifyAsync(plan, Thorough).ConfigureAwait(false));
+
+    /// <summary>
+    /// The check as a property, whose count, seed and shrinking are FsCheck's to run. Its first case also tries the
+    /// commonest faults.
+    /// </summary>
+    public Property ToProperty()
     {
-        if (await ViolationAsync(plan, Patient).ConfigureAwait(false) is { } violation)
+        var essentials = new Lazy<Task<Pace>>(() => VerifyEssentialsAsync(seed: null));
+
+        // A failure among them names a plan of its own, and FsCheck's has no part in it.
+        var plans = Arb.From(Plans.Generator, plan => essentials.Value.IsFaulted ? [] : Plans.Shrinker(plan));
+        return Prop.ForAll(plans, CheckAsync);
+
+        async Task CheckAsync(FaultPlan plan) =>
+            await VerifyAsync(plan, await essentials.Value.ConfigureAwait(false)).ConfigureAwait(false);
+    }
+
+    // A client that has left sees no end, so the laws about the end would pass unseen.
+    private static void RequireWhole(Trace trace)
+    {
+        if (trace is { WasCutShort: true, Plan.Source.End: SourceEnd.Completes or SourceEnd.Throws })
         {
-            throw new StreamLawException(violation, plan, seed: null);
+            throw new InvalidOperationException(
+                "The handler waited too long in real time for its response to be seen to the end, so the laws would "
+                + $"prove nothing. Wait on e.Time instead. The plan: {trace.Plan}");
         }
     }
 
-    /// <summary>The check as a property, whose count, seed and shrinking are FsCheck's to run.</summary>
-    public Property ToProperty() => Prop.ForAll(Plans, plan => VerifyAsync(plan));
+    /// <summary>Gives the pace for further plans, now that it is known whether the handler uses other threads.</summary>
+    private async Task<Pace> VerifyEssentialsAsync(ulong? seed)
+    {
+        await RequireSuccessAsync().ConfigureAwait(false);
+        var usesThreads = false;
+        foreach (var plan in Essentials)
+        {
+            var trace = await VerifyAndShrinkAsync(plan, Thorough, seed).ConfigureAwait(false);
+            RequireWhole(trace);
+            usesThreads |= trace.UsedThreads;
+        }
+
+        return new(Patient) { ExpectsThreads = usesThreads };
+    }
 
     // Otherwise a handler that refuses the request would pass every plan without having streamed anything.
     private async Task RequireSuccessAsync()
     {
-        var trace = await Simulation.RunAsync(Subject, Calm, Patient).ConfigureAwait(false);
+        var trace = await Simulation.RunAsync(Subject, Calm, Thorough).ConfigureAwait(false);
+        RequireWhole(trace);
         if (trace.Status >= 400 || (!IsUpload && trace.Uses.IsEmpty))
         {
             var how = trace.Status >= 400 ? "" : " without reading its source";
@@ -118,18 +155,37 @@ public sealed record LawCheck
         }
     }
 
-    private async Task<Violation?> ViolationAsync(FaultPlan plan, TimeSpan patience)
+    private async Task<Trace> VerifyAsync(FaultPlan plan, Pace pace)
     {
-        var trace = await Simulation.RunAsync(Subject, plan, patience).ConfigureAwait(false);
-        return Judge.FirstViolation(trace, Applies)
-            ?? await SplitViolationAsync(trace, patience).ConfigureAwait(false)
-            ?? await SilenceViolationAsync(trace, patience).ConfigureAwait(false);
+        var (trace, violation) = await JudgeAsync(plan, pace).ConfigureAwait(false);
+        return violation is null ? trace : throw new StreamLawException(violation, plan, seed: null);
+    }
+
+    private async Task<Trace> VerifyAndShrinkAsync(FaultPlan plan, Pace pace, ulong? seed)
+    {
+        var (trace, violation) = await JudgeAsync(plan, pace).ConfigureAwait(false);
+        if (violation is null)
+        {
+            return trace;
+        }
+
+        var hasty = new Pace(Brief) { ExpectsThreads = trace.UsedThreads };
+        var (simplest, reason) = await ShrinkAsync(plan, violation, hasty).ConfigureAwait(false);
+        throw new StreamLawException(reason, simplest, seed);
+    }
+
+    private async Task<(Trace Trace, Violation? Violation)> JudgeAsync(FaultPlan plan, Pace pace)
+    {
+        var trace = await Simulation.RunAsync(Subject, plan, pace).ConfigureAwait(false);
+        return (trace, Judge.FirstViolation(trace, Applies)
+            ?? await SplitViolationAsync(trace, pace).ConfigureAwait(false)
+            ?? await SilenceViolationAsync(trace, pace).ConfigureAwait(false));
     }
 
     private bool Applies(StreamLaw law) => (Only is null || Only == law) && !Except.Contains(law);
 
     /// <summary>A failure that is said to be reported must make a difference to the body.</summary>
-    private async Task<Violation?> SilenceViolationAsync(Trace failed, TimeSpan patience)
+    private async Task<Violation?> SilenceViolationAsync(Trace failed, Pace pace)
     {
         if (!ReportsFailureInBody || !Applies(StreamLaw.VisibleFailure)
             || failed is not { SourceThrew: true, LooksWhole: true, Outcome: OutcomeKind.Completed }
@@ -141,14 +197,14 @@ public sealed record LawCheck
         var source = failed.Plan.Source;
         var end = source.End == SourceEnd.Throws ? SourceEnd.Completes : source.End;
         var plan = failed.Plan with { Source = source with { End = end, ThrowsOnDispose = false } };
-        var sound = await Simulation.RunAsync(Subject, plan, patience).ConfigureAwait(false);
+        var sound = await Simulation.RunAsync(Subject, plan, pace).ConfigureAwait(false);
         return sound.LooksWhole && sound.Payload == failed.Payload
             ? new(StreamLaw.VisibleFailure, "the source threw, but the body was the same as when it ends well.")
             : null;
     }
 
     /// <summary>Where an upload happens to be split must make no difference to the response.</summary>
-    private async Task<Violation?> SplitViolationAsync(Trace split, TimeSpan patience)
+    private async Task<Violation?> SplitViolationAsync(Trace split, Pace pace)
     {
         if (!Applies(StreamLaw.Uploads) || _subject.Echoes
             || split.Plan.Upload is not { SplitAt: [_, ..], CutAt: null }
@@ -157,33 +213,34 @@ public sealed record LawCheck
             return null;
         }
 
-        var first = await Simulation.RunAsync(Subject, Calm, patience).ConfigureAwait(false);
-        var second = await Simulation.RunAsync(Subject, Calm, patience).ConfigureAwait(false);
+        var first = await Simulation.RunAsync(Subject, Calm, pace with { Budget = Budget }).ConfigureAwait(false);
+        var second = await Simulation.RunAsync(Subject, Calm, pace with { Budget = Budget }).ConfigureAwait(false);
         var isRepeatable = first.Received == second.Received;
         return split.Status != first.Status || (isRepeatable && split.Payload != first.Payload)
             ? new(StreamLaw.Uploads, "the response depends on where the upload was split.")
             : null;
     }
 
-    private async Task<(FaultPlan, Violation)> ShrinkAsync(FaultPlan original, Violation violation)
+    private async Task<(FaultPlan, Violation)> ShrinkAsync(FaultPlan original, Violation violation, Pace hasty)
     {
         var simplest = original;
-        while (await SimplerAsync(simplest, violation.Law).ConfigureAwait(false) is { } simpler)
+        while (await SimplerAsync(simplest, violation.Law, hasty).ConfigureAwait(false) is { } simpler)
         {
             simplest = simpler;
         }
 
         // Shrinking is hasty, so what it arrives at is confirmed.
-        return simplest != original && await ViolationAsync(simplest, Patient).ConfigureAwait(false) is { } confirmed
-            ? (simplest, confirmed)
-            : (original, violation);
+        var confirmed = simplest == original
+            ? null
+            : (await JudgeAsync(simplest, Thorough).ConfigureAwait(false)).Violation;
+        return confirmed?.Law == violation.Law ? (simplest, confirmed) : (original, violation);
     }
 
-    private async Task<FaultPlan?> SimplerAsync(FaultPlan plan, StreamLaw law)
+    private async Task<FaultPlan?> SimplerAsync(FaultPlan plan, StreamLaw law, Pace hasty)
     {
         foreach (var candidate in Plans.Shrinker(plan))
         {
-            if ((await ViolationAsync(candidate, Brief).ConfigureAwait(false))?.Law == law)
+            if ((await JudgeAsync(candidate, hasty).ConfigureAwait(false)).Violation?.Law == law)
             {
                 return candidate;
             }

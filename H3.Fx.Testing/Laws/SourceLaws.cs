@@ -57,7 +57,7 @@ internal static class SourceLaws
     public static string? Cleanup(Trace trace) =>
         trace.Uses.Select(use => Mistreatment(use, trace)).FirstOrDefault(reason => reason is not null)
         ?? (!trace.IsServed ? "the request never ended."
-        : trace.DidServicesEndFirst && !trace.Telemetry.WasSourceAbandoned && !trace.IsReadBy(Readers.Bridge)
+        : OutlivedServices(trace)
             ? "the request's services were disposed while its source was still at work. Await the source's disposal."
         : trace is { Subject.Format: not null, Timings: { } at } ? Holding(trace, at)
         : null);
@@ -72,6 +72,11 @@ internal static class SourceLaws
         || trace.Plan.Source.Steps.Any(step => step.Kind == StepKind.Block)
             ? bound
             : TimeSpan.Zero);
+
+    // Between threads, a disposal that takes no time wins or loses by chance. One that takes some always loses.
+    private static bool OutlivedServices(Trace trace) =>
+        trace is { DidServicesEndFirst: true, Telemetry.WasSourceAbandoned: false } && !trace.IsReadBy(Readers.Bridge)
+        && (!trace.UsedThreads || trace.Plan.Source.CleanupMilliseconds > 0);
 
     private static string? Holding(Trace trace, Timings at)
     {

@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using System.Diagnostics.Metrics;
 using System.IO.Pipelines;
 using H3.Fx.Interpreter;
@@ -11,14 +10,6 @@ internal sealed class Simulation : IStage, IDisposable
 {
     public static readonly TimeSpan HostShutdownTimeout = TimeSpan.FromSeconds(30);
 
-    /// <summary>
-    /// When the client gives up on a response that has not ended: after the longest plan's last step.
-    /// </summary>
-    private static readonly TimeSpan Horizon = TimeSpan.FromMinutes(20);
-
-    /// <summary>How much real time a plan may spend on a handler's real delays before the client leaves.</summary>
-    private static readonly TimeSpan MaxRealWaiting = TimeSpan.FromMilliseconds(200);
-
     private readonly VirtualTime _time = new();
     private readonly CancellationTokenSource _stopping = new();
     private readonly CancellationTokenSource _leaving = new();
@@ -26,16 +17,16 @@ internal sealed class Simulation : IStage, IDisposable
     private readonly Trace _trace;
     private readonly MemoryConnection _connection;
     private readonly PlannedClient _client;
-    private int _stalls;
+    private readonly Pacer _pacer;
     private int _writes;
-    private TimeSpan _patience;
 
-    private Simulation(Subject subject, FaultPlan plan)
+    private Simulation(Subject subject, FaultPlan plan, Pace pace)
     {
         var request = subject.Request.WithHeader(Bystander.Header, "own");
         request = plan.Bodiless == Bodiless.Head ? request with { Method = HttpMethods.Head } : request;
         _trace = new(subject, plan) { Timings = _timings };
         _client = new(_trace, this);
+        _pacer = new(_time, _trace, pace, _leaving);
         _connection = request.Connect(_time.Pipes);
         _connection.Response.AroundFlush = FlushAsync;
         _connection.Download.OnEnded = () => _timings.LetGo ??= Now;
@@ -43,31 +34,14 @@ internal sealed class Simulation : IStage, IDisposable
 
     public TimeSpan Now => _time.Now;
 
-    private bool IsOver => _trace is { IsServed: true, IsSourceReleased: true, ClientEnd: not ClientEnd.StillReading };
-
-    /// <summary>
-    /// Whether a standstill has a cause in virtual time. If not, the handler is waiting for a real timer or thread, or
-    /// for ever. The interpreter's own timers do not count, since nothing waits for them.
-    /// </summary>
-    private bool IsStandstillExplained => _stalls > 0 || _time.HasTimer(state => state is not (Pump or Lookout))
-        || (IsOnlyTheEndLeft && !_trace.SourceThrew && (_trace.Subject.MayStayOpen || _trace.IsReadBy(Readers.Merge)));
-
-    private bool IsOnlyTheEndLeft =>
-        _trace is { IsServed: false, ClientEnd: ClientEnd.StillReading, Uses.IsEmpty: false }
-        && !_leaving.IsCancellationRequested
-        && (_trace.HasReadFailed || _trace.Uses.All(use => use.IsFinished));
-
     /// <summary>Runs a plan on a thread of its own.</summary>
-    /// <param name="subject">What is under test.</param>
-    /// <param name="plan">What goes wrong.</param>
-    /// <param name="patience">How long, in real time, a standstill with no cause is given to end by itself.</param>
-    public static async Task<Trace> RunAsync(Subject subject, FaultPlan plan, TimeSpan patience)
+    public static async Task<Trace> RunAsync(Subject subject, FaultPlan plan, Pace pace)
     {
         var running = Task.Factory.StartNew(
             () =>
             {
-                using var simulation = new Simulation(subject, plan);
-                return simulation.Run(patience);
+                using var simulation = new Simulation(subject, plan, pace);
+                return simulation.Run();
             },
             CancellationToken.None,
             TaskCreationOptions.LongRunning | TaskCreationOptions.RunContinuationsAsynchronously,
@@ -87,7 +61,7 @@ internal sealed class Simulation : IStage, IDisposable
     {
         if (duration > TimeSpan.Zero)
         {
-            await Task.Delay(duration, _time, cancellationToken);
+            await _pacer.PauseAsync(duration, cancellationToken);
         }
         else
         {
@@ -103,23 +77,11 @@ internal sealed class Simulation : IStage, IDisposable
         }
     }
 
-    public async Task StallAsync(CancellationToken cancellationToken)
-    {
-        // A source that was given no token, or one that never fires, stays stalled, which is the leak to find.
-        var isDeaf = _trace.Plan.Source.IgnoresCancellation;
-        Interlocked.Increment(ref _stalls);
-        try
-        {
-            Post(static () => { });
-            await Task.Delay(isDeaf ? Horizon * 1.5 : Timeout.InfiniteTimeSpan, _time, cancellationToken);
-        }
-        finally
-        {
-            Interlocked.Decrement(ref _stalls);
-        }
-    }
+    // A source that was given no token, or one that never fires, stays stalled, which is the leak to find.
+    public Task StallAsync(CancellationToken cancellationToken) => _pacer.PauseAsync(
+        _trace.Plan.Source.IgnoresCancellation ? Pacer.Horizon * 1.5 : Timeout.InfiniteTimeSpan, cancellationToken);
 
-    public Task CleanUpAsync(TimeSpan duration) => Task.Delay(duration, _time);
+    public Task CleanUpAsync(TimeSpan duration) => _pacer.PauseAsync(duration, CancellationToken.None);
 
     public void ShutDownAfter(TimeSpan delay)
     {
@@ -141,8 +103,7 @@ internal sealed class Simulation : IStage, IDisposable
     {
         if (_trace.IsReadBy(Readers.Rx) && _trace.Plan == SourceLaws.Flood)
         {
-            _trace.DidRxSpeak =
-                await _time.HoldUntilAsync(() => _connection.Response.BytesWritten > 0, _patience * 0.75);
+            _trace.DidRxSpeak = await _pacer.HoldUntilAsync(() => _connection.Response.BytesWritten > 0);
         }
 
         await WaitAsync(TimeSpan.FromSeconds(1), cancellationToken);
@@ -158,18 +119,17 @@ internal sealed class Simulation : IStage, IDisposable
         _leaving.Dispose();
     }
 
-    private Trace Run(TimeSpan patience)
+    private Trace Run()
     {
-        _patience = patience;
         SynchronizationContext.SetSynchronizationContext(_time.Context);
         using var meter = new Meter(Metrics.MeterName);
         using var listener = _trace.Telemetry.Listen(meter);
         var serving = ServeAsync(new(meter));
         var receiving = ReceiveAsync();
         _ = UploadAsync(_trace.Subject.Request.Body ?? default, _trace.Plan.Upload ?? new());
-        _time.After(Horizon, _leaving.Cancel);
+        _time.After(Pacer.Horizon, _leaving.Cancel);
 
-        RunToTheEnd(patience, () => serving.IsFaulted || receiving.IsFaulted);
+        _pacer.RunToTheEnd(() => serving.IsFaulted || receiving.IsFaulted);
         foreach (var failed in new[] { serving, receiving }.Where(task => task.IsFaulted))
         {
             failed.GetAwaiter().GetResult();
@@ -182,47 +142,6 @@ internal sealed class Simulation : IStage, IDisposable
             ? "its response, by writing to it"
             : Bystander.Leak(_trace.Event);
         return _trace;
-    }
-
-    private void RunToTheEnd(TimeSpan patience, Func<bool> hasCrashed)
-    {
-        var realWaiting = new Stopwatch();
-        var (ranOut, end) = (false, Horizon * 3);
-        while (!hasCrashed())
-        {
-            if (_time.TryRunWork())
-            {
-                continue;
-            }
-
-            if (IsOver)
-            {
-                break;
-            }
-
-            if (!ranOut && !IsStandstillExplained)
-            {
-                realWaiting.Start();
-                ranOut = !_time.TryRunWork(patience) && !IsOver;
-                realWaiting.Stop();
-                _trace.DidHangAfterSource = ranOut && IsOnlyTheEndLeft && _trace.IsClientEager;
-                if (!ranOut && realWaiting.Elapsed > MaxRealWaiting)
-                {
-                    _leaving.Cancel();
-                }
-            }
-            else if (!_time.TryFireTimer(end))
-            {
-                // Virtual time may have outrun another thread, whose source then needs time of its own to finish.
-                var isSourceWaiting = _time.HasTimer(_ => true) && end < Horizon * 30;
-                if (!isSourceWaiting && (ranOut || !_time.TryRunWork(patience / 8)))
-                {
-                    break;
-                }
-
-                end += Horizon * 3;
-            }
-        }
     }
 
     private async Task ServeAsync(Metrics metrics)

@@ -110,6 +110,12 @@ internal sealed class Trace(Subject subject, FaultPlan plan)
     /// <summary>Exact times, where the stage has virtual time.</summary>
     public Timings? Timings { get; init; }
 
+    /// <summary>Whether the handler left the simulation's thread, so that the order of events may vary.</summary>
+    public bool UsedThreads { get; set; }
+
+    /// <summary>Whether the client left, unplanned, because the handler took too much real time.</summary>
+    public bool WasCutShort { get; set; }
+
     /// <summary>Whether a stage without virtual time waited in vain for an item to arrive.</summary>
     public bool WasItemHeldBack { get; set; }
 

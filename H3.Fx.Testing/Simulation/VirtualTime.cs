@@ -15,6 +15,7 @@ internal sealed class VirtualTime : TimeProvider
     private readonly List<Alarm> _alarms = [];
     private readonly int _thread = Environment.CurrentManagedThreadId;
     private long _ticks;
+    private bool _isWoken;
 
     public VirtualTime() => (Context, Pipes) = (new PostingContext(this), new PostingScheduler(this));
 
@@ -56,17 +57,36 @@ internal sealed class VirtualTime : TimeProvider
         }
     }
 
-    /// <summary>Runs the next piece of work, waiting that long in real time for another thread to post one.</summary>
-    public bool TryRunWork(TimeSpan patience = default)
+    /// <summary>Ends the present or the next <see cref="WaitForWork"/> early.</summary>
+    public void Wake()
+    {
+        lock (_gate)
+        {
+            _isWoken = true;
+            Monitor.Pulse(_gate);
+        }
+    }
+
+    /// <summary>Whether there is work, after waiting up to that long in real time for another thread to post some.</summary>
+    public bool WaitForWork(TimeSpan limit)
+    {
+        lock (_gate)
+        {
+            if (_ready.Count == 0 && !_isWoken && limit > TimeSpan.Zero)
+            {
+                Monitor.Wait(_gate, limit);
+            }
+
+            _isWoken = false;
+            return _ready.Count > 0;
+        }
+    }
+
+    public bool TryRunWork()
     {
         Action? work;
         lock (_gate)
         {
-            if (_ready.Count == 0 && patience > TimeSpan.Zero)
-            {
-                Monitor.Wait(_gate, patience);
-            }
-
             _ready.TryDequeue(out work);
         }
 
@@ -97,19 +117,6 @@ internal sealed class VirtualTime : TimeProvider
         {
             // Each turn has done its work in the condition.
         }
-    }
-
-    /// <summary>Lets real time pass, with work going on but this clock held still, until a condition is met.</summary>
-    public async Task<bool> HoldUntilAsync(Func<bool> condition, TimeSpan limit)
-    {
-        if (!IsCurrent)
-        {
-            return SpinWait.SpinUntil(condition, limit);
-        }
-
-        // Off the caller's stack, which may be needed to meet it.
-        await Task.Yield();
-        return SpinWait.SpinUntil(() => !TryRunWork() && condition(), limit) || condition();
     }
 
     private static Alarm Set(Alarm alarm, TimeSpan dueTime, TimeSpan period)

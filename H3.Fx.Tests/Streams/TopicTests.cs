@@ -44,7 +44,7 @@ public class TopicTests
                 return new(Result.EventStream(rooms["a"]));
             });
 
-            var trace = await Simulation.RunAsync(subject, plan, patience: TimeSpan.Zero);
+            var trace = await Simulation.RunAsync(subject, plan, new(Patience: TimeSpan.Zero));
 
             var ids = Regex.Matches(trace.Received, @"id: \w+-(\d+)\n")
                 .Select(id => int.Parse(id.Groups[1].Value, provider: null))

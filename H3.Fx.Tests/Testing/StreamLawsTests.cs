@@ -1,3 +1,4 @@
+using System.Reactive.Linq;
 using System.Runtime.CompilerServices;
 using System.Text;
 using System.Threading.Channels;
@@ -92,6 +93,67 @@ public class StreamLawsTests
     }
 
     [Fact]
+    public void The_property_fails_for_a_handler_that_refuses_the_request() =>
+        Assert.Contains("answered 401", FailureOfOneCase(StreamLaws.Property(_ => Result.Error(401))));
+
+    [Fact]
+    public void The_property_tries_the_commonest_faults_whatever_is_generated()
+    {
+        var check = StreamLaws.For(source => Result.EventStream(source.ToObservable().ToList())) with
+        {
+            Plans = Arb.From(Gen.Constant(new FaultPlan())),
+            Patient = TimeSpan.FromMilliseconds(100),
+        };
+
+        Assert.Contains("Backpressure", FailureOfOneCase(check.ToProperty()));
+    }
+
+    [Fact]
+    public async Task Slow_real_work_does_not_hide_a_swallowed_failure()
+    {
+        var check = StreamLaws.For(source => Result.Iterable(SwallowAsync(source).Concat(SlowAsync(2, 300))));
+
+        var broken = await Assert.ThrowsAsync<StreamLawException>((check with { Count = 0 }).VerifyAsync);
+
+        Assert.Equal(StreamLaw.VisibleFailure, broken.Law);
+    }
+
+    [Theory, InlineData(10_000, 10), InlineData(1, 100_000)]
+    public async Task A_handler_too_slow_to_be_seen_to_its_end_proves_nothing_and_says_so(int count, int milliseconds)
+    {
+        var check = StreamLaws.For(source => Result.Iterable(SlowAsync(count, milliseconds).Concat(source))) with
+        {
+            Patient = TimeSpan.FromMilliseconds(100),
+            Budget = TimeSpan.FromMilliseconds(200),
+        };
+
+        var refusal = await Assert.ThrowsAsync<InvalidOperationException>(check.VerifyAsync);
+
+        Assert.Contains("too long in real time", refusal.Message);
+    }
+
+    [Fact]
+    public async Task The_clock_waits_for_a_thread_that_works_for_longer_than_the_patience()
+    {
+        var check = StreamLaws.For((source, e) => Result.Iterable(source
+            .Select(async (string text, CancellationToken token) => await Task.Run(() => Work(text), token))
+            .FailIfSilentFor(TimeSpan.FromSeconds(5), e.Time)));
+
+        await (check with { Patient = TimeSpan.FromMilliseconds(200) })
+            .VerifyAsync(new FaultPlan { Source = new() { Steps = [SourceStep.Item()] } });
+
+        static string Work(string text)
+        {
+            for (var end = Environment.TickCount64 + 400; Environment.TickCount64 < end;)
+            {
+                Thread.SpinWait(100);
+            }
+
+            return text;
+        }
+    }
+
+    [Fact]
     public Task Items_can_be_of_any_type() =>
         (StreamLaws.For(index => new DateOnly(2030, 1, 1).AddDays(index), days => Result.JsonArray(days)) with
         {
@@ -159,8 +221,8 @@ public class StreamLawsTests
             var runs = new List<string>();
             foreach (var plan in FaultPlans.Streams.Generator.Sample(100, new Rnd(seed), 100))
             {
-                var trace =
-                    await Simulation.RunAsync(new(source => _ => new(Result.EventStream(source))), plan, Waiting.Limit);
+                var subject = new Subject(source => _ => new(Result.EventStream(source)));
+                var trace = await Simulation.RunAsync(subject, plan, new(Waiting.Limit));
                 runs.Add($"{plan} {trace.Outcome} {trace.ClientEnd} {trace.Timings!.Served} "
                     + $"{string.Concat(trace.Arrivals)}");
             }
@@ -180,6 +242,19 @@ public class StreamLawsTests
 
         Assert.Equal("The source ends.", plan.ToString());
     });
+
+    private static string FailureOfOneCase(Property property) =>
+        Assert.ThrowsAny<Exception>(() => property.Check(Config.QuickThrowOnFailure.WithMaxTest(1))).ToString();
+
+    private static async IAsyncEnumerable<string> SlowAsync(
+        int count, int milliseconds, [EnumeratorCancellation] CancellationToken token = default)
+    {
+        for (var done = 0; done < count; done++)
+        {
+            await Task.Delay(milliseconds, token);
+            yield return "late";
+        }
+    }
 
     private static async ValueTask<string> OnThePoolAsync(string text, CancellationToken token) =>
         await Task.Run(() => text, token).ConfigureAwait(false);

@@ -35,13 +35,14 @@ internal static class UsersHandlers
     /// <summary>Reads ahead through a channel.</summary>
     public static async IAsyncEnumerable<string> PrefetchAsync(
         IAsyncEnumerable<string> source, BoundedChannelFullMode whenFull = BoundedChannelFullMode.Wait,
-        bool passesFailure = true, bool passesEnd = true, bool awaitsProducer = true,
+        bool passesFailure = true, bool passesEnd = true, bool awaitsProducer = true, bool isOnPool = false,
         [EnumeratorCancellation] CancellationToken stop = default)
     {
         var queue = Channel.CreateBounded<string>(
-            new BoundedChannelOptions(64) { FullMode = whenFull, AllowSynchronousContinuations = true });
+            new BoundedChannelOptions(64) { FullMode = whenFull, AllowSynchronousContinuations = !isOnPool });
         using var done = CancellationTokenSource.CreateLinkedTokenSource(stop);
-        var producer = FillAsync(done.Token);
+        var token = done.Token;
+        var producer = isOnPool ? Task.Run(FillAsync, CancellationToken.None) : FillAsync();
         try
         {
             while (await queue.Reader.WaitToReadAsync(stop))
@@ -58,7 +59,7 @@ internal static class UsersHandlers
             await (awaitsProducer ? producer : Task.CompletedTask);
         }
 
-        async Task FillAsync(CancellationToken token)
+        async Task FillAsync()
         {
             try
             {

@@ -12,6 +12,10 @@ public class VerdictTests
 {
     private static readonly TimeSpan Window = TimeSpan.FromMilliseconds(5);
 
+    // Few by default, since some of these handlers take real time.
+    private static readonly int Plans =
+        int.Parse(Environment.GetEnvironmentVariable("H3FX_VERDICT_PLANS") ?? "15", provider: null);
+
     private static readonly Dictionary<string, LawCheck> Sound = new()
     {
         ["batches"] = Keeping(For(source => Result.JsonLines(BatchesAsync(source)))),
@@ -22,6 +26,9 @@ public class VerdictTests
         ["writes CSV"] = Keeping(For(source => Result.Csv(source, ("text", text => text)))),
         ["has rows of its own"] = Keeping(For(id => new Row(id), rows => Result.JsonArray(rows))),
         ["prefetches"] = Keeping(For(source => Result.Iterable(PrefetchAsync(source)))),
+        ["prefetches on the pool"] = Keeping(For(source => Result.Iterable(PrefetchAsync(source, isOnPool: true)))),
+        ["times a producer on the pool"] = Keeping(For((source, e) => Result.EventStream(
+            PrefetchAsync(source, isOnPool: true).FailIfSilentFor(TimeSpan.FromSeconds(5), e.Time)))),
         ["awaits a permission first"] = Keeping(For(async (source, e) =>
         {
             await Task.Delay(TimeSpan.FromSeconds(1), e.Time);
@@ -77,6 +84,8 @@ public class VerdictTests
             For(source => Result.Iterable(PrefetchAsync(source, passesEnd: false)))),
         ["leaves its producer running"] = (StreamLaw.Cleanup, "Await the source's disposal",
             For(source => Result.Iterable(PrefetchAsync(source, awaitsProducer: false)))),
+        ["leaves its producer on the pool"] = (StreamLaw.Cleanup, "Await the source's disposal",
+            For(source => Result.Iterable(PrefetchAsync(source, awaitsProducer: false, isOnPool: true)))),
         ["reports a failure unannounced"] = (StreamLaw.VisibleFailure, "clean end",
             For(source => Result.EventStream(WithLastWordAsync(source, "failed")))),
         ["says done whatever happened"] = (StreamLaw.VisibleFailure, "the same as",
@@ -91,13 +100,8 @@ public class VerdictTests
             For(source => Result.EventStream(source.ToObservable().ToList()))),
         ["collects through Rx"] = (StreamLaw.Backpressure, "fill the memory",
             For(source => Result.JsonLines(source.Through(rx => rx.TakeLast(100_000))))),
-
-        // Nothing awaits its disposal either, and whether that shows first is a race between threads.
         ["leaves Rx by Ix's unbounded bridge"] = (StreamLaw.Backpressure, "fill the memory",
-            For(source => Result.JsonLines(source.ToObservable().Buffer(10).ToAsyncEnumerable())) with
-            {
-                Except = [StreamLaw.Cleanup],
-            }),
+            For(source => Result.JsonLines(source.ToObservable().Buffer(10).ToAsyncEnumerable()))),
         ["hangs up on an empty message"] =
             (StreamLaw.EveryItem, "before the source had", Keeping(ForSocket(incoming => EchoAsync(incoming, true)))),
         ["sorts on a socket"] = (StreamLaw.Backpressure, "fill the memory",
@@ -109,17 +113,15 @@ public class VerdictTests
     public static TheoryData<string> WrongNames => [.. Wrong.Keys];
 
     [Theory, MemberData(nameof(SoundNames))]
-    public Task A_sound_handler_passes(string name) => (Sound[name] with { Count = 15 }).VerifyAsync();
+    public Task A_sound_handler_passes(string name) => (Sound[name] with { Count = Plans }).VerifyAsync();
 
     [Theory, MemberData(nameof(WrongNames))]
     public async Task A_wrong_handler_is_caught_for_the_right_reason(string name)
     {
         var (law, words, check) = Wrong[name];
 
-        // These wait for ever, so there is no need to be patient with them. But Rx cleans up on another thread, which
-        // an impatient check could not judge.
+        // These wait for ever, so there is no need to be patient with them.
         var hangs = words == "went on waiting" || name is "collects in Rx" or "collects through Rx" or "merges with Ix";
-        check = name is "collects in Rx" or "collects through Rx" ? check with { Except = [StreamLaw.Cleanup] } : check;
         var broken = await Assert.ThrowsAsync<StreamLawException>(
             (hangs ? check with { Patient = TimeSpan.FromMilliseconds(100) } : check).VerifyAsync);
 

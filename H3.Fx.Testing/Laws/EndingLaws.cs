@@ -36,9 +36,8 @@ internal static class EndingLaws
     {
         var told = trace.Telemetry;
         var mayLogErrors = trace.SourceThrew || trace.WasUploadCutOffSeen || Overflowed(trace) || GaveUp(trace);
-        var mostErrors = trace.Plan.Source is { ThrowsOnDispose: true, End: SourceEnd.Throws or SourceEnd.Endless }
-            ? 2
-            : 1;
+        var mayFailTwice = trace.Plan.Source.End is SourceEnd.Throws or SourceEnd.Endless || GaveUp(trace);
+        var mostErrors = trace.Plan.Source.ThrowsOnDispose && mayFailTwice ? 2 : 1;
         return (trace.Outcomes.Count, told.Endings.Count, told.Responses) is not (1, 1, 1) and var (hook, log, metric)
                 ? $"the hook had {hook} outcomes, the log {log} and the metrics {metric}."
             : told.OpenStreams != 0 ? "the stream is still counted as open."
@@ -53,7 +52,7 @@ internal static class EndingLaws
 
     /// <summary>Whether a handler ran out of patience with a source that did keep it waiting.</summary>
     private static bool GaveUp(Trace trace) => trace.Subject.Format is null
-        && trace.Outcomes.Any(outcome => outcome.Exception is TimeoutException)
+        && (trace.Telemetry.WasTimeoutLogged || trace.Outcomes.Any(outcome => outcome.Exception is TimeoutException))
         && trace.Plan.Source is var source
         && (source.End is SourceEnd.Stalls or SourceEnd.Endless || source.CleanupMilliseconds > 0
             || source.Steps.Any(step => step.Kind != StepKind.Item));

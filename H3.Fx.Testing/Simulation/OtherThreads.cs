@@ -40,7 +40,7 @@ internal sealed class OtherThreads
         for (var moves = -1; !_areTireless && moves != Volatile.Read(ref _moves);)
         {
             moves = Volatile.Read(ref _moves);
-            var queued = PassThroughPool();
+            var queued = WereSeen || ThreadPool.PendingWorkItemCount > 0 ? PassThroughPool() : Task.CompletedTask;
             while (!(_areTireless = Stopwatch.GetElapsedTime(start) > Limit) && (!queued.IsCompleted || IsAnyRunning))
             {
                 if (_time.WaitForWork(Poll))

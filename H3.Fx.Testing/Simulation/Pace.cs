@@ -7,6 +7,6 @@ internal sealed record Pace(TimeSpan Patience)
     /// <summary>How long such standstills may take in all before the client leaves.</summary>
     public TimeSpan Budget { get; init; } = TimeSpan.FromMilliseconds(200);
 
-    /// <summary>Whether the clock waits for other threads from the start, and not only once one has been seen.</summary>
+    /// <summary>Whether to allow for other threads from the start, and not only once one has been seen.</summary>
     public bool ExpectsThreads { get; init; }
 }

@@ -21,6 +21,9 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
 
     private bool HasThreads => pace.ExpectsThreads || _threads.WereSeen;
 
+    // Not before every jump of every plan: most handlers have no need of the pool, which other tests may keep busy.
+    private bool MustSettle => _threads.WereSeen || (HasThreads && IsOver);
+
     private bool IsClientWaiting =>
         trace is { IsServed: false, ClientEnd: ClientEnd.StillReading } && !leaving.IsCancellationRequested;
 
@@ -87,7 +90,7 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
         var end = Horizon * 3;
         while (!hasCrashed())
         {
-            if (time.TryRunWork() || TryWaitInRealTime() || (HasThreads && !_threads.TrySettle()))
+            if (time.TryRunWork() || TryWaitInRealTime() || (MustSettle && !_threads.TrySettle()))
             {
                 continue;
             }
@@ -100,7 +103,7 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
             if (Standstill == Cause.Known && !time.TryFireTimer(end))
             {
                 // A source that was started late needs time of its own to finish.
-                var (isSourceWaiting, left) = (time.HasTimer(_ => true) && end < Horizon * 30, pace.Patience);
+                var (isSourceWaiting, left) = (time.HasTimer(_ => true) && end < Horizon * 30, pace.Patience / 8);
                 if (!isSourceWaiting && (_waitedOut == Now || !Wait(ref left, () => IsOver)))
                 {
                     break;

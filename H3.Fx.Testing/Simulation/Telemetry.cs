@@ -16,6 +16,8 @@ internal sealed class Telemetry : ILogger
 
     public bool WasSourceAbandoned { get; private set; }
 
+    public bool WasTimeoutLogged { get; private set; }
+
     public long Responses => _responses;
 
     public long OpenStreams => _openStreams;
@@ -29,6 +31,7 @@ internal sealed class Telemetry : ILogger
         Func<TState, Exception?, string> formatter)
     {
         WasSourceAbandoned |= eventId.Name == nameof(Fx.Log.SourceAbandoned);
+        WasTimeoutLogged |= exception is TimeoutException;
         if (logLevel >= LogLevel.Error)
         {
             NoteError(exception ?? new InvalidOperationException(formatter(state, exception)));

@@ -129,6 +129,17 @@ public class VerdictTests
     }
 
     [Fact]
+    public Task A_timeout_may_come_out_after_the_connection_is_gone() => Sound["has a deadline"].VerifyAsync(new()
+    {
+        Source = new() { End = SourceEnd.Stalls, CleanupMilliseconds = 26_000 },
+        Shutdown = new(AtStep: -1),
+    });
+
+    [Fact]
+    public Task A_timeout_and_a_failed_disposal_are_two_failures() =>
+        Sound["batches in time"].VerifyAsync(new() { Source = new() { End = SourceEnd.Stalls, ThrowsOnDispose = true } });
+
+    [Fact]
     public async Task Leaving_out_a_law_leaves_the_others_in()
     {
         var check =

@@ -62,7 +62,7 @@ public sealed record LawCheck
         MayStayOpen = Except.Contains(StreamLaw.Promptness),
     };
 
-    /// <summary>For the plans on which a verdict must not be missed. Only an endless one may use up the budget.</summary>
+    /// <summary>For the plans on which a verdict must not be missed.</summary>
     private Pace Thorough => new(Patient) { Budget = Budget, ExpectsThreads = true };
 
     private bool IsUpload => _subject.Request.Body is not null;
@@ -100,8 +100,8 @@ public sealed record LawCheck
         RequireWhole(await VerifyAsync(plan, Thorough).ConfigureAwait(false));
 
     /// <summary>
-    /// The check as a property, whose count, seed and shrinking are FsCheck's to run. Its first case also tries the
-    /// commonest faults.
+    /// The check as a property, whose count, seed and shrinking are FsCheck's to run. It tries the commonest faults
+    /// first, which a test that makes it anew for each case pays for each time.
     /// </summary>
     public Property ToProperty()
     {
@@ -126,7 +126,7 @@ public sealed record LawCheck
         }
     }
 
-    /// <summary>Gives the pace for further plans, now that it is known whether the handler uses other threads.</summary>
+    /// <summary>Gives the pace for further plans, which depends on whether the handler uses other threads.</summary>
     private async Task<Pace> VerifyEssentialsAsync(ulong? seed)
     {
         await RequireSuccessAsync().ConfigureAwait(false);

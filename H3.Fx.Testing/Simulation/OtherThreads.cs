@@ -33,7 +33,7 @@ internal sealed class OtherThreads
     private bool IsAnyRunning =>
         _inside.Any(inside => !inside.Key.ThreadState.HasFlag(System.Threading.ThreadState.WaitSleepJoin));
 
-    /// <summary>Waits until none is running or queued on the pool. Gives false as soon as there is work to run.</summary>
+    /// <summary>Waits until none is running or queued on the pool. False as soon as there is work to run.</summary>
     public bool TrySettle()
     {
         var start = Stopwatch.GetTimestamp();

@@ -8,7 +8,7 @@ namespace H3.Fx.Testing;
 /// </summary>
 internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, CancellationTokenSource leaving)
 {
-    /// <summary>When the client gives up on a response that has not ended: after the longest plan's last step.</summary>
+    /// <summary>When the client gives up on a response: after the longest plan's last step.</summary>
     public static readonly TimeSpan Horizon = TimeSpan.FromMinutes(20);
 
     private readonly OtherThreads _threads = new(time);
@@ -39,8 +39,7 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
         {
             lock (_pauses)
             {
-                _pauses.RemoveAll(pause => pause.IsCompleted);
-                return _pauses.Count > 0;
+                return _pauses.Exists(pause => !pause.IsCompleted);
             }
         }
     }
@@ -48,8 +47,8 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
     // Nothing waits for heartbeats, nor for the lookout.
     private bool HasTimer => time.HasTimer(state => state is not (Pump or Lookout));
 
-    private Phase Now =>
-        new(IsClientWaiting, IsOnlyTheEndLeft, trace.IsServed, trace.Uses.All(use => use.Token.IsCancellationRequested));
+    private Phase Now => new(
+        IsClientWaiting, IsOnlyTheEndLeft, trace.IsServed, trace.Uses.All(use => use.Token.IsCancellationRequested));
 
     private Cause Standstill =>
         IsOver || IsPaused || StaysOpen || _waitedOut == Now ? Cause.Known
@@ -58,14 +57,18 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
         : Cause.Known;
 
     /// <summary>A wait that is part of the plan, and so explains a standstill until it ends or is cancelled.</summary>
-    public Task PauseAsync(TimeSpan duration, CancellationToken cancellationToken)
+    public T Planned<T>(T pause) where T : Task
     {
         lock (_pauses)
         {
-            _pauses.Add(Task.Delay(duration, time, cancellationToken));
-            return _pauses[^1];
+            _pauses.RemoveAll(earlier => earlier.IsCompleted);
+            _pauses.Add(pause);
+            return pause;
         }
     }
+
+    public Task PauseAsync(TimeSpan duration, CancellationToken cancellationToken) =>
+        Planned(Task.Delay(duration, time, cancellationToken));
 
     /// <summary>Lets real time pass, with work going on but the clock held still, until a condition is met.</summary>
     public Task<bool> HoldUntilAsync(Func<bool> condition)
@@ -137,8 +140,8 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
         {
             _waitedOut = phase;
             trace.DidHangAfterSource |= IsOnlyTheEndLeft && trace.IsClientEager;
-            trace.WasCutShort |=
-                IsClientWaiting && trace is { IsClientEager: true, DidHangAfterSource: false, Subject.MayStayOpen: false };
+            trace.WasCutShort |= IsClientWaiting
+                && trace is { IsClientEager: true, DidHangAfterSource: false, Subject.MayStayOpen: false };
         }
         else if (_realWaiting.Elapsed > pace.Budget)
         {
@@ -150,7 +153,7 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
     }
 
     /// <summary>
-    /// Waits for work or a change. Time counts only while no other thread has anything to do, so load does not use it up.
+    /// Waits for work or a change. Time counts only while no other thread is busy, so load does not use it up.
     /// </summary>
     private bool Wait(ref TimeSpan left, Func<bool> hasChanged)
     {
@@ -181,6 +184,6 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
         Unknown,
     }
 
-    /// <summary>How far a request has come. Each phase has its own patience, so a hang leaves some for cleanup.</summary>
+    /// <summary>How far a request has come. Each phase has its own patience, so a hang spares the cleanup.</summary>
     private readonly record struct Phase(bool IsClientWaiting, bool IsOnlyTheEndLeft, bool IsServed, bool IsCancelled);
 }

@@ -223,7 +223,7 @@ internal sealed class Simulation : IStage, IDisposable
 
         var start = Now;
         NoteUploadLead();
-        var flushed = await flush();
+        var flushed = await _pacer.Planned(flush().AsTask());
         _timings.LongestFlush = TimeSpan.FromTicks(Math.Max(_timings.LongestFlush.Ticks, (Now - start).Ticks));
         return flushed;
     }

@@ -67,7 +67,7 @@ internal sealed class VirtualTime : TimeProvider
         }
     }
 
-    /// <summary>Whether there is work, after waiting up to that long in real time for another thread to post some.</summary>
+    /// <summary>Whether there is work, after waiting up to that long in real time for another thread.</summary>
     public bool WaitForWork(TimeSpan limit)
     {
         lock (_gate)

@@ -136,8 +136,8 @@ public class VerdictTests
     });
 
     [Fact]
-    public Task A_timeout_and_a_failed_disposal_are_two_failures() =>
-        Sound["batches in time"].VerifyAsync(new() { Source = new() { End = SourceEnd.Stalls, ThrowsOnDispose = true } });
+    public Task A_timeout_and_a_failed_disposal_are_two_failures() => Sound["batches in time"]
+        .VerifyAsync(new() { Source = new() { End = SourceEnd.Stalls, ThrowsOnDispose = true } });
 
     [Fact]
     public async Task Leaving_out_a_law_leaves_the_others_in()

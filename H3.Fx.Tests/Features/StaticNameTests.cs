@@ -61,11 +61,12 @@ public sealed class StaticNameTests : IDisposable
             ("lower", "upper"), (await client.GetStringAsync("/b.txt"), await client.GetStringAsync("/B.TXT")));
     }
 
-    [Fact]
-    public async Task A_provider_that_cannot_list_is_served_only_if_it_is_strict()
+    [Theory, InlineData(typeof(NotSupportedException)), InlineData(typeof(NotImplementedException))]
+    public async Task A_provider_that_cannot_list_is_served_only_if_it_is_strict(Type thrown)
     {
-        MemoryFiles strict = new() { CanList = false, ["a~1"] = "" };
-        MemoryFiles lenient = new(Folds["case"]) { CanList = false, ["a~1"] = "" };
+        var refusal = (Exception)Activator.CreateInstance(thrown)!;
+        MemoryFiles strict = new() { Refusal = refusal, ["a~1"] = "" };
+        MemoryFiles lenient = new(Folds["case"]) { Refusal = refusal, ["a~1"] = "" };
 
         Assert.Equal(200, (await new App().Static("/", strict).AskAsync("/a~1")).Status);
         Assert.Equal(404, (await new App().Static("/", lenient).AskAsync("/A~1")).Status);

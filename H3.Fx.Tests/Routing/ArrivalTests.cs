@@ -144,4 +144,16 @@ public sealed class ArrivalTests : IDisposable
     public void Dispose() => _disk.Dispose();
 
     private static StringContent Form(string fields) => new(fields, null, "application/x-www-form-urlencoded");
+
+    [Fact]
+    public void What_only_the_outermost_app_can_do_is_warned_of_on_a_mounted_one()
+    {
+        var inner = new App().TrustProxies("10.0.0.1").WithMergedSlashes().Get("/", _ => "");
+
+        Assert.Empty(inner.Definition.Misunderstandings());
+        Assert.Collection(
+            new App().Mount("/a", inner).Definition.Misunderstandings(),
+            warning => Assert.StartsWith("WithMergedSlashes", warning),
+            warning => Assert.StartsWith("TrustProxies", warning));
+    }
 }

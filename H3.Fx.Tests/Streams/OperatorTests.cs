@@ -99,6 +99,23 @@ public class OperatorTests
     }
 
     [Fact]
+    public async Task A_source_that_is_slow_to_stop_has_not_fallen_silent()
+    {
+        using var stop = new CancellationTokenSource();
+        var deaf = new TaskCompletionSource<int>();
+        var source = Sources.Of(deaf.Task).Select(async (Task<int> item, CancellationToken _) => await item);
+        await using var items = source.FailIfSilentFor(Second, _time).GetAsyncEnumerator(stop.Token);
+        var next = items.MoveNextAsync().AsTask();
+
+        await stop.CancelAsync();
+        _time.Advance(Second);
+        var failure = await Record.ExceptionAsync(() => next);
+        deaf.SetResult(1);
+
+        Assert.IsAssignableFrom<OperationCanceledException>(failure);
+    }
+
+    [Fact]
     public async Task A_pipeline_pulls_only_what_its_output_needs_and_its_own_timers_are_heard()
     {
         var pulled = 0;

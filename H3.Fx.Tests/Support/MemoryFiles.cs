@@ -12,7 +12,8 @@ internal sealed class MemoryFiles(Func<string, string>? fold = null) : Dictionar
 
     public DateTimeOffset Date { get; init; } = DateTimeOffset.UnixEpoch;
 
-    public bool CanList { get; init; } = true;
+    /// <summary>What listing a folder throws, if it cannot be done.</summary>
+    public Exception? Refusal { get; init; }
 
     public Func<Stream, Stream> Wrap { get; set; } = stream => stream;
 
@@ -26,7 +27,7 @@ internal sealed class MemoryFiles(Func<string, string>? fold = null) : Dictionar
 
     public IDirectoryContents GetDirectoryContents(string subpath)
     {
-        Listings += CanList ? 1 : throw new NotSupportedException();
+        Listings += Refusal is null ? 1 : throw Refusal;
         var prefix = subpath == "" ? "" : $"{subpath}/";
         return new Listing(Keys.Where(key => key.StartsWith(prefix, StringComparison.Ordinal))
             .Select(key => new Entry(this, key[prefix.Length..].Split('/')[0], "")));

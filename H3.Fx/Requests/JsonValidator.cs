@@ -22,7 +22,7 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
     private int _faults;
 
     private string Path => _path.Aggregate("", static (path, step) =>
-        step.Name is null ? $"{path}[{step.Index}]" : Join(path, step.Name));
+        step.Name is null ? $"{path}[{step.Index}]" : InputError.Join(path, step.Name));
 
     /// <param name="value">The body.</param>
     /// <param name="contract">What it was read by.</param>
@@ -34,8 +34,6 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
         validator.Visit(value, contract.Type, nullability: null);
         return validator._errors?.ToArray() ?? [];
     }
-
-    private static string Join(string path, string name) => path == "" ? name : $"{path}.{name}";
 
     private static ValidationResult? Apply(ValidationAttribute rule, object? value, ValidationContext context)
     {
@@ -156,7 +154,7 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
     private void Add(string? message, string? member = null)
     {
         _faults++;
-        (_errors ??= []).Add(
-            InputError.At(InputSource.Json, member is null ? Path : Join(Path, member), message ?? "is invalid"));
+        var path = member is null ? Path : InputError.Join(Path, member);
+        (_errors ??= []).Add(InputError.At(InputSource.Json, path, message ?? "is invalid"));
     }
 }

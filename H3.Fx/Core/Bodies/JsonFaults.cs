@@ -47,8 +47,6 @@ internal ref struct JsonFaults(ReadOnlySpan<byte> utf8, long firstLine)
     public static IEnumerable<string> EnumTexts(Type type, JsonSerializerOptions options) =>
         Enum.GetNames(type).Select(name => JsonSerializer.Serialize(Enum.Parse(type, name), options.GetTypeInfo(type)));
 
-    private static string Join(string path, string name) => path == "" ? name : $"{path}.{name}";
-
     private readonly bool IsWellFormed(Utf8JsonReader reader)
     {
         var sound = 0;
@@ -102,7 +100,7 @@ internal ref struct JsonFaults(ReadOnlySpan<byte> utf8, long firstLine)
             case (JsonTokenType.StartObject, { Kind: JsonTypeInfoKind.Dictionary }):
                 while (reader.Read() && reader.TokenType == JsonTokenType.PropertyName)
                 {
-                    var at = Join(path, TextAt(reader));
+                    var at = InputError.Join(path, TextAt(reader));
                     reader.Read();
                     Check(ref reader, options.GetTypeInfo(contract.ElementType!), at);
                 }
@@ -134,11 +132,11 @@ internal ref struct JsonFaults(ReadOnlySpan<byte> utf8, long firstLine)
             reader.Read();
             if (reader.TokenType == JsonTokenType.Null && member is { IsSetNullable: false })
             {
-                Add(reader, Join(path, name), "must not be null");
+                Add(reader, InputError.Join(path, name), "must not be null");
             }
             else if (member is { CustomConverter: null, NumberHandling: null } && contract.NumberHandling is null)
             {
-                Check(ref reader, options.GetTypeInfo(member.PropertyType), Join(path, name));
+                Check(ref reader, options.GetTypeInfo(member.PropertyType), InputError.Join(path, name));
             }
 
             reader.Skip();
@@ -146,7 +144,7 @@ internal ref struct JsonFaults(ReadOnlySpan<byte> utf8, long firstLine)
 
         foreach (var member in missing)
         {
-            Add(reader, Join(path, member.Name), "is required");
+            Add(reader, InputError.Join(path, member.Name), "is required");
         }
     }
 
@@ -210,7 +208,7 @@ internal ref struct JsonFaults(ReadOnlySpan<byte> utf8, long firstLine)
         if (kinds is [_, ..] && !contract.PolymorphismOptions.IgnoreUnrecognizedTypeDiscriminators)
         {
             var known = kinds.Select(kind => kind.TypeDiscriminator).Select(id => id is string ? $"\"{id}\"" : id);
-            Add(reader, Join(path, tag), $"must be one of {string.Join(", ", known)}");
+            Add(reader, InputError.Join(path, tag), $"must be one of {string.Join(", ", known)}");
         }
 
         return false;

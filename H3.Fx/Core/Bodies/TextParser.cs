@@ -125,7 +125,8 @@ internal static class TextParsers
         Array.Find(members, member => member.Name == text).Value
             ?? Array.Find(members, member => Bare(member.Name) == Bare(text)).Value;
 
-    private static string Bare(string name) => name.Replace("_", "").Replace("-", "").ToUpperInvariant();
+    /// <summary>A name without its case and separators.</summary>
+    public static string Bare(string name) => name.Replace("_", "").Replace("-", "").ToUpperInvariant();
 
     // People put a space for the T, and a query string turns the offset's plus into another.
     private static string Iso(string text) =>

@@ -76,6 +76,9 @@ public sealed record InputError(string In, string Name, string Message)
     internal InputError Under(InputSource source, string field) =>
         At(source, Name is "" or ['[', ..] ? field + Name : $"{field}.{Name}", Message);
 
+    /// <summary>The path of a member, given that of its owner.</summary>
+    internal static string Join(string path, string name) => path == "" ? name : $"{path}.{name}";
+
     internal static InputError At(InputSource source, string name, string message) =>
         new(source == InputSource.Json ? "body" : source.ToString().ToLowerInvariant(), name, message.TrimEnd('.'));
 }

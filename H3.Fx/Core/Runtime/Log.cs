@@ -40,6 +40,6 @@ internal static partial class Log
         + "after writing: stream.Position = 0")]
     public static partial void StreamNotRewound(this ILogger logger, string method, string path, long length);
 
-    [LoggerMessage(20, LogLevel.Warning, "The run '{Id}' is lost: {Cause}")]
+    [LoggerMessage(10, LogLevel.Warning, "The run '{Id}' is lost: {Cause}")]
     public static partial void RunLost(this ILogger logger, string id, string cause, Exception? exception);
 }

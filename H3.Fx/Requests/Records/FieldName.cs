@@ -57,5 +57,5 @@ internal static class FieldName
 
     // A leading underscore marks a field that is not data, such as _method, and a minus a row that is new.
     private static string Bare(string name) =>
-        (name is ['_' or '-', ..] ? name[..1] : "") + name.Replace("_", "").Replace("-", "").ToUpperInvariant();
+        (name is ['_' or '-', ..] ? name[..1] : "") + TextParsers.Bare(name);
 }

@@ -40,8 +40,6 @@ internal sealed class RecordReader
         return new(reader._errors is [] ? (T)value! : default!, reader._errors, isAbsent: root.IsAbsent);
     }
 
-    private static string Join(string path, string name) => path == "" ? name : $"{path}.{name}";
-
     private object? Build(ReadOnlySpan<byte> json, JsonTypeInfo contract, Event e)
     {
         object? value;
@@ -77,7 +75,8 @@ internal sealed class RecordReader
         _json.WriteStartObject();
         if (node.Shape.Kind == JsonTypeInfoKind.Object)
         {
-            Array.ForEach(node.Shape.Members, member => WriteMember(node, member, Join(path, member.Name), depth + 1));
+            Array.ForEach(
+                node.Shape.Members, member => WriteMember(node, member, InputError.Join(path, member.Name), depth + 1));
         }
         else
         {
@@ -103,7 +102,7 @@ internal sealed class RecordReader
         var name = isCarried ? $"{_carried.Count}"
             : key as string ?? JsonSerializer.SerializeToElement(key, keys.Contract).ToString();
         _carried.AddRange(isCarried ? [key] : []);
-        TryWrite(name, entry, entry.Values, Join(path, $"{key}"), depth);
+        TryWrite(name, entry, entry.Values, InputError.Join(path, $"{key}"), depth);
     }
 
     private void WriteMember(FieldTree owner, FieldMember member, string path, int depth)

@@ -60,6 +60,12 @@ internal sealed record AppDefinition
             yield return "WithMergedSlashes and WithMethodOverride have no effect on an app that is mounted in "
                 + "another. Call them on the outermost one.";
         }
+
+        if (Family.Any(app => app.TrustedProxies.Except(TrustedProxies).Any()))
+        {
+            yield return "TrustProxies has no effect on a mounted app. Call it on the outermost one, or in an "
+                + "ASP.NET Core host call UseForwardedHeaders.";
+        }
     }
 
     /// <summary>

@@ -39,7 +39,8 @@ public static class StreamOperators
     {
         ArgumentNullException.ThrowIfNull(source);
         H3Options.RequireDuration(limit, nameof(limit));
-        return new Operator<T, T>([source], (sources, _) => WatchAsync(sources[0], limit, time ?? TimeProvider.System));
+        return new Operator<T, T>(
+            [source], (sources, stop) => WatchAsync(sources[0], limit, time ?? TimeProvider.System, stop));
     }
 
     /// <summary>
@@ -109,14 +110,20 @@ public static class StreamOperators
         }
     }
 
-    private static async IAsyncEnumerator<T> WatchAsync<T>(Puller<T> source, TimeSpan limit, TimeProvider time)
+    private static async IAsyncEnumerator<T> WatchAsync<T>(
+        Puller<T> source, TimeSpan limit, TimeProvider time, CancellationToken stop)
     {
         while (true)
         {
             await source.Ask().WaitAsync(limit, time).Quietly();
-            if (!await (source.Next.IsCompleted
-                ? source.Next
-                : throw new TimeoutException($"The source has been silent for {limit}.")))
+            if (!source.Next.IsCompleted)
+            {
+                // A source that is slow to stop has not fallen silent.
+                stop.ThrowIfCancellationRequested();
+                throw new TimeoutException($"The source has been silent for {limit}.");
+            }
+
+            if (!await source.Next)
             {
                 yield break;
             }

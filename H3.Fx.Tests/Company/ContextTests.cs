@@ -98,8 +98,8 @@ public class ContextTests
 
     // An app without middleware notes the request in its context only once something needs that.
     [Theory]
-    [InlineData(false), InlineData(true)]
-    public async Task A_handler_that_never_awaits_has_the_same_context_with_or_without_middleware(bool hasMiddleware)
+    [InlineData("bare"), InlineData("behind middleware"), InlineData("inside another app's request")]
+    public async Task A_handler_that_never_awaits_has_the_same_context_wherever_it_stands(string place)
     {
         Result? shared = null;
         var app = new App()
@@ -113,8 +113,12 @@ public class ContextTests
                 await Task.Yield();
                 return Within("e", () => Result.Json(Tenants()));
             });
-        await using var site = await new Setting(Place.Mounted)
-            .StartAsync(_ => hasMiddleware ? app.Use((e, next) => next(e)) : app);
+        await using var site = await new Setting(Place.Mounted).StartAsync(outer => place switch
+        {
+            "bare" => app,
+            "behind middleware" => app.Use((e, next) => next(e)),
+            _ => outer.All("/**", e => Result.Native(app.ToRequestDelegate(e.Services))),
+        });
 
         Assert.Equal("""["a"]""", (await site.AskAsync("/value")).Body);
         Assert.Equal("b", (await site.AskAsync("/items")).Body);
@@ -134,6 +138,23 @@ public class ContextTests
             var result = make();
             Shop.Tenant.Value = null;
             return result;
+        }
+    }
+
+    [Fact]
+    public async Task A_flow_that_a_handler_resumes_does_not_become_part_of_its_request()
+    {
+        var poke = new TaskCompletionSource();
+        var other = BuildWhenPokedAsync();
+        await new App().Get("/", _ => poke.TrySetResult() ? Result.NoContent() : Result.Error(500)).AskAsync();
+
+        Assert.Null(await other);
+
+        async Task<Exchange?> BuildWhenPokedAsync()
+        {
+            await poke.Task.ConfigureAwait(false);
+            _ = Result.Iterable([1]);
+            return Exchange.Current;
         }
     }
 

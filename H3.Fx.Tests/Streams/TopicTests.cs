@@ -44,7 +44,8 @@ public class TopicTests
                 return new(Result.EventStream(rooms["a"]));
             });
 
-            var trace = await Simulation.RunAsync(subject, plan, new(Patience: TimeSpan.Zero));
+            // A topic wakes its subscribers from the pool.
+            var trace = await Simulation.RunAsync(subject, plan, new(TimeSpan.Zero) { ExpectsThreads = true });
 
             var ids = Regex.Matches(trace.Received, @"id: \w+-(\d+)\n")
                 .Select(id => int.Parse(id.Groups[1].Value, provider: null))

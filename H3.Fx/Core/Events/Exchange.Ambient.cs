@@ -8,7 +8,7 @@ internal sealed partial class Exchange
     [ThreadStatic]
     private static Exchange? _unnoted;
 
-    /// <summary>The request that the calling code works for.</summary>
+    /// <summary>The request that the calling code works for, unless the note has been put off.</summary>
     public static Exchange? Current { get => Ambient.Value; set => Ambient.Value = value; }
 
     /// <summary>The context in which the request began.</summary>
@@ -19,13 +19,17 @@ internal sealed partial class Exchange
     public static ExecutionContext? Capture(bool unlessUntouched)
     {
         var context = ExecutionContext.Capture();
-        if (_unnoted is not { } exchange || (unlessUntouched && context == exchange.Context) || Current is not null)
+        if (_unnoted is not { } exchange || (unlessUntouched && context == exchange.Context)
+            || context is null || Current is not null)
         {
             return context;
         }
 
+        // Only the copy gets the note: the caller may be some other flow, which the handler has resumed on its thread.
         Current = exchange;
-        return ExecutionContext.Capture();
+        var noted = ExecutionContext.Capture();
+        ExecutionContext.Restore(context);
+        return noted;
     }
 
     /// <summary>

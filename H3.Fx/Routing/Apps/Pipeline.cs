@@ -52,7 +52,7 @@ internal sealed class Pipeline
 
             // With nothing around the route, the boundary around its handler is the only one needed.
             var isBare = !_hasMiddleware && endpoint is { Preflight: null };
-            if (isBare && endpoint!.IsSynchronous && _errors is null)
+            if (isBare && endpoint!.IsSynchronous && _errors is null && Exchange.Current is null)
             {
                 using var later = exchange.PostponeNote();
                 return DispatchAsync(e);

@@ -115,7 +115,7 @@ public static class StreamOperators
     {
         while (true)
         {
-            await source.Ask().WaitAsync(limit, time).Quietly();
+            await source.Ask().WaitAsync(limit, time, CancellationToken.None).Quietly();
             if (!source.Next.IsCompleted)
             {
                 // A source that is slow to stop has not fallen silent.

@@ -4,7 +4,7 @@ namespace H3.Fx;
 /// One topic's recent messages in this process. Subscribers are cursors into it, not queues, so publishing never
 /// waits for one, and a message is held once however many have yet to read it.
 /// </summary>
-internal sealed class TopicLog(TopicOptions options) : IThreadPoolWorkItem
+internal sealed class TopicLog(TopicOptions options)
 {
     // Finding the slowest cursor visits every subscriber, so the log is trimmed in steps.
     private const int TrimStep = 128;
@@ -127,10 +127,12 @@ internal sealed class TopicLog(TopicOptions options) : IThreadPoolWorkItem
     private void TakeTurn()
     {
         (_gatheredTo, _turns) = (_head.Number, _turns + 1);
-        ThreadPool.UnsafeQueueUserWorkItem(this, preferLocal: false);
+
+        // In the publisher's context, by which the testing kit knows the thread as one to wait for.
+        ThreadPool.QueueUserWorkItem(static log => log.EndTurn(), this, preferLocal: false);
     }
 
-    void IThreadPoolWorkItem.Execute()
+    private void EndTurn()
     {
         lock (_gate)
         {

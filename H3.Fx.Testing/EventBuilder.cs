@@ -68,7 +68,7 @@ public sealed record EventBuilder(string Method = "GET", string Target = "/")
         var connection = Connect(PipeScheduler.ThreadPool);
         connection.Request.Body = new MemoryStream(Body?.ToArray() ?? []);
         connection.RequestAborted = Aborted;
-        var exchange = new Exchange(ContextFor(connection), Host());
+        var exchange = new Exchange(ContextFor(connection), Host()) { IsDetached = true };
         EventEnding.Allow(exchange);
         return new Event(exchange).WithRoute(null, new([.. Params.Keys], [.. Params.Values]));
     }

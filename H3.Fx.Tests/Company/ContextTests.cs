@@ -3,6 +3,7 @@ using System.Diagnostics;
 using System.Globalization;
 using System.Reactive.Linq;
 using System.Runtime.CompilerServices;
+using System.Text;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.EntityFrameworkCore;
@@ -139,6 +140,35 @@ public class ContextTests
             Shop.Tenant.Value = null;
             return result;
         }
+    }
+
+    [Theory, InlineData(false), InlineData(true)]
+    public async Task A_copy_of_a_request_and_a_built_event_have_it_too(bool isSetByHandler)
+    {
+        var handler = new App()
+            .Use(async (e, next) =>
+            {
+                Shop.Tenant.Value = isSetByHandler ? null : "acme";
+                return await next(e);
+            })
+            .Get("/", async _ =>
+            {
+                Shop.Tenant.Value ??= "acme";
+                await Task.Yield();
+                return Result.Json(Enumerable.Range(0, 1).Select(_ => Shop.Tenant.Value));
+            })
+            .ToHandler();
+        var copying = new App().Get("/", async e =>
+        {
+            await using var copy = new DetachedEvent(e, default);
+            return await TextAsync(copy.Event);
+        });
+
+        Assert.Equal("""["acme"]""", (await copying.AskAsync()).Body);
+        Assert.Equal("""["acme"]""", await TextAsync(EventBuilder.Get().Build()));
+
+        async Task<string> TextAsync(Event e) => string.Concat(
+            await (await handler(e)).Render(e).Select(bytes => Encoding.UTF8.GetString(bytes.Span)).ToListAsync());
     }
 
     [Fact]

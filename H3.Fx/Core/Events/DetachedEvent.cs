@@ -21,7 +21,13 @@ public sealed class DetachedEvent : IAsyncDisposable
         var http = e.Exchange.Read(CopyOf);
         _scope = host.Services.GetService<IServiceScopeFactory>()?.CreateAsyncScope();
         (http.RequestServices, http.RequestAborted) = (_scope?.ServiceProvider!, cancellationToken);
-        Event = e.On(new(http, host) { Endpoint = e.Endpoint, Errors = e.Exchange.Errors, IsPrivate = e.IsPrivate });
+        Event = e.On(new(http, host)
+        {
+            Endpoint = e.Endpoint,
+            Errors = e.Exchange.Errors,
+            IsPrivate = e.IsPrivate,
+            IsDetached = true,
+        });
     }
 
     /// <summary>The copy.</summary>

@@ -11,6 +11,9 @@ internal sealed partial class Exchange
     /// <summary>The request that the calling code works for, unless the note has been put off.</summary>
     public static Exchange? Current { get => Ambient.Value; set => Ambient.Value = value; }
 
+    /// <summary>Whether no server began it, so that its handlers may be called in any request's context.</summary>
+    public bool IsDetached { get; init; }
+
     /// <summary>The context in which the request began.</summary>
     public ExecutionContext? Context { get; } = ExecutionContext.Capture();
 

@@ -14,6 +14,11 @@ internal static class Boundary
 
     public static ValueTask<Result> Call(Handler handler, Event e)
     {
+        if (e.Exchange.IsDetached && Exchange.Current != e.Exchange)
+        {
+            return CallInOwnContextAsync(handler, e);
+        }
+
         // Not async, so that a synchronous handler costs no state machine at any layer.
         try
         {
@@ -35,6 +40,13 @@ internal static class Boundary
 
         static async ValueTask<Result?> WaitAsync(ValueTask<Result> pending, Event e, Exchange.Checkpoint before) =>
             Answer(await pending, e, before);
+    }
+
+    // Async, so that the caller's context is its own again afterwards.
+    private static async ValueTask<Result> CallInOwnContextAsync(Handler handler, Event e)
+    {
+        Exchange.Current = e.Exchange;
+        return await Call(handler, e);
     }
 
     private static Result? Answer(Result result, Event e, Exchange.Checkpoint before)

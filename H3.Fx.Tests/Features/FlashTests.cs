@@ -37,6 +37,22 @@ public sealed class FlashTests : IAsyncLifetime, IDisposable
     public void Dispose() => _browser.Dispose();
 
     [Fact]
+    public async Task It_is_kept_and_deleted_under_the_apps_prefix()
+    {
+        await using var shop = await new App()
+            .Use(Middleware.Flash())
+            .Post("/save", e => Result.NoContent().WithFlash(e, "saved"))
+            .Get("/page", e => $"[{e.TakeFlash()}]")
+            .ListenAsync(args: "--H3Fx:PathBase=/shop");
+
+        (await _browser.PostAsync(new Uri(shop.Url, "/shop/save"), null)).Dispose();
+
+        Assert.Equal("/shop", Assert.Single(_jar.GetAllCookies()).Path);
+        Assert.Equal("[saved]", await _browser.GetStringAsync(new Uri(shop.Url, "/shop/page")));
+        Assert.Equal("[]", await _browser.GetStringAsync(new Uri(shop.Url, "/shop/page")));
+    }
+
+    [Fact]
     public async Task It_shows_once_as_text_on_a_page_that_no_cache_keeps()
     {
         await SaveAsync("<b>Zoë");

@@ -26,7 +26,7 @@ public static class FlashFeature
             }
 
             var delivery = new Delivery();
-            return next.MapResult(result => delivery.Close(IsShown(result, e)) ? Settle(result) : result)(
+            return next.MapResult(result => delivery.Close(IsShown(result, e)) ? Settle(result, e) : result)(
                 e.With(Key, delivery));
         };
     }
@@ -65,20 +65,24 @@ public static class FlashFeature
             }
 
             e.KeepPrivate();
-            return result.WithCookie(new ResponseCookie(Cookie, Seal.Close(e, bytes, Lifetime)) { MaxAge = Lifetime });
+            return result.WithCookie(CookieFor(e, Seal.Close(e, bytes, Lifetime)));
         }
     }
+
+    // Under the app's prefix, or another app on the same host would use the message up.
+    private static ResponseCookie CookieFor(Event e, string value) =>
+        new(Cookie, value) { MaxAge = Lifetime, Path = e.PathBase is [_, ..] prefix ? prefix : "/" };
 
     private static bool IsShown(Result result, Event e) =>
         result is not (Result.Error or Result.Pass or { Status: >= 300 and < 400 }) && e.Method != "HEAD";
 
-    private static Result Settle(Result result)
+    private static Result Settle(Result result, Event e)
     {
         // A stored copy would show it again.
         result = result.WithHeader(HeaderNames.CacheControl, "private, no-store")
             .WithoutHeader(HeaderNames.ETag)
             .WithoutHeader(HeaderNames.LastModified);
-        return result.Cookies.Any(cookie => cookie.Name == Cookie) ? result : result.WithoutCookie(Cookie);
+        return result.Cookies.Any(cookie => cookie.Name == Cookie) ? result : result.WithoutCookie(CookieFor(e, ""));
     }
 
     // A catch-all page also answers for a missing icon, and a prefetched one may never be looked at.

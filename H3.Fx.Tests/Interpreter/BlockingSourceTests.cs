@@ -9,6 +9,7 @@ public class BlockingSourceTests
     {
         // Left to itself, the pool would take minutes to add this many threads.
         var count = ThreadPool.ThreadCount + 200;
+        var settings = PoolSettings();
         using var received = new CountdownEvent(count);
         await using var server = await new App().Get("/", _ => Result.JsonLines(Items())).ListenAsync();
         using var client = server.CreateClient();
@@ -22,11 +23,46 @@ public class BlockingSourceTests
         }));
 
         Assert.All(answers, Assert.True);
+        Assert.Equal(settings, PoolSettings());
 
         IEnumerable<bool> Items()
         {
             yield return false;
             yield return received.Wait(Waiting.Limit);
         }
+    }
+
+    [Theory, InlineData("first"), InlineData("second")]
+    public async Task A_route_moves_to_the_pool_once_it_has_proved_calm_and_back_when_it_blocks(string item)
+    {
+        using var received = new SemaphoreSlim(0);
+        await using var server =
+            await new App().Get("/", e => Result.JsonLines(Items(e.Query["before"]))).ListenAsync();
+        using var client = server.CreateClient();
+
+        Assert.False(await IsOnPoolAsync());
+        await Polling.UntilAsync(IsOnPoolAsync);
+        await foreach (var _ in client.GetJsonLinesAsync<bool>($"/?before={item}"))
+        {
+            received.Release();
+        }
+
+        Assert.False(await IsOnPoolAsync());
+
+        async Task<bool> IsOnPoolAsync() => (await client.GetJsonLinesAsync<bool>("/").ToListAsync())[0];
+
+        IEnumerable<bool> Items(string before)
+        {
+            Thread.Sleep(before == "first" ? 100 : 0);
+            yield return Thread.CurrentThread.IsThreadPoolThread;
+            yield return before == "second" && received.Wait(Waiting.Limit);
+        }
+    }
+
+    private static (int Min, int Max) PoolSettings()
+    {
+        ThreadPool.GetMinThreads(out var min, out _);
+        ThreadPool.GetMaxThreads(out var max, out _);
+        return (min, max);
     }
 }

@@ -61,29 +61,4 @@ public class SocketTests
         Assert.InRange(await heap - before, long.MinValue, 4 << 20);
         Assert.InRange(GC.GetTotalAllocatedBytes() - allocated, 0, 32 << 20);
     }
-
-    [Fact]
-    public async Task Sources_that_block_more_threads_than_the_pool_has_do_not_hold_back_each_others_items()
-    {
-        var count = ThreadPool.ThreadCount + 100;
-        using var release = new ManualResetEventSlim();
-        IEnumerable<string> Blocking()
-        {
-            yield return "first\n";
-            release.Wait();
-        }
-
-        await using var server = await App.Get("/", _ => Result.Iterable(Blocking())).ListenAsync();
-        using var client = server.CreateClient();
-        try
-        {
-            // Left to itself, the pool would need about a minute to grow this far.
-            var responses = await Task.WhenAll(Enumerable.Range(0, count).Select(_ => client.OpenAsync()));
-            Assert.All(responses, response => Assert.True(response.IsSuccessStatusCode));
-        }
-        finally
-        {
-            release.Set();
-        }
-    }
 }

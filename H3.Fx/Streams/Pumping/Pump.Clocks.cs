@@ -8,6 +8,8 @@ internal sealed partial class Pump
     /// </summary>
     public static readonly TimeSpan FirstReadGrace = TimeSpan.FromMilliseconds(100);
 
+    private const int SlowReadMilliseconds = 20;
+
     private static readonly TimeSpan Never = Timeout.InfiniteTimeSpan;
 
     private readonly bool _hasHeartbeats;
@@ -43,8 +45,7 @@ internal sealed partial class Pump
             isDue = _isDue = ++_age >= (hasBytes ? 2 : FirstReadGrace / Lookout.Interval);
             if (isDue && !_isWaiting && !_isFull && _lastSeen == _outbox.Committed)
             {
-                (_calmAt, _lastSeen) = (long.MaxValue, -1);
-                _exchange.Endpoint?.CalmReads = 0;
+                Distrust();
             }
 
             _lastSeen = _outbox.Committed;
@@ -91,6 +92,13 @@ internal sealed partial class Pump
             _calmAt = _outbox.Committed;
             route.CalmReads++;
         }
+    }
+
+    /// <summary>The source has blocked: its route leaves the pool, and this stream never speaks for it.</summary>
+    private void Distrust()
+    {
+        _calmAt = long.MaxValue;
+        _exchange.Endpoint?.CalmReads = 0;
     }
 
     // Noting the time costs less than setting the timer for each batch, and a short stream never makes one.

@@ -154,7 +154,15 @@ internal sealed partial class Pump
             Attend();
         }
 
-        return reader.MoveNextAsync();
+        // A synchronous query blocks before its first row, when the lookout has nothing to rescue and does not see it.
+        var began = Environment.TickCount64;
+        var first = reader.MoveNextAsync();
+        if (Environment.TickCount64 - began > SlowReadMilliseconds)
+        {
+            Distrust();
+        }
+
+        return first;
     }
 
     /// <summary>

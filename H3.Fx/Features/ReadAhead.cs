@@ -70,10 +70,14 @@ internal readonly record struct ReadAhead(Result Result, ReadOnlyMemory<byte>? W
             e.Aborted.ThrowIfCancellationRequested();
         }
 
-        var same = result is Result.Content
-            ? result
-            : result.WithBody(Result.Bytes(bytes, result.MediaType ?? "")).SameBytesAs(result);
-        same = result is Result.Iterable ? same.WithHeader(HeaderNames.XContentTypeOptions, "nosniff") : same;
+        // A sequence stays one, so that a filter of its items further out is refused, not skipped.
+        var same = result switch
+        {
+            Result.Content => result,
+            Result.Iterable => result.MapBytes(_ => AsyncEnumerable.Repeat(bytes, 1))
+                .WithHeader(HeaderNames.ContentLength, $"{bytes.Length}").SameBytesAs(result),
+            _ => result.WithBody(Result.Bytes(bytes, result.MediaType ?? "")).SameBytesAs(result),
+        };
 
         // One that is not as long as it says fails when it is sent.
         return result.DeclaredLength is { } declared && declared != bytes.Length ? new(same) : new(same, bytes);

@@ -40,6 +40,56 @@ public class MappedItemTests
         await Polling.UntilAsync(() => logs.Errors.Any(error => error.Exception.Message.Contains("MapItems<T, TOut>")));
     }
 
+    [Theory, InlineData("Compress"), InlineData("Cache"), InlineData("ETag"), InlineData("a small ETag")]
+    public async Task A_filter_outside_what_has_made_bytes_of_its_items_fails_rather_than_pass_them(string inner)
+    {
+        var logs = new Logs();
+        using var client = new App()
+            .Use(async (e, next) => (await next(e)).MapItems<Dog>(dogs => dogs.Take(1)))
+            .Use(inner switch
+            {
+                "Compress" => Middleware.Compress(),
+                "Cache" => Middleware.Cache(TimeSpan.FromMinutes(1)),
+                _ => Middleware.ETag(inner == "ETag" ? 1000 : 1, TimeSpan.FromMinutes(1)),
+            })
+            .Get("/dogs", _ => Result.JsonLines(Dogs))
+            .Get("/numbers", _ => Result.JsonLines(Sources.Of(1, 2)))
+            .CreateClient(logs.Capture);
+        client.DefaultRequestHeaders.Add("Accept-Encoding", "gzip");
+
+        Assert.Equal(500, (await client.AskAsync("/dogs")).Status);
+        Assert.Equal(500, (await client.AskAsync("/dogs")).Status);
+        Assert.Equal(200, (await client.AskAsync("/numbers")).Status);
+        await Polling.UntilAsync(() => logs.Errors.Any(error => error.Exception.Message.Contains("MapItems inside")));
+    }
+
+    [Fact]
+    public async Task A_topic_of_events_is_mapped_as_any_other_event_stream()
+    {
+        var topic = new Topic<SseItem<Dog>>();
+        using var client = new App()
+            .Get("/plain", _ => Result.EventStream(topic))
+            .Get("/data", _ => Result.EventStream(topic).MapItems<Dog>(all => all.Where(dog => dog.Name == "Fido")))
+            .Get("/whole", _ => Result.EventStream(topic).MapItems<SseItem<object>>(all => all.Skip(1)))
+            .CreateClient();
+        using var plain = await client.OpenAsync("/plain");
+        using var data = await client.OpenAsync("/data");
+        using var whole = await client.OpenAsync("/whole");
+
+        await topic.PublishAsync(new(Dogs[0], "dog"));
+        await topic.PublishAsync(new(Dogs[1], "dog"), "renamed");
+
+        var expected = await FirstAsync(plain, skip: 1);
+        Assert.Equal(("renamed", """{"trick":"beg","name":"Fido"}"""), (expected.Name, expected.Data));
+        Assert.Equal(expected, await FirstAsync(data));
+        Assert.Equal(expected, await FirstAsync(whole));
+
+        static async Task<(string Name, string Data, string Id)> FirstAsync(HttpResponseMessage sent, int skip = 0) =>
+            await SseParser.Create(await sent.Content.ReadAsStreamAsync()).EnumerateAsync()
+                .Where(item => item.Data != "").Skip(skip)
+                .Select(item => (item.EventType, item.Data, item.EventId)).FirstAsync().Soon();
+    }
+
     [Fact]
     public async Task A_map_shows_no_more_of_an_item_than_its_declared_type_has()
     {

@@ -19,6 +19,7 @@ public static class ResultOperations
     /// <typeparamref name="T"/> is left as it is. An event's data keeps the id and name of the event that was read
     /// last; map <c>SseItem</c>s to see and set those.
     /// </summary>
+    /// <exception cref="InvalidOperationException">It had such items, but its bytes have been mapped since.</exception>
     [OverloadResolutionPriority(1)]
     public static Result MapItems<T>(this Result result, Func<IAsyncEnumerable<T>, IAsyncEnumerable<T>> map) =>
         result.MapItems<T, T>(map);

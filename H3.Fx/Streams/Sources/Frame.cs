@@ -14,3 +14,14 @@ internal readonly record struct Frame<T>(T Data, string? Name = null, string? Id
     public Frame<TOther> With<TOther>(TOther data) =>
         new(data, Name, Id, Retry) { Notice = Notice, IsResumable = IsResumable };
 }
+
+/// <summary>An open sequence, seen as events. Unlike an iterator, it disposes its items even if never read.</summary>
+internal sealed class Frames<TItem, T>(IAsyncEnumerator<TItem> items, Func<TItem, Frame<T>> frame)
+    : IAsyncEnumerator<Frame<T>>
+{
+    public Frame<T> Current => frame(items.Current);
+
+    public ValueTask<bool> MoveNextAsync() => items.MoveNextAsync();
+
+    public ValueTask DisposeAsync() => items.DisposeAsync();
+}

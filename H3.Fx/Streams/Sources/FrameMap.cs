@@ -26,6 +26,18 @@ internal static class FrameMap
         var name = fields.Event ?? (keepsName ? last.Name : null);
         return new(fields.Data, name, fields.Id ?? last.Id, fields.Retry) { IsResumable = last.IsResumable };
     }
+
+    /// <summary>Takes apart data that is itself an event. The outer name and id stand, as they do unmapped.</summary>
+    public static Frame<object?> Unwrap<TItem>(Frame<TItem> frame)
+    {
+        var fields = SseItems<TItem>.Split(frame.Data);
+        return frame.With(fields.Data) with
+        {
+            Name = frame.Name ?? fields.Event,
+            Id = frame.Id ?? fields.Id,
+            Retry = fields.Retry ?? frame.Retry,
+        };
+    }
 }
 
 /// <summary>

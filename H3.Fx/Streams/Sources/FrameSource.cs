@@ -19,6 +19,11 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
     /// <summary>A map sees the data alone, or with its fields if it asks for an <c>SseItem</c>.</summary>
     public override ItemSource? Map<TIn, TOut>(Func<IAsyncEnumerable<TIn>, IAsyncEnumerable<TOut>> map)
     {
+        if (SseItems<T>.DataType is { } inner)
+        {
+            return Unwrapped(inner).Map(map);
+        }
+
         var seesData = typeof(TIn).IsAssignableFrom(ItemType);
         if (!seesData && SseItems<TIn>.DataType?.IsAssignableFrom(ItemType) is not true)
         {
@@ -27,11 +32,19 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
 
         Func<Frame<T>, TIn> show = seesData ? frame => ItemTypes.As<T, TIn>(frame.Data) : FrameMap.AsItem<T, TIn>;
 
-        // Events that come out are taken apart again, for the next map. If the data itself was one, its id is not ours.
-        return SseItems<TOut>.DataType is { } data && SseItems<T>.DataType is null
+        // Events that come out are taken apart again, for the next map.
+        return SseItems<TOut>.DataType is { } data
             ? Mapped(show, map, (item, last) => FrameMap.FromItem(item, last, keepsName: seesData), data)
             : Mapped(show, map, static (item, last) => last.With(item), typeof(TOut));
     }
+
+    /// <summary>Where the data is itself an event, as in a topic of them, it is that one's data that counts.</summary>
+    private FrameSource<object?> Unwrapped(Type data) => new(
+        async (exchange, token) => new Frames<Frame<T>, object?>(await open(exchange, token), FrameMap.Unwrap),
+        exchange => new DeclaredJsonValues<object?>(json(exchange).Contracts, data))
+    {
+        ItemType = data,
+    };
 
     private FrameSource<TData> Mapped<TIn, TOut, TData>(
         Func<Frame<T>, TIn> show, Func<IAsyncEnumerable<TIn>, IAsyncEnumerable<TOut>> map,

@@ -46,6 +46,13 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
     private static bool FindsUser(Guard guard) =>
         guard is Own { Declared.Scheme.Type: not SecuritySchemeType.ApiKey } or Demand { Schemes: not [] };
 
+    private static string JsonOf(IOpenApiSecurityScheme scheme)
+    {
+        using var text = new StringWriter();
+        scheme.SerializeAsV31(new OpenApiJsonWriter(text));
+        return text.ToString();
+    }
+
     // The platform's providers answer from memory.
     private static T Now<T>(Task<T> task) => task.GetAwaiter().GetResult();
 
@@ -85,7 +92,10 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
 
     private string Listed(DeclaredScheme scheme)
     {
-        var id = NotInIds().Replace(scheme.Name, "_");
+        // Two libraries may give different schemes one name.
+        var (name, json) = (NotInIds().Replace(scheme.Name, "_"), JsonOf(scheme.Scheme));
+        var id = Enumerable.InfiniteSequence(1, 1).Select(number => number == 1 ? name : $"{name}{number}").First(id =>
+            document.Components?.SecuritySchemes?.TryGetValue(id, out var other) is not true || JsonOf(other!) == json);
         document.AddComponent<IOpenApiSecurityScheme>(id, scheme.Scheme);
         return id;
     }

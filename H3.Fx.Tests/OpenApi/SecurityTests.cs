@@ -136,6 +136,23 @@ public class SecurityTests
         operation["responses"]["401"]["content"].Is("{'application/problem+json':{'schema':'@Problem'}}");
     }
 
+    [Fact]
+    public async Task Different_schemes_of_one_name_are_told_apart()
+    {
+        static Middleware KeyIn(string header) => Middleware.Identity.WithSecurity(
+            "key", new() { Type = SecuritySchemeType.ApiKey, In = ParameterLocation.Header, Name = header });
+
+        var document = await new App()
+            .Use("/a", KeyIn("X-A")).Use("/b", KeyIn("X-B")).Use("/c", KeyIn("X-B"))
+            .Get("/a", Ok).Get("/b", Ok).Get("/c", Ok)
+            .DocumentAsync();
+
+        document["paths"]["/a"]["get"]["security"].Is("[{'key':[]}]");
+        document["paths"]["/b"]["get"]["security"].Is("[{'key2':[]}]");
+        document["paths"]["/c"]["get"]["security"].Is("[{'key2':[]}]");
+        document["components"]["securitySchemes"]["key2"]["name"].Is("'X-B'");
+    }
+
     private static App WithSchemes() => new App().WithServices(services =>
     {
         services.AddAuthentication("Token").AddBearerToken("Token").AddCookie("Site");

@@ -51,15 +51,29 @@ public static class StreamLaws
     /// </param>
     /// <param name="handler">The function under test.</param>
     public static LawCheck For<T>(Func<int, T> item, Func<IAsyncEnumerable<T>, Result> handler) =>
-        For(item, items => Task.FromResult(handler(items)));
+        For(item, (items, _) => handler(items));
 
     /// <inheritdoc cref="For{T}(Func{int, T}, Func{IAsyncEnumerable{T}, Result})"/>
     [OverloadResolutionPriority(-1)]
     public static LawCheck For<T>(Func<int, T> item, Func<IAsyncEnumerable<T>, Task<Result>> handler) =>
-        new(SubjectOf((source, _) => handler(Items(source, item))) with { HasOwnItems = true });
+        For(item, (items, _) => handler(items));
+
+    /// <inheritdoc cref="For{T}(Func{int, T}, Func{IAsyncEnumerable{T}, Result})"/>
+    public static LawCheck For<T>(Func<int, T> item, Func<IAsyncEnumerable<T>, Event, Result> handler) =>
+        For(item, (items, e) => Task.FromResult(handler(items, e)));
+
+    /// <inheritdoc cref="For{T}(Func{int, T}, Func{IAsyncEnumerable{T}, Result})"/>
+    [OverloadResolutionPriority(-1)]
+    public static LawCheck For<T>(Func<int, T> item, Func<IAsyncEnumerable<T>, Event, Task<Result>> handler) =>
+        new(SubjectOf((source, e) => handler(Items(source, item), e)) with { HasOwnItems = true });
 
     /// <summary>A check of a function for <c>Result.WebSocket</c>. The source is what its client sends.</summary>
     public static LawCheck ForSocket<T>(Func<IAsyncEnumerable<WebSocketMessage>, IAsyncEnumerable<T>> converse) =>
+        ForSocket((incoming, _) => converse(incoming));
+
+    /// <summary>A check of a socket's function that also needs the event, such as for its clock.</summary>
+    public static LawCheck ForSocket<T>(
+        Func<IAsyncEnumerable<WebSocketMessage>, Event, IAsyncEnumerable<T>> converse) =>
         For((source, e) => SocketFunctions.Receiving(source.Select(text => (WebSocketMessage)text), converse, e));
 
     /// <summary>A check of a socket's function that needs messages of a certain form.</summary>
@@ -67,10 +81,13 @@ public static class StreamLaws
     /// <param name="converse">The function under test.</param>
     public static LawCheck ForSocket<T>(
         Func<int, WebSocketMessage> message, Func<IAsyncEnumerable<WebSocketMessage>, IAsyncEnumerable<T>> converse) =>
-        new(new(source => e => new(SocketFunctions.Receiving(Items(source, message), converse, e)))
-        {
-            HasOwnItems = true,
-        });
+        ForSocket(message, (incoming, _) => converse(incoming));
+
+    /// <summary>A check of a socket's function that needs both messages of a certain form and the event.</summary>
+    public static LawCheck ForSocket<T>(
+        Func<int, WebSocketMessage> message,
+        Func<IAsyncEnumerable<WebSocketMessage>, Event, IAsyncEnumerable<T>> converse) =>
+        For(message, (incoming, e) => SocketFunctions.Receiving(incoming, converse, e));
 
     /// <summary>A check of middleware around a streaming handler.</summary>
     /// <param name="middleware">The middleware under test.</param>

@@ -115,14 +115,16 @@ public sealed record LawCheck
             await VerifyAsync(plan, await essentials.Value.ConfigureAwait(false)).ConfigureAwait(false);
     }
 
-    // A client that has left sees no end, so the laws about the end would pass unseen.
+    // A client that has left sees no end, so the laws about the end would pass unseen. A deadlock may need a flood.
     private static void RequireWhole(Trace trace)
     {
-        if (trace is { WasCutShort: true, Plan.Source.End: SourceEnd.Completes or SourceEnd.Throws })
+        if (trace is { WasCutShort: true, Plan.Source.End: SourceEnd.Completes or SourceEnd.Throws }
+            || (trace.StoodStill && trace.Plan == SourceLaws.Flood))
         {
             throw new InvalidOperationException(
                 "The handler waited too long in real time for its response to be seen to the end, so the laws would "
-                + $"prove nothing. Wait on e.Time instead. The plan: {trace.Plan}");
+                + "prove nothing. It has a deadlock, such as on a full channel that nothing reads yet, or else it "
+                + $"should wait on e.Time. The plan: {trace.Plan}");
         }
     }
 

@@ -6,7 +6,7 @@ public enum RouteLaw
     /// <summary>No request gets a 5xx, or a body that breaks off.</summary>
     NoServerError,
 
-    /// <summary>Every request is answered in time, and a body that has a length ends.</summary>
+    /// <summary>Every request is answered in time, and a body that has a length or is JSON ends.</summary>
     NoHang,
 
     /// <summary>An invalid request gets a 4xx that names the input.</summary>

@@ -15,6 +15,7 @@ internal sealed class Survey(RouteCheck check, Examiner examiner)
 
     private readonly Dictionary<Target, Habits> _habits = [];
     private readonly HashSet<string?> _reached = [];
+    private Target? _lastWritten;
 
     public static async Task RunAsync(RouteCheck check)
     {
@@ -56,6 +57,7 @@ internal sealed class Survey(RouteCheck check, Examiner examiner)
         await TryAsync(trials[true].SelectMany(all => all), reads: []);
         foreach (var writes in trials[false])
         {
+            _lastWritten = writes[0].Target;
             await TryAsync(writes, reads);
             await TryAsync(reads.Where(read => writes == lastToStore || !_habits[read.Target].IsEndless), reads: []);
         }
@@ -71,7 +73,7 @@ internal sealed class Survey(RouteCheck check, Examiner examiner)
 
     /// <summary>Sends each request in turn, and throws for the first that breaks a law.</summary>
     /// <param name="trials">The requests.</param>
-    /// <param name="reads">What is read again after each that has markup, before the next can replace that.</param>
+    /// <param name="reads">What may be read again after each, before the next can replace what it stored.</param>
     /// <param name="cause">The write that these requests follow.</param>
     private async Task TryAsync(IEnumerable<Trial> trials, List<Trial> reads, Trial? cause = null)
     {
@@ -96,7 +98,8 @@ internal sealed class Survey(RouteCheck check, Examiner examiner)
                 }
             }
 
-            await TryAsync(witnesses, reads: [], cause: trial);
+            var leads = Leads.Of(exam, reads.Where(read => !_habits[read.Target].IsEndless));
+            await TryAsync([.. leads, .. witnesses], reads: [], cause: trial);
         }
 
         await SettleAsync(open, cause);
@@ -137,10 +140,19 @@ internal sealed class Survey(RouteCheck check, Examiner examiner)
 
     private async Task<RouteLawException> FailureAsync(Trial trial, Breach breach, Trial? cause)
     {
-        var (simplest, confirmed) = await ShrinkAsync(trial, breach);
+        var (simplest, confirmed) = trial.IsLead ? (trial, breach) : await ShrinkAsync(trial, breach);
         var wire = confirmed.Law == RouteLaw.Head ? simplest.ToWire() with { Method = "HEAD" } : simplest.ToWire();
-        var curl = cause is null ? wire.ToCurl() : $"{cause.ToWire().ToCurl()}\n{wire.ToCurl()}";
-        return new(confirmed, trial.Target.Path.Route, curl, check.Seed);
+        var (route, curl) = (trial.Target.Path.Route, wire.ToCurl());
+        if (cause is not null && (trial.IsLead || confirmed.Law == RouteLaw.Escaping))
+        {
+            return new(confirmed, route, $"{cause.ToWire().ToCurl()}\n{curl}", check.Seed);
+        }
+
+        // It was sound before any write, and which of them spoiled it is not known.
+        var history = trial.Target.Method == "GET" && _lastWritten is { } written
+            ? $"{Environment.NewLine}This was seen after the requests to '{written.Route}'."
+            : "";
+        return new(confirmed with { Reason = confirmed.Reason + history }, route, curl, check.Seed);
     }
 
     private async Task<(Trial, Breach)> ShrinkAsync(Trial original, Breach breach)

@@ -11,6 +11,9 @@ internal sealed record Trial(Target Target, ImmutableSortedDictionary<int, JsonN
     /// <summary>The slot that was made wrong, and the name that the refusal must have in it.</summary>
     public (int Slot, string? Name)? Fault { get; init; }
 
+    /// <summary>Whether it asks for the very thing that the request before it has written.</summary>
+    public bool IsLead { get; init; }
+
     /// <summary>Whether any of its values has a text in it, in any letter case.</summary>
     public bool Carries(string text) =>
         Values.Values.Any(value => Wire.Json(value).Contains(text, StringComparison.OrdinalIgnoreCase));

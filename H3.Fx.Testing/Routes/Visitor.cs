@@ -33,7 +33,8 @@ internal sealed class Visit
         : "";
 
     /// <summary>Whether its body has to end. Any other may be a stream that is meant to stay open.</summary>
-    public bool IsFinite => Status is null or >= 400 || Headers.ContainsKey("Content-Length");
+    public bool IsFinite =>
+        Status is null or >= 400 || Headers.ContainsKey("Content-Length") || MediaType == "application/json";
 
     public bool IsPage => MediaType is "text/html" or "application/xhtml+xml" or "image/svg+xml";
 

@@ -140,8 +140,9 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
         {
             _waitedOut = phase;
             trace.DidHangAfterSource |= IsOnlyTheEndLeft && trace.IsClientEager;
-            trace.WasCutShort |= IsClientWaiting
+            trace.StoodStill |= IsClientWaiting
                 && trace is { IsClientEager: true, DidHangAfterSource: false, Subject.MayStayOpen: false };
+            trace.WasCutShort |= trace.StoodStill;
         }
         else if (_realWaiting.Elapsed > pace.Budget)
         {

@@ -26,8 +26,8 @@ internal static class SocketFunctions
     /// <summary>A socket whose client sends these messages.</summary>
     public static Result Receiving<T>(
         IAsyncEnumerable<WebSocketMessage> messages,
-        Func<IAsyncEnumerable<WebSocketMessage>, IAsyncEnumerable<T>> converse,
-        Event e) => Result.Iterable(SendAsync(() => converse(ReceiveAsync(messages, e)), e));
+        Func<IAsyncEnumerable<WebSocketMessage>, Event, IAsyncEnumerable<T>> converse,
+        Event e) => Result.Iterable(SendAsync(() => converse(ReceiveAsync(messages, e), e), e));
 
     // As on a real socket, they end with it even for a function that passes no token on.
     private static async IAsyncEnumerable<WebSocketMessage> ReceiveAsync(

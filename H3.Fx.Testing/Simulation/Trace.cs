@@ -116,6 +116,9 @@ internal sealed class Trace(Subject subject, FaultPlan plan)
     /// <summary>Whether the client left, unplanned, because the handler took too much real time.</summary>
     public bool WasCutShort { get; set; }
 
+    /// <summary>Whether that was a single wait with no end in sight, and not the sum of many.</summary>
+    public bool StoodStill { get; set; }
+
     /// <summary>Whether a stage without virtual time waited in vain for an item to arrive.</summary>
     public bool WasItemHeldBack { get; set; }
 

@@ -32,11 +32,10 @@ public class SlowRouteTests
         Assert.True(broken.Law == law && broken.Message.Contains(words), broken.Message);
     }
 
-    [Fact]
-    public async Task A_body_that_stops_short_of_its_length_hangs()
+    [Theory, InlineData("Content-Length", "10"), InlineData("Content-Type", "application/json")]
+    public async Task A_body_that_has_to_end_and_stops_short_hangs(string header, string value)
     {
-        var app = new App()
-            .Get("/", _ => Result.Iterable(Sources.Of("a").ThenWait()).WithHeader("Content-Length", "10"));
+        var app = new App().Get("/", _ => Result.Iterable(Sources.Of("[").ThenWait()).WithHeader(header, value));
 
         var broken = await Assert.ThrowsAsync<RouteLawException>(
             (RouteLaws.For(app) with { Timeout = TimeSpan.FromSeconds(3) }).VerifyAsync);

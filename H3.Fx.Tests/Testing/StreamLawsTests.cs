@@ -133,6 +133,32 @@ public class StreamLawsTests
     }
 
     [Fact]
+    public async Task A_deadlock_that_only_a_long_source_reaches_does_not_pass()
+    {
+        var check = StreamLaws.For(source => Result.Iterable(FillThenReadAsync(source))) with
+        {
+            Patient = TimeSpan.FromMilliseconds(100),
+        };
+
+        Assert.Contains("deadlock", (await Assert.ThrowsAsync<InvalidOperationException>(check.VerifyAsync)).Message);
+
+        static async IAsyncEnumerable<string> FillThenReadAsync(
+            IAsyncEnumerable<string> source, [EnumeratorCancellation] CancellationToken token = default)
+        {
+            var queue = Channel.CreateBounded<string>(16);
+            await foreach (var item in source.WithCancellation(token))
+            {
+                await queue.Writer.WriteAsync(item, token);
+            }
+
+            while (queue.Reader.TryRead(out var item))
+            {
+                yield return item;
+            }
+        }
+    }
+
+    [Fact]
     public async Task The_clock_waits_for_a_thread_that_works_for_longer_than_the_patience()
     {
         var check = StreamLaws.For((source, e) => Result.Iterable(source
@@ -161,13 +187,25 @@ public class StreamLawsTests
         }).VerifyAsync();
 
     [Fact]
-    public Task A_handler_that_uses_the_events_clock_runs_in_virtual_time() =>
-        (StreamLaws.For((source, e) => Result.EventStream(source.Select(async (string text, CancellationToken token) =>
-        {
-            await Task.Delay(TimeSpan.FromMinutes(1), e.Time, token);
-            return text;
-        }))) with
-        { Count = 50 }).VerifyAsync();
+    public async Task A_handler_that_uses_the_events_clock_runs_in_virtual_time()
+    {
+        LawCheck[] checks =
+        [
+            StreamLaws.For((source, e) => Result.EventStream(Late(source, e))),
+            StreamLaws.For(index => index, (numbers, e) => Result.JsonLines(Late(numbers, e))),
+            StreamLaws.ForSocket((incoming, e) => Late(incoming, e)),
+            StreamLaws.ForSocket(index => $"add {index}", (incoming, e) => Late(incoming, e)),
+        ];
+
+        await Task.WhenAll(checks.Select(check => (check with { Count = 50 }).VerifyAsync()));
+
+        static IAsyncEnumerable<T> Late<T>(IAsyncEnumerable<T> items, Event e) =>
+            items.Select(async (T item, CancellationToken token) =>
+            {
+                await Task.Delay(TimeSpan.FromMinutes(1), e.Time, token);
+                return item;
+            });
+    }
 
     [Fact]
     public async Task Middleware_is_checked_around_a_streaming_handler()

@@ -49,7 +49,7 @@ internal sealed class Fleet(string? before) : IDisposable
     /// <summary>A new process, which the caller ends.</summary>
     public ServerProcess Start(string name, bool generated = false) => name switch
     {
-        "h3" => new(name, [Restore(name, "node"), Beside(name, "server.mjs")]),
+        "h3" => StartH3(),
         "bun" => StartBun(),
         "nchan" => StartNchan(),
         "before" => new(name, DotNet(before!, "h3fx", generated)),
@@ -72,11 +72,20 @@ internal sealed class Fleet(string? before) : IDisposable
         "--Logging:LogLevel:Microsoft.AspNetCore=Warning", "--Logging:LogLevel:Microsoft.AspNetCore.Hosting=None",
     ];
 
+    private static ServerProcess StartH3()
+    {
+        Restore("h3");
+        return new("h3", ["node", Beside("h3", "server.mjs")]);
+    }
+
     private static ServerProcess StartBun()
     {
         var data = new { Events = Shop.AllEvents, Rows = Shop.AllRows, Shop.Words };
         File.WriteAllText(Beside("bun", "data.json"), JsonSerializer.Serialize(data, JsonSerializerOptions.Web));
-        return new("bun", [Restore("bun", "bun"), Beside("bun", "server.mjs")]);
+        Restore("bun");
+        var bun = Beside("bun", "node_modules/.bin/bun");
+        Linux.Run(bun, "--version");
+        return new("bun", [bun, Beside("bun", "server.mjs")]);
     }
 
     private static ServerProcess StartNchan()
@@ -100,14 +109,9 @@ internal sealed class Fleet(string? before) : IDisposable
         return new("nchan", [needed[0], "-e", "stderr", "-p", Beside("nchan", ""), "-c", "running.conf"], port);
     }
 
-    /// <summary>Installs a server's npm packages beside the harness, and gives the path of its runtime.</summary>
-    private static string Restore(string name, string runtime)
-    {
+    /// <summary>Installs a server's npm packages beside the harness.</summary>
+    private static void Restore(string name) =>
         Linux.Run("npm", "install", "--prefix", Beside(name, ""), "--no-audit", "--no-fund", "--silent");
-        var path = Beside(name, $"node_modules/.bin/{runtime}");
-        Linux.Run(path, "--version");
-        return path;
-    }
 
     private static string Beside(string name, string file) =>
         Path.Combine(AppContext.BaseDirectory, "Servers", name, file);

@@ -27,7 +27,7 @@ internal static class MinimalServer
         builder.Services.AddResponseCompression().AddOutputCache();
         var app = builder.Build();
 
-        // Middleware is kept to the path that needs it, so that no other workload pays for it.
+        // Middleware is kept to the path that needs it, so that other workloads pay only for these tests.
         app.UseWhen(http => http.Request.Path.Value == "/socket", branch => branch.UseWebSockets());
         app.UseWhen(http => http.Request.Path.Value == "/compressed", branch => branch.UseResponseCompression());
         app.UseWhen(http => http.Request.Path.Value == "/cached", branch => branch.UseOutputCache());

@@ -43,6 +43,10 @@ public class JsonPropertyTests
         AssertSame(seed, new GeneratedTypes(seed).Compile(), new DefaultJsonTypeInfoResolver());
 
     [Fact]
+    public void Members_that_are_boxed_as_under_Native_AOT_give_the_serialisers_bytes() =>
+        AssertSame(5, new GeneratedTypes(5).Compile(), new WithoutGetters());
+
+    [Fact]
     public void Types_of_a_generated_context_give_the_serialisers_bytes()
     {
         var types = new GeneratedTypes(4).Compile("JsonSourceGenerationMode.Default");
@@ -134,6 +138,26 @@ public class JsonPropertyTests
     internal sealed record Line(string Name, decimal Price, List<int> Sizes, Spot? At);
 
     internal readonly record struct Spot(double X, long Y);
+
+    /// <summary>Hides the properties for which getters would be emitted. As a context, it is trusted.</summary>
+    private sealed class WithoutGetters() : JsonSerializerContext(null), IJsonTypeInfoResolver
+    {
+        protected override JsonSerializerOptions GeneratedSerializerOptions => null;
+
+        public override JsonTypeInfo GetTypeInfo(Type type) => null;
+
+        public JsonTypeInfo GetTypeInfo(Type type, JsonSerializerOptions options)
+        {
+            var contract = new DefaultJsonTypeInfoResolver().GetTypeInfo(type, options);
+            foreach (var member in contract.Properties)
+            {
+                var hasCondition = member.AttributeProvider.IsDefined(typeof(JsonIgnoreAttribute), false);
+                member.AttributeProvider = hasCondition ? member.AttributeProvider : null;
+            }
+
+            return contract;
+        }
+    }
 
     private sealed class Halves : JsonConverter<long>
     {

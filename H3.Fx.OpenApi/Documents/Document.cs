@@ -47,7 +47,7 @@ internal static class Document
         document.Paths["/"] = new OpenApiPathItem { Operations = new() { [HttpMethod.Post] = operation } };
         foreach (var (index, input) in path.Route.Inputs.Index())
         {
-            var isJson = input.IsJson || input.Source == InputSource.Json;
+            var isJson = input.IsJsonField || input.Source == InputSource.Json;
             document.AddComponent<IOpenApiSchema>(
                 $"input.{index}", isJson
                     ? new OpenApiSchema { AllOf = [schemas.For(input.Type)] }

@@ -51,7 +51,7 @@ internal static class RequestBodies
     }
 
     private static IOpenApiSchema Field(IEnumerable<InputDescription> inputs, JsonSchemas schemas) =>
-        Schema.AnyOf(inputs.Select(input => input.IsJson ? schemas.For(input.Type) : Text(input)));
+        Schema.AnyOf(inputs.Select(input => input.IsJsonField ? schemas.For(input.Type) : Text(input)));
 
     private static OpenApiSchema Text(InputDescription input)
     {

@@ -130,7 +130,7 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
     [
         // The host applies its fallback policy in front of the app, whatever a route's metadata says.
         .. _policies is not null && Now(_policies.GetFallbackPolicyAsync()) is { } all ? DemandOf([all]) : [],
-        .. path.Documentation.SelectMany(GuardsOf),
+        .. path.Descriptions.SelectMany(GuardsOf),
 
         // AllowAnonymous lifts what metadata demands, but no middleware.
         .. path.Route.GetMetadata<IAllowAnonymous>() is null ? DemandOf([.. path.Route.Metadata]) : [],

@@ -24,7 +24,7 @@ public sealed record FaultPlan
     public ShutdownPlan? Shutdown { get; init; }
 
     /// <summary>Whether middleware in front keeps a copy of the body, as a cache does.</summary>
-    public bool IsCopied { get; init; }
+    public bool IsBehindCache { get; init; }
 
     /// <inheritdoc/>
     public override string ToString() => PlanText.Tell(this);

@@ -54,14 +54,14 @@ public static class FaultPlans
             10, Gen.Elements(Bodiless.Head, Bodiless.NoContent, Bodiless.NotModified, Bodiless.Discarded))
         from write in OneIn(10, Gen.Choose(0, 4))
         from shutdown in OneIn(5, Shutdowns(source.Steps.Length))
-        from isCopied in Weighted((4, false), (1, true))
+        from isBehindCache in Weighted((4, false), (1, true))
         select new FaultPlan
         {
             Source = source,
             Client = client,
             Bodiless = bodiless ?? Bodiless.No,
             FailingWrite = write,
-            IsCopied = isCopied,
+            IsBehindCache = isBehindCache,
             Shutdown = shutdown,
         },
         Shrink);
@@ -89,7 +89,7 @@ public static class FaultPlans
         .. Shrink(plan.Shutdown).Select(shutdown => plan with { Shutdown = shutdown }),
         .. Shrink(plan.FailingWrite).Select(write => plan with { FailingWrite = write }),
         .. If(plan.Bodiless != Bodiless.No, plan with { Bodiless = Bodiless.No }),
-        .. If(plan.IsCopied, plan with { IsCopied = false }),
+        .. If(plan.IsBehindCache, plan with { IsBehindCache = false }),
     ];
 
     private static IEnumerable<SourcePlan> Shrink(SourcePlan source) =>

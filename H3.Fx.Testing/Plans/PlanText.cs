@@ -13,7 +13,7 @@ internal static class PlanText
         plan.Source.IgnoresCancellation ? "It ignores cancellation." : null,
         plan.Source.ThrowsOnDispose ? "It throws when it is disposed." : null,
         plan.Source.CleanupMilliseconds is > 0 and var time ? Invariant($"Its cleanup takes {time:N0} ms.") : null,
-        plan.IsCopied ? "Middleware in front keeps a copy of the body." : null,
+        plan.IsBehindCache ? "Middleware in front keeps a copy of the body." : null,
         Tell(plan.Bodiless),
         plan.Client.PauseMilliseconds is > 0 and var pause
             ? Invariant($"The client pauses {pause:N0} ms after each 4 KiB.")

@@ -48,7 +48,7 @@ internal sealed record Slot(InputSource Source, string Name, JsonObject Schema)
         }
 
         // OpenAPI's formats of these names are not quite what is read here, so the document leaves them out.
-        if (!input.IsJson && input.Source != InputSource.Json
+        if (!input.IsJsonField && input.Source != InputSource.Json
             && (input.Type == typeof(TimeOnly) || input.Type == typeof(TimeSpan)))
         {
             (schema["items"] ?? schema)["format"] = input.Type == typeof(TimeOnly) ? "time" : "duration";
@@ -58,7 +58,7 @@ internal sealed record Slot(InputSource Source, string Name, JsonObject Schema)
         {
             IsRequired = input.IsRequired,
             IsEnforced = !input.IsAttempt,
-            IsJson = input.IsJson || input.Source == InputSource.Json,
+            IsJson = input.IsJsonField || input.Source == InputSource.Json,
             IsFile = input.Type == typeof(UploadedFile),
             ContentType = input.Source == InputSource.Json ? "application/json" : null,
         };

@@ -10,11 +10,11 @@ internal static class Copier
     public static async Task RunAsync(HttpContext http, RequestDelegate next, Trace trace)
     {
         var server = http.Features.GetRequiredFeature<IHttpResponseBodyFeature>();
-        http.Features.Set(trace.Plan.IsCopied ? new Layer(server) : server);
+        http.Features.Set(trace.Plan.IsBehindCache ? new Layer(server) : server);
         try
         {
             await next(http);
-            trace.WasCopyKept = trace.Plan.IsCopied
+            trace.WasCopyKept = trace.Plan.IsBehindCache
                 && http.Response.StatusCode == StatusCodes.Status200OK
                 && !HttpMethods.IsConnect(http.Request.Method);
         }

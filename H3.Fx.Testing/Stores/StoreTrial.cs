@@ -4,7 +4,7 @@ using System.Threading.Channels;
 namespace H3.Fx.Testing;
 
 /// <summary>One rule's use of two nodes, on a topic of its own. Whatever goes wrong is laid to that rule.</summary>
-internal sealed class StoreTrial(string rule, TopicStore one, TopicStore other, TimeSpan patience)
+internal sealed class StoreTrial(string rule, TopicStore one, TopicStore other, TimeSpan timeout)
 {
     public TopicStore One => one;
 
@@ -115,8 +115,8 @@ internal sealed class StoreTrial(string rule, TopicStore one, TopicStore other, 
 
     public async Task<T> InTimeAsync<T>(Task<T> task, string finding)
     {
-        await ((Task)task).WaitAsync(patience).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        Require(task.IsCompleted, $"{finding} within {patience}.");
+        await ((Task)task).WaitAsync(timeout).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        Require(task.IsCompleted, $"{finding} within {timeout}.");
         return await task;
     }
 }

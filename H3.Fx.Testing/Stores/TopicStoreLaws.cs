@@ -3,15 +3,15 @@ namespace H3.Fx.Testing;
 /// <summary>Checks that a <see cref="TopicStore"/> keeps its contract, under any test runner.</summary>
 public static class TopicStoreLaws
 {
-    private static readonly TimeSpan DefaultPatience = TimeSpan.FromSeconds(30);
+    private static readonly TimeSpan DefaultTimeout = TimeSpan.FromSeconds(30);
 
     /// <summary>Checks a working store. It writes a few megabytes, to topics with random names.</summary>
     /// <param name="connect">
     /// Gives another node of the same store each time. Those that are disposable are disposed at the end.
     /// </param>
-    /// <param name="patience">How long one call or one wake-up may take. The default is 30 seconds.</param>
+    /// <param name="timeout">How long one call or one wake-up may take. The default is 30 seconds.</param>
     /// <exception cref="TopicStoreLawException">A rule is broken.</exception>
-    public static async Task VerifyAsync(Func<TopicStore> connect, TimeSpan? patience = null)
+    public static async Task VerifyAsync(Func<TopicStore> connect, TimeSpan? timeout = null)
     {
         ArgumentNullException.ThrowIfNull(connect);
         var nodes = new List<TopicStore>();
@@ -24,7 +24,7 @@ public static class TopicStoreLaws
 
             foreach (var (rule, check) in StoreRules.All)
             {
-                await new StoreTrial(rule, nodes[0], nodes[1], patience ?? DefaultPatience).RunAsync(check);
+                await new StoreTrial(rule, nodes[0], nodes[1], timeout ?? DefaultTimeout).RunAsync(check);
             }
         }
         finally
@@ -38,13 +38,13 @@ public static class TopicStoreLaws
 
     /// <summary>Checks a store whose server you have stopped. It is not disposed.</summary>
     /// <param name="unreachable">The store.</param>
-    /// <param name="patience">How long a call may take to fail. The default is 30 seconds.</param>
+    /// <param name="timeout">How long a call may take to fail. The default is 30 seconds.</param>
     /// <exception cref="TopicStoreLawException">A rule is broken.</exception>
-    public static Task VerifyOutageAsync(TopicStore unreachable, TimeSpan? patience = null)
+    public static Task VerifyOutageAsync(TopicStore unreachable, TimeSpan? timeout = null)
     {
         ArgumentNullException.ThrowIfNull(unreachable);
         var (rule, check) = StoreRules.Outage;
-        return new StoreTrial(rule, unreachable, unreachable, patience ?? DefaultPatience).RunAsync(check);
+        return new StoreTrial(rule, unreachable, unreachable, timeout ?? DefaultTimeout).RunAsync(check);
     }
 
     private static ValueTask DisposeAsync(TopicStore node)

@@ -60,10 +60,10 @@ public class TopicStoreLawsTests
         var shared = new Shared();
 
         // The others answer at once or never, so no load on the machine can make them late.
-        var patience = flaw == Flaw.NumbersBeforeItStores ? Waiting.Limit : TimeSpan.FromMilliseconds(200);
+        var timeout = flaw == Flaw.NumbersBeforeItStores ? Waiting.Limit : TimeSpan.FromMilliseconds(200);
 
         var failure = await Assert.ThrowsAsync<TopicStoreLawException>(
-            () => TopicStoreLaws.VerifyAsync(() => new Store(shared, flaw), patience));
+            () => TopicStoreLaws.VerifyAsync(() => new Store(shared, flaw), timeout));
 
         Assert.Contains(words, failure.Message, StringComparison.Ordinal);
     }

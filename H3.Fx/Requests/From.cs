@@ -168,7 +168,7 @@ public static class From
         });
 
     private static InputDescription JsonField<T>(string name) =>
-        new(InputSource.Form, name, typeof(T)) { IsJson = true };
+        new(InputSource.Form, name, typeof(T)) { IsJsonField = true };
 
     private static ParsedInput<T> Checked<T>(ReadOnlySpan<byte> utf8, Event e)
     {

@@ -20,7 +20,7 @@ public class KestrelLawTests
         new() { Source = new() { End = SourceEnd.Endless }, Client = new() { StallsAt = 1 } },
         new() { Source = new() { End = SourceEnd.Endless }, Client = new() { LeavesAt = 1 } },
         new() { Source = Three, Shutdown = new(1) },
-        new() { Source = Three with { End = SourceEnd.Endless }, Shutdown = new(1), IsCopied = true },
+        new() { Source = Three with { End = SourceEnd.Endless }, Shutdown = new(1), IsBehindCache = true },
         new() { Source = Three, Bodiless = Bodiless.Head },
     ];
 

@@ -145,7 +145,7 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
         builder.Services
             .AddSingleton<IStartupFilter>(this)
             .AddSingleton<TimeProvider>(
-                new Clock(Plan, _neighbour.Use is null && !Plan.IsCopied ? null : UntilClientEnds))
+                new Clock(Plan, _neighbour.Use is null && !Plan.IsBehindCache ? null : UntilClientEnds))
             .Configure<SocketTransportOptions>(options => options.CreateBoundListenSocket = endpoint =>
             {
                 var socket = SocketTransportOptions.CreateDefaultBoundListenSocket(endpoint);
@@ -288,7 +288,7 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
                 return timer;
             }
 
-            var isPause = plan is { IsCopied: true, Shutdown: not null } && dueTime == Pump.Grace;
+            var isPause = plan is { IsBehindCache: true, Shutdown: not null } && dueTime == Pump.Grace;
             var isTimeout = state is not Pump && !isPause;
             return !isTimeout ? base.CreateTimer(callback, state, dueTime, period)
                 : isNeeded ? base.CreateTimer(

@@ -25,12 +25,12 @@ public class RunTests
         var id = first.Current.EventId;
         await first.DisposeAsync();
         rig.Say("e");
-        Assert.Equal(RunStage.Running, await rig.Runs["a"].GetStatusAsync());
+        Assert.Equal(RunStage.Running, await rig.Runs["a"].GetStageAsync());
         rig.Feed.Complete();
 
         Assert.Equal(["d", "e", End("completed")], await rig.ReadAllAsync(id));
         Assert.Equal(["a", "b\nc", "d", "e"], await rig.Runs["a"].ToArrayAsync());
-        Assert.Equal(RunStage.Completed, await rig.Runs["a"].GetStatusAsync());
+        Assert.Equal(RunStage.Completed, await rig.Runs["a"].GetStageAsync());
         Assert.False(await rig.BeginAsync());
         Assert.Empty(rig.Logs.Entries);
     }
@@ -84,7 +84,7 @@ public class RunTests
         Assert.Equal("acme True", await saved);
         Assert.False(await rig.Runs["a"].StopAsync());
         var ended = await Assert.ThrowsAsync<RunEndedException>(() => rig.Runs["a"].ToArrayAsync().AsTask());
-        Assert.Equal(RunStage.Stopped, ended.End.Status);
+        Assert.Equal(RunStage.Stopped, ended.End.Stage);
         Assert.Empty(rig.Logs.Entries);
 
         async IAsyncEnumerable<string> ProduceAsync(
@@ -203,10 +203,10 @@ public class RunTests
         await rig.ReadAllAsync();
 
         time.Advance(TimeSpan.FromMinutes(59));
-        Assert.Equal(RunStage.Completed, await rig.Runs["a"].GetStatusAsync());
+        Assert.Equal(RunStage.Completed, await rig.Runs["a"].GetStageAsync());
         time.Advance(TimeSpan.FromMinutes(1));
 
-        Assert.Equal(RunStage.Unknown, await rig.Runs["a"].GetStatusAsync());
+        Assert.Equal(RunStage.Unknown, await rig.Runs["a"].GetStageAsync());
         Assert.True(await rig.BeginAsync());
     }
 
@@ -249,7 +249,7 @@ public class RunTests
         await stopping.Soon();
 
         Assert.True(rig.CleanedUp.HasHappened);
-        Assert.Equal(status, await rig.Runs["a"].GetStatusAsync());
+        Assert.Equal(status, await rig.Runs["a"].GetStageAsync());
     }
 
     [Fact]

@@ -103,7 +103,7 @@ public sealed class Event
     /// <summary>The app's clock.</summary>
     public TimeProvider Time => Exchange.Host.Time;
 
-    /// <summary>How the app reads and writes JSON, with every context that it was given.</summary>
+    /// <summary>How the app writes JSON, with every context that it was given. Bodies are read more strictly.</summary>
     public JsonSerializerOptions JsonOptions => Exchange.Host.Json.Options;
 
     /// <summary>Whether anything has called <see cref="KeepPrivate"/> for this request so far.</summary>

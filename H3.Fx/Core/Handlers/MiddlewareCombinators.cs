@@ -44,7 +44,7 @@ public static class MiddlewareCombinators
 
         /// <summary>
         /// Says what this middleware does, such as by a <see cref="GuardDescription"/>. It shows in
-        /// <c>RoutePath.Documentation</c> for each route that the middleware is around.
+        /// <c>RoutePath.Descriptions</c> for each route that the middleware is around.
         /// </summary>
         public Middleware Describe(IDescriptiveMetadata description) =>
             Described.Attach(middleware, Described.NotesOf(middleware).Add(description));

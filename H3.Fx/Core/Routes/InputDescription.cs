@@ -16,7 +16,7 @@ public sealed record InputDescription(InputSource Source, string Name, Type Type
     public bool IsList { get; init; }
 
     /// <summary>Whether it is a form's field whose text is JSON.</summary>
-    public bool IsJson { get; init; }
+    public bool IsJsonField { get; init; }
 
     /// <summary>The value that stands in for it when it is absent, if there is one of its own type.</summary>
     public object? Default { get; init; }

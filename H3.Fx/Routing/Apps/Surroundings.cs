@@ -21,7 +21,7 @@ internal static class Surroundings
 
     public static RoutePath Document(RoutePath path, ImmutableArray<Layer> layers)
     {
-        path.Documentation =
+        path.Descriptions =
         [
             .. layers.Where(layer => Covers(layer.Scope, path))
             .SelectMany(layer => Described.NotesOf(layer.Middleware)),

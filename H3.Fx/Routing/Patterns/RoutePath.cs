@@ -39,7 +39,7 @@ public sealed partial class RoutePath
     /// <summary>
     /// What the middleware around this path says of itself, outermost first, and then what the route does.
     /// </summary>
-    public ImmutableArray<IDescriptiveMetadata> Documentation { get; internal set; } = [];
+    public ImmutableArray<IDescriptiveMetadata> Descriptions { get; internal set; } = [];
 
     /// <summary>The path with a text in the place of each parameter.</summary>
     public string Fill(Func<PathParameter, string> text) => string.Concat(

@@ -88,6 +88,6 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
         private bool IsAnEnd(Exception exception) =>
             !stop.IsCancellationRequested && exception is not TopicUnavailableException
             && !(exception.IsCancellation() && exchange.Host.Stopping.IsCancellationRequested)
-            && (_hasBegun || !source.HoldsHead || exception is RunEndedException { End.Status: not RunStage.Failed });
+            && (_hasBegun || !source.HoldsHead || exception is RunEndedException { End.Stage: not RunStage.Failed });
     }
 }

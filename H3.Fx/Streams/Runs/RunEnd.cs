@@ -26,8 +26,8 @@ public enum RunStage
 }
 
 /// <summary>How a run, or an event stream that ends in band, has ended.</summary>
-/// <param name="Status">Completed, stopped, failed or lost.</param>
-public sealed record RunEnd(RunStage Status)
+/// <param name="Stage">Completed, stopped, failed or lost.</param>
+public sealed record RunEnd(RunStage Stage)
 {
     /// <summary>The name of the last event, and its id.</summary>
     internal const string Event = "run-end";
@@ -68,7 +68,7 @@ public sealed record RunEnd(RunStage Status)
         var bytes = new ArrayBufferWriter<byte>();
         using var json = new Utf8JsonWriter(bytes, new() { Encoder = JsonContracts.Default.Options.Encoder });
         json.WriteStartObject();
-        json.WriteString("status", Status.ToString().ToLowerInvariant());
+        json.WriteString("status", Stage.ToString().ToLowerInvariant());
         if (Problem is { } problem)
         {
             json.WritePropertyName("problem");
@@ -91,12 +91,12 @@ public sealed class RunEndedException : HttpException
     /// <summary>How it ended.</summary>
     public RunEnd End { get; }
 
-    private static int StatusOf(RunEnd end) => end.Status != RunStage.Failed ? 410
+    private static int StatusOf(RunEnd end) => end.Stage != RunStage.Failed ? 410
         : Member(end, "status", JsonValueKind.Number) is { } member && member.TryGetInt32(out var status) ? status
         : 500;
 
     private static string DetailOf(RunEnd end) => Member(end, "detail", JsonValueKind.String)?.GetString()
-        ?? $"The run has ended as {end.Status.ToString().ToLowerInvariant()}.";
+        ?? $"The run has ended as {end.Stage.ToString().ToLowerInvariant()}.";
 
     private static JsonElement? Member(RunEnd end, string name, JsonValueKind kind) =>
         end.Problem is { ValueKind: JsonValueKind.Object } problem && problem.TryGetProperty(name, out var member)

@@ -71,7 +71,7 @@ internal sealed class RunNode(RunOptions options)
         return true;
     }
 
-    public async Task<RunStage> StatusAsync(RunLog log, CancellationToken cancellationToken)
+    public async Task<RunStage> StageAsync(RunLog log, CancellationToken cancellationToken)
     {
         var last = await log.LastAsync().WaitAsync(cancellationToken);
         if (last is { End: null } && log.IsShared && options.Time.GetUtcNow() - last.Written >= RunTail.Patience)
@@ -82,7 +82,7 @@ internal sealed class RunNode(RunOptions options)
             last = await log.LastAsync().WaitAsync(cancellationToken);
         }
 
-        return last is null ? RunStage.Unknown : last.End?.Status ?? RunStage.Running;
+        return last is null ? RunStage.Unknown : last.End?.Stage ?? RunStage.Running;
     }
 
     /// <summary>
@@ -120,7 +120,7 @@ internal sealed class RunNode(RunOptions options)
                 (at, skip) = (record.Position, 0);
                 if (record.End is { } end)
                 {
-                    _ = end.Status == RunStage.Completed ? end : throw new RunEndedException(end);
+                    _ = end.Stage == RunStage.Completed ? end : throw new RunEndedException(end);
                     yield break;
                 }
             }

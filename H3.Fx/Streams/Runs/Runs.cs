@@ -54,8 +54,8 @@ public sealed class Run<T> : IAsyncEnumerable<T>
 
     /// <summary>Where it stands. If its node has fallen silent, this waits a few seconds to be sure.</summary>
     /// <exception cref="HttpException">The store is down (503).</exception>
-    public Task<RunStage> GetStatusAsync(CancellationToken cancellationToken = default) =>
-        _node.StatusAsync(_log, cancellationToken);
+    public Task<RunStage> GetStageAsync(CancellationToken cancellationToken = default) =>
+        _node.StageAsync(_log, cancellationToken);
 
     /// <inheritdoc/>
     public async IAsyncEnumerator<T> GetAsyncEnumerator(CancellationToken cancellationToken = default)

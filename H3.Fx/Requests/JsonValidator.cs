@@ -1,6 +1,5 @@
 using System.Collections;
 using System.ComponentModel.DataAnnotations;
-using System.Reflection;
 using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
 
@@ -31,7 +30,7 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
     public static InputError[] Check(object? value, JsonTypeInfo contract, Event e, IReadOnlySet<string>? faulty = null)
     {
         var validator = new JsonValidator(contract.Options, e, faulty is { Count: > 0 } ? faulty : null);
-        validator.Visit(value, contract.Type, nullability: null);
+        validator.Visit(value, TypeRules.Of(contract).Whole);
         return validator._errors?.ToArray() ?? [];
     }
 
@@ -48,23 +47,25 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
         }
     }
 
-    private void Visit(object? value, Type declared, NullabilityInfo? nullability)
+    private void Visit(object? value, ValuePlace? place)
     {
-        if (value is Enum && value.ToString() is [(>= '0' and <= '9') or '-', ..])
-        {
-            Add($"must be one of {string.Join(", ", JsonFaults.EnumTexts(value.GetType(), options))}");
-        }
-
-        // Generated code has a contract for IReadOnlyList<T>, but none for the List<T> that it is read into.
-        if (value is null or string or Enum || _path.Count > options.MaxDepth
-            || !(options.TryGetTypeInfo(value.GetType(), out var contract)
-                || options.TryGetTypeInfo(declared, out contract))
-            || contract.Kind == JsonTypeInfoKind.None || WasSeen(value))
+        if (value is null || place is null)
         {
             return;
         }
 
-        var (rules, before) = (TypeRules.Of(contract), _faults);
+        var occupant = place.Holding(value.GetType());
+        if (occupant.IsEnum && value.ToString() is [(>= '0' and <= '9') or '-', ..])
+        {
+            Add($"must be one of {string.Join(", ", JsonFaults.EnumTexts(occupant.Type, options))}");
+        }
+
+        if (occupant.Rules is not { } rules || _path.Count > options.MaxDepth || WasSeen(value))
+        {
+            return;
+        }
+
+        var before = _faults;
         foreach (var member in faulty is null ? rules.Doubtful : rules.Members)
         {
             _path.Add((member.Property.Name, 0));
@@ -72,13 +73,13 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
             _path.RemoveAt(_path.Count - 1);
         }
 
-        if (contract.Kind != JsonTypeInfoKind.Object)
+        if (occupant.Items is { } items)
         {
-            VisitItems(value, contract.ElementType!, nullability);
+            VisitItems(value, items);
         }
 
         // As with the platform's Validator, an object's own checks may rely on its members' being valid.
-        if (_faults == before && (rules.Own is not [] || value is IValidatableObject))
+        if (_faults == before && occupant.ChecksItself)
         {
             CheckWhole(value, rules.Own);
         }
@@ -124,32 +125,25 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
             }
         }
 
-        Visit(member.IsPlain ? null : value, property.PropertyType, member.Nullability);
+        Visit(value, member.Place);
     }
 
-    // The serialiser respects a member's own nullability, but not that of its items. A body that is itself a
-    // collection has no annotation left at run time, and there an item that should be an object may not be null.
-    private void VisitItems(object collection, Type type, NullabilityInfo? nullability)
+    private void VisitItems(object collection, ValuePlace items)
     {
-        var ofItem = nullability?.ElementType ?? nullability?.GenericTypeArguments.LastOrDefault();
         var (map, index) = (collection as IDictionary, 0);
         foreach (var entry in map?.Keys ?? collection as IEnumerable ?? Array.Empty<object>())
         {
             var item = map is null ? entry : map[entry];
             _path.Add((map is null ? null : $"{entry}", index++));
-            if (item is null && ForbidsNull(type, ofItem))
+            if (item is null && items.ForbidsNullItem)
             {
                 Add("must not be null");
             }
 
-            Visit(item, type, ofItem);
+            Visit(item, items);
             _path.RemoveAt(_path.Count - 1);
         }
     }
-
-    private bool ForbidsNull(Type type, NullabilityInfo? annotation) => annotation is not null
-        ? annotation.ReadState == NullabilityState.NotNull && annotation.Type == type
-        : !type.IsValueType && options.GetTypeInfo(type).Kind == JsonTypeInfoKind.Object;
 
     private void Add(string? message, string? member = null)
     {

@@ -10,6 +10,9 @@ internal sealed class TypeRules(JsonTypeInfo contract)
 {
     private static readonly ConditionalWeakTable<JsonTypeInfo, TypeRules> Known = [];
 
+    /// <summary>For a body that is declared to be of this type.</summary>
+    public ValuePlace Whole { get; } = new(contract.Type, nullability: null, contract.Options);
+
     public ValidationAttribute[] Own { get; } = AttributesOn(contract.Type);
 
     public MemberRules[] Members { get; } = [.. JsonContracts.StoredMembers(contract).Select(RulesOf)];
@@ -37,15 +40,14 @@ internal sealed class TypeRules(JsonTypeInfo contract)
             : null;
         var isPlain = !type.IsEnum && TextParsers.ExpectedOf(type) is not null;
         var isSound = isPlain && attributes is [] && (type.IsValueType || property.IsGetNullable);
-        return new(property, attributes, nullability, isPlain, isSound);
+        var place = isPlain ? null : new ValuePlace(property.PropertyType, nullability, property.Options);
+        return new(property, attributes, place, isSound);
     }
 }
 
 /// <param name="Property">The member.</param>
 /// <param name="Attributes">Its DataAnnotations.</param>
-/// <param name="Nullability">That of its items too.</param>
-/// <param name="IsPlain">Whether there is nothing inside it.</param>
+/// <param name="Place">Null if there is nothing inside it.</param>
 /// <param name="IsSound">Whether any value will do.</param>
 internal sealed record MemberRules(
-    JsonPropertyInfo Property, ValidationAttribute[] Attributes, NullabilityInfo? Nullability, bool IsPlain,
-    bool IsSound);
+    JsonPropertyInfo Property, ValidationAttribute[] Attributes, ValuePlace? Place, bool IsSound);

@@ -46,12 +46,15 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
     private static bool FindsUser(Guard guard) =>
         guard is Own { Declared.Scheme.Type: not SecuritySchemeType.ApiKey } or Demand { Schemes: not [] };
 
-    private static string JsonOf(IOpenApiSecurityScheme scheme)
-    {
-        using var text = new StringWriter();
-        scheme.SerializeAsV31(new OpenApiJsonWriter(text));
-        return text.ToString();
-    }
+    // Two descriptions of one credential must not become two that are both required.
+    private static bool AreSame(IOpenApiSecurityScheme one, IOpenApiSecurityScheme other) =>
+        (one.Type, one.OpenIdConnectUrl) == (other.Type, other.OpenIdConnectUrl)
+        && (one.Type != SecuritySchemeType.ApiKey || one.In == other.In)
+        && string.Equals(one.Scheme ?? one.Name, other.Scheme ?? other.Name, StringComparison.OrdinalIgnoreCase)
+        && TokenUrl(one.Flows) == TokenUrl(other.Flows);
+
+    private static Uri? TokenUrl(OpenApiOAuthFlows? flows) =>
+        (flows?.AuthorizationCode ?? flows?.ClientCredentials ?? flows?.Password)?.TokenUrl;
 
     // The platform's providers answer from memory.
     private static T Now<T>(Task<T> task) => task.GetAwaiter().GetResult();
@@ -93,9 +96,10 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
     private string Listed(DeclaredScheme scheme)
     {
         // Two libraries may give different schemes one name.
-        var (name, json) = (NotInIds().Replace(scheme.Name, "_"), JsonOf(scheme.Scheme));
+        var name = NotInIds().Replace(scheme.Name, "_");
         var id = Enumerable.InfiniteSequence(1, 1).Select(number => number == 1 ? name : $"{name}{number}").First(id =>
-            document.Components?.SecuritySchemes?.TryGetValue(id, out var other) is not true || JsonOf(other!) == json);
+            document.Components?.SecuritySchemes?.TryGetValue(id, out var other) is not true
+            || AreSame(other!, scheme.Scheme));
         document.AddComponent<IOpenApiSecurityScheme>(id, scheme.Scheme);
         return id;
     }

@@ -124,7 +124,7 @@ public sealed record LawCheck
             throw new InvalidOperationException(
                 "The handler waited too long in real time for its response to be seen to the end, so the laws would "
                 + "prove nothing. It has a deadlock, such as on a full channel that nothing reads yet, or else it "
-                + $"should wait on e.Time. The plan: {trace.Plan}");
+                + $"should wait on e.Time. If it cannot, leave out Promptness. The plan: {trace.Plan}");
         }
     }
 

@@ -119,12 +119,19 @@ internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvide
     private static Visit? VisitOf(Event e) =>
         e.Exchange.Root == e.Exchange ? e.Exchange.Read(static http => http.Features.Get<Visit>()) : null;
 
-    private static Handler Watched(Handler handler)
+    private Handler Watched(Handler handler)
     {
         var isGuarded = Described.NotesOf(handler).OfType<GuardDescription>().Any();
         return async e =>
         {
             var visit = VisitOf(e);
+
+            // A request for another route may match one that was left out, and that must not run.
+            if (visit is not null && e.Route is { } route && check.Skip(route))
+            {
+                return Result.Error(404);
+            }
+
             visit?.Reached = e.Route?.ToString();
             var result = await Boundary.Call(handler, e);
 

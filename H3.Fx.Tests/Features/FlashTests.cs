@@ -37,19 +37,22 @@ public sealed class FlashTests : IAsyncLifetime, IDisposable
     public void Dispose() => _browser.Dispose();
 
     [Fact]
-    public async Task It_is_kept_and_deleted_under_the_apps_prefix()
+    public async Task An_app_under_a_prefix_keeps_its_own_and_leaves_that_of_the_root()
     {
         await using var shop = await new App()
+            .WithServices(services => services.AddSingleton<IDataProtectionProvider>(_keys))
             .Use(Middleware.Flash())
             .Post("/save", e => Result.NoContent().WithFlash(e, "saved"))
             .Get("/page", e => $"[{e.TakeFlash()}]")
-            .ListenAsync(args: "--H3Fx:PathBase=/shop");
+            .ListenAsync(time: _time, args: "--H3Fx:PathBase=/shop");
 
         (await _browser.PostAsync(new Uri(shop.Url, "/shop/save"), null)).Dispose();
 
         Assert.Equal("/shop", Assert.Single(_jar.GetAllCookies()).Path);
+        (await _browser.PostAsync("/save", new StringContent("root"))).Dispose();
         Assert.Equal("[saved]", await _browser.GetStringAsync(new Uri(shop.Url, "/shop/page")));
         Assert.Equal("[]", await _browser.GetStringAsync(new Uri(shop.Url, "/shop/page")));
+        Assert.Equal("[root]", await _browser.GetStringAsync("/"));
     }
 
     [Fact]

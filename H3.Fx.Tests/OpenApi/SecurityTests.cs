@@ -139,11 +139,17 @@ public class SecurityTests
     [Fact]
     public async Task Different_schemes_of_one_name_are_told_apart()
     {
-        static Middleware KeyIn(string header) => Middleware.Identity.WithSecurity(
-            "key", new() { Type = SecuritySchemeType.ApiKey, In = ParameterLocation.Header, Name = header });
+        static Middleware KeyIn(string header, string why = null) => Middleware.Identity.WithSecurity(
+            "key", new()
+            {
+                Type = SecuritySchemeType.ApiKey,
+                In = ParameterLocation.Header,
+                Name = header,
+                Description = why,
+            });
 
         var document = await new App()
-            .Use("/a", KeyIn("X-A")).Use("/b", KeyIn("X-B")).Use("/c", KeyIn("X-B"))
+            .Use("/a", KeyIn("X-A")).Use("/b", KeyIn("X-B")).Use("/c", KeyIn("x-b", "The same key."))
             .Get("/a", Ok).Get("/b", Ok).Get("/c", Ok)
             .DocumentAsync();
 

@@ -65,6 +65,19 @@ public class StoredDataTests
         Assert.Equal(_notes, read);
     }
 
+    [Fact]
+    public async Task A_route_that_is_left_out_is_not_run_where_a_write_leads_to_it()
+    {
+        var app = new App()
+            .Get("/:page", _ => "")
+            .Mount("/", new App().Get("/checkout", _ => Add("paid")))
+            .Post("/cart", _ => Result.Redirect("/checkout", 303));
+
+        await (RouteLaws.For(app) with { Count = 0, Skip = route => route.Pattern == "/checkout" }).VerifyAsync();
+
+        Assert.Empty(_notes);
+    }
+
     private static Task<RouteLawException> BreachAsync(App app) =>
         Assert.ThrowsAsync<RouteLawException>((RouteLaws.For(app) with { Count = 0 }).VerifyAsync);
 

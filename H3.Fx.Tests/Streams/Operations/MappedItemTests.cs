@@ -64,6 +64,14 @@ public class MappedItemTests
     }
 
     [Fact]
+    public void Text_has_no_items_to_refuse_a_filter_for()
+    {
+        var mapped = Result.Text("page").MapBytes(bytes => bytes).MapBytes(bytes => bytes);
+
+        Assert.Same(mapped, mapped.MapItems<string>(items => items.Skip(1)));
+    }
+
+    [Fact]
     public async Task A_topic_of_events_is_mapped_as_any_other_event_stream()
     {
         var topic = new Topic<SseItem<Dog>>();

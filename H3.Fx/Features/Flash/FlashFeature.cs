@@ -69,9 +69,11 @@ public static class FlashFeature
         }
     }
 
-    // Under the app's prefix, or another app on the same host would use the message up.
+    // An app under a prefix has its own, or it would take the messages of others on the same host.
+    private static string NameFor(Event e) => Cookie + Uri.EscapeDataString(e.PathBase.Replace('/', '.'));
+
     private static ResponseCookie CookieFor(Event e, string value) =>
-        new(Cookie, value) { MaxAge = Lifetime, Path = e.PathBase is [_, ..] prefix ? prefix : "/" };
+        new(NameFor(e), value) { MaxAge = Lifetime, Path = e.PathBase is [_, ..] prefix ? prefix : "/" };
 
     private static bool IsShown(Result result, Event e) =>
         result is not (Result.Error or Result.Pass or { Status: >= 300 and < 400 }) && e.Method != "HEAD";
@@ -82,7 +84,8 @@ public static class FlashFeature
         result = result.WithHeader(HeaderNames.CacheControl, "private, no-store")
             .WithoutHeader(HeaderNames.ETag)
             .WithoutHeader(HeaderNames.LastModified);
-        return result.Cookies.Any(cookie => cookie.Name == Cookie) ? result : result.WithoutCookie(CookieFor(e, ""));
+        var spent = CookieFor(e, "");
+        return result.Cookies.Any(cookie => cookie.Name == spent.Name) ? result : result.WithoutCookie(spent);
     }
 
     // A catch-all page also answers for a missing icon, and a prefetched one may never be looked at.
@@ -102,7 +105,7 @@ public static class FlashFeature
         {
             lock (_gate)
             {
-                if (!_isTaken && !_isClosed && e.Cookies[Cookie] is { } text && IsForReading(e))
+                if (!_isTaken && !_isClosed && e.Cookies[NameFor(e)] is { } text && IsForReading(e))
                 {
                     _isTaken = true;
                     _message = Seal.Open(e, text) is { } bytes ? Encoding.UTF8.GetString(bytes) : null;

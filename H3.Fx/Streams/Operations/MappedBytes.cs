@@ -32,7 +32,8 @@ internal sealed class MappedBytes(Result original, ItemSource body, Func<Chunks,
 
     // A filter that did nothing would let through all that it is there to hide. Making a map runs none of it.
     public override ItemSource? Map<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> items) =>
-        body.Map(items) is null ? null : throw new InvalidOperationException(
+        original is not (Result.Iterable or Result.EventStream) || body.Map(items) is null ? null
+        : throw new InvalidOperationException(
             $"These items of {typeof(T)} are bytes already. Put MapItems inside Cache, Compress, ETag and MapBytes.");
 
     private async IAsyncEnumerable<ReadOnlyMemory<byte>> ChunksAsync(

@@ -157,7 +157,7 @@ internal sealed partial class Pump
         // A synchronous query blocks before its first row, when the lookout has nothing to rescue and does not see it.
         var began = Environment.TickCount64;
         var first = reader.MoveNextAsync();
-        if (Environment.TickCount64 - began > SlowReadMilliseconds)
+        if (_mayBlock && Environment.TickCount64 - began > SlowReadMilliseconds)
         {
             Distrust();
         }

@@ -47,7 +47,7 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
         guard is Own { Declared.Scheme.Type: not SecuritySchemeType.ApiKey } or Demand { Schemes: not [] };
 
     // Two descriptions of one credential must not become two that are both required.
-    private static bool AreSame(IOpenApiSecurityScheme one, IOpenApiSecurityScheme other) =>
+    private static bool AreSame(IOpenApiSecurityScheme one, OpenApiSecurityScheme other) =>
         (one.Type, one.OpenIdConnectUrl) == (other.Type, other.OpenIdConnectUrl)
         && (one.Type != SecuritySchemeType.ApiKey || one.In == other.In)
         && string.Equals(one.Scheme ?? one.Name, other.Scheme ?? other.Name, StringComparison.OrdinalIgnoreCase)

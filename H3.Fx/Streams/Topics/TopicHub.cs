@@ -1,5 +1,3 @@
-using System.Runtime.CompilerServices;
-
 namespace H3.Fx;
 
 /// <summary>One topic in this process: its log, and, with a store, the mirror that fills it.</summary>
@@ -26,7 +24,9 @@ internal sealed class TopicHub
         try
         {
             var isCurrent = _mirror is null || await _mirror.JoinAsync(token);
-            return new(_log.Attach(lastId, mayBeBehind: !isCurrent), Leave, token);
+            var subscription = new TopicSubscription(_log, Leave, token);
+            _log.Attach(subscription, lastId, mayBeBehind: !isCurrent);
+            return subscription;
         }
         catch
         {
@@ -39,54 +39,5 @@ internal sealed class TopicHub
             _mirror?.Leave();
             release();
         }
-    }
-}
-
-/// <summary>
-/// An attached subscriber. Written by hand, so that it is attached before its first read, and reads for free.
-/// </summary>
-internal sealed class TopicSubscription : IAsyncEnumerator<TopicEntry>
-{
-    private readonly TopicLog.Cursor _cursor;
-    private readonly CancellationToken _token;
-    private readonly CancellationTokenRegistration _cancelling;
-    private Action? _leave;
-
-    public TopicSubscription(TopicLog.Cursor cursor, Action leave, CancellationToken token)
-    {
-        (_cursor, _leave, _token) = (cursor, leave, token);
-        _cancelling = token.UnsafeRegister(static news => ((Signal)news!).Raise(), cursor.News);
-    }
-
-    public TopicEntry Current { get; private set; } = null!;
-
-    public ValueTask<bool> MoveNextAsync() => TryMove() ? new(true) : WaitAsync();
-
-    public ValueTask DisposeAsync()
-    {
-        _cancelling.Dispose();
-        _cursor.Dispose();
-        Interlocked.Exchange(ref _leave, null)?.Invoke();
-        return default;
-    }
-
-    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
-    private async ValueTask<bool> WaitAsync()
-    {
-        do
-        {
-            await _cursor.News.WaitAsync();
-        }
-        while (!TryMove());
-
-        return true;
-    }
-
-    private bool TryMove()
-    {
-        _token.ThrowIfCancellationRequested();
-        var entry = _cursor.Notice ?? _cursor.TryRead();
-        (_cursor.Notice, Current) = (null, entry!);
-        return entry is not null;
     }
 }

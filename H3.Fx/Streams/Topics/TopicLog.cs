@@ -9,11 +9,13 @@ internal sealed class TopicLog(TopicOptions options)
     // Finding the slowest cursor visits every subscriber, so the log is trimmed in steps.
     private const int TrimStep = 128;
     private const int MaxGathered = 64;
+    private const int MinGroup = 32;
+    private const int MaxGroups = 32;
 
     private readonly Lock _gate = new();
     private readonly List<TopicEntry> _entries = [];
-    private readonly HashSet<Cursor> _cursors = [];
-    private readonly List<Cursor> _waiting = [];
+    private readonly HashSet<TopicSubscription> _cursors = [];
+    private readonly List<TopicSubscription> _waiting = [];
     private TopicPosition _head = new(TopicPosition.NewEpoch(), 0);
     private int _generation;
     private int _trimAt;
@@ -68,11 +70,12 @@ internal sealed class TopicLog(TopicOptions options)
     }
 
     /// <summary>Places a subscriber after the id that it last saw, or else at the head.</summary>
+    /// <param name="cursor">The subscriber.</param>
     /// <param name="lastId">The id, if the subscriber is resuming.</param>
     /// <param name="mayBeBehind">
     /// Whether this is a mirror that could not catch up, so that a later id may be real.
     /// </param>
-    public Cursor Attach(string? lastId, bool mayBeBehind)
+    public void Attach(TopicSubscription cursor, string? lastId, bool mayBeBehind)
     {
         lock (_gate)
         {
@@ -83,10 +86,51 @@ internal sealed class TopicLog(TopicOptions options)
                 : number < Math.Max(Oldest - 1, _head.Number - options.Replay) ? "expired"
                 : null;
             var start = reason is null ? last!.Value : _head;
-            var cursor = new Cursor(this) { Next = start.Number + 1, Generation = _generation };
+            (cursor.Next, cursor.Generation) = (start.Number + 1, _generation);
             cursor.Notice = lastId is null || reason is not null ? new(start, null) { ResetReason = reason } : null;
             _cursors.Add(cursor);
-            return cursor;
+        }
+    }
+
+    /// <summary>The next entry; or null, and then the subscriber is woken when there is one.</summary>
+    public TopicEntry? TryRead(TopicSubscription cursor)
+    {
+        lock (_gate)
+        {
+            if (cursor.Generation != _generation)
+            {
+                (cursor.Generation, cursor.Next) = (_generation, Oldest);
+                return new(_head with { Number = Oldest - 1 }, null) { ResetReason = "restarted" };
+            }
+
+            if (cursor.Next > _head.Number)
+            {
+                cursor.BeginWait();
+                _waiting.Add(cursor);
+                return null;
+            }
+
+            if (cursor.Next < Oldest || _head.Number - cursor.Next >= options.RetainedMessages)
+            {
+                Metrics.Drop(OverflowPolicy.Disconnect);
+                throw new BufferOverflowException((int)Math.Min(int.MaxValue, options.RetainedMessages));
+            }
+
+            return _entries[(int)(cursor.Next++ - Oldest)];
+        }
+    }
+
+    public void Detach(TopicSubscription cursor)
+    {
+        lock (_gate)
+        {
+            _cursors.Remove(cursor);
+
+            // Left in the list, it is dropped by the next message; in a silent topic, by this sweep.
+            if (_waiting.Count > (2 * _cursors.Count) + TrimStep || _cursors.Count == 0)
+            {
+                _waiting.RemoveAll(waiter => !_cursors.Contains(waiter));
+            }
         }
     }
 
@@ -143,67 +187,29 @@ internal sealed class TopicLog(TopicOptions options)
                 return;
             }
 
+            // A subscriber that began to wait during the turns may have read it all, and then stays asleep.
+            var groupSize = Math.Max(MinGroup, _waiting.Count / MaxGroups);
+            var groups = new Queue<TopicSubscription[]>(_waiting.Where(HasNews).Chunk(groupSize));
+            _waiting.RemoveAll(HasNews);
             _turns = 0;
-            _waiting.ForEach(static cursor => cursor.News.Raise());
-            _waiting.Clear();
+            Wake(groups);
         }
     }
 
-    private TopicEntry? TryRead(Cursor cursor)
+    // A group to a turn, so that the server sends to each while its connections are still in the processor's cache.
+    // The groups are few, since a turn may be long in a busy pool.
+    private static void Wake(Queue<TopicSubscription[]> groups)
     {
-        lock (_gate)
+        foreach (var cursor in groups.TryDequeue(out var group) ? group : [])
         {
-            if (cursor.Generation != _generation)
-            {
-                (cursor.Generation, cursor.Next) = (_generation, Oldest);
-                return new(_head with { Number = Oldest - 1 }, null) { ResetReason = "restarted" };
-            }
-
-            if (cursor.Next > _head.Number)
-            {
-                _waiting.Add(cursor);
-                return null;
-            }
-
-            if (cursor.Next < Oldest || _head.Number - cursor.Next >= options.RetainedMessages)
-            {
-                Metrics.Drop(OverflowPolicy.Disconnect);
-                throw new BufferOverflowException((int)Math.Min(int.MaxValue, options.RetainedMessages));
-            }
-
-            return _entries[(int)(cursor.Next++ - Oldest)];
+            cursor.Wake();
         }
-    }
 
-    private void Detach(Cursor cursor)
-    {
-        lock (_gate)
+        if (groups.Count > 0)
         {
-            _cursors.Remove(cursor);
-
-            // Left in the list, it is dropped by the next message; in a silent topic, by this sweep.
-            if (_waiting.Count > (2 * _cursors.Count) + TrimStep || _cursors.Count == 0)
-            {
-                _waiting.RemoveAll(waiter => !_cursors.Contains(waiter));
-            }
+            ThreadPool.QueueUserWorkItem(Wake, groups, preferLocal: false);
         }
     }
 
-    /// <summary>One subscriber's place in the log.</summary>
-    public sealed class Cursor(TopicLog log) : IDisposable
-    {
-        public Signal News { get; } = new();
-
-        public long Next { get; set; }
-
-        public int Generation { get; set; }
-
-        /// <summary>What the subscriber is told before any message.</summary>
-        public TopicEntry? Notice { get; set; }
-
-        /// <summary>The next entry; or null, and then <see cref="News"/> is raised when there is one.</summary>
-        public TopicEntry? TryRead() => log.TryRead(this);
-
-        public void Dispose() => log.Detach(this);
-    }
+    private bool HasNews(TopicSubscription cursor) => cursor.Next <= _head.Number || cursor.Generation != _generation;
 }

@@ -1,0 +1,95 @@
+using System.Threading.Tasks.Sources;
+
+namespace H3.Fx;
+
+/// <summary>
+/// One subscriber's place in a log. Written by hand, so that it is attached before its first read, and so that a wait
+/// needs no other object: in a fan-out each one is a miss in the processor's cache.
+/// </summary>
+internal sealed class TopicSubscription : IAsyncEnumerator<TopicEntry>, IValueTaskSource<bool>
+{
+    private readonly TopicLog _log;
+    private readonly CancellationToken _token;
+    private readonly CancellationTokenRegistration _cancelling;
+    private ManualResetValueTaskSourceCore<bool> _news = new() { RunContinuationsAsynchronously = true };
+    private Action? _leave;
+    private bool _isWaiting;
+
+    public TopicSubscription(TopicLog log, Action leave, CancellationToken token)
+    {
+        (_log, _leave, _token) = (log, leave, token);
+        _cancelling = token.UnsafeRegister(static self => ((TopicSubscription)self!).Cancel(), this);
+    }
+
+    public long Next { get; set; }
+
+    public int Generation { get; set; }
+
+    /// <summary>What the subscriber is told before any message.</summary>
+    public TopicEntry? Notice { get; set; }
+
+    public TopicEntry Current { get; private set; } = null!;
+
+    public ValueTask<bool> MoveNextAsync()
+    {
+        _token.ThrowIfCancellationRequested();
+        if (TryMove())
+        {
+            return new(true);
+        }
+
+        // It may have come just before the wait began.
+        if (_token.IsCancellationRequested)
+        {
+            Cancel();
+        }
+
+        return new(this, _news.Version);
+    }
+
+    /// <summary>The log has nothing for it, and will call <see cref="Wake"/> once, when it has.</summary>
+    public void BeginWait()
+    {
+        _news.Reset();
+        Interlocked.Exchange(ref _isWaiting, true);
+    }
+
+    public void Wake()
+    {
+        if (Interlocked.Exchange(ref _isWaiting, false))
+        {
+            _news.SetResult(true);
+        }
+    }
+
+    public ValueTask DisposeAsync()
+    {
+        _cancelling.Dispose();
+        _log.Detach(this);
+        Interlocked.Exchange(ref _leave, null)?.Invoke();
+        return default;
+    }
+
+    bool IValueTaskSource<bool>.GetResult(short token) => _news.GetResult(token) && TryMove();
+
+    ValueTaskSourceStatus IValueTaskSource<bool>.GetStatus(short token) => _news.GetStatus(token);
+
+    void IValueTaskSource<bool>.OnCompleted(
+        Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
+        _news.OnCompleted(continuation, state, token, flags);
+
+    private bool TryMove()
+    {
+        var entry = Notice ?? _log.TryRead(this);
+        (Notice, Current) = (null, entry!);
+        return entry is not null;
+    }
+
+    private void Cancel()
+    {
+        if (Interlocked.Exchange(ref _isWaiting, false))
+        {
+            _news.SetException(new OperationCanceledException(_token));
+        }
+    }
+}

@@ -8,7 +8,8 @@ namespace H3.Fx;
 /// </summary>
 internal sealed class Lookout
 {
-    public static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(5);
+    // Whole ticks of Linux's usual 4 ms clock. For any remainder, the runtime's timer thread wakes every millisecond.
+    public static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(8);
 
     // By the real clock even under a fake one, which would otherwise hold items back until a test advanced it.
     private static readonly Lookout Real = new(TimeProvider.System);

@@ -40,7 +40,7 @@ internal static class Commands
         }
 
         var results = new Dictionary<Workload, Dictionary<string, List<Round>>>();
-        var code = Enumerable.Range(0, plan.Launches).Max(launch => ForEach(plan, (workload, trial) =>
+        var code = Enumerable.Range(0, plan.Launches).Max(launch => ForEach(plan.Rotated(launch), (workload, trial) =>
         {
             trial.WarmUp();
             var measured = trial.Measure(plan.Rounds, plan.Length * workload.Stretch);

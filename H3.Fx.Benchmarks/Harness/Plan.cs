@@ -18,6 +18,10 @@ internal sealed record Plan(Workload[] Chosen, string[] Servers, int Rounds, Tim
           servers: {Names(Fleet.Titles.Keys)}
         """;
 
+    /// <summary>Another server goes first in each launch, so that none gains from its place.</summary>
+    public Plan Rotated(int launch) =>
+        this with { Servers = [.. Servers.Select((_, place) => Servers[(place + launch) % Servers.Length])] };
+
     /// <exception cref="FormatException">An argument makes no sense.</exception>
     public static Plan Parse(string[] args, double seconds)
     {

@@ -26,8 +26,8 @@ internal static class Linux
         IEnumerable<int> From(int id) => children[id].SelectMany(From).Prepend(id);
     }
 
-    /// <summary>The context switches of each thread so far.</summary>
-    public static IEnumerable<(int Thread, long Count)> Switches(int pid) =>
+    /// <summary>How often each thread has gone to sleep so far, and so has had to wake.</summary>
+    public static IEnumerable<(int Thread, long Count)> Sleeps(int pid) =>
         Ids($"/proc/{pid}/task").Select(id => (id, Status($"/proc/{pid}/task/{id}", "voluntary_ctxt_switches:")));
 
     public static void Run(string program, params string[] arguments)
@@ -44,13 +44,12 @@ internal static class Linux
     private static IEnumerable<int> Ids(string folder) => Directory.GetDirectories(folder)
         .Select(path => int.TryParse(Path.GetFileName(path), out var id) ? id : 0).Where(id => id > 0);
 
-    // The sum of the fields whose names end so, which takes in "nonvoluntary_ctxt_switches".
     private static long Status(string folder, string field)
     {
         try
         {
             return File.ReadAllLines($"{folder}/status").Select(line => line.Split('\t'))
-                .Where(parts => parts[0].EndsWith(field, StringComparison.Ordinal))
+                .Where(parts => parts[0] == field)
                 .Sum(parts => long.Parse(parts[1], CultureInfo.InvariantCulture));
         }
         catch (IOException)

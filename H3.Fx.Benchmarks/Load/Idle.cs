@@ -16,7 +16,7 @@ internal sealed class IdleMemory(ServerProcess server, int clients)
     }
 }
 
-/// <summary>Context switches a second, of all the server's threads, while a stream's source says nothing.</summary>
+/// <summary>How often a second any of the server's threads wakes, while a stream's source says nothing.</summary>
 internal sealed class WakeUps(ServerProcess server) : Load(server)
 {
     private static readonly TimeSpan Settling = TimeSpan.FromSeconds(3);
@@ -32,12 +32,14 @@ internal sealed class WakeUps(ServerProcess server) : Load(server)
     {
         using var audience = new Audience(Server, "/silent", 1);
         Thread.Sleep(Settling);
-        var (before, clock) = (Server.Ids.SelectMany(Linux.Switches).ToDictionary(), Stopwatch.StartNew());
-        Thread.Sleep(length * 10);
+        var (before, clock) = (Server.Ids.SelectMany(Linux.Sleeps).ToDictionary(), Stopwatch.StartNew());
+
+        // By default half a minute, which takes in heartbeats and the server's own housekeeping.
+        Thread.Sleep(length * 90);
 
         // A thread that has ended takes its count with it, so each is compared with itself.
-        var switches = Server.Ids.SelectMany(Linux.Switches)
+        var sleeps = Server.Ids.SelectMany(Linux.Sleeps)
             .Sum(now => Math.Max(0, now.Count - before.GetValueOrDefault(now.Thread)));
-        return new(switches / clock.Elapsed.TotalSeconds);
+        return new(sleeps / clock.Elapsed.TotalSeconds);
     }
 }

@@ -42,7 +42,7 @@ internal sealed partial class Pump
                 return _isWatched;
             }
 
-            isDue = _isDue = ++_age >= (hasBytes ? 2 : FirstReadGrace / Lookout.Interval);
+            isDue = _isDue = ++_age >= (hasBytes ? 2 : (int)(FirstReadGrace / Lookout.Interval));
             if (isDue && !_isWaiting && !_isFull && _lastSeen == _outbox.Committed)
             {
                 Distrust();

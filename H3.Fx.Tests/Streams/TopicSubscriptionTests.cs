@@ -2,8 +2,6 @@ namespace H3.Fx.Tests.Streams;
 
 public class TopicSubscriptionTests
 {
-    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(30);
-
     [Theory]
     [InlineData(1)]
     [InlineData(33)]
@@ -22,7 +20,7 @@ public class TopicSubscriptionTests
         }
 
         Assert.All(
-            await Task.WhenAll(readers).WaitAsync(Patience),
+            await Task.WhenAll(readers).Soon(),
             (seen, place) => Assert.Equal(Enumerable.Range(0, place % 3 == 2 ? 5 : 200), seen));
     }
 
@@ -37,10 +35,10 @@ public class TopicSubscriptionTests
         var (second, first) = (ahead.MoveNextAsync().AsTask(), current.MoveNextAsync().AsTask());
 
         log.Append(new("1"u8.ToArray(), null, null), 1);
-        Assert.True(await first.WaitAsync(Patience));
+        Assert.True(await first.Soon());
         log.Append(new("2"u8.ToArray(), null, null), 2);
 
-        Assert.True(await second.WaitAsync(Patience));
+        Assert.True(await second.Soon());
         Assert.Equal(2, ahead.Current.Value);
     }
 
@@ -55,7 +53,7 @@ public class TopicSubscriptionTests
 
             await Task.WhenAll(topic.PublishAsync(round), Task.Run(leaving.Cancel));
 
-            await Assert.ThrowsAnyAsync<OperationCanceledException>(() => reading.WaitAsync(Patience));
+            await Assert.ThrowsAnyAsync<OperationCanceledException>(() => reading.Soon());
         }
     }
 }

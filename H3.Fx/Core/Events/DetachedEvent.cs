@@ -43,6 +43,16 @@ public sealed class DetachedEvent : IAsyncDisposable
         await (_scope?.DisposeAsync() ?? default);
     }
 
+    /// <summary>A copy for a guard to judge, since the server reuses its own while a late guard still runs.</summary>
+    internal static HttpContext ForGuard(Event e) => e.Exchange.Read(http =>
+    {
+        var copy = CopyOf(http);
+        (copy.User, copy.RequestServices, copy.RequestAborted) = (e.User, e.Services, e.Aborted);
+        copy.Items = http.Items.ToDictionary();
+        copy.Features.Set(e);
+        return copy;
+    });
+
     private static DefaultHttpContext CopyOf(HttpContext original)
     {
         var request = original.Features.GetRequiredFeature<IHttpRequestFeature>();

@@ -32,8 +32,8 @@ internal static class AntiforgeryGuard
 
     private static async Task<bool> IsValidAsync(Event e)
     {
-        var http = e.Exchange.Read(static http => http);
-        if (http.Features.Get<IAntiforgeryValidationFeature>() is { } verdict)
+        var http = DetachedEvent.ForGuard(e);
+        if (e.Exchange.Read(static http => http.Features.Get<IAntiforgeryValidationFeature>()) is { } verdict)
         {
             return verdict.IsValid;
         }
@@ -43,16 +43,8 @@ internal static class AntiforgeryGuard
         var isInForm = (options.HeaderName is null || e.Headers[options.HeaderName] is null)
             && http.Request.HasFormContentType;
         var token = isInForm ? (await e.Body.ReadFormAsync())[options.FormFieldName] : null;
-        var form = e.Exchange.Read(static http => http.Features.Get<IFormFeature>());
         var fields = new Dictionary<string, StringValues> { [options.FormFieldName] = token };
         http.Features.Set<IFormFeature>(new FormFeature(new FormCollection(fields)));
-        try
-        {
-            return await e.Services.GetRequiredService<IAntiforgery>().IsRequestValidAsync(http);
-        }
-        finally
-        {
-            http.Features.Set(form);
-        }
+        return await e.Services.GetRequiredService<IAntiforgery>().IsRequestValidAsync(http);
     }
 }

@@ -48,7 +48,7 @@ public static class AuthorizeFeature
     private static async Task<Event> AuthenticateAsync(Event e, AuthorizationPolicy policy)
     {
         var evaluator = e.Services.GetRequiredService<IPolicyEvaluator>();
-        var found = await e.Exchange.Read(http => evaluator.AuthenticateAsync(policy, http));
+        var found = await evaluator.AuthenticateAsync(policy, DetachedEvent.ForGuard(e));
         return e.WithUser(found.Principal ?? new(new ClaimsIdentity()));
     }
 
@@ -58,31 +58,20 @@ public static class AuthorizeFeature
     /// </summary>
     private static async Task<bool> IsAllowedAsync(Event e, AuthorizationPolicy policy)
     {
-        var http = e.Exchange.Read(static http => http);
-        var (user, outer) = (http.User, http.Features.Get<Event>());
+        var http = DetachedEvent.ForGuard(e);
         using var route = new RouteAsEndpoint(http, e);
-        http.User = e.User;
-        http.Features.Set(e);
-        try
+        var byEvent = new AuthorizationHandlerContext(policy.Requirements, e.User, e);
+        var all = await e.Services.GetRequiredService<IAuthorizationHandlerProvider>().GetHandlersAsync(byEvent);
+        foreach (var handler in all.Concat(policy.Requirements.OfType<IAuthorizationHandler>()).Where(IsForEvents))
         {
-            var byEvent = new AuthorizationHandlerContext(policy.Requirements, e.User, e);
-            var all = await e.Services.GetRequiredService<IAuthorizationHandlerProvider>().GetHandlersAsync(byEvent);
-            foreach (var handler in all.Concat(policy.Requirements.OfType<IAuthorizationHandler>()).Where(IsForEvents))
-            {
-                await handler.HandleAsync(byEvent);
-            }
+            await handler.HandleAsync(byEvent);
+        }
 
-            var service = e.Services.GetRequiredService<IAuthorizationService>();
-            var verdict = await service.AuthorizeAsync(e.User, http, policy);
-            return !byEvent.HasFailed && (verdict.Succeeded
-                || (verdict.Failure is { FailCalled: false, FailedRequirements: var unmet }
-                    && unmet.Any() && !unmet.Intersect(byEvent.PendingRequirements).Any()));
-        }
-        finally
-        {
-            http.User = user;
-            http.Features.Set(outer);
-        }
+        var service = e.Services.GetRequiredService<IAuthorizationService>();
+        var verdict = await service.AuthorizeAsync(e.User, http, policy);
+        return !byEvent.HasFailed && (verdict.Succeeded
+            || (verdict.Failure is { FailCalled: false, FailedRequirements: var unmet }
+                && unmet.Any() && !unmet.Intersect(byEvent.PendingRequirements).Any()));
     }
 
     private static bool IsForEvents(IAuthorizationHandler handler)

@@ -1,8 +1,6 @@
-using System.Net;
 using System.Net.ServerSentEvents;
 using System.Runtime.CompilerServices;
 using System.Text;
-using System.Text.Json;
 
 namespace H3.Fx.Client;
 
@@ -19,11 +17,13 @@ internal static class EventFollower
         var (options, position) = (target.Options, new Position(target.FirstId));
         var dialer = new Dialer(target, events: true, cancellationToken);
         var endData = options.EndData is null ? null : Encoding.UTF8.GetBytes(options.EndData);
+        var isTopic = false;
         while (true)
         {
             using var connection = await dialer.OpenAsync(position.Id).ConfigureAwait(false);
             if (connection is null)
             {
+                ThrowIfAny(Endings.OfNoContent(options.EndData));
                 yield break;
             }
 
@@ -32,14 +32,14 @@ internal static class EventFollower
             {
                 var before = position.Id;
                 dialer.Backoff.Interval = frame.ReconnectionInterval ?? dialer.Backoff.Interval;
+                isTopic |= frame is { EventType: "topic-position" or "topic-reset", Data: not null };
                 switch (frame)
                 {
+                    case { Data: null, EventId: Endings.RunEnd } when options.EndData is not null:
+                        throw Endings.OfOtherData([], options.EndData);
                     case { Data: null } or { EventType: "topic-position" }:
                         position.Mark(frame.EventId);
                         break;
-                    case { EventType: "run-end" }:
-                        ThrowUnlessCompleted(frame.Data);
-                        yield break;
                     case { EventType: "topic-reset" }:
                         await (options.OnReset ?? ThrowReset)(Encoding.UTF8.GetString(frame.Data), cancellationToken)
                             .ConfigureAwait(false);
@@ -48,6 +48,15 @@ internal static class EventFollower
                         break;
                     case var _ when endData is not null && frame.Data.AsSpan().SequenceEqual(endData):
                         yield break;
+                    case { EventType: Endings.RunEnd }:
+                        ThrowIfAny(Endings.OfRunEnd(frame.Data, options.EndData));
+                        yield break;
+                    case { EventId: Endings.RunEnd } when options.EndData is not null:
+                        throw Endings.OfOtherData(frame.Data, options.EndData);
+                    case var _ when IsHeartbeat<T>(frame):
+                        // One that only repeats the id does not account for an item that had none.
+                        position.Mark(frame.EventId == before ? null : frame.EventId);
+                        break;
                     default:
                         position.Item(frame.EventId);
                         yield return new(parse(frame.Data), frame.EventType)
@@ -64,49 +73,43 @@ internal static class EventFollower
                 }
             }
 
-            if (options.EndsWithBody && connection.Fault is null)
+            // A topic has no end: its body ends when its server shuts down.
+            if (options.MayEndWithBody && !isTopic && connection.Fault is null)
             {
                 yield break;
             }
 
-            ThrowUnlessResumable(position, connection.Fault);
+            ThrowUnlessResumable(position, connection.Fault, options);
             position.Resume();
             dialer.Lost(connection);
         }
     }
 
-    private static void ThrowUnlessResumable(Position position, Exception? fault)
+    // Blank data is text, but no JSON. An error is not to be passed over, even one that says nothing.
+    private static bool IsHeartbeat<T>(SseItem<byte[]?> frame) =>
+        typeof(T) != typeof(string) && frame.EventType != "error" && !frame.Data.AsSpan().ContainsAnyExcept(" \t\n"u8);
+
+    private static void ThrowUnlessResumable(Position position, Exception? fault, FollowOptions options)
     {
         if (!position.IsKnown)
         {
             throw Setback.Of(fault).As(
                 RemoteStreamError.NotResumable,
                 "The last item has no id of its own to resume from, so reconnecting could repeat or lose items."
-                + (fault is null ? " If this stream has no run-end, set EndData or EndsWithBody." : ""));
+                + (fault is null && options is { EndData: null, EndsWithBody: false }
+                    ? " If this stream has no run-end, set EndData or EndsWithBody."
+                    : ""));
         }
     }
 
     private static Task ThrowReset(string reason, CancellationToken _) => throw new RemoteStreamException(
         RemoteStreamError.Reset, $"Messages of the topic were missed: {reason}. Set OnReset to handle this and go on.");
 
-    private static void ThrowUnlessCompleted(byte[] data)
+    private static void ThrowIfAny(RemoteStreamException? failure)
     {
-        var end = LenientJson.Object(data);
-        var status = end?.Text("status");
-        if (status is "completed")
+        if (failure is not null)
         {
-            return;
+            throw failure;
         }
-
-        var problem =
-            end?.Member("problem") is { ValueKind: JsonValueKind.Object } json ? new RemoteProblem(json) : null;
-        var (error, message) = status switch
-        {
-            "failed" => (RemoteStreamError.Failed, problem is null ? "The run failed." : $"The run failed: {problem}"),
-            "stopped" => (RemoteStreamError.Stopped, "The run was stopped."),
-            "lost" => (RemoteStreamError.Lost, "The run was lost with its node."),
-            _ => (RemoteStreamError.Invalid, $"The run ended with an unknown status: {status ?? "none"}."),
-        };
-        throw new RemoteStreamException(error, message, null, (HttpStatusCode?)problem?.Status) { Problem = problem };
     }
 }

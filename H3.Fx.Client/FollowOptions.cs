@@ -11,11 +11,14 @@ public sealed record FollowOptions
     /// <summary>Where to resume, unless the answer to a POST or PUT names a place.</summary>
     public string? ResumeUrl { get; init; }
 
-    /// <summary>The data of an event that ends the stream and is no item, such as <c>[DONE]</c>.</summary>
+    /// <summary>
+    /// The data of an event that ends the stream and is no item, such as <c>[DONE]</c>. Any other ending then throws.
+    /// </summary>
     public string? EndData { get; init; }
 
     /// <summary>
-    /// Takes a clean end of the body for the end of an event stream. A server's shutdown can look just the same.
+    /// Takes a clean end of the body for the end of an event stream, unless it is a topic or <see cref="EndData"/>
+    /// is set. A server's shutdown can look just the same.
     /// </summary>
     public bool EndsWithBody { get; init; }
 
@@ -76,6 +79,8 @@ public sealed record FollowOptions
         get;
         init => field = value ?? throw new ArgumentNullException(nameof(value));
     } = TimeProvider.System;
+
+    internal bool MayEndWithBody => EndsWithBody && EndData is null;
 
     // A timer takes no more than 49 days, and jitter adds to a wait.
     private static TimeSpan Checked(TimeSpan value, TimeSpan least = default)

@@ -20,6 +20,12 @@ internal sealed class FrameReader(Connection connection) : IDisposable
                 return line.IsEmpty && _frame.Length > 0 ? Parse() : new(null);
             }
 
+            // Past the stream's own, a byte-order mark begins the name of an unknown field. SseParser would strip it.
+            if (line.Span.StartsWith("\uFEFF"u8))
+            {
+                continue;
+            }
+
             connection.CheckSize(_frame.Length + line.Length + 1);
             _frame.Write(line.Span);
             _frame.WriteByte((byte)'\n');
@@ -43,6 +49,9 @@ internal sealed class FrameReader(Connection connection) : IDisposable
         var frame = SseParser.Create(_frame, (_, data) => data.IsEmpty ? null : data[..^1].ToArray())
             .Enumerate().First();
         _frame.SetLength(0);
-        return frame;
+
+        // SseParser keeps an empty name, which stands for the default one.
+        return frame.EventType != "" ? frame
+            : new(frame.Data) { EventId = frame.EventId, ReconnectionInterval = frame.ReconnectionInterval };
     }
 }

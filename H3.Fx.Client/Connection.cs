@@ -10,7 +10,7 @@ internal sealed class Connection : IDisposable
     private readonly CancellationToken _caller;
     private readonly CancellationTokenSource _stop;
     private readonly CancellationTokenRegistration _link;
-    private Stream? _body;
+    private Body? _body;
     private byte[] _buffer = new byte[4096];
     private int _start;
     private int _end;
@@ -30,6 +30,12 @@ internal sealed class Connection : IDisposable
 
     public TimeSpan Age => _options.Time.GetElapsedTime(_answeredAt);
 
+    // The platform's parser refuses the whole header for a flaw in its parameters. Of several, the last counts.
+    public string? MediaType =>
+        Response?.Content.Headers.NonValidated.TryGetValues("Content-Type", out var types) is true
+            ? types.Last().Split(';')[0].Split(',')[^1].Trim(' ', '\t')
+            : null;
+
     private Span<byte> Unread => _buffer.AsSpan(_start.._end);
 
     public async Task SendAsync(HttpClient client, HttpRequestMessage request)
@@ -42,7 +48,7 @@ internal sealed class Connection : IDisposable
             Response = await client.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, _stop.Token)
                 .ConfigureAwait(false);
             _answeredAt = _options.Time.GetTimestamp();
-            _body = await Response.Content.ReadAsStreamAsync(_stop.Token).ConfigureAwait(false);
+            _body = new(await Response.Content.ReadAsStreamAsync(_stop.Token).ConfigureAwait(false));
         }
         catch (Exception cause) when (IsFault(cause))
         {
@@ -88,8 +94,7 @@ internal sealed class Connection : IDisposable
 
     public async Task<RemoteProblem?> ReadProblemAsync()
     {
-        var type = Response?.Content.Headers.ContentType?.MediaType ?? "";
-        var more = type.EndsWith("json", StringComparison.OrdinalIgnoreCase);
+        var more = MediaType?.EndsWith("json", StringComparison.OrdinalIgnoreCase) is true;
         while (more && _end <= _options.MaxItemBytes)
         {
             more = await FillAsync().ConfigureAwait(false);
@@ -165,6 +170,7 @@ internal sealed class Connection : IDisposable
 
     // Any other cancellation before the headers is HttpClient.CancelPendingRequests, which is meant.
     private bool IsFault(Exception cause) => cause is IOException or HttpRequestException or TimeoutException
+        or InvalidDataException or RedirectGuard.StoppedException
         || (cause is OperationCanceledException
             && (Response is not null || _stop.IsCancellationRequested || cause.InnerException is TimeoutException));
 

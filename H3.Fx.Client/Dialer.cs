@@ -6,8 +6,7 @@ namespace H3.Fx.Client;
 /// <summary>Opens one enumeration's connections: decides what to send, and whether it may be sent again.</summary>
 internal sealed class Dialer(Target target, bool events, CancellationToken cancellationToken)
 {
-    private const string EventStream = "text/event-stream";
-
+    private AcceptHeader _accept = events ? AcceptHeader.Events(target.Options) : AcceptHeader.Lines;
     private Uri? _resumeAt;
     private Setback? _setback;
 
@@ -25,12 +24,13 @@ internal sealed class Dialer(Target target, bool events, CancellationToken cance
                 await Backoff.WaitAsync(_setback, cancellationToken).ConfigureAwait(false);
             }
 
-            var request = Request(id);
-            var connection = new Connection(target.Options, cancellationToken);
+            var first = new Hop(_resumeAt ?? target.Url, IsStart: _resumeAt is null);
+            var (connection, last) =
+                await Redirects.FollowAsync(target, first, _accept, id, cancellationToken).ConfigureAwait(false);
             var open = false;
             try
             {
-                open = await TryAsync(connection, request).ConfigureAwait(false);
+                open = await TryAsync(connection, first, last).ConfigureAwait(false);
                 if (open || connection.Response?.StatusCode is HttpStatusCode.NoContent)
                 {
                     return open ? connection : null;
@@ -49,39 +49,25 @@ internal sealed class Dialer(Target target, bool events, CancellationToken cance
     /// <summary>Notes that a body is over and the stream is not, so that the next attempt waits.</summary>
     public void Lost(Connection connection) => Retry(Setback.Of(connection.Fault), RemoteStreamError.NotResumable);
 
-    private HttpRequestMessage Request(string? id)
+    private async Task<bool> TryAsync(Connection connection, Hop first, Hop last)
     {
-        // HttpClient adds its default headers to every request, so here they cannot be left out.
-        if (_resumeAt is { } url && url != target.ResumeUrl && !target.IsSameOrigin(url)
-            && target.Client.DefaultRequestHeaders.NonValidated is var defaults
-            && (defaults.Contains("Authorization") || defaults.Contains("Cookie")))
+        // A start that a redirect has turned into a GET has done its work.
+        var seeOther = first.IsStart && !last.IsStart ? last.Url : null;
+        if (_accept.IsVague && (!last.IsStart || target.Method == HttpMethod.Get) && WantsToBeAsked(connection))
         {
-            throw new RemoteStreamException(
-                RemoteStreamError.NotResumable,
-                $"The stream goes on at another origin, {url.Authority}, which would get the credentials in the "
-                + "client's DefaultRequestHeaders. Put them on the request instead.");
+            (_accept, _resumeAt, _setback) = (_accept with { IsVague = false }, _resumeAt ?? seeOther, null);
+            return false;
         }
 
-        var accept = events ? EventStream : "application/jsonl, application/x-ndjson, */*;q=0.1";
-        return target.Request(_resumeAt, accept, id);
-    }
-
-    private async Task<bool> TryAsync(Connection connection, HttpRequestMessage request)
-    {
-        var (method, url) = (request.Method, request.RequestUri);
-        await connection.SendAsync(target.Client, request).ConfigureAwait(false);
-
-        // HttpClient follows a redirect by changing the request. One that became a GET has done its work.
-        var seeOther = request.Method != method ? request.RequestUri : null;
         if (connection.Response is { IsSuccessStatusCode: true } response)
         {
-            return response.StatusCode is not HttpStatusCode.NoContent && Accept(response, request, seeOther);
+            return response.StatusCode is not HttpStatusCode.NoContent && Accept(connection, last.Url, seeOther);
         }
 
         _resumeAt ??= seeOther;
         if (connection.Response is null)
         {
-            Unanswered(connection.Fault!, redirected: request.RequestUri != url);
+            Unanswered(connection.Fault!, redirected: !ReferenceEquals(first, last));
             return false;
         }
 
@@ -92,24 +78,33 @@ internal sealed class Dialer(Target target, bool events, CancellationToken cance
         return false;
     }
 
-    private bool Accept(HttpResponseMessage response, HttpRequestMessage request, Uri? seeOther)
+    private static bool IsEventStream(Connection connection) =>
+        AcceptHeader.EventStream.Equals(connection.MediaType, StringComparison.OrdinalIgnoreCase);
+
+    // A server that negotiates gives events only to a request that names them.
+    private static bool WantsToBeAsked(Connection connection) =>
+        (int?)connection.Response?.StatusCode is 200 or (>= 400 and < 500 and not (401 or 403 or 429))
+        && !IsEventStream(connection);
+
+    private bool Accept(Connection connection, Uri url, Uri? seeOther)
     {
+        var response = connection.Response!;
         var named = _resumeAt is null && target.Method != HttpMethod.Get
             && (response.Content.Headers.ContentLocation ?? response.Headers.Location) is { } location
-            ? Target.Resolve(request.RequestUri, location)
+            ? Target.Resolve(url, location)
             : null;
 
         // Lines have no id that ties a GET of the same URL to what was started.
         _resumeAt ??= named ?? target.ResumeUrl ?? seeOther ?? (events ? target.Url : null);
-        var type = response.Content.Headers.ContentType?.MediaType;
-        if (!events || EventStream.Equals(type, StringComparison.OrdinalIgnoreCase))
+        if (!events || IsEventStream(connection))
         {
             return true;
         }
 
         // Such as a 202 that only says where the events are.
         _setback = named is not null ? null : throw new RemoteStreamException(
-            RemoteStreamError.Invalid, $"Expected {EventStream}, but the response is {type ?? "of no type"}.",
+            RemoteStreamError.Invalid,
+            $"Expected {AcceptHeader.EventStream}, but the response is {connection.MediaType ?? "of no type"}.",
             statusCode: response.StatusCode);
         return false;
     }

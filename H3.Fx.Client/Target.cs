@@ -1,3 +1,5 @@
+using System.Net;
+
 namespace H3.Fx.Client;
 
 /// <summary>What the caller asked for. A message can be sent only once, so each attempt gets a copy.</summary>
@@ -42,7 +44,8 @@ internal sealed class Target
         (root is null || url is null ? url ?? root : Uri.TryCreate(root, url, out var whole) ? whole : null)
         is { IsAbsoluteUri: true, Scheme: "http" or "https" } resolved ? resolved : null;
 
-    public bool IsSameOrigin(Uri url) => (url.Scheme, url.IdnHost, url.Port) == (Url.Scheme, Url.IdnHost, Url.Port);
+    /// <summary>Whether the caller has named this origin, and so means the client to be used there.</summary>
+    public bool Names(Uri url) => url.IsSameOrigin(Url) || url.IsSameOrigin(ResumeUrl);
 
     public void Begin()
     {
@@ -52,37 +55,56 @@ internal sealed class Target
         }
     }
 
-    /// <summary>The starting request, or else a GET of <paramref name="resumeAt"/>.</summary>
-    public HttpRequestMessage Request(Uri? resumeAt, string accept, string? id)
+    public HttpRequestMessage Request(Hop hop, AcceptHeader accept, string? id)
     {
-        var (method, url) = resumeAt is null ? (Method, Url) : (HttpMethod.Get, resumeAt);
-        var request = new HttpRequestMessage(method, url)
+        // HttpClient gives its default version only to the messages that it makes itself.
+        var isUnset = _request.Version == HttpVersion.Version11
+            && _request.VersionPolicy is HttpVersionPolicy.RequestVersionOrLower;
+        var request = new HttpRequestMessage(hop.IsStart ? Method : HttpMethod.Get, hop.Url)
         {
-            Version = _request.Version,
-            VersionPolicy = _request.VersionPolicy,
+            Version = isUnset ? Client.DefaultRequestVersion : _request.Version,
+            VersionPolicy = isUnset ? Client.DefaultVersionPolicy : _request.VersionPolicy,
 
             // SocketsHttpHandler itself repeats a request that has no content if the connection closes unanswered.
-            Content = resumeAt is null ? _request.Content ?? (MayRepeat ? null : new ByteArrayContent([])) : null,
+            Content = hop.IsStart ? _request.Content ?? (MayRepeat ? null : new ByteArrayContent([])) : null,
         };
         foreach (var (key, value) in _request.Options)
         {
             request.Options.Set(new(key), value);
         }
 
-        foreach (var (name, values) in IsSameOrigin(url) ? _headers : [])
+        foreach (var (name, values) in hop.Url.IsSameOrigin(Url) ? _headers : [])
         {
-            if (!Is(name, IdHeader) && (resumeAt is null || !OnlyFitsTheStart(name)))
+            if (!Is(name, IdHeader) && (hop.IsStart || !OnlyFitsTheStart(name)))
             {
                 request.Headers.TryAddWithoutValidation(name, values);
             }
         }
 
-        if (!request.Headers.NonValidated.Contains("Accept"))
+        if (!Names(hop.Url))
         {
-            request.Headers.TryAddWithoutValidation("Accept", accept);
+            HideDefaults(request);
         }
 
+        accept.AddTo(request);
         return string.IsNullOrEmpty(id) ? request : After(id, request);
+    }
+
+    // HttpClient adds each default header that a request lacks, so one can be sent empty but not left out.
+    private void HideDefaults(HttpRequestMessage request)
+    {
+        foreach (var name in Client.DefaultRequestHeaders.Secrets())
+        {
+            if (Is(name, "Authorization") || Is(name, "Cookie"))
+            {
+                throw new RemoteStreamException(
+                    RemoteStreamError.NotResumable,
+                    $"The stream goes on at another origin, {request.RequestUri!.Authority}, which would get the "
+                    + "credentials in the client's DefaultRequestHeaders. Put them on the request instead.");
+            }
+
+            request.Headers.TryAddWithoutValidation(name, "");
+        }
     }
 
     // HttpClient sends only ASCII in a header, and servers trim it. H3.Fx also takes an id from the query.

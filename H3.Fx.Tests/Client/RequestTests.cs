@@ -153,7 +153,7 @@ public class RequestTests
         Assert.Equal(["POST http://app.test/", "GET http://app.test/rows"], named.Lines);
     }
 
-    [Theory, InlineData("plain"), InlineData("é & 😀"), InlineData(" padded ")]
+    [Theory, InlineData("plain"), InlineData("é & 😀"), InlineData(" padded "), InlineData("7+2"), InlineData("é+2")]
     public async Task Any_id_reaches_the_server_as_it_was_sent(string id)
     {
         await using var server = await new App().Get("/", e => Result.EventStream(Sources.Of(

@@ -1,0 +1,62 @@
+using System.Net;
+
+namespace H3.Fx.Client;
+
+/// <summary>Takes a request through its redirects, with the headers that are right for each place.</summary>
+internal static class Redirects
+{
+    private const int Most = 20;
+
+    /// <summary>The last request's connection, and where it went.</summary>
+    public static async Task<(Connection, Hop)> FollowAsync(
+        Target target, Hop hop, AcceptHeader accept, string? id, CancellationToken cancellationToken)
+    {
+        for (var count = 0; count <= Most; count++)
+        {
+            var request = target.Request(hop, accept, id);
+            var method = request.Method;
+
+            // A handler's redirect keeps the Accept header, which may be wrong once the request is a GET.
+            var guard = new RedirectGuard(target, hop, request, stopsAll: accept.IsVague && method != HttpMethod.Get);
+            var connection = new Connection(target.Options, cancellationToken);
+            try
+            {
+                await guard.SendAsync(connection).ConfigureAwait(false);
+            }
+            catch
+            {
+                connection.Dispose();
+                throw;
+            }
+
+            // A handler that follows redirects has its reasons for one that it leaves.
+            var next = guard.HasStopped ? guard.Redirect
+                : guard.Redirect is null ? Next(target, hop, method, connection.Response)
+                : null;
+            if (next is null && !guard.HasStopped)
+            {
+                return (connection, guard.Redirect ?? hop);
+            }
+
+            connection.Dispose();
+            hop = next ?? throw new RemoteStreamException(
+                RemoteStreamError.NotResumable,
+                $"The stream goes on at another origin, {hop.Url.Authority}, which would get what the client's "
+                + $"handlers add: {string.Join(", ", request.Headers.Secrets())}. Put that on the request instead.");
+        }
+
+        throw new RemoteStreamException(RemoteStreamError.Refused, $"The server redirected more than {Most} times.");
+    }
+
+    // Whoever turns redirects off does not want to be led to a place of the server's choosing.
+    private static Hop? Next(Target target, Hop hop, HttpMethod method, HttpResponseMessage? response) =>
+        (int?)response?.StatusCode is 301 or 302 or 303 or 307 or 308
+        && response!.Headers.Location is { } location && Target.Resolve(hop.Url, location) is { } url
+        && (url.IsSameOrigin(hop.Url) || (target.Names(url) && (url.Scheme, hop.Url.Scheme) is not ("http", "https")))
+            ? new(url, hop.IsStart && !BecomesGet(method, response.StatusCode))
+            : null;
+
+    private static bool BecomesGet(HttpMethod method, HttpStatusCode status) => status is HttpStatusCode.SeeOther
+        ? method != HttpMethod.Get
+        : method == HttpMethod.Post && status is HttpStatusCode.Moved or HttpStatusCode.Found;
+}

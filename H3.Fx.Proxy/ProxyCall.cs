@@ -1,4 +1,3 @@
-using System.Runtime.ExceptionServices;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.DependencyInjection;
 using Yarp.ReverseProxy.Forwarder;
@@ -9,7 +8,7 @@ namespace H3.Fx.Proxy;
 /// One proxied request. YARP works on a stand-in context and is told to leave the response's body alone: the answer
 /// goes to the interpreter as a result, so the stream laws hold for it.
 /// </summary>
-internal sealed class ProxyCall(HttpContext http, Uri target, ProxyOptions options) : HttpTransformer
+internal sealed class ProxyCall(Event e, Uri target, ProxyOptions options) : HttpTransformer
 {
     // A container of its own, so that the app registers nothing and each failure is logged once, by H3.Fx.
     private static readonly IHttpForwarder Forwarder = new ServiceCollection()
@@ -18,21 +17,27 @@ internal sealed class ProxyCall(HttpContext http, Uri target, ProxyOptions optio
     // YARP's timer ignores the app's clock, and would blame the upstream for a slow client.
     private static readonly ForwarderRequestConfig Untimed = new() { ActivityTimeout = Timeout.InfiniteTimeSpan };
 
-    private readonly Event _event = http.GetEvent();
-    private readonly bool _isWebSocket = SocketHandshake.IsAskedFor(http);
+    private readonly bool _isWebSocket = SocketHandshake.IsAskedFor(e);
 
-    // YARP turns whatever a transformer throws into a 502, so these steps are kept and awaited again outside it.
+    // YARP turns whatever a transformer throws into a 502, so this step is kept and awaited again outside it.
     private Task _preparing = Task.CompletedTask;
-    private Task? _answering;
+    private UpstreamAnswer? _answer;
 
-    public async Task RunAsync()
+    public async ValueTask<Result> RunAsync()
     {
-        UploadContent.RequireFit(_event, http.Request.ContentLength);
-        var standIn = StandIn.For(http, _event, options, _isWebSocket);
-        using var client = new UpstreamClient(_event, options);
+        var standIn = StandIn.For(e, options, _isWebSocket);
+        UploadContent.RequireFit(e, standIn.Request.ContentLength);
+        using var client = new UpstreamClient(e, options);
         await Forwarder.SendAsync(standIn, target.GetLeftPart(UriPartial.Authority), client, Untimed, this);
         await _preparing;
-        await (_answering ?? FailAsync(client.Explain(standIn.GetForwarderErrorFeature()?.Exception)));
+        if (_answer is not { } answer)
+        {
+            return await FailAsync(client.Explain(standIn.GetForwarderErrorFeature()?.Exception));
+        }
+
+        // A stream that is returned is the request's to dispose already. A hook may drop it, and a socket never open.
+        _ = options.OnResponse is not null || answer.Result is Result.WebSocket ? e.Own(answer) : null;
+        return options.OnResponse is { } hook ? await hook(e, answer.Result) : answer.Result;
     }
 
     public override async ValueTask TransformRequestAsync(
@@ -48,8 +53,10 @@ internal sealed class ProxyCall(HttpContext http, Uri target, ProxyOptions optio
         if (response is not null)
         {
             await base.TransformResponseAsync(standIn, response, cancellationToken);
-            var answer = await UpstreamAnswer.ReadAsync(response, standIn.Response, _event, options, _isWebSocket);
-            await (_answering = AnswerAsync(answer));
+            _answer = await UpstreamAnswer.ReadAsync(response, standIn.Response, e, options, _isWebSocket);
+
+            // YARP disposes the response now, and the body is yet to be read.
+            response.Content = null;
         }
 
         return false;
@@ -57,33 +64,20 @@ internal sealed class ProxyCall(HttpContext http, Uri target, ProxyOptions optio
 
     private async Task PrepareAsync(HttpRequestMessage request)
     {
-        request.RequestUri = UpstreamUrl.For(target, _event, options);
+        request.RequestUri = UpstreamUrl.For(target, e, options);
         if (_isWebSocket)
         {
             SocketHandshake.Ask(request);
         }
 
-        await (options.OnRequest?.Invoke(_event, request) ?? default);
+        await (options.OnRequest?.Invoke(e, request) ?? default);
     }
 
-    private async Task AnswerAsync(UpstreamAnswer answer)
+    private ValueTask<Result> FailAsync(Exception failure)
     {
-        await using (answer)
-        {
-            await http.SendAsync(options.OnResponse is { } hook ? await hook(_event, answer.Result) : answer.Result);
-        }
-    }
-
-    private async Task FailAsync(Exception failure)
-    {
-        _event.Aborted.ThrowIfCancellationRequested();
-        if (failure is HttpException { Status: 502 or 504 } outage && options.OnError is { } hook)
-        {
-            await http.SendAsync(await hook(_event, outage));
-        }
-        else
-        {
-            ExceptionDispatchInfo.Throw(failure);
-        }
+        e.Aborted.ThrowIfCancellationRequested();
+        return failure is HttpException { Status: 502 or 504 } outage && options.OnError is { } hook
+            ? hook(e, outage)
+            : ValueTask.FromException<Result>(failure);
     }
 }

@@ -21,7 +21,7 @@ public static class ProxyFactories
                 throw NotATarget(nameof(target));
             }
 
-            return Result.Capture(http => new ProxyCall(http, target, options ?? Defaults).RunAsync());
+            return Result.Deferred(e => new ProxyCall(e, target, options ?? Defaults).RunAsync());
         }
 
         /// <inheritdoc cref="Proxy(Uri, ProxyOptions?)"/>

@@ -1,5 +1,6 @@
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
+using Microsoft.Extensions.Primitives;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx.Proxy;
@@ -14,34 +15,34 @@ internal static class StandIn
         HeaderNames.ContentType, HeaderNames.ContentEncoding, HeaderNames.SecWebSocketProtocol,
     ];
 
-    public static HttpContext For(HttpContext http, Event e, ProxyOptions options, bool isWebSocket)
+    public static HttpContext For(Event e, ProxyOptions options, bool isWebSocket)
     {
         var standIn = new DefaultHttpContext { RequestAborted = e.Aborted };
         (standIn.Request.Method, standIn.Request.Protocol) = (e.Method, HttpProtocol.Http11);
-        standIn.Features.Set(isWebSocket ? null : http.Features.Get<IHttpRequestBodyDetectionFeature>());
+        standIn.Features.Set<IHttpRequestBodyDetectionFeature>(new BodyDetection(!isWebSocket && !e.Body.IsAbsent));
 
         var headers = standIn.Request.Headers;
-        var hopByHop = HeaderRules.NamedBy(http.Request.Headers.Connection);
-        foreach (var (name, values) in http.Request.Headers)
+        var hopByHop = HeaderRules.NamedBy(new([.. e.Headers.All(HeaderNames.Connection)]));
+        foreach (var (name, value) in e.Headers)
         {
             if (Framing.Has(name) || (!hopByHop.Has(name) && !IsOursToSet(name) && IsWanted(name, options)))
             {
-                headers[name] = values;
+                headers[name] = StringValues.Concat(headers[name], value);
             }
         }
 
         if (options.PreserveHost)
         {
-            headers.Host = http.Request.Headers.Host;
+            headers.Host = e.Headers[HeaderNames.Host];
         }
 
         if (options.XForwarded)
         {
             var stripped = options.Path is null ? UpstreamUrl.PrefixOf(e.Path, options.StripPrefix) : "";
-            var prefix = http.Request.PathBase.ToUriComponent() + UpstreamUrl.EncodePath(stripped);
+            var prefix = e.PathBase + UpstreamUrl.EncodePath(stripped);
             headers["X-Forwarded-For"] = e.ClientAddress?.ToString();
             headers["X-Forwarded-Proto"] = e.Scheme;
-            headers["X-Forwarded-Host"] = http.Request.Host.HasValue ? http.Request.Host.ToUriComponent() : null;
+            headers["X-Forwarded-Host"] = e.Headers[HeaderNames.Host] is [_, ..] host ? host : null;
             headers["X-Forwarded-Prefix"] = prefix is "" ? null : prefix;
         }
 
@@ -62,4 +63,6 @@ internal static class StandIn
 
     private static bool IsWanted(string name, ProxyOptions options) =>
         !options.DropHeaders.Has(name) && (options.AllowHeaders?.Has(name) is not false || Essential.Has(name));
+
+    private sealed record BodyDetection(bool CanHaveBody) : IHttpRequestBodyDetectionFeature;
 }

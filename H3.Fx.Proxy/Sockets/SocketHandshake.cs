@@ -1,7 +1,6 @@
 using System.Net;
 using System.Security.Cryptography;
 using Microsoft.AspNetCore.Http;
-using Microsoft.AspNetCore.Http.Features;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx.Proxy;
@@ -11,11 +10,10 @@ internal static class SocketHandshake
 {
     private const string Protocol = "websocket";
 
-    public static bool IsAskedFor(HttpContext http) =>
-        http.Features.Get<IHttpExtendedConnectFeature>() is { IsExtendedConnect: true, Protocol: Protocol }
-        || (http.Features.Get<IHttpUpgradeFeature>() is { IsUpgradableRequest: true }
-            && HttpMethods.IsGet(http.Request.Method)
-            && HeaderRules.NamedBy(http.Request.Headers.Upgrade).Has(Protocol));
+    // Over HTTP/2 there is no Upgrade header, and the event shows the method as GET.
+    public static bool IsAskedFor(Event e) => HttpMethods.IsGet(e.Method) && (e.Headers[HeaderNames.Upgrade] is null
+        ? e.Headers[HeaderNames.SecWebSocketVersion] is not null && e.Headers[HeaderNames.SecWebSocketKey] is null
+        : Lists(e, HeaderNames.Upgrade, Protocol) && Lists(e, HeaderNames.Connection, HeaderNames.Upgrade));
 
     public static void Ask(HttpRequestMessage request)
     {
@@ -32,4 +30,7 @@ internal static class SocketHandshake
             request.Headers.Add(name, value);
         }
     }
+
+    private static bool Lists(Event e, string header, string item) =>
+        HeaderRules.NamedBy(new([.. e.Headers.All(header)])).Has(item);
 }

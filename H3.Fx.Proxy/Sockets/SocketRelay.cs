@@ -20,8 +20,6 @@ internal sealed class SocketRelay(Stream connection, Event e, SocketOptions opti
     });
 
     private Task _listening = Task.CompletedTask;
-    private WebSocketClose _close = new(Dropped, "");
-    private Exception? _failure;
 
     public Result ToResult() => Result.WebSocket(
         new WebSocketHooks
@@ -32,39 +30,32 @@ internal sealed class SocketRelay(Stream connection, Event e, SocketOptions opti
                 return Task.CompletedTask;
             },
             OnMessage = (_, message) => PassUpAsync(message),
-            OnClose = (_, close) =>
-            {
-                _close = close;
-                return Task.CompletedTask;
-            },
+            OnClose = (_, close) => EndAsync(close),
         },
         options);
 
-    /// <summary>Closes the upstream's socket as the client's closed, and throws if the upstream had failed.</summary>
-    public async ValueTask DisposeAsync()
+    public ValueTask DisposeAsync()
     {
-        var failure = _failure;
-        using (_upstream)
-        {
-            if (_close.Code != Dropped)
-            {
-                await CloseAsync().WaitAsync(CloseTimeout, e.Time)
-                    .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            }
-        }
-
-        if (failure is not null)
-        {
-            throw Outage.Failed(failure);
-        }
+        _upstream.Dispose();
+        return default;
     }
 
     // 1005 stands for a close frame with no code, and cannot itself be sent.
     private static int Sendable(int code) => code == (int)WebSocketCloseStatus.Empty ? 1000 : code;
 
-    private async Task CloseAsync()
+    /// <summary>Closes the upstream's socket as the client's closed.</summary>
+    private async Task EndAsync(WebSocketClose close)
     {
-        await _upstream.CloseOutputAsync((WebSocketCloseStatus)Sendable(_close.Code), _close.Reason, default);
+        if (close.Code != Dropped)
+        {
+            await CloseAsync(close).WaitAsync(CloseTimeout, e.Time)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+    }
+
+    private async Task CloseAsync(WebSocketClose close)
+    {
+        await _upstream.CloseOutputAsync((WebSocketCloseStatus)Sendable(close.Code), close.Reason, default);
         await _listening;
     }
 
@@ -92,10 +83,13 @@ internal sealed class SocketRelay(Stream connection, Event e, SocketOptions opti
 
             _ = peer.CloseAsync(Sendable((int)_upstream.CloseStatus!), _upstream.CloseStatusDescription ?? "");
         }
-        catch (Exception exception)
+        catch (Exception exception) when (!e.Aborted.IsCancellationRequested)
         {
-            _failure = e.Aborted.IsCancellationRequested ? null : exception;
-            _ = peer.CloseAsync(1011, "The upstream server failed.");
+            peer.Fail(Outage.Failed(exception));
+        }
+        catch (Exception)
+        {
+            // The client's socket has ended first.
         }
     }
 

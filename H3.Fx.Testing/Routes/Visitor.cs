@@ -117,7 +117,7 @@ internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvide
 
     // A sub-request has none.
     private static Visit? VisitOf(Event e) =>
-        e.Exchange.Root == e.Exchange ? e.Exchange.Read(static http => http.Features.Get<Visit>()) : null;
+        e.Exchange.Root == e.Exchange ? e.Read(static http => http.Features.Get<Visit>()) : null;
 
     private Handler Watched(Handler handler)
     {

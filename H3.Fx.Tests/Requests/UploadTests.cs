@@ -25,7 +25,7 @@ public class UploadTests
     {
         var (time, rate) = (new AnnouncingClock(), new Once<object?>());
         var app = Counter.OnResponse((e, _) =>
-            rate.Set(e.Exchange.Read(http => http.Features.Get<IHttpMinRequestBodyDataRateFeature>()!.MinDataRate)));
+            rate.Set(e.Read(http => http.Features.Get<IHttpMinRequestBodyDataRateFeature>()!.MinDataRate)));
         await using var server = await app.ListenAsync(time: time, args: "--H3Fx:ReadTimeout=00:00:07");
         using var reader = new StreamReader(await server.SendRawAsync($"{Head}Content-Length: 10\r\n\r\n"));
 

@@ -34,7 +34,7 @@ internal sealed class Interruption
         Array.ForEach(refuseOnce, path => _refusals[path] = new());
         while (_streams.TryDequeue(out var stream))
         {
-            stream.Exchange.Read(static http =>
+            new Event(stream.Exchange).Read(static http =>
             {
                 http.Abort();
                 return http;

@@ -1,6 +1,8 @@
 using H3.Fx.Interpreter;
 using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Diagnostics;
 using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 
 namespace H3.Fx;
@@ -64,15 +66,22 @@ public static class AppHosting
     {
         // The host takes this app's settings, so that they hold even where no route matches.
         app.Definition.Lineage.MarkUsed();
-        var pipeline = new Pipeline(app.Definition with { Settings = [] });
+        var definition = app.Definition with { Settings = [] };
+        var pipeline = new Pipeline(isMounted ? FallbackPolicy.Around(definition, services) : definition);
         var layers = app.Definition.Family.SelectMany(member => member.Layers);
         Guards.Check(pipeline.Routes, services, layers.Any(layer => layer.Middleware.Target is ClassicMiddleware));
         var host = HostContexts.Create(app.Definition, services) with
         {
             App = pipeline.HandleAsync,
             IsMounted = isMounted,
+            HandlesExceptions = isMounted
+                && services.GetService<IServiceProviderIsService>()?.IsService(typeof(IExceptionHandler)) is true,
+            LimitsGlobally = !isMounted && HostRateLimits.NeedGlobal(app.Definition, services),
         };
+
         ProcessLog.Join(host.Logger, host.Stopping);
-        return new RequestRunner(Arrival.Before(pipeline, app.Definition, host.Options), host, next).RunAsync;
+        var rest = next is null ? null : HostRateLimits.ShareWith(next, pipeline.Routes, services);
+        var runner = new RequestRunner(Arrival.Before(pipeline, app.Definition, host.Options), host, rest);
+        return host.LimitsGlobally ? HostRateLimits.Globally(runner.RunAsync, services) : runner.RunAsync;
     }
 }

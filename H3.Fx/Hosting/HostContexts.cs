@@ -35,6 +35,7 @@ internal static class HostContexts
             Problems = services.GetService<IProblemDetailsService>() is null
                 ? null
                 : services.GetService<IOptions<ProblemDetailsOptions>>()?.Value,
+            Accessor = services.GetService<IHttpContextAccessor>(),
             HeaderEncoding = name =>
                 services.GetService<IOptions<KestrelServerOptions>>()?.Value.ResponseHeaderEncodingSelector(name),
         };

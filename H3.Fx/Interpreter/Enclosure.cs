@@ -3,28 +3,90 @@ using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx.Interpreter;
 
-/// <summary>Sends a result while ASP.NET Core code that helped to make it is still under way.</summary>
+/// <summary>
+/// Sends a result that ASP.NET Core code helped to make. Only the calls that it came out of count: their user and items
+/// go to the server's context, and the body goes through those that wait for it.
+/// </summary>
 internal static class Enclosure
 {
-    public static ValueTask<Outcome> SendAsync(
-        HttpContext http, Exchange exchange, Result result, IEnumerable<CapturedCall> calls)
+    public static ValueTask<Outcome> SendAsync(HttpContext http, Exchange exchange, Result result)
     {
-        var busy = calls.FirstOrDefault(call => call.IsBusy);
-        var outlet = busy?.Outlet() ?? http;
-        if (busy is { HasAnswered: false })
+        var calls = CallsOf(result, exchange);
+        List<HttpContext> contexts = [http];
+        foreach (var call in calls)
         {
-            // Something has answered in its place. The request waits for it, so the connection can take no other.
-            calls.SkipWhile(call => call != busy).ToList().ForEach(call => call.Abandon());
-            result = HttpProtocol.IsHttp11(http.Request.Protocol) ? result.WithHeader("Connection", "close") : result;
+            contexts.ForEach(call.Context.ApplyEffects);
+            if (call.Suspended is not null)
+            {
+                call.ForwardTo(contexts[^1]);
+                contexts.Add(call.Http);
+            }
         }
 
-        if (calls.LastOrDefault(call => call is { IsSuspended: true, Intercepts: true })?.Suspended is { } inner
+        if (calls.FindLast(call => call.Intercepts)?.Suspended is { } inner
             && !ReferenceEquals(inner, result) && result is not (Result.Native or Result.WebSocket))
         {
-            result = HoldBackChanges(outlet, exchange, inner, result);
+            result = HoldBackChanges(contexts[^1], exchange, inner, result);
         }
 
-        return new Responder(outlet, exchange).RespondAsync(result);
+        return new Responder(contexts[^1], exchange).RespondAsync(result);
+    }
+
+    /// <summary>The context that the response has been written to.</summary>
+    public static HttpContext Outlet(HttpContext http, Exchange exchange) =>
+        exchange.Calls.FindLast(call => call.IsForwarding)?.Http ?? http;
+
+    /// <summary>
+    /// Sets aside the calls that lost to this result. The server's context is kept from another request until they have
+    /// returned, in case they reach it some other way, as through a scoped service that holds it. The client does not
+    /// wait for that.
+    /// </summary>
+    public static void SetAsideLateCalls(HttpContext http, Exchange exchange, Result result)
+    {
+        var late = exchange.Calls
+            .Where(call => call is { HasReturned: false, WasCancelled: true } && result.Call?.IsWithin(call) is not true)
+            .ToList();
+        late.ForEach(call => call.Abandon());
+        if (late is not [] && HttpProtocol.IsHttp11(http.Request.Protocol) && !http.Response.HasStarted)
+        {
+            http.Response.OnStarting(static http => CloseAfter((HttpContext)http), http);
+        }
+
+        if (exchange.Authenticating is not null)
+        {
+            http.RequestServices = CallAuthentication.Over(http.RequestServices, exchange, call: null);
+        }
+    }
+
+    /// <summary>Has the server end the calls once the response is complete, and before it disposes the scope.</summary>
+    public static void CompleteCallsLast(HttpContext http, Exchange exchange) => http.Response.OnCompleted(async () =>
+    {
+        if (!await exchange.CompleteCallsAsync())
+        {
+            http.Abort();
+        }
+    });
+
+    private static Task CloseAfter(HttpContext http)
+    {
+        if (http.Response.StatusCode != StatusCodes.Status101SwitchingProtocols)
+        {
+            http.Response.Headers.Connection = "close";
+        }
+
+        return Task.CompletedTask;
+    }
+
+    // Outermost first. A result that was kept from another request, or comes from a sub-request, has none here.
+    private static List<CapturedCall> CallsOf(Result result, Exchange exchange)
+    {
+        var calls = new List<CapturedCall>();
+        for (var call = result.Call; call is { IsForwarding: false } && call.Exchange == exchange; call = call.Outer)
+        {
+            calls.Insert(0, call);
+        }
+
+        return calls;
     }
 
     /// <summary>

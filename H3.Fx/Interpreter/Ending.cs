@@ -16,22 +16,25 @@ internal static class Ending
     private const int Http3InternalError = 0x102;
 
     public static bool IsNeeded(Outcome outcome, Exchange exchange) =>
-        outcome.IsBroken || outcome.Kind == OutcomeKind.Stopped || exchange.IsCleaningUp || !exchange.Calls.IsEmpty;
+        outcome.IsBroken || outcome.IsUnhandled || outcome.Kind == OutcomeKind.Stopped
+        || exchange.IsCleaningUp || !exchange.Calls.IsEmpty;
 
     /// <summary>Gives the final outcome, and what must be thrown out of the request, if anything.</summary>
     public static async Task<(Outcome Outcome, Exception? Cut)> RunAsync(
         HttpContext http, Exchange exchange, Outcome outcome)
     {
-        var cut = await LetGoAsync(http, exchange, outcome);
+        var cut = outcome.IsUnhandled
+            ? outcome.Exception
+            : await LetGoAsync(Enclosure.Outlet(http, exchange), exchange, outcome);
         outcome = cut is RequestTimedOutException ? new(OutcomeKind.TimedOut, 504) : outcome;
-        exchange.Calls.ForEach(call => call.AbandonIfBusy());
         await (exchange.IsCleaningUp ? exchange.CleanUpAsync() : Task.CompletedTask);
-        foreach (var call in exchange.Calls.Reverse().Where(call => call.IsSuspended))
+        await exchange.DismissCallsAsync();
+        foreach (var call in exchange.Calls.Reverse().Where(call => call.IsForwarding))
         {
             try
             {
-                await call.ResumeAsync(ForMiddleware(http, cut));
-                if (cut is RequestTimedOutException)
+                await call.ResumeAsync(outcome.IsUnhandled ? cut : ForMiddleware(call.Http, cut));
+                if (cut is RequestTimedOutException || (outcome.IsUnhandled && call.Http.Response.HasStarted))
                 {
                     // It has answered in the body's place, so to all further out this is a whole response.
                     (cut, outcome) = (null, outcome with { Status = http.Response.StatusCode });
@@ -49,7 +52,12 @@ internal static class Ending
             }
         }
 
-        return (outcome, ForMiddleware(http, cut));
+        if (cut is null && outcome.Kind == OutcomeKind.Completed)
+        {
+            exchange.Calls.ForEach(call => call.Context.ApplyTrailers(http));
+        }
+
+        return (outcome, outcome.IsUnhandled ? cut : ForMiddleware(http, cut));
     }
 
     /// <summary>Shows the client at once how a response has ended. Gives the news of a cut.</summary>

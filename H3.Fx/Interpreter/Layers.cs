@@ -1,11 +1,15 @@
+using System.Reflection;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
+using Microsoft.AspNetCore.OutputCaching;
 
 namespace H3.Fx.Interpreter;
 
 /// <summary>What middleware has put between a body and the server: caches, compression, buffers and loggers.</summary>
 internal static class Layers
 {
+    private static Assembly OutputCaching => typeof(IOutputCacheFeature).Assembly;
+
     /// <summary>
     /// Whether one may hold a copy of the body. The output cache does not count, since it is told directly: it would
     /// pass an exception on to every request that waits for this one.
@@ -13,7 +17,7 @@ internal static class Layers
     public static bool HoldCopy(HttpContext http)
     {
         var body = CapturedResponse.Behind(http.Features.Get<IHttpResponseBodyFeature>());
-        body = body is StreamResponseBodyFeature cache && cache.Stream.GetType().Name == "OutputCacheStream"
+        body = body is StreamResponseBodyFeature cache && cache.Stream.GetType().Assembly == OutputCaching
             ? CapturedResponse.Behind(cache.PriorFeature)
             : body;
         return !ReferenceEquals(body, CapturedResponse.ServerHead(http));

@@ -1,4 +1,6 @@
 using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
+using Microsoft.AspNetCore.Http.Metadata;
 
 namespace H3.Fx.Interpreter;
 
@@ -28,7 +30,7 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
     /// <summary>The native code hands a result back, to be sent under the laws.</summary>
     public async Task SendAsync(Result result)
     {
-        var outcome = await new Responder(http, e.Exchange).RespondAsync(result);
+        var outcome = await Enclosure.SendAsync(http, e.Exchange, result);
         _handedBack = outcome;
 
         // Thrown through the native code, so that compression, say, does not round the body off.
@@ -45,7 +47,7 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
             response.OnStarting(static self => ((NativeResponse)self).AddHead(), this);
         }
 
-        await e.Exchange.RewindBodyAsync(http);
+        await PrepareBodyAsync();
         var isCancelled = false;
         try
         {
@@ -72,6 +74,17 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
         var isGone = isCancelled || http.RequestAborted.IsCancellationRequested;
         var own = new Outcome(isGone ? OutcomeKind.ClientGone : OutcomeKind.Completed, 0) { IsBroken = isGone };
         return (_handedBack ?? own) with { Status = response.StatusCode, IsReported = true };
+    }
+
+    private ValueTask PrepareBodyAsync()
+    {
+        if (e.Route?.GetMetadata<IRequestSizeLimitMetadata>() is not null
+            && http.Features.Get<IHttpMaxRequestBodySizeFeature>() is { IsReadOnly: false } size)
+        {
+            size.MaxRequestBodySize = e.Options.MaxStreamedBodyBytes;
+        }
+
+        return RequestRunner.RewindBodyAsync(http, e.Upload.Buffered);
     }
 
     private Task AddHead()

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime.ExceptionServices;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 using Microsoft.AspNetCore.Routing;
@@ -17,7 +18,13 @@ internal sealed class RequestRunner(
     {
         var exchange = new Exchange(http, host);
         var result = await app(exchange);
-        exchange.IsAnswered = true;
+        exchange.Answer();
+        var hasCalls = !exchange.Calls.IsEmpty;
+        if (hasCalls)
+        {
+            Enclosure.SetAsideLateCalls(http, exchange, result);
+        }
+
         if (next is not null && IsForTheHost(result, exchange, http))
         {
             await DeclineAsync(http, exchange);
@@ -27,9 +34,9 @@ internal sealed class RequestRunner(
         Exception? cut = null;
         try
         {
-            var outcome = await (exchange.Calls.IsEmpty
-                ? new Responder(http, exchange).RespondAsync(result)
-                : Enclosure.SendAsync(http, exchange, result, exchange.Calls));
+            var outcome = await (hasCalls
+                ? Enclosure.SendAsync(http, exchange, result)
+                : new Responder(http, exchange).RespondAsync(result));
             if (Ending.IsNeeded(outcome, exchange))
             {
                 (outcome, cut) = await Ending.RunAsync(http, exchange, outcome);
@@ -37,29 +44,50 @@ internal sealed class RequestRunner(
 
             LetServerDrainBody(http, exchange);
             NameRoute(http, exchange);
+            var thrown = outcome.IsUnhandled ? cut : cut?.InnerException;
             outcome = Settled(outcome);
             Record(exchange, outcome);
             if (exchange.HasNews)
             {
-                await TellAsync(exchange, outcome, cut?.InnerException);
+                NameFailure(http, exchange, outcome, thrown);
+                await TellAsync(exchange, outcome, thrown);
             }
         }
         finally
         {
             await exchange.EndAsync();
+            CompleteCallsLast(http, exchange);
         }
 
         if (cut is not null)
         {
             await (host.IsMounted ? Ending.AwaitCloseAsync(http, exchange) : Task.CompletedTask);
-            throw cut;
+            ExceptionDispatchInfo.Throw(cut);
+        }
+    }
+
+    /// <summary>Gives ASP.NET Core code the body again, if it has been read into memory.</summary>
+    public static async ValueTask RewindBodyAsync(HttpContext http, Task<ReadOnlyMemory<byte>>? buffered)
+    {
+        if (buffered is not null)
+        {
+            http.Request.Body = new MemoryStream((await buffered).ToArray(), writable: false);
+        }
+    }
+
+    private static void CompleteCallsLast(HttpContext http, Exchange exchange)
+    {
+        if (!exchange.Calls.IsEmpty)
+        {
+            Enclosure.CompleteCallsLast(http, exchange);
         }
     }
 
     private async Task DeclineAsync(HttpContext http, Exchange exchange)
     {
-        await exchange.RewindBodyAsync(http);
-        await exchange.DismissAsync();
+        await RewindBodyAsync(http, exchange.Parsed.Buffered);
+        await exchange.DeclineAsync();
+        CompleteCallsLast(http, exchange);
         if (exchange.Context is { } untouched)
         {
             ExecutionContext.Restore(untouched);
@@ -108,13 +136,29 @@ internal sealed class RequestRunner(
         }
     }
 
+    /// <summary>Marks them as the host does for an exception, where that will not see it.</summary>
+    private static void NameFailure(HttpContext http, Exchange exchange, Outcome outcome, Exception? thrown)
+    {
+        if (thrown is null && outcome.Status >= 500 && exchange.LastFailure?.GetType().FullName is { } type)
+        {
+            var tags = http.Features.Get<IHttpMetricsTagsFeature>()?.Tags;
+            if (tags?.All(tag => tag.Key != "error.type") is true)
+            {
+                tags.Add(new("error.type", type));
+            }
+
+            http.Features.Get<IHttpActivityFeature>()?.Activity
+                .SetTag("error.type", type).SetStatus(ActivityStatusCode.Error);
+        }
+    }
+
     // When the host runs out of patience it aborts connections, which looks like the client's leaving.
     private Outcome Settled(Outcome outcome) => new(
         outcome.Kind == OutcomeKind.ClientGone && host.Stopping.IsCancellationRequested
             ? OutcomeKind.Stopped
             : outcome.Kind,
         outcome.Status,
-        outcome.Exception);
+        outcome is { IsUnhandled: true, Kind: OutcomeKind.Completed } ? null : outcome.Exception);
 
     private void Record(Exchange exchange, Outcome outcome)
     {

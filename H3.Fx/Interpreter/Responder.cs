@@ -66,7 +66,9 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         var sent = result is Result.Error
             ? await SendAsync(Errors.Shape((Result.Error)answer with { Data = null }, null))
             : await RespondAsync(answer);
-        return outcome with { Status = sent.Status, IsBroken = sent.IsBroken, IsLost = sent.IsLost };
+        return sent.IsUnhandled
+            ? sent with { Kind = outcome.Kind }
+            : outcome with { Status = sent.Status, IsBroken = sent.IsBroken, IsLost = sent.IsLost };
     }
 
     private static void CheckDeclaredLength(Result result, long length)
@@ -96,7 +98,8 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         Result.Content content => SendBytesAsync(result, content.Bytes),
         Result.Redirect redirect => SendTextAsync(result, Bodies.RedirectPage(redirect.Location)),
         Result.Error { Exception: not null } when http.RequestAborted.IsCancellationRequested => Abandon(),
-        Result.Error error => SendAsync(Errors.Shape(error, exchange)),
+        Result.Error error when IsForTheHost(error) => LeaveToHost(error),
+        Result.Error error => SendAsync(Errors.Shape(error, exchange, http)),
         _ when IsHead => SendHead(result, result is Result.EventStream ? null : result.Headers.ContentLength),
         Result.NoContent => SendBytesAsync(result, default),
         _ => Transfer.RunAsync(http, exchange, result, Bodies.Of(result)!),
@@ -107,9 +110,8 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     // It has come by no handler, as when native code or an error's shape gives it.
     private async ValueTask<Outcome> ResolveAsync(Result placeholder)
     {
-        var earlier = exchange.Calls.Count;
         var result = await Boundary.Call(_ => new(placeholder), EventOf(placeholder));
-        var outcome = await Enclosure.SendAsync(http, exchange, result, [.. exchange.Calls.Skip(earlier)]);
+        var outcome = await Enclosure.SendAsync(http, exchange, result);
         return outcome with { IsReported = true };
     }
 
@@ -117,6 +119,24 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     {
         ResponseHead.Write(http, exchange, result, length);
         return new(new Outcome(OutcomeKind.Completed, result.Status));
+    }
+
+    private bool IsForTheHost(Result.Error error) => exchange.Host.HandlesExceptions && exchange.Errors is null
+        && error is { Status: 500, Exception: not (null or HttpException or BadHttpRequestException) };
+
+    // Its exception handler clears the response, so what our middleware put on the error is added as that starts.
+    private ValueTask<Outcome> LeaveToHost(Result.Error error)
+    {
+        var (request, head) = (exchange, Result.NoContent().InPlaceOf(error));
+        var (server, isHttps) = (CapturedResponse.ServerHead(http), http.Request.IsHttps);
+        server.OnStarting(_ => WriteAsync(), server);
+        return new(new Outcome(OutcomeKind.Completed, 500, error.Exception) { IsUnhandled = true, IsReported = true });
+
+        Task WriteAsync()
+        {
+            ResponseHead.WriteAdditions(server.Headers, request, head, isHttps);
+            return Task.CompletedTask;
+        }
     }
 
     private ValueTask<Outcome> Abandon()

@@ -31,7 +31,7 @@ public static class StreamFactories
         public static Result Write(Func<Stream, CancellationToken, Task> write, string contentType = MediaTypes.Bytes)
         {
             ArgumentNullException.ThrowIfNull(write);
-            return new Result.Stream(new StreamSource(token => Start(write, token)), contentType);
+            return new Result.Stream(new WrittenSource(token => Start(write, token)), contentType);
         }
 
         /// <summary>
@@ -94,11 +94,11 @@ public static class StreamFactories
     private static Result.Iterable Framed<T>(object source, IAsyncEnumerable<T> items, Format format, string type) =>
         new(source ?? throw new ArgumentNullException(nameof(source)), new SequenceSource<T>(_ => items, format), type);
 
-    private static ValueTask<Stream> Start(Func<Stream, CancellationToken, Task> write, CancellationToken stop)
+    private static WrittenBody Start(Func<Stream, CancellationToken, Task> write, CancellationToken stop)
     {
         var body = new WrittenBody();
         body.EndWith(WriteAsync());
-        return new(body);
+        return body;
 
         // Such code is likely to block, on the stream or on its own files, and so must never run on its reader's stack.
         async Task WriteAsync()

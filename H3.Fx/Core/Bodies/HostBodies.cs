@@ -1,10 +1,12 @@
 using System.IO.Compression;
+using System.Reflection;
 using System.Runtime.CompilerServices;
 using System.Text;
 using System.Web;
 using Microsoft.AspNetCore.Antiforgery;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
+using Microsoft.AspNetCore.RequestDecompression;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
@@ -14,9 +16,11 @@ internal static class HostBodies
 {
     private const string Limiter = "SizeLimitedStream";
 
+    private static readonly Assembly Decompression = typeof(IRequestDecompressionProvider).Assembly;
+
     /// <summary>Whether the server's own reader may no longer have the body as it was sent.</summary>
     public static bool IsTouched(HttpContext http) =>
-        http.Features[typeof(IFormFeature)] is not null || http.Request.Body.GetType().Name == Limiter;
+        http.Features[typeof(IFormFeature)] is not null || IsDecoder(http.Request.Body);
 
     /// <summary>
     /// Takes off the decoder of UseRequestDecompression, which accepts half a body and has the server's limit built in.
@@ -68,17 +72,22 @@ internal static class HostBodies
         string Escape(string text) => HttpUtility.UrlEncode(text, charset);
     }
 
+    private static bool IsDecoder(Stream body) => body.GetType().Assembly == Decompression;
+
     private static Stream? Unlimited(Stream body)
     {
         try
         {
-            return body.GetType().Name == Limiter && BytesRead(body) == 0 ? Inner(body) : null;
+            return IsDecoder(body) && BytesRead(body) == 0 ? Inner(body) : null;
         }
         catch (SystemException exception)
             when (exception is MissingMemberException or InvalidCastException or TypeLoadException)
         {
-            // Another version of the middleware. Its own decoder stays, and what that throws is still a 400.
-            return null;
+            // Its own decoder would pass half a body off as whole.
+            throw new NotSupportedException(
+                "This version of UseRequestDecompression is unknown to H3.Fx, which decodes bodies by itself. Keep that "
+                + "middleware off these routes.",
+                exception);
         }
     }
 

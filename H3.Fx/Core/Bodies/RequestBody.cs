@@ -1,4 +1,5 @@
 using System.Text.Json.Serialization.Metadata;
+using Microsoft.AspNetCore.Http.Features;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
@@ -21,6 +22,11 @@ public readonly struct RequestBody
     /// </summary>
     public RequestBody Decoded => new(_event, isDecoded: true);
 
+    /// <summary>Whether the request is known to have no body. Over HTTP/2 its headers need not say.</summary>
+    public bool IsAbsent => _event.Read(static http => http.Request.ContentLength is { } length
+        ? length == 0
+        : !(http.Features.Get<IHttpRequestBodyDetectionFeature>()?.CanHaveBody ?? http.Request.Body != Stream.Null));
+
     private string[] Codings => _isDecoded && _event.Headers[HeaderNames.ContentEncoding] is not null
         ? ContentCodings.Of(_event.Headers.All(HeaderNames.ContentEncoding))
         : [];
@@ -30,7 +36,7 @@ public readonly struct RequestBody
     /// <summary>The whole body, as it was sent.</summary>
     public async ValueTask<ReadOnlyMemory<byte>> ReadBytesAsync()
     {
-        var (upload, limit, codings) = (_event.Exchange.Upload, _event.Options.MaxBufferedBodyBytes, Codings);
+        var (upload, limit, codings) = (_event.Upload, _event.Options.MaxBufferedBodyBytes, Codings);
         var reading = upload.BufferAsync(limit);
         var bytes = await (reading.IsCompleted ? reading : reading.WaitAsync(_event.Aborted));
         var decoded = codings is [] ? bytes : upload.Decoded ??=
@@ -57,7 +63,7 @@ public readonly struct RequestBody
     public async ValueTask<Form> ReadFormAsync()
     {
         var bytes = await Decoded.ReadBytesAsync();
-        return _event.Exchange.Upload.Form ??= await Form.ParseAsync(bytes, ContentType, _event);
+        return _event.Upload.Form ??= await Form.ParseAsync(bytes, ContentType, _event);
     }
 
     /// <summary>
@@ -66,7 +72,7 @@ public readonly struct RequestBody
     public IAsyncEnumerable<ReadOnlyMemory<byte>> Chunks()
     {
         var limit = _event.Options.MaxStreamedBodyBytes;
-        return ContentCodings.Decode(_event.Exchange.Upload.StreamAsync(limit, _event.Aborted), Codings, limit);
+        return ContentCodings.Decode(_event.Upload.StreamAsync(limit, _event.Aborted), Codings, limit);
     }
 
     /// <summary>The body as one JSON value per line, each up to <see cref="H3Options.MaxLineBytes"/>.</summary>
@@ -91,13 +97,13 @@ public readonly struct RequestBody
     // A body that has arrived and is not encoded, as most JSON is, needs no state machine and one look at the headers.
     internal ValueTask<ReadOnlyMemory<byte>> ReadUtf8Async()
     {
-        var (type, isEncoded) = _event.Exchange.Read(static http =>
+        var (type, isEncoded) = _event.Read(static http =>
         {
             var headers = http.Request.Headers;
             return (headers.ContentType is [var first, ..] ? first : null, headers.ContentEncoding.Count > 0);
         });
         var limit = _event.Options.MaxBufferedBodyBytes;
-        var reading = isEncoded ? null : _event.Exchange.Upload.BufferAsync(limit);
+        var reading = isEncoded ? null : _event.Upload.BufferAsync(limit);
         return reading is { IsCompletedSuccessfully: true, Result: var bytes } && bytes.Length <= limit
             ? new(Charsets.ToUtf8(bytes, type))
             : WaitAsync(Decoded, type);

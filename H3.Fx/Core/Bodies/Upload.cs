@@ -8,7 +8,9 @@ using Microsoft.AspNetCore.Server.Kestrel.Core.Features;
 namespace H3.Fx;
 
 /// <summary>The one reader of a request's body. It pulls on demand and never outlives the request.</summary>
-internal sealed class Upload(Exchange exchange) : IAsyncDisposable
+/// <param name="exchange">The request.</param>
+/// <param name="call">The context to read from, if ASP.NET Core code has been at the body there.</param>
+internal sealed class Upload(Exchange exchange, CallContext? call) : IAsyncDisposable
 {
     private const int ChunkSize = 32 * 1024;
 
@@ -61,11 +63,20 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         }
 
         // Kestrel's 240 bytes a second would cut off a live feed of lines; ReadTimeout catches a silent client.
-        exchange.Read(static http => http.Features.Get<IHttpMinRequestBodyDataRateFeature>()?.MinDataRate = null);
+        Use(static http => http.Features.Get<IHttpMinRequestBodyDataRateFeature>()?.MinDataRate = null);
         using var either = CancellationTokenSource.CreateLinkedTokenSource(aborted, cancellationToken);
         await foreach (var chunk in PullAsync(limit, either.Token))
         {
             yield return chunk;
+        }
+    }
+
+    /// <summary>Takes back a body that has been streamed whole, so that it can be read again.</summary>
+    public void Keep(ReadOnlyMemory<byte> bytes)
+    {
+        lock (this)
+        {
+            (_buffered, _isStreamed) = (Task.FromResult(bytes), false);
         }
     }
 
@@ -104,7 +115,7 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
     /// <summary>
     /// A small body usually arrives with its head, and then needs no token, no iterator and no clean-up.
     /// </summary>
-    private Task<ReadOnlyMemory<byte>>? TakeIfArrived(int limit) => exchange.Read(limit, static (http, limit) =>
+    private Task<ReadOnlyMemory<byte>>? TakeIfArrived(int limit) => exchange.Read(call, limit, static (http, limit) =>
     {
         var length = http.Request.ContentLength;
         if (length is not (> 0 and <= ChunkSize) || length > limit || HostBodies.IsTouched(http))
@@ -134,7 +145,7 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         long limit, [EnumeratorCancellation] CancellationToken cancellationToken)
     {
         exchange.Own(this);
-        var (declared, body) = exchange.Read(http =>
+        var (declared, body) = Use(http =>
         {
             LiftServerLimit(http);
             var body = HostBodies.FromForm(http)
@@ -151,12 +162,16 @@ internal sealed class Upload(Exchange exchange) : IAsyncDisposable
         {
             yield return (total += chunk.Length) <= limit ? chunk : throw TooLarge(limit);
         }
+
+        exchange.Release(this);
     }
+
+    private T Use<T>(Func<HttpContext, T> use) => exchange.Read(call, use, static (http, use) => use(http));
 
     private async IAsyncEnumerable<ReadOnlyMemory<byte>> ReceiveAsync(
         [EnumeratorCancellation] CancellationToken cancellationToken)
     {
-        while (await exchange.Read(http => _reading = ReadAsync(http.Request.BodyReader, cancellationToken))
+        while (await Use(http => _reading = ReadAsync(http.Request.BodyReader, cancellationToken))
             is [_, ..] chunk)
         {
             yield return chunk;

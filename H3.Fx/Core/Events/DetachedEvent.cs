@@ -18,7 +18,7 @@ public sealed class DetachedEvent : IAsyncDisposable
     public DetachedEvent(Event e, CancellationToken cancellationToken)
     {
         var host = e.Exchange.Host;
-        var http = e.Exchange.Read(CopyOf);
+        var http = e.Read(CopyOf);
         _scope = host.Services.GetService<IServiceScopeFactory>()?.CreateAsyncScope();
         (http.RequestServices, http.RequestAborted) = (_scope?.ServiceProvider!, cancellationToken);
         Event = e.On(new(http, host)
@@ -43,32 +43,11 @@ public sealed class DetachedEvent : IAsyncDisposable
         await (_scope?.DisposeAsync() ?? default);
     }
 
-    /// <summary>A copy for a guard to judge, since the server reuses its own while a late guard still runs.</summary>
-    internal static HttpContext ForGuard(Event e) => e.Exchange.Read(http =>
+    internal static DefaultHttpContext CopyOf(HttpContext original)
     {
-        var copy = CopyOf(http);
-        (copy.User, copy.RequestServices, copy.RequestAborted) = (e.User, e.Services, e.Aborted);
-        copy.Items = http.Items.ToDictionary();
-        copy.Features.Set(e);
-        return copy;
-    });
-
-    private static DefaultHttpContext CopyOf(HttpContext original)
-    {
-        var request = original.Features.GetRequiredFeature<IHttpRequestFeature>();
         var http = new DefaultHttpContext { User = original.User };
-        http.Features.Set<IHttpRequestFeature>(new HttpRequestFeature
-        {
-            Protocol = request.Protocol,
-            Method = request.Method,
-            Scheme = request.Scheme,
-            PathBase = request.PathBase,
-            Path = request.Path,
-            QueryString = request.QueryString,
-            RawTarget = request.RawTarget,
-            Headers = new HeaderDictionary(request.Headers.ToDictionary(StringComparer.OrdinalIgnoreCase)),
-        });
-        http.Connection.RemoteIpAddress = original.Connection.RemoteIpAddress;
+        http.Features.Set(CallFeatures.CopyOf(original.Features.GetRequiredFeature<IHttpRequestFeature>()));
+        http.Features.Set(CallFeatures.CopyOf(original.Connection));
         return http;
     }
 }

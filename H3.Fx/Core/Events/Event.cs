@@ -14,7 +14,7 @@ namespace H3.Fx;
 public sealed class Event
 {
     private static readonly EventKey<CancellationToken> AbortedKey = new();
-    private static readonly EventKey<ClaimsPrincipal> UserKey = new();
+    private static readonly EventKey<ClaimsPrincipal?> UserKey = new();
 
     private readonly Local? _locals;
 
@@ -23,8 +23,8 @@ public sealed class Event
     internal Event(Exchange exchange, Endpoint? endpoint, RouteParams parameters) =>
         (Exchange, Endpoint, Params) = (exchange, endpoint, parameters);
 
-    private Event(Exchange exchange, Endpoint? endpoint, RouteParams parameters, Local? locals)
-        : this(exchange, endpoint, parameters) => _locals = locals;
+    private Event(Exchange exchange, Endpoint? endpoint, RouteParams parameters, Local? locals, CapturedCall? call)
+        : this(exchange, endpoint, parameters) => (_locals, Call) = (locals, call);
 
     /// <summary>The request's method, such as GET.</summary>
     public string Method => Exchange.Method;
@@ -38,16 +38,17 @@ public sealed class Event
     /// <summary>
     /// <see cref="Path"/> and the query, escaped just as the client sent them, for passing the request on.
     /// </summary>
-    public string RawPathAndQuery => Exchange.Read(Path, RequestPath.AsSent) + Exchange.RawQuery;
+    public string RawPathAndQuery => Read(Path, RequestPath.AsSent) + Exchange.RawQuery;
 
     /// <summary>
     /// The prefix under which the client reached the app, escaped as in a URL, or an empty text. Put it before the
     /// paths in your own links and redirects.
     /// </summary>
-    public string PathBase => Exchange.Read(static http => http.Request.PathBase.ToUriComponent());
+    public string PathBase => Read(static http => http.Request.PathBase.ToUriComponent());
 
     /// <summary>The whole URL that the client asked for.</summary>
-    public Uri Url => Exchange.Url;
+    public Uri Url =>
+        Parsed.Url ??= Read(Exchange, static (http, request) => RequestPath.Url(http, request.Path, request.RawQuery));
 
     /// <summary>The values that the route's pattern captured, decoded.</summary>
     public RouteParams Params { get; }
@@ -59,10 +60,10 @@ public sealed class Event
     public Fields Query => Exchange.Query;
 
     /// <summary>The request's headers.</summary>
-    public RequestHeaders Headers => new(Exchange);
+    public RequestHeaders Headers => new(this);
 
     /// <summary>The request's cookies.</summary>
-    public Fields Cookies => Exchange.Cookies;
+    public Fields Cookies => Parsed.Cookies ??= CookieHeader.Parse(Read(static http => http.Request.Headers.Cookie));
 
     /// <summary>The request's body.</summary>
     public RequestBody Body => new(this);
@@ -79,10 +80,13 @@ public sealed class Event
     public CancellationToken Aborted => TryGet(AbortedKey, out var token) ? token : Exchange.Aborted;
 
     /// <summary>The request's service scope. It lives until a streamed body has ended.</summary>
-    public IServiceProvider Services => Exchange.Read(static http => http.RequestServices) ?? Exchange.Host.Services;
+    public IServiceProvider Services =>
+        ServiceOverrides.Real(Read(static http => http.RequestServices)) ?? Exchange.Host.Services;
 
     /// <summary>The user that middleware attached, or else the one that ASP.NET Core authentication found.</summary>
-    public ClaimsPrincipal User => TryGet(UserKey, out var user) ? user : Exchange.Read(static http => http.User);
+    public ClaimsPrincipal User => TryGet(UserKey, out var user) && user is not null
+        ? user
+        : Read(static http => http.User);
 
     /// <summary>"http" or "https": how the client connected, here or to a trusted proxy.</summary>
     public string Scheme => Url.Scheme;
@@ -91,7 +95,7 @@ public sealed class Event
     public string Host => Url.Authority;
 
     /// <summary>The client's address: the connection's other end, or what a trusted proxy reports.</summary>
-    public IPAddress? ClientAddress => Exchange.Read(static http => http.Connection.RemoteIpAddress) switch
+    public IPAddress? ClientAddress => Read(static http => http.Connection.RemoteIpAddress) switch
     {
         { IsIPv4MappedToIPv6: true } mapped => mapped.MapToIPv4(),
         var address => address,
@@ -113,8 +117,19 @@ public sealed class Event
 
     internal Endpoint? Endpoint { get; }
 
+    /// <summary>The ASP.NET Core call that it is within. It shows the request as that call's context has it.</summary>
+    internal CapturedCall? Call { get; }
+
+    /// <summary>Whether middleware has attached a user.</summary>
+    internal bool HasOwnUser => TryGet(UserKey, out _);
+
+    internal Upload Upload => Call?.Context.Upload ?? Exchange.Parsed.UploadOf(Exchange, null);
+
+    private ParsedRequest Parsed => Call?.Context.Parsed ?? Exchange.Parsed;
+
     /// <summary>A new event that also carries a value, for the handlers further in.</summary>
-    public Event With<T>(EventKey<T> key, T value) => new(Exchange, Endpoint, Params, new(key, value, _locals));
+    public Event With<T>(EventKey<T> key, T value) =>
+        new(Exchange, Endpoint, Params, new(key, value, _locals), Call);
 
     /// <summary>A new event with another <see cref="User"/>.</summary>
     public Event WithUser(ClaimsPrincipal user) => With(UserKey, user);
@@ -169,10 +184,22 @@ public sealed class Event
     public override string ToString() => $"{Method} {Path}";
 
     internal Event WithRoute(Endpoint? endpoint, RouteParams parameters) =>
-        new(Exchange, endpoint, parameters, _locals);
+        new(Exchange, endpoint, parameters, _locals, Call);
+
+    /// <summary>The event for code within a call, whose context began with this user, and has the last word.</summary>
+    internal Event Within(CapturedCall call) =>
+        new(Exchange, Endpoint, Params, HasOwnUser ? new(UserKey, null, _locals) : _locals, call);
+
+    /// <inheritdoc cref="Exchange.Read"/>
+    internal T Read<T>(Func<HttpContext, T> read) => Read(read, static (http, read) => read(http));
+
+    /// <inheritdoc cref="Exchange.Read"/>
+    internal T Read<TState, T>(TState state, Func<HttpContext, TState, T> read) =>
+        Exchange.Read(Call?.Context, state, read);
 
     /// <summary>This event's route and values on another request, which is cancelled by itself.</summary>
-    internal Event On(Exchange other) => new Event(other, Endpoint, Params, _locals).WithAborted(other.Aborted);
+    internal Event On(Exchange other) =>
+        new Event(other, Endpoint, Params, _locals, null).WithAborted(other.Aborted);
 
     internal bool IsSameOrigin(Uri other) =>
         Uri.Compare(other, Url, UriComponents.SchemeAndServer, UriFormat.UriEscaped, StringComparison.OrdinalIgnoreCase)

@@ -1,5 +1,4 @@
 using System.Collections.Immutable;
-using Microsoft.AspNetCore.Http;
 
 namespace H3.Fx;
 
@@ -11,9 +10,6 @@ internal sealed partial class Exchange
 
     private Lifetime? _lifetime;
 
-    /// <summary>The ASP.NET Core code that is still running for this request, outermost first.</summary>
-    public ImmutableList<CapturedCall> Calls => _lifetime?.Calls ?? [];
-
     public bool IsCleaningUp => _lifetime?.Cleanup is { IsCompleted: false };
 
     /// <summary>A token of our own, because Kestrel resets its token and hands it to the next request.</summary>
@@ -23,7 +19,7 @@ internal sealed partial class Exchange
         {
             lock (Gate)
             {
-                if (_http is null)
+                if (HasEnded)
                 {
                     return new CancellationToken(canceled: true);
                 }
@@ -32,8 +28,9 @@ internal sealed partial class Exchange
                 if (lifetime.Cancellation is null)
                 {
                     lifetime.Cancellation = new();
-                    lifetime.Link = _http.RequestAborted.UnsafeRegister(
-                        static self => ((Exchange)self!).Cancel(), this);
+                    lifetime.Link = Root == this
+                        ? _http!.RequestAborted.UnsafeRegister(static self => ((Exchange)self!).Cancel(), this)
+                        : (Root.Life.SubRequests ??= new(Root)).Add(lifetime.Cancellation, _http!.RequestAborted);
                 }
 
                 return lifetime.Cancellation.Token;
@@ -54,24 +51,29 @@ internal sealed partial class Exchange
         }
     }
 
+    /// <summary>Has a resource disposed when the client's request ends, or at once if it has.</summary>
     public T Own<T>(T resource) where T : notnull
     {
         lock (Gate)
         {
-            if (_http is not null)
+            if (!HasEnded)
             {
-                var lifetime = Life;
-                if (!lifetime.Resources.Contains(resource, ReferenceEqualityComparer.Instance))
-                {
-                    lifetime.Resources = lifetime.Resources.Push(resource);
-                }
-
+                (Root.Life.Resources ??= new()).Add(resource);
                 return resource;
             }
         }
 
         _ = DisposeAsync([resource]);
         return resource;
+    }
+
+    /// <summary>Forgets a resource that needs no disposing any more, so that a long request does not grow.</summary>
+    public void Release(object resource)
+    {
+        lock (Gate)
+        {
+            Root._lifetime?.Resources?.Remove(resource);
+        }
     }
 
     /// <summary>Keeps the request, and with it its services, until some work has ended. It must not fail.</summary>
@@ -84,8 +86,8 @@ internal sealed partial class Exchange
         }
     }
 
-    /// <summary>Waits for the work that holds the request, and past the bound leaves it behind.</summary>
-    public async Task CleanUpAsync()
+    /// <summary>Waits for the work that holds the request. Past the bound it gives false and leaves it behind.</summary>
+    public async Task<bool> CleanUpAsync()
     {
         using var patience = new CancellationTokenSource(Options.CleanupTimeout, Host.Time);
         using var atShutdown = new CancellationTokenSource(Timeout.InfiniteTimeSpan, Host.Time);
@@ -96,29 +98,28 @@ internal sealed partial class Exchange
             await Life.Cleanup!.WaitAsync(either.Token).Quietly();
         }
 
-        if (IsCleaningUp)
+        if (!IsCleaningUp)
         {
-            Life.Cleanup = null;
-            Host.Logger.SourceAbandoned(Method, Path);
+            return true;
         }
+
+        Life.Cleanup = null;
+        Host.Logger.SourceAbandoned(Method, Path);
+        return false;
     }
 
-    /// <summary>Starts ASP.NET Core code's part in the request.</summary>
-    public CapturedCall Enter(Func<HttpContext, CapturedCall> begin) => Read(begin, (http, begin) =>
-    {
-        Life.Calls = Life.Calls.Add(begin(http));
-        return Life.Calls[^1];
-    });
-
-    /// <summary>Ends a request whose response was never sent from here, such as a sub-request.</summary>
+    /// <summary>Ends a request that no server began, such as a copy.</summary>
     public async Task DismissAsync()
     {
-        CancelInBackground();
-        foreach (var call in Calls.Reverse())
-        {
-            await call.DismissAsync();
-        }
+        await DeclineAsync();
+        await CompleteCallsAsync();
+    }
 
+    /// <summary>Ends the app's part in a request whose response is not sent from here.</summary>
+    public async Task DeclineAsync()
+    {
+        await DismissCallsAsync();
+        CancelInBackground();
         await (IsCleaningUp ? CleanUpAsync() : Task.CompletedTask);
         TakeFailures().ForEach(Log);
         await EndAsync();
@@ -128,22 +129,18 @@ internal sealed partial class Exchange
     public Task EndAsync()
     {
         Interlocked.Exchange(ref _http, null);
-        if (_isShared)
-        {
-            lock (Gate)
-            {
-                // Whoever was still reading the context has now finished.
-            }
-        }
-
+        AwaitReaders();
         if (_lifetime is not { } lifetime)
         {
             return Task.CompletedTask;
         }
 
+        lifetime.Calls.ForEach(static call => call.Close());
         lifetime.Link.Unregister();
         CancelInBackground();
-        return DisposeAsync(lifetime.Resources);
+        return Interlocked.Exchange(ref lifetime.Resources, null) is { } resources
+            ? DisposeAsync(resources.LastFirst())
+            : Task.CompletedTask;
     }
 
     private async Task CancelLaterAsync(CancellationTokenSource cancellation)
@@ -178,7 +175,7 @@ internal sealed partial class Exchange
         }
     }
 
-    private async Task DisposeAsync(ImmutableStack<object> resources)
+    private async Task DisposeAsync(object[] resources)
     {
         var wasCleaningUp = IsCleaningUp;
         foreach (var resource in resources)
@@ -216,7 +213,9 @@ internal sealed partial class Exchange
         public ImmutableList<CapturedCall> Calls = [];
         public CancellationTokenSource? Cancellation;
         public CancellationTokenRegistration Link;
-        public ImmutableStack<object> Resources = [];
+        public OwnedResources? Resources;
+        public WeakLinks? SubRequests;
+        public CapturedCall? Authenticating;
         public ImmutableList<Exception> Failures = [];
         public ImmutableStack<Observer> Observers = [];
     }

@@ -5,6 +5,9 @@ namespace H3.Fx;
 // What a request went through, and who is told of it.
 internal sealed partial class Exchange
 {
+    // A long stream may fail any number of sub-requests. Past this many, the oldest is logged without waiting.
+    private const int MaxPendingFailures = 100;
+
     /// <summary>The route that is answering.</summary>
     public Endpoint? Endpoint { get; set; }
 
@@ -18,6 +21,8 @@ internal sealed partial class Exchange
 
     /// <summary>Whether there is any failure to report, or any hook to tell.</summary>
     public bool HasNews => _lifetime is { Failures.IsEmpty: false } or { Observers.IsEmpty: false };
+
+    public Exception? LastFailure => _lifetime?.Failures.LastOrDefault();
 
     /// <summary>Notes where the request stands before a branch that may decline it.</summary>
     public Checkpoint Mark() => new(Endpoint, Observers, Errors);
@@ -45,17 +50,21 @@ internal sealed partial class Exchange
     /// </summary>
     public Result.Error Fail(Exception exception)
     {
+        var overdue = exception;
         lock (Gate)
         {
-            if (_http is not null)
+            if (!HasEnded)
             {
-                var lifetime = Life;
-                lifetime.Failures = lifetime.Failures.Remove(exception).Add(exception);
+                var lifetime = Root.Life;
+                var failures = lifetime.Failures.Remove(exception).Add(exception);
+                overdue = failures.Count > MaxPendingFailures ? failures[0] : null;
+                lifetime.Failures = overdue is null ? failures : failures.RemoveAt(0);
             }
-            else
-            {
-                Log(exception);
-            }
+        }
+
+        if (overdue is not null)
+        {
+            Log(overdue);
         }
 
         return Result.Error.From(exception);
@@ -66,7 +75,8 @@ internal sealed partial class Exchange
     {
         lock (Gate)
         {
-            _lifetime?.Failures = _lifetime.Failures.Remove(exception);
+            var lifetime = Root._lifetime;
+            lifetime?.Failures = lifetime.Failures.Remove(exception);
         }
     }
 

@@ -12,7 +12,8 @@ internal sealed partial class Exchange
 {
     private readonly string _query;
     private HttpContext? _http;
-    private Parsed? _parsed;
+    private ParsedRequest? _parsed;
+    private bool _isAnswered;
     private volatile bool _isShared;
 
     public Exchange(HttpContext http, HostContext host)
@@ -39,7 +40,7 @@ internal sealed partial class Exchange
     public bool IsPrivate { get; set; }
 
     /// <summary>Whether the handlers have had their turn, and the response is on its way.</summary>
-    public bool IsAnswered { get; set; }
+    public bool IsAnswered => Volatile.Read(ref _isAnswered);
 
     public string Method { get; set; }
 
@@ -50,47 +51,64 @@ internal sealed partial class Exchange
 
     public bool IsPathMalformed { get; }
 
-    public Fields Query => Cache.Query ??= UrlEncoded.Parse(_query.StartsWith('?') ? _query[1..] : _query);
-
-    public Fields Cookies => Cache.Cookies ??= CookieHeader.Parse(Read(static http => http.Request.Headers.Cookie));
+    public Fields Query => Parsed.Query ??= UrlEncoded.Parse(_query.StartsWith('?') ? _query[1..] : _query);
 
     public string RawQuery => _query;
 
-    public Uri Url => Cache.Url ??= Read(this, static (http, self) => RequestPath.Url(http, self.Path, self._query));
-
-    public Upload Upload =>
-        Cache.Upload ?? Interlocked.CompareExchange(ref Cache.Upload, new(this), null) ?? Cache.Upload!;
+    public ParsedRequest Parsed => LazyInitializer.EnsureInitialized(ref _parsed, static () => new());
 
     // Noted before the lock is taken, so that the end of a request that never took it need not take it either.
     private object Gate
     {
         get
         {
-            _isShared = true;
-            return this;
+            // A sub-request shares what its root owns, and so its lock.
+            var root = Root;
+            root._isShared = true;
+            return root;
         }
     }
 
     private Lifetime Life => LazyInitializer.EnsureInitialized(ref _lifetime, static () => new());
 
-    private Parsed Cache => LazyInitializer.EnsureInitialized(ref _parsed, static () => new());
+    private bool HasEnded => Root._http is null;
 
-    public T Read<T>(Func<HttpContext, T> read) => Read(read, static (http, read) => read(http));
-
-    public T Read<TState, T>(TState state, Func<HttpContext, TState, T> read)
+    /// <summary>Reads the request, unless it has ended. Neither change the context nor let it out.</summary>
+    /// <param name="call">The context to read in place of the server's, if any.</param>
+    /// <param name="state">What the function needs.</param>
+    /// <param name="read">The function. It runs under the request's lock.</param>
+    public T Read<TState, T>(CallContext? call, TState state, Func<HttpContext, TState, T> read)
     {
         lock (Gate)
         {
-            return read(_http ?? throw Ended(), state);
+            return read(!HasEnded && _http is { } http ? call?.Http ?? http : throw Ended(), state);
         }
     }
 
-    /// <summary>Gives ASP.NET Core code the body again, if it has been read into memory.</summary>
-    public async ValueTask RewindBodyAsync(HttpContext http)
+    /// <summary>Runs a function under the request's lock, or gives the default if the request has ended.</summary>
+    public T? TryRead<TState, T>(TState state, Func<TState, T> read)
     {
-        if (_parsed?.Upload?.Buffered is { } buffered)
+        lock (Gate)
         {
-            http.Request.Body = new MemoryStream((await buffered).ToArray(), writable: false);
+            return HasEnded ? default : read(state);
+        }
+    }
+
+    /// <summary>The handlers have had their turn. From here on the response is the interpreter's alone.</summary>
+    public void Answer()
+    {
+        Interlocked.Exchange(ref _isAnswered, true);
+        AwaitReaders();
+    }
+
+    private void AwaitReaders()
+    {
+        if (_isShared)
+        {
+            lock (Gate)
+            {
+                // Whoever was still reading the context has now finished.
+            }
         }
     }
 
@@ -100,12 +118,4 @@ internal sealed partial class Exchange
 
     private static ObjectDisposedException Ended() => new(
         nameof(Event), "The request has ended. Copy what you need out of the Event before the response is complete.");
-
-    private sealed class Parsed
-    {
-        public Fields? Query;
-        public Fields? Cookies;
-        public Uri? Url;
-        public Upload? Upload;
-    }
 }

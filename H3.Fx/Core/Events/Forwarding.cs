@@ -14,10 +14,6 @@ public static class Forwarding
     private static readonly string[] LocalPrefixes =
         [":", "content-", "if-", "proxy-", "sec-websocket-", "x-forwarded-", "x-original-"];
 
-    // Secrets travel in headers of many names, so any name that sounds like one counts.
-    private static readonly string[] CredentialWords =
-        ["auth", "cookie", "token", "secret", "key", "session", "password", "jwt", "csrf", "xsrf"];
-
     extension(Event e)
     {
         /// <summary>
@@ -38,7 +34,7 @@ public static class Forwarding
             [
                 .. e.Headers.Where(header => !IsAboutThisRequest(header.Key.ToLowerInvariant())
                     && !hopByHop.Contains(header.Key, StringComparer.OrdinalIgnoreCase)
-                    && (mayAuthenticate || !IsCredential(header.Key.ToLowerInvariant()))),
+                    && (mayAuthenticate || !RequestHeaders.IsCredential(header.Key))),
             ];
         }
 
@@ -61,6 +57,4 @@ public static class Forwarding
 
     private static bool IsAboutThisRequest(string name) =>
         LocalNames.Contains(name) || LocalPrefixes.Any(prefix => name.StartsWith(prefix, StringComparison.Ordinal));
-
-    private static bool IsCredential(string name) => CredentialWords.Any(name.Contains);
 }

@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Collections;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.Primitives;
@@ -7,18 +8,32 @@ namespace H3.Fx;
 /// <summary>The headers of a request. Names ignore case.</summary>
 public readonly struct RequestHeaders : IEnumerable<KeyValuePair<string, string>>
 {
-    private readonly Exchange _exchange;
+    private static readonly SearchValues<string> CredentialWords = SearchValues.Create(
+        [
+            "auth", "cookie", "token", "secret", "key", "session", "password", "jwt", "csrf", "xsrf", "user", "email",
+            "cert", "principal", "signature",
+        ],
+        StringComparison.OrdinalIgnoreCase);
 
-    internal RequestHeaders(Exchange exchange) => _exchange = exchange;
+    private readonly Event _event;
+
+    internal RequestHeaders(Event e) => _event = e;
 
     /// <summary>The first value of a header, or null.</summary>
     public string? this[string name] => Values(name) is [var first, ..] ? first : null;
+
+    /// <summary>
+    /// Whether a header may say who the client is. Secrets travel under many names, so any that sounds like one counts.
+    /// </summary>
+    public static bool IsCredential(string name) => name.AsSpan().ContainsAny(CredentialWords)
+        && !ResponseHeaders.Same(name, "User-Agent") && !ResponseHeaders.Same(name, "Sec-Fetch-User")
+        && name is not ":authority";
 
     /// <summary>The value of every line with this name.</summary>
     public IReadOnlyList<string> All(string name) => [.. Values(name).OfType<string>()];
 
     /// <inheritdoc/>
-    public IEnumerator<KeyValuePair<string, string>> GetEnumerator() => _exchange.Read(Copy).GetEnumerator();
+    public IEnumerator<KeyValuePair<string, string>> GetEnumerator() => _event.Read(Copy).GetEnumerator();
 
     IEnumerator IEnumerable.GetEnumerator() => GetEnumerator();
 
@@ -37,5 +52,5 @@ public readonly struct RequestHeaders : IEnumerable<KeyValuePair<string, string>
         return lines;
     }
 
-    private StringValues Values(string name) => _exchange.Read(name, static (http, name) => http.Request.Headers[name]);
+    private StringValues Values(string name) => _event.Read(name, static (http, name) => http.Request.Headers[name]);
 }

@@ -5,9 +5,10 @@ using Microsoft.AspNetCore.Http.Features;
 namespace H3.Fx;
 
 /// <summary>
-/// A request of the app to itself. It lasts as long as its parent, which may be streaming its result.
+/// A request of the app to itself. It lasts as long as its parent, which may be streaming its result. The
+/// parent keeps only what is left to dispose or report, so any number can be made.
 /// </summary>
-internal sealed class SubRequest(Exchange exchange) : IAsyncDisposable
+internal static class SubRequest
 {
     private const int MaxDepth = 16;
 
@@ -38,13 +39,11 @@ internal sealed class SubRequest(Exchange exchange) : IAsyncDisposable
         }
 
         var exchange = Exchange.Current = new(http, e.Exchange.Host) { Root = e.Exchange.Root };
-        e.Own(new SubRequest(exchange));
-        var result = await Boundary.Call(app, new Event(exchange).With(Depth, depth));
-        exchange.TakeFailures().ForEach(failure => e.Exchange.Fail(failure));
-        return result;
-    }
 
-    public ValueTask DisposeAsync() => new(exchange.DismissAsync());
+        // Its own link is weak, and nothing else holds a handler that waits only to be cancelled.
+        using var held = e.Aborted.UnsafeRegister(GC.KeepAlive, exchange);
+        return await Boundary.Call(app, new Event(exchange).With(Depth, depth));
+    }
 
     private static DefaultHttpContext ContextFor(Event e, string target, string method)
     {

@@ -24,6 +24,10 @@ internal sealed class TimedHandler(Handler handler, TimeSpan limit)
     private async Task<Result> RunAsync(Event e)
     {
         await Task.Yield();
-        return await Boundary.Call(handler, e);
+
+        // The accessor is a way to the context for any code, and this code may be late.
+        return await Boundary.Call(e.Exchange.Host.Accessor is null ? handler : InOwnContextAsync, e);
     }
+
+    private ValueTask<Result> InOwnContextAsync(Event e) => CapturedCall.RunAsync(e, handler, CapturedCall.ContinueAsync);
 }

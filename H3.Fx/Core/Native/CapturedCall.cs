@@ -7,32 +7,46 @@ using Microsoft.Net.Http.Headers;
 namespace H3.Fx;
 
 /// <summary>
-/// Runs ASP.NET Core code until it has an answer, and gives that as a result. If the code writes the answer itself,
-/// the result streams what it writes. If it hands a result back, it is suspended there until the response has been
-/// sent, so that a rate limiter keeps its permit and compression sees the body.
+/// Runs ASP.NET Core code on a context of its own until it has an answer, and gives that as a result. If the code
+/// writes the answer itself, the result streams what it writes. If it hands a result back, it is suspended there until
+/// the response has been sent, so that a rate limiter keeps its permit and compression sees the body.
 /// </summary>
-[SuppressMessage("Design", "CA1001", Justification = "The token source dies with the request's own.")]
-internal sealed class CapturedCall : INativeCall
+[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and its links are undone.")]
+internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
 {
-    private static readonly AsyncLocal<CapturedCall?> Caller = new();
-
     private readonly TaskCompletionSource<Result> _answer = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource _sent = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource _returned = new();
-    private readonly HttpContext _http;
+    private readonly CancellationTokenSource _unwanted = new();
+    private readonly CancellationTokenRegistration _onGone;
+    private readonly CancellationTokenRegistration _onCancelled;
     private readonly Event _event;
-    private readonly CapturedResponse _response;
-    private readonly CancellationToken _clientGone;
-    private readonly CancellationTokenSource _unwanted;
+    private readonly Handler _next;
+    private HttpContext? _target;
+    private Action? _leaveAccessor;
     private Result? _unsent;
 
-    private CapturedCall(HttpContext http, Event e)
+    private CapturedCall(HttpContext outer, Event e, Handler next)
     {
-        // A handler that has run out of time may still come by here, while the 504 is being sent.
-        e.Aborted.ThrowIfCancellationRequested();
-        (_http, _event, _clientGone, _response) = (http, e, http.RequestAborted, new(http.Features, OnStarted));
-        _unwanted = CancellationTokenSource.CreateLinkedTokenSource(_clientGone);
+        (_event, _next, RequestAborted) = (e, next, _unwanted.Token);
+        Context = new(outer, e, this);
+        Http.Features.Set(e.Within(this));
+        _onGone = outer.RequestAborted.UnsafeRegister(Cancel, this);
+        _onCancelled = e.Aborted.UnsafeRegister(Cancel, this);
+
+        static void Cancel(object? self) => ((CapturedCall)self!).Exchange.Cancel(((CapturedCall)self)._unwanted);
     }
+
+    public CallContext Context { get; }
+
+    public HttpContext Http => Context.Http;
+
+    public Exchange Exchange => _event.Exchange;
+
+    /// <summary>The call that this one was made within, if any.</summary>
+    public CapturedCall? Outer => _event.Call;
+
+    public CancellationToken RequestAborted { get; set; }
 
     /// <summary>The result that the code handed back, while it waits for the response to be sent.</summary>
     public Result? Suspended { get; private set; }
@@ -40,34 +54,163 @@ internal sealed class CapturedCall : INativeCall
     /// <summary>Whether it has put itself between the body and the response, as compression and caches do.</summary>
     public bool Intercepts { get; private set; }
 
-    /// <summary>Whether the code is still at work, and not just waiting.</summary>
-    public bool IsBusy => Suspended is null && !Running.IsCompleted;
+    /// <summary>Whether the response that is being sent goes through it.</summary>
+    public bool IsForwarding => _target is not null;
 
-    public bool HasAnswered => _answer.Task.IsCompleted;
+    /// <summary>Whether its branch has been cancelled, as by a timeout, or by the end of the body.</summary>
+    public bool WasCancelled => _event.Aborted.IsCancellationRequested;
 
-    public bool IsAbandoned { get; private set; }
+    /// <summary>Whether it was told to stop before it had an answer, or its answer has been given up.</summary>
+    public bool IsLate => IsAbandoned || _unwanted.IsCancellationRequested;
 
-    public bool IsSuspended => Suspended is not null && !IsAbandoned;
+    public bool HasReturned => Running.IsCompleted;
 
-    private Handler Next { get; init; } = Handler.Pass;
+    public Task Running => _returned.Task;
 
-    private Exchange Exchange => _event.Exchange;
+    private bool IsAbandoned { get; set; }
 
-    private Task Running => _returned.Task;
+    private bool HasAnswered => _answer.Task.IsCompleted;
+
+    private CapturedResponse Response => Context.Response;
 
     public static ValueTask<Result> RunAsync(Event e, Handler next, RequestDelegate code)
     {
-        var call = e.Exchange.Enter(http => new(http, e) { Next = next });
+        // A handler that has run out of time may still come by here, while the 504 is being sent.
+        e.Aborted.ThrowIfCancellationRequested();
+        var call = e.Read(http => e.Exchange.Track(new(http, e, next)));
         _ = call.RunAsync(code);
         return call.AnswerAsync();
     }
+
+    /// <summary>Asks ASP.NET Core code something. Whatever it does to its context is dropped.</summary>
+    public static async Task<T> AskAsync<T>(Event e, Func<HttpContext, Task<T>> ask)
+    {
+        T answer = default!;
+        await RunAsync(e, Handler.Pass, async http => answer = await ask(http));
+        return answer;
+    }
+
+    /// <summary>The inner end of classic middleware: asks the handlers further in, and hands the result back.</summary>
+    public static Task ContinueAsync(HttpContext http) =>
+        ((CapturedCall)http.Features.Get<INativeCall>()!).ContinueAsync();
 
     /// <summary>Whether ASP.NET Core's request timeouts, and not the client, have cancelled the request.</summary>
     public static bool HasTimedOut(HttpContext http) =>
         http.Features.Get<IHttpRequestTimeoutFeature>()?.RequestTimeoutToken.IsCancellationRequested is true;
 
-    /// <summary>The inner end of classic middleware: asks the handlers further in, and hands the result back.</summary>
-    public async Task ContinueAsync()
+    /// <summary>Whether it is that call, or was made within it.</summary>
+    public bool IsWithin(CapturedCall other) => this == other || Outer?.IsWithin(other) is true;
+
+    public async Task SendAsync(Result result)
+    {
+        if (HasAnswered)
+        {
+            throw new InvalidOperationException("The response has been sent already.");
+        }
+
+        result = await WithHeadAsync(await Boundary.Call(_ => new(result), _event.Within(this)));
+        Intercepts = Http.Features.Get<IHttpResponseBodyFeature>() != Response;
+        await SuspendAsync(result, _sent.Task);
+    }
+
+    /// <summary>Answers that the code wants the connection itself, and waits until the interpreter agrees.</summary>
+    public Task TakeOverAsync()
+    {
+        var turn = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        return IsForwarding ? Task.CompletedTask
+            : HasAnswered ? throw new InvalidOperationException("The response has started already.")
+            : WaitAsync();
+
+        async Task WaitAsync()
+        {
+            var upgrade = Result.Native(_ => turn.TrySetResult() ? Running : Task.CompletedTask);
+            await SuspendAsync(Response.TakeHead(upgrade), Task.WhenAny(turn.Task, _sent.Task));
+            await (turn.Task.IsCompleted ? turn.Task : throw new OperationCanceledException());
+        }
+    }
+
+    /// <summary>Dropping the connection is an answer like any other, and happens only if it is the one sent.</summary>
+    public void Abort()
+    {
+        if (_target is { } target)
+        {
+            Exchange.TryRead(target, static target => AbortAsync(target));
+            return;
+        }
+
+        _answer.TrySetResult(Result.Native(AbortAsync));
+        Exchange.CancelInBackground(_unwanted);
+
+        static Task AbortAsync(HttpContext http)
+        {
+            http.Abort();
+            return Task.CompletedTask;
+        }
+    }
+
+    /// <summary>The code has begun to write its own answer.</summary>
+    public void OnStarted()
+    {
+        Context.NoteEffects();
+        _answer.TrySetResult(Response.TakeHead(Result.NoContent()).Through(this));
+    }
+
+    /// <summary>Lets what is written to its context reach another. Only the interpreter calls this.</summary>
+    public void ForwardTo(HttpContext target) => Context.ForwardTo(_target = target);
+
+    /// <summary>Lets suspended code finish, by throwing at it if the body was cut. It may throw in turn.</summary>
+    public Task ResumeAsync(Exception? cut)
+    {
+        _ = cut is null ? _sent.TrySetResult() : _sent.TrySetException(cut);
+        return Running;
+    }
+
+    /// <summary>Ends the code although its answer is not the one that is sent. It does not wait for busy code.</summary>
+    public async Task DismissAsync()
+    {
+        if (Suspended is null || IsAbandoned)
+        {
+            Abandon();
+            return;
+        }
+
+        Response.Discard(StatusCodes.Status204NoContent);
+        await ResumeAsync(null).Quietly();
+        if (Running.Exception?.InnerException is { } failure && !failure.IsCancellation())
+        {
+            Exchange.Fail(failure);
+        }
+    }
+
+    /// <summary>Cancels code that has not returned.</summary>
+    public void Abandon()
+    {
+        if (!HasReturned && !IsAbandoned)
+        {
+            IsAbandoned = true;
+            Exchange.CancelInBackground(_unwanted);
+            _sent.TrySetCanceled();
+            Response.Written.Stop();
+        }
+    }
+
+    /// <summary>Cuts every tie to the server's context, which is about to serve another request.</summary>
+    public void Close()
+    {
+        _onGone.Unregister();
+        _onCancelled.Unregister();
+        Abandon();
+        Context.Close();
+    }
+
+    /// <summary>What a server does last for a request. It never fails.</summary>
+    public async Task CompleteAsync()
+    {
+        await Response.FireOnCompletedAsync(Exchange);
+        _leaveAccessor?.Invoke();
+    }
+
+    private async Task ContinueAsync()
     {
         // Status code pages and exception handlers come again, after the response that they saw.
         if (HasAnswered)
@@ -77,150 +220,88 @@ internal sealed class CapturedCall : INativeCall
 
         // The middleware may have shortened the request's life, as request timeouts do. Like the token of a
         // handler's own timeout, this one stays linked while the body streams.
-        var inner = _http.RequestAborted == _unwanted.Token
+        _unwanted.Token.ThrowIfCancellationRequested();
+        var inner = RequestAborted == _unwanted.Token
             ? _event
-            : _event.WithAborted(
-                CancellationTokenSource.CreateLinkedTokenSource(_event.Aborted, _http.RequestAborted).Token);
-        var result = await Boundary.Call(Next, inner);
-        var isCancelled = result is Result.Error { Exception: { } cause } && cause.IsCancellation();
-        if (IsAbandoned || (isCancelled && HasTimedOut(_http)))
+            : _event.WithAborted(CancellationTokenSource.CreateLinkedTokenSource(_event.Aborted, RequestAborted).Token);
+        Context.NoteEffects();
+        var result = await Boundary.Call(_next, inner.Within(this));
+        if (result is Result.Error { Exception: { } cause } && cause.IsCancellation() && HasTimedOut(Http))
         {
-            throw new OperationCanceledException(_http.RequestAborted);
+            throw new OperationCanceledException(RequestAborted);
         }
 
         // The caller of a sub-request wants the result itself, and may ask again before its own response is sent.
         if (result is Result.Pass || Exchange.Root != Exchange)
         {
             _unsent = await WithHeadAsync(result);
-            _response.Discard(result is Result.Pass ? result.Status : StatusCodes.Status204NoContent);
-            return;
+            Response.Discard(result is Result.Pass ? result.Status : StatusCodes.Status204NoContent);
         }
-
-        await SendAsync(result);
-    }
-
-    public async Task SendAsync(Result result)
-    {
-        if (HasAnswered || IsAbandoned)
+        else if (!HasAnswered)
         {
-            throw IsAbandoned
-                ? new OperationCanceledException()
-                : new InvalidOperationException("The response has been sent already.");
-        }
-
-        Suspended = await WithHeadAsync(await Boundary.Call(_ => new(result), _event));
-        Intercepts = CapturedResponse.Behind(_http.Features.Get<IHttpResponseBodyFeature>())
-            != CapturedResponse.Behind(_response);
-        _response.PassOn();
-        _answer.TrySetResult(Suspended);
-        await _sent.Task;
-    }
-
-    /// <summary>The response as it was before this code ran, for sending while the code is still busy.</summary>
-    public HttpContext Outlet()
-    {
-        var features = new FeatureCollection(_http.Features);
-        features.Set(_response.InnerHead);
-        features.Set(_response.InnerBody);
-        features.Set<IHttpRequestLifetimeFeature>(new Lifetime(_http, _clientGone));
-        return new DefaultHttpContext(features);
-    }
-
-    /// <summary>Lets suspended code finish, by throwing at it if the body was cut. It may throw in turn.</summary>
-    public Task ResumeAsync(Exception? cut)
-    {
-        _ = cut is null ? _sent.TrySetResult() : _sent.TrySetException(cut);
-        return Running;
-    }
-
-    /// <summary>Ends the code although its answer is not the one that is sent.</summary>
-    public async Task DismissAsync()
-    {
-        if (Suspended is null)
-        {
-            Abandon();
-            return;
-        }
-
-        _response.Discard(StatusCodes.Status204NoContent);
-        await ResumeAsync(null).Quietly();
-        if (Running.Exception?.InnerException is { } failure && !failure.IsCancellation())
-        {
-            Exchange.Fail(failure);
+            await SendAsync(result);
         }
     }
 
-    public void AbandonIfBusy()
+    private Task SuspendAsync(Result result, Task until)
     {
-        if (IsBusy)
-        {
-            Abandon();
-        }
-    }
-
-    /// <summary>Cancels code that has not returned, and keeps the request until it has.</summary>
-    public void Abandon()
-    {
-        if (!Running.IsCompleted && !IsAbandoned)
-        {
-            IsAbandoned = true;
-            Exchange.HoldFor(WaitAsync());
-            Exchange.CancelInBackground(_unwanted);
-            _sent.TrySetCanceled();
-            _response.Written.Stop();
-        }
-
-        async Task WaitAsync() => await Running.Quietly();
+        _onCancelled.Unregister();
+        Context.NoteEffects();
+        _answer.TrySetResult(Suspended = result.Through(this));
+        return until;
     }
 
     private async Task RunAsync(RequestDelegate code)
     {
-        var (outerCall, outerEvent) = (_http.Features.Get<INativeCall>(), _http.Features.Get<Event>());
-        var lifetime = _http.Features.GetRequiredFeature<IHttpRequestLifetimeFeature>();
-        _http.Features.Set<IHttpRequestLifetimeFeature>(new Screen(this, lifetime));
-        Install(_response, _response, this, _event, _unwanted.Token);
         var running = InvokeAsync(code);
         await running.Quietly();
-        _http.Features.Set(lifetime);
-        Install(_response.InnerHead, _response.InnerBody, outerCall, outerEvent, _clientGone);
+        _onCancelled.Unregister();
         _returned.SetFromTask(running);
+        _ = Running.Exception;
+
+        // A long stream may make any number of sub-requests, and has no use for their calls afterwards.
+        if (Exchange.Root != Exchange)
+        {
+            Close();
+            Exchange.Forget(this);
+            await Response.FireOnCompletedAsync(Exchange);
+        }
     }
 
     private async Task InvokeAsync(RequestDelegate code)
     {
-        Caller.Value = this;
-        _response.InnerHead.OnStarting(static self => ((CapturedCall)self).OnUpgrading(), this);
-        await Exchange.RewindBodyAsync(_http);
-        await code(_http);
-        await _response.FinishAsync();
+        _leaveAccessor = AmbientContext.Enter(Exchange.Host.Accessor, Http);
+        await code(Http);
+
+        // Code that is cancelled may just return, as the rate limiter does. What it has written by then is not whole.
+        if (Suspended is null && _unsent is null)
+        {
+            _unwanted.Token.ThrowIfCancellationRequested();
+        }
+
+        await Response.FinishAsync();
     }
 
     private async ValueTask<Result> AnswerAsync()
     {
         await Task.WhenAny(_answer.Task, Running);
-        if (Suspended is not null)
+        if (!HasAnswered)
         {
-            return await _answer.Task;
+            await Running;
+            return _unsent ?? throw new OperationCanceledException();
         }
 
-        if (HasAnswered)
-        {
-            return WithWrittenBody(await _answer.Task);
-        }
-
-        // What code that fails has set is no part of the error's response.
-        _ = IsAbandoned || Running.IsCompletedSuccessfully ? null : _response.TakeHead(Result.NoContent());
-        await Running;
-        return _unsent ?? throw new OperationCanceledException();
+        var answer = await _answer.Task;
+        return Suspended is not null || answer is Result.Native ? answer : WithWrittenBody(answer);
     }
 
     private Result WithWrittenBody(Result head)
     {
-        var written = _response.Written;
+        var written = Response.Written;
         written.EndWith(Running);
         var type = head.Headers[HeaderNames.ContentType] ?? "";
         var whole = written.TakeWhole();
-        var body = whole is null ? new Result.Stream(new StreamSource(_ => new(written)), type)
+        var body = whole is null ? new Result.Stream(new WrittenSource(_ => written), type)
             : whole is [] && head.Status >= 400 && Exchange.Errors is not null ? Result.Error(head.Status)
             : whole is [] && type is "" ? Result.NoContent()
             : Result.Bytes(whole, type);
@@ -230,63 +311,7 @@ internal sealed class CapturedCall : INativeCall
 
     private async ValueTask<Result> WithHeadAsync(Result result)
     {
-        result = result.WithHeaders(result.Headers.Over(_response.TakeHeaders()));
-        return result is Result.Native or Result.WebSocket ? result : await _response.ShowAsync(result, Exchange);
-    }
-
-    private void OnStarted()
-    {
-        if (!IsAbandoned)
-        {
-            _answer.TrySetResult(_response.TakeHead(Result.NoContent()));
-        }
-    }
-
-    // The real response starts under code that has given no answer only if that code upgrades the connection.
-    private Task OnUpgrading()
-    {
-        if (IsBusy && !HasAnswered && !IsAbandoned)
-        {
-            _response.PassOn();
-            _answer.TrySetResult(Suspended = Result.Native(_ => Running));
-        }
-
-        return Task.CompletedTask;
-    }
-
-    private void Install(
-        IHttpResponseFeature head, IHttpResponseBodyFeature body, INativeCall? call, Event? current,
-        CancellationToken aborted)
-    {
-        _http.Features.Set(head);
-        _http.Features.Set(body);
-        _http.Features.Set(call);
-        _http.Features.Set(current);
-        _http.RequestAborted = aborted;
-    }
-
-    /// <summary>
-    /// Code that sends a file aborts the connection when it is cancelled. Once its answer is unwanted, that connection
-    /// carries another.
-    /// </summary>
-    private sealed class Screen(CapturedCall call, IHttpRequestLifetimeFeature inner) : IHttpRequestLifetimeFeature
-    {
-        public CancellationToken RequestAborted { get => inner.RequestAborted; set => inner.RequestAborted = value; }
-
-        public void Abort()
-        {
-            var isUnwanted = call.IsAbandoned || call._response.Written.Stopped.IsCancellationRequested;
-            if (Caller.Value != call || call.Suspended is not null || !isUnwanted)
-            {
-                inner.Abort();
-            }
-        }
-    }
-
-    private sealed class Lifetime(HttpContext http, CancellationToken aborted) : IHttpRequestLifetimeFeature
-    {
-        public CancellationToken RequestAborted { get; set; } = aborted;
-
-        public void Abort() => http.Abort();
+        result = result.WithHeaders(result.Headers.Over(Response.TakeHeaders()));
+        return result is Result.Native or Result.WebSocket ? result : await Response.ShowAsync(result, Exchange);
     }
 }

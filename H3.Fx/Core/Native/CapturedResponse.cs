@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.IO.Pipelines;
 using System.Text;
 using Microsoft.AspNetCore.Http;
@@ -7,29 +8,20 @@ using Microsoft.Extensions.Primitives;
 namespace H3.Fx;
 
 /// <summary>
-/// Stands in front of a response while ASP.NET Core code runs. The code sets its status and headers on the real one,
-/// but starting it only hands them out, and the body goes to a pipe, until it is told to pass everything on.
+/// The response of a call's own context. Starting it only hands out its head, and its body goes to a pipe, until the
+/// interpreter has it forward everything to the real one.
 /// </summary>
-internal sealed class CapturedResponse : WriteOnlyStream, IHttpResponseFeature, IHttpResponseBodyFeature
+internal sealed class CapturedResponse(HeaderDictionary headers, Action onStarted)
+    : WriteOnlyStream, IHttpResponseFeature, IHttpResponseBodyFeature
 {
     private readonly Stack<(Func<object, Task> Callback, object State)> _onStarting = new();
-    private readonly Dictionary<string, StringValues> _before;
-    private readonly Action _onStarted;
-    private IHttpResponseFeature _head;
-    private Stream? _target;
+    private readonly ConcurrentStack<(Func<object, Task> Callback, object State)> _onCompleted = new();
+    private readonly Dictionary<string, StringValues> _before = headers.ToDictionary(StringComparer.OrdinalIgnoreCase);
+    private volatile IHttpResponseFeature _head = new HttpResponseFeature { Headers = headers };
+    private volatile IHttpResponseBodyFeature? _forwardedBody;
+    private volatile Stream? _target;
     private PipeWriter? _writer;
     private bool _isStarted;
-
-    public CapturedResponse(IFeatureCollection features, Action onStarted)
-    {
-        _head = InnerHead = features.GetRequiredFeature<IHttpResponseFeature>();
-        InnerBody = features.GetRequiredFeature<IHttpResponseBodyFeature>();
-        (_before, _onStarted) = (Snapshot(), onStarted);
-    }
-
-    public IHttpResponseFeature InnerHead { get; }
-
-    public IHttpResponseBodyFeature InnerBody { get; }
 
     public WrittenBody Written => field ??= new();
 
@@ -43,43 +35,52 @@ internal sealed class CapturedResponse : WriteOnlyStream, IHttpResponseFeature, 
 
     public Stream Stream => this;
 
-    public PipeWriter Writer =>
-        IsPassingOn ? InnerBody.Writer : _writer ??= PipeWriter.Create(this, new(leaveOpen: true));
+    public PipeWriter Writer => _forwardedBody?.Writer ?? (_writer ??= PipeWriter.Create(this, new(leaveOpen: true)));
 
     Stream IHttpResponseFeature.Body { get => this; set => throw new NotSupportedException(); }
-
-    private bool IsPassingOn { get; set; }
 
     /// <summary>The server's own response. Servers offer its head and its body as one object.</summary>
     public static IHttpResponseFeature ServerHead(HttpContext http)
     {
         var head = http.Features.GetRequiredFeature<IHttpResponseFeature>();
-        while (head is CapturedResponse captured)
+        while (head is CapturedResponse { _forwardedBody: not null } captured)
         {
-            head = captured.InnerHead;
+            head = captured._head;
         }
 
         return head;
     }
 
     public static IHttpResponseBodyFeature? Behind(IHttpResponseBodyFeature? body) =>
-        body is CapturedResponse captured ? Behind(captured.InnerBody) : body;
+        body is CapturedResponse { _forwardedBody: { } inner } ? Behind(inner) : body;
 
     /// <summary>From here on it is the real response.</summary>
-    public void PassOn()
+    public void ForwardTo(IFeatureCollection outer)
     {
-        (IsPassingOn, _target) = (true, InnerBody.Stream);
+        _head = outer.GetRequiredFeature<IHttpResponseFeature>();
+        _forwardedBody = outer.GetRequiredFeature<IHttpResponseBodyFeature>();
+        _target = _forwardedBody.Stream;
         foreach (var (callback, state) in _onStarting.Reverse())
         {
-            InnerHead.OnStarting(callback, state);
+            _head.OnStarting(callback, state);
         }
 
         _onStarting.Clear();
     }
 
+    /// <summary>Lets go of the real response, and keeps a copy of its head for those who log it.</summary>
+    public void Detach()
+    {
+        if (_forwardedBody is not null)
+        {
+            (_isStarted, _target, _forwardedBody) = (HasStarted, Null, null);
+            _head = new HttpResponseFeature { StatusCode = StatusCode, Headers = CallFeatures.CopyOf(Headers) };
+        }
+    }
+
     /// <summary>From here on it is a response that goes nowhere, and that no cache would keep.</summary>
-    public void Discard(int status) => (IsPassingOn, _target, _head) =
-        (false, Null, new HttpResponseFeature { StatusCode = status, Headers = { CacheControl = "no-store" } });
+    public void Discard(int status) => (_target, _head) =
+        (Null, new HttpResponseFeature { StatusCode = status, Headers = { CacheControl = "no-store" } });
 
     /// <summary>Moves the status and the headers that the code has set from the response to a result.</summary>
     public Result TakeHead(Result body)
@@ -128,9 +129,9 @@ internal sealed class CapturedResponse : WriteOnlyStream, IHttpResponseFeature, 
 
     public void OnStarting(Func<object, Task> callback, object state)
     {
-        if (IsPassingOn)
+        if (_forwardedBody is not null)
         {
-            InnerHead.OnStarting(callback, state);
+            _head.OnStarting(callback, state);
         }
         else
         {
@@ -138,40 +139,55 @@ internal sealed class CapturedResponse : WriteOnlyStream, IHttpResponseFeature, 
         }
     }
 
-    public void OnCompleted(Func<object, Task> callback, object state) => InnerHead.OnCompleted(callback, state);
+    public void OnCompleted(Func<object, Task> callback, object state) => _onCompleted.Push((callback, state));
+
+    public async Task FireOnCompletedAsync(Exchange exchange)
+    {
+        while (_onCompleted.TryPop(out var next))
+        {
+            try
+            {
+                await next.Callback(next.State);
+            }
+            catch (Exception exception)
+            {
+                exchange.Host.Logger.CleanupFailed(exchange.Method, exchange.Path, exception);
+            }
+        }
+    }
 
     public async Task StartAsync(CancellationToken cancellationToken = default)
     {
-        if (IsPassingOn)
+        if (_forwardedBody is { } body)
         {
-            await InnerBody.StartAsync(cancellationToken);
+            await body.StartAsync(cancellationToken);
         }
         else if (_target is null)
         {
             _target = Written.Input;
             await FireAsync();
             _isStarted = true;
-            _onStarted();
+            onStarted();
         }
     }
 
     public async Task CompleteAsync()
     {
         await FinishAsync();
-        await (IsPassingOn ? InnerBody.CompleteAsync() : Task.CompletedTask);
+        await (_forwardedBody?.CompleteAsync() ?? Task.CompletedTask);
     }
 
     /// <summary>What a server does when the code returns: it sends what was written and not flushed.</summary>
     public async Task FinishAsync()
     {
-        if (!IsPassingOn)
+        if (_forwardedBody is null)
         {
             await StartAsync();
             await (_writer?.FlushAsync() ?? default);
         }
     }
 
-    public void DisableBuffering() => InnerBody.DisableBuffering();
+    public void DisableBuffering() => _forwardedBody?.DisableBuffering();
 
     public Task SendFileAsync(string path, long offset, long? count, CancellationToken cancellationToken = default) =>
         SendFileFallback.SendFileAsync(this, path, offset, count, cancellationToken);

@@ -50,22 +50,29 @@ internal static class ResponseHead
     /// </summary>
     public static void WriteAdditions(HttpContext http, Exchange exchange, Result result)
     {
-        var headers = http.Response.Headers;
         if (result.Reason is { } reason)
         {
             http.Features.GetRequiredFeature<IHttpResponseFeature>().ReasonPhrase = reason;
         }
 
+        WriteAdditions(http.Response.Headers, exchange, result, !result.Cookies.IsEmpty && http.Request.IsHttps);
+        if (exchange.IsPrivate)
+        {
+            KeepFromOutputCache(http);
+        }
+    }
+
+    public static void WriteAdditions(IHeaderDictionary headers, Exchange exchange, Result result, bool isHttps)
+    {
         WriteHeaders(headers, exchange, result.Headers);
         foreach (var cookie in result.Cookies)
         {
-            headers.Append(HeaderNames.SetCookie, cookie.ToHeader(http.Request.IsHttps));
+            headers.Append(HeaderNames.SetCookie, cookie.ToHeader(isHttps));
         }
 
         if (exchange.IsPrivate)
         {
             headers.CacheControl = Private(headers.CacheControl);
-            KeepFromOutputCache(http);
         }
     }
 

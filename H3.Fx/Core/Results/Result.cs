@@ -36,6 +36,9 @@ public abstract partial record Result
 
     internal Origin Origin { get; init; }
 
+    /// <summary>The innermost ASP.NET Core call that it came out of. What that did counts if this is sent.</summary>
+    internal CapturedCall? Call => Head.Call;
+
     /// <summary>Whether the status is one that has no body.</summary>
     internal bool ForbidsBody => Status is 204 or 205 or 304;
 
@@ -121,8 +124,12 @@ public abstract partial record Result
         {
             Headers = Headers.Over(other.Headers.Pairs.Where(header => isWanted(header.Key))),
             Cookies = other.Cookies.RemoveAll(cookie => Cookies.Any(cookie.Replaces)).AddRange(Cookies),
+            Call = Call ?? other.Call,
         },
     };
+
+    internal Result Through(CapturedCall call) =>
+        Call?.IsWithin(call) is true ? this : this with { Head = Head with { Call = call } };
 
     internal Result WithHeadOf(Result other) => this with { Status = other.Status, Head = other.Head };
 
@@ -140,6 +147,8 @@ public abstract partial record Result
     private sealed record ResultHead(string? Reason, ResponseHeaders Headers, ImmutableArray<ResponseCookie> Cookies)
     {
         public static readonly ResultHead Empty = new(null, ResponseHeaders.Empty, []);
+
+        public CapturedCall? Call { get; init; }
 
         public bool Equals(ResultHead? other) =>
             other is not null

@@ -75,6 +75,13 @@ public static class ResultFactories
         public static Result RedirectBack(Event e, string fallback = "/", bool keepQuery = false, int status = 302) =>
             new Result.Redirect(RefererOnThisOrigin(e, keepQuery) ?? Under(e.PathBase, fallback), status);
 
+        /// <summary>
+        /// A result that takes the event, or some waiting, to make. The function runs as soon as the handler has
+        /// returned, so middleware sees what it gives, with the headers and maps that were put on this one.
+        /// </summary>
+        public static Result Deferred(Func<Event, ValueTask<Result>> make) =>
+            Result.Native.For(make ?? throw new ArgumentNullException(nameof(make)));
+
         /// <summary>Lets an ASP.NET Core delegate write the response.</summary>
         public static Result Native(RequestDelegate write) => new Result.Native(write);
 

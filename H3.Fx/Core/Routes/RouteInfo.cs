@@ -25,8 +25,25 @@ public sealed record RouteInfo
 
     internal ImmutableArray<Func<H3Options, H3Options>> Settings { get; init; } = [];
 
+    /// <summary>A guard that its host demands for it.</summary>
+    internal Middleware? HostGuard { get; init; }
+
+    /// <summary>Where in <see cref="Metadata"/> that of each mount begins.</summary>
+    internal ImmutableArray<int> LevelStarts { get; init; } = [];
+
     /// <summary>The last piece of metadata of a type, or null.</summary>
     public T? GetMetadata<T>() where T : class => Metadata.OfType<T>().LastOrDefault();
+
+    /// <summary>The last piece of a kind that the route itself has, and then that of each mount around it.</summary>
+    internal ImmutableArray<T> EachLevel<T>(Func<object, T?> select) where T : class =>
+    [
+        .. LevelStarts.Prepend(0).Zip(LevelStarts.Append(Metadata.Length))
+            .Select(level => Metadata[level.First..level.Second].Select(select).OfType<T>().LastOrDefault())
+            .OfType<T>(),
+    ];
+
+    /// <inheritdoc cref="EachLevel{T}(Func{object, T})"/>
+    internal ImmutableArray<T> EachLevel<T>() where T : class => EachLevel(item => item as T);
 
     /// <summary>The method and pattern.</summary>
     public override string ToString() => $"{Method} {Pattern}";

@@ -27,6 +27,15 @@ internal sealed record HostContext(
     /// <summary>The host's <c>AddProblemDetails</c> settings, if it has called that.</summary>
     public ProblemDetailsOptions? Problems { get; init; }
 
+    /// <summary>The host's accessor, if it has one. Within a call it must give that call's context.</summary>
+    public IHttpContextAccessor? Accessor { get; init; }
+
+    /// <summary>Whether a host in front has exception handlers, which are to have what a route throws.</summary>
+    public bool HandlesExceptions { get; init; }
+
+    /// <summary>Whether the server applies the global rate limiter before the app.</summary>
+    public bool LimitsGlobally { get; init; }
+
     /// <summary>How the server writes a response header that is not ASCII, or null if it refuses to.</summary>
     public Func<string, Encoding?> HeaderEncoding { get; init; } = static _ => null;
 }

@@ -8,7 +8,7 @@ public readonly record struct Outcome(OutcomeKind Kind, int Status, Exception? E
 {
     // The kind shares a word with the marks, so that an outcome travels in two registers. As separate bytes they were
     // copied through memory at every return, which showed in the cost of a small request.
-    private const int Broken = 1, Lost = 2, Socket = 4, Reported = 8, KindShift = 4;
+    private const int Broken = 1, Lost = 2, Socket = 4, Reported = 8, Unhandled = 16, KindShift = 5;
 
     private readonly int _bits = (int)Kind << KindShift;
 
@@ -16,7 +16,7 @@ public readonly record struct Outcome(OutcomeKind Kind, int Status, Exception? E
     public OutcomeKind Kind
     {
         get => (OutcomeKind)(_bits >> KindShift);
-        init => _bits = ((int)value << KindShift) | (_bits & (Broken | Lost | Socket | Reported));
+        init => _bits = ((int)value << KindShift) | (_bits & ((1 << KindShift) - 1));
     }
 
     /// <summary>The status that was sent, or was to be.</summary>
@@ -36,6 +36,9 @@ public readonly record struct Outcome(OutcomeKind Kind, int Status, Exception? E
 
     /// <summary>Whether the failure has been recorded and shown to the client already.</summary>
     internal bool IsReported { get => Has(Reported); init => _bits = With(Reported, value); }
+
+    /// <summary>Whether nothing has been sent, and the exception is for the host's own handlers to answer.</summary>
+    internal bool IsUnhandled { get => Has(Unhandled); init => _bits = With(Unhandled, value); }
 
     private bool Has(int mark) => (_bits & mark) != 0;
 

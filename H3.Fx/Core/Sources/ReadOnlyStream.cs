@@ -24,7 +24,7 @@ internal abstract class ReadOnlyStream : Stream
     public abstract override ValueTask<int> ReadAsync(
         Memory<byte> buffer, CancellationToken cancellationToken = default);
 
-    public sealed override int Read(byte[] buffer, int offset, int count) =>
+    public override int Read(byte[] buffer, int offset, int count) =>
         throw new NotSupportedException("This body can only be read asynchronously.");
 
     public sealed override void Write(byte[] buffer, int offset, int count) => throw new NotSupportedException();

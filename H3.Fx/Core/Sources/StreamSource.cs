@@ -79,6 +79,12 @@ internal sealed class OpenStreamSource : StreamSource, IAsyncDisposable
 
     public override OpenStreamSource Opened => this;
 
+    public override ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken)
+    {
+        exchange.Release(this);
+        return base.OpenAsync(exchange, cancellationToken);
+    }
+
     public ValueTask DisposeAsync() => _slot.Take()?.DisposeAsync() ?? default;
 
     private static InvalidOperationException AlreadyUsed() => new(

@@ -4,6 +4,12 @@ using System.Runtime.ExceptionServices;
 
 namespace H3.Fx;
 
+/// <summary>A written body as a source. Reading it runs none of the writer's code, and so never blocks.</summary>
+internal sealed class WrittenSource(Func<CancellationToken, WrittenBody> start) : StreamSource(token => new(start(token)))
+{
+    public override bool MayBlock => false;
+}
+
 /// <summary>
 /// A body that some code pushes, read as if it were pulled. The writer waits once <see cref="Capacity"/> bytes are
 /// unread. Disposing this end stops the writer, and waits until it has returned.

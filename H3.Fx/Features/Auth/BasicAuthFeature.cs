@@ -32,9 +32,12 @@ public static class BasicAuthFeature
                 HeaderNames.WWWAuthenticate,
                 $"Basic realm={HeaderText.Quoted(realm)}, charset=\"UTF-8\"");
             return Middleware.From(async (e, next) =>
-                Credentials(e) is [var name, var password] && await verify(e, name, password)
+            {
+                e.KeepPrivate();
+                return Credentials(e) is [var name, var password] && await verify(e, name, password)
                     ? await next(e.WithUser(new(new ClaimsIdentity([new(ClaimTypes.Name, name)], "Basic"))))
-                    : challenge).Describe(new GuardDescription { Scheme = "Basic" });
+                    : challenge;
+            }).Describe(new GuardDescription { Scheme = "Basic" });
         }
     }
 

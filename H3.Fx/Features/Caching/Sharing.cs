@@ -1,4 +1,3 @@
-using System.Buffers;
 using Microsoft.AspNetCore.Authorization;
 using Microsoft.Net.Http.Headers;
 
@@ -7,13 +6,6 @@ namespace H3.Fx;
 /// <summary>Which requests and responses a cache may share. Whatever is in doubt is not shared.</summary>
 internal static class Sharing
 {
-    private static readonly SearchValues<string> CredentialWords = SearchValues.Create(
-        [
-            "auth", "cookie", "token", "secret", "key", "session", "password", "jwt", "csrf", "xsrf", "user", "email",
-            "cert", "principal", "signature",
-        ],
-        StringComparison.OrdinalIgnoreCase);
-
     /// <summary>Whether a guard may stand further in, as those of a route's metadata do.</summary>
     public static bool IsGuarded(Event e, ResultCacheOptions options) => !options.IncludeRoutesWithMetadata
         && e.Route?.Metadata.Any(item => item is not (IDescriptiveMetadata or IAllowAnonymous)) is true;
@@ -23,7 +15,7 @@ internal static class Sharing
         foreach (var (name, value) in e.Headers)
         {
             if (Is(name, HeaderNames.SecWebSocketVersion)
-                || (name.AsSpan().ContainsAny(CredentialWords) && !IsHarmless(name, value, options)))
+                || (RequestHeaders.IsCredential(name) && !IsHarmless(name, value, options)))
             {
                 return false;
             }
@@ -46,8 +38,7 @@ internal static class Sharing
         Is(name, HeaderNames.Cookie)
             ? value.Split(';', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries)
                 .All(cookie => options.IgnoredCookies.Contains(cookie.Split('=')[0]))
-            : Is(name, HeaderNames.UserAgent) || Is(name, "Sec-Fetch-User") || name is ":authority"
-                || options.IgnoredHeaders.Contains(name, StringComparer.OrdinalIgnoreCase);
+            : options.IgnoredHeaders.Contains(name, StringComparer.OrdinalIgnoreCase);
 
     private static bool Is(string name, string other) => name.Equals(other, StringComparison.OrdinalIgnoreCase);
 }

@@ -86,7 +86,9 @@ public sealed partial class App
         }
 
         app.Definition.Lineage.MarkUsed();
-        var entry = new AppEntry.Mounted(prefix, app.Definition);
+        var entry = new AppEntry.Mounted(prefix, app.Definition.MapRoutes("", (route, _) => route.Metadata.IsEmpty
+            ? route
+            : route with { LevelStarts = route.LevelStarts.Add(route.Metadata.Length) }));
         return Derive(Definition with { Entries = Definition.Entries.Add(entry) }, $"Mount(\"{prefix}\", ...)");
     }
 

@@ -117,7 +117,7 @@ internal sealed class Pipeline
     private RouteMatch<Endpoint>? FindForPreflight(Exchange exchange)
     {
         if (exchange.Method != HttpMethods.Options
-            || new RequestHeaders(exchange)[HeaderNames.AccessControlRequestMethod] is not { } method
+            || new Event(exchange).Headers[HeaderNames.AccessControlRequestMethod] is not { } method
             || _router.Find(method, exchange.Path) is not { Value: { Route: var route, Steps: var steps } } match)
         {
             return null;

@@ -1,9 +1,7 @@
 using Microsoft.AspNetCore.Antiforgery;
 using Microsoft.AspNetCore.Http;
-using Microsoft.AspNetCore.Http.Features;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Options;
-using Microsoft.Extensions.Primitives;
 
 namespace H3.Fx;
 
@@ -20,31 +18,35 @@ internal static class AntiforgeryGuard
             ? "demands an antiforgery token. Call services.AddAntiforgery()."
             : null;
 
-    // The last word counts. MVC's own attributes are told by name, so that an app without MVC does not load it.
-    private static bool IsDemanded(RouteInfo route) => route.Metadata
-        .Select(item => (item as IAntiforgeryMetadata)?.RequiresValidation ?? item.GetType().Name switch
-        {
-            "ValidateAntiForgeryTokenAttribute" or "AutoValidateAntiforgeryTokenAttribute" => true,
-            "IgnoreAntiforgeryTokenAttribute" => false,
-            _ => default(bool?),
-        })
-        .LastOrDefault(demands => demands is not null) is true;
+    private static bool IsDemanded(RouteInfo route) => route
+        .EachLevel(item => item as IAntiforgeryMetadata ?? OfMvc(item.GetType()))
+        .Any(demand => demand.RequiresValidation);
+
+    // MVC's own attributes are told by their public names, so that an app without MVC does not load it.
+    private static RequireAntiforgeryTokenAttribute? OfMvc(Type? type) => type?.Name switch
+    {
+        null => null,
+        "ValidateAntiForgeryTokenAttribute" or "AutoValidateAntiforgeryTokenAttribute" => new(),
+        "IgnoreAntiforgeryTokenAttribute" => new(required: false),
+        _ => OfMvc(type.BaseType),
+    };
 
     private static async Task<bool> IsValidAsync(Event e)
     {
-        var http = DetachedEvent.ForGuard(e);
-        if (e.Exchange.Read(static http => http.Features.Get<IAntiforgeryValidationFeature>()) is { } verdict)
+        if (e.Read(static http => http.Features.Get<IAntiforgeryValidationFeature>()) is { } verdict)
         {
             return verdict.IsValid;
         }
 
-        // The form is read here, under our own limits, and the platform is shown only its token.
         var options = e.Services.GetRequiredService<IOptions<AntiforgeryOptions>>().Value;
-        var isInForm = (options.HeaderName is null || e.Headers[options.HeaderName] is null)
-            && http.Request.HasFormContentType;
-        var token = isInForm ? (await e.Body.ReadFormAsync())[options.FormFieldName] : null;
-        var fields = new Dictionary<string, StringValues> { [options.FormFieldName] = token };
-        http.Features.Set<IFormFeature>(new FormFeature(new FormCollection(fields)));
-        return await e.Services.GetRequiredService<IAntiforgery>().IsRequestValidAsync(http);
+        return await CapturedCall.AskAsync(e, async http =>
+        {
+            // The form is read here, under our own limits, and the platform is shown only its token.
+            var isInForm = (options.HeaderName is null || e.Headers[options.HeaderName] is null)
+                && http.Request.HasFormContentType;
+            var token = isInForm ? (await e.Body.ReadFormAsync())[options.FormFieldName] : null;
+            http.Request.Form = new FormCollection(new() { [options.FormFieldName] = token });
+            return await e.Services.GetRequiredService<IAntiforgery>().IsRequestValidAsync(http);
+        });
     }
 }

@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
+using HostEndpoint = Microsoft.AspNetCore.Http.Endpoint;
 
 namespace H3.Fx;
 
@@ -15,7 +16,7 @@ public static class AspNetMiddleware
         /// handlers' result with the headers that it has set, or else what it answers by itself.
         /// </summary>
         public static Middleware AspNet(Action<IApplicationBuilder> configure) =>
-            new ClassicMiddleware(configure).Around;
+            new ClassicMiddleware(configure) { IsTheUsers = true }.Around;
     }
 }
 
@@ -23,26 +24,36 @@ public static class AspNetMiddleware
 internal sealed class ClassicMiddleware(Action<IApplicationBuilder> configure)
 {
     // Middleware is composed before there is a host, and classic middleware needs the host's services.
-    private readonly ConditionalWeakTable<IServiceProvider, Lazy<RequestDelegate>> _pipelines = [];
+    private readonly ConditionalWeakTable<IServiceProvider, Lazy<Built>> _pipelines = [];
 
-    public Handler Around(Handler next) => e =>
+    /// <summary>Whether it may enforce a route's metadata by itself, which our own guards must then know.</summary>
+    public bool IsTheUsers { get; init; }
+
+    public Handler Around(Handler next) => Around(next, null);
+
+    /// <param name="next">The handlers further in.</param>
+    /// <param name="endpoint">What it is to see in place of all the route's metadata.</param>
+    public Handler Around(Handler next, HostEndpoint? endpoint) => e =>
     {
-        var pipeline = For(e.Exchange.Host.Services);
-        return CapturedCall.RunAsync(e, next, async http =>
+        var pipeline = For(e.Exchange.Host.Services, e.Exchange.Host.LimitsGlobally).Pipeline;
+        return CapturedCall.RunAsync(e, next, http =>
         {
-            using var route = new RouteAsEndpoint(http, e);
-            await pipeline(http);
+            RouteEndpoints.Show(http, endpoint);
+            return pipeline(http);
         });
     };
 
-    public RequestDelegate For(IServiceProvider services) =>
-        _pipelines.GetValue(services, services => new(() => Build(services))).Value;
+    public Built For(IServiceProvider services, bool isLimitedGlobally = false) =>
+        _pipelines.GetValue(services, services => new(() => Build(services, isLimitedGlobally))).Value;
 
-    private RequestDelegate Build(IServiceProvider services)
+    private Built Build(IServiceProvider services, bool isLimitedGlobally)
     {
-        var builder = new WatchfulBuilder(new ApplicationBuilder(services));
-        configure(builder);
-        builder.Run(http => ((CapturedCall)http.Features.Get<INativeCall>()!).ContinueAsync());
-        return builder.Build();
+        var plain = new ApplicationBuilder(isLimitedGlobally ? RateLimitGuard.WithoutGlobal(services) : services);
+        var watchful = new WatchfulBuilder(plain, []);
+        configure(IsTheUsers ? watchful : plain);
+        plain.Run(CapturedCall.ContinueAsync);
+        return new(plain.Build(), watchful.Seen.Contains(WatchfulBuilder.RateLimiter));
     }
+
+    public sealed record Built(RequestDelegate Pipeline, bool HasRateLimiter);
 }

@@ -1,31 +1,20 @@
-using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
-using Microsoft.AspNetCore.Http.Timeouts;
 using Microsoft.AspNetCore.Mvc;
 using Microsoft.AspNetCore.Mvc.Filters;
 using Microsoft.AspNetCore.Routing;
-using Microsoft.Extensions.DependencyInjection;
-using Microsoft.Extensions.Options;
 
 namespace H3.Fx;
 
 /// <summary>ASP.NET Core's protective metadata on a route. Each kind is enforced, or stops the start.</summary>
 internal static class Guards
 {
-    private static readonly ClassicMiddleware Timeouts = new(web => web.UseRequestTimeouts());
-
-    /// <summary>The route's handler behind its guards, in the order of a usual pipeline.</summary>
-    public static Handler Around(RouteInfo route) => route.Metadata.IsEmpty ? route.Handler : new Middleware?[]
-    {
-        Unknown(route) is { } fault ? _ => _ => throw new InvalidOperationException($"'{route}' {fault}") : null,
-        Hosts(route),
-        CorsGuard.For(route),
-        HasTimeout(route) ? WatchfulBuilder.UnlessMet(WatchfulBuilder.Timeouts, Timeouts.Around) : null,
-        RateLimitGuard.For(route),
-        AuthorizeFeature.For(route),
-        SizeLimits.For(route),
-        AntiforgeryGuard.For(route),
-    }.OfType<Middleware>().Reverse().Aggregate(route.Handler, (next, guard) => Boundary.Apply(guard, next));
+    /// <summary>
+    /// The route's handler behind its guards, in the order of a usual pipeline. Where a route and a mount both have one
+    /// of a kind, both hold.
+    /// </summary>
+    public static Handler Around(RouteInfo route) => route is { Metadata.IsEmpty: true, HostGuard: null }
+        ? route.Handler
+        : Of(route).OfType<Middleware>().Reverse().Aggregate(route.Handler, (next, guard) => Boundary.Apply(guard, next));
 
     /// <summary>Throws unless the host has what each route's guards need.</summary>
     /// <param name="routes">The routes.</param>
@@ -37,9 +26,9 @@ internal static class Guards
         {
             var fault = Unknown(route)
                 ?? CorsGuard.Fault(route, services)
-                ?? TimeoutFault(route, services)
+                ?? TimeoutGuard.Fault(route, services)
                 ?? RateLimitGuard.Fault(route, services, hasClassicMiddleware)
-                ?? AuthorizeFeature.Fault(route, services)
+                ?? AuthorizationGuard.Fault(route, services)
                 ?? AntiforgeryGuard.Fault(route, services);
             if (fault is not null)
             {
@@ -48,6 +37,19 @@ internal static class Guards
         }
     }
 
+    private static Middleware?[] Of(RouteInfo route) =>
+    [
+        Unknown(route) is { } fault ? _ => _ => throw new InvalidOperationException($"'{route}' {fault}") : null,
+        .. route.EachLevel<IHostMetadata>().Select(Hosts),
+        CorsGuard.For(route),
+        .. TimeoutGuard.For(route),
+        .. RateLimitGuard.For(route),
+        route.HostGuard,
+        .. AuthorizationGuard.For(route),
+        SizeLimits.For(route),
+        AntiforgeryGuard.For(route),
+    ];
+
     private static string? Unknown(RouteInfo route) => SizeLimits.Fault(route) ?? route.Metadata
         .Where(item => item is IAuthorizationFilter or IAsyncAuthorizationFilter or IActionFilter or IAsyncActionFilter
             or ServiceFilterAttribute or TypeFilterAttribute)
@@ -55,33 +57,8 @@ internal static class Guards
             + "policy in its place, such as Middleware.AspNet(web => web.UseHttpsRedirection()).")
         .FirstOrDefault();
 
-    private static bool HasTimeout(RouteInfo route) =>
-        route.Metadata.Any(item => item is RequestTimeoutAttribute or RequestTimeoutPolicy);
-
-    private static string? TimeoutFault(RouteInfo route, IServiceProvider services)
-    {
-        if (!HasTimeout(route))
-        {
-            return null;
-        }
-
-        try
-        {
-            Timeouts.For(services);
-        }
-        catch (InvalidOperationException)
-        {
-            return "has a request timeout. Call services.AddRequestTimeouts(), or use Middleware.Timeout.";
-        }
-
-        return route.GetMetadata<RequestTimeoutAttribute>()?.PolicyName is { } name
-            && !services.GetRequiredService<IOptions<RequestTimeoutOptions>>().Value.Policies.ContainsKey(name)
-                ? $"names the timeout policy '{name}'. Add it in services.AddRequestTimeouts(...)."
-                : null;
-    }
-
     // As in endpoint routing, the route does not exist for another host.
-    private static Middleware? Hosts(RouteInfo route) => route.GetMetadata<IHostMetadata>()?.Hosts is [_, ..] hosts
+    private static Middleware? Hosts(IHostMetadata metadata) => metadata.Hosts is [_, ..] hosts
         ? next => next.When(e => hosts.Any(pattern => Matches(e.Url, pattern)))
         : null;
 

@@ -1,28 +1,33 @@
 using System.Threading.RateLimiting;
 using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.RateLimiting;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Options;
 
 namespace H3.Fx;
 
-/// <summary>A rate limit in a route's metadata, unless the app's own limiter has counted the request.</summary>
+/// <summary>The rate limits of a route and its mounts, unless the app's own limiter has counted the request.</summary>
 internal static class RateLimitGuard
 {
     // The global limiter is for the host's own middleware, and would count a request twice.
-    private static readonly ClassicMiddleware Platform = new(web =>
-    {
-        var options = FreshOptions(web.ApplicationServices);
-        options.GlobalLimiter = null;
-        web.UseRateLimiter(options);
-    });
+    private static readonly ClassicMiddleware Platform = new(web => web
+        .UseRateLimiter(NamedOnly(web.ApplicationServices))
+        .Use((http, next) => http.Features.Get<HostsEndpoint>() is { } own ? own.RunAsync(http) : next(http)));
 
-    public static Middleware? For(RouteInfo route) =>
-        PolicyOf(route) is null ? null : WatchfulBuilder.UnlessMet(WatchfulBuilder.RateLimiter, Platform.Around);
+    // The route's own comes first, so that what it refuses costs its mount's other routes nothing.
+    public static IEnumerable<Middleware> For(RouteInfo route) => PoliciesOf(route).Select(policy =>
+    {
+        var endpoint = RouteEndpoints.With(route, item => item is EnableRateLimitingAttribute, policy);
+        Middleware guard = next => Platform.Around(next, endpoint);
+        return policy.PolicyName == route.GetMetadata<EnableRateLimitingAttribute>()!.PolicyName
+            ? WatchfulBuilder.UnlessMet(WatchfulBuilder.RateLimiter, guard)
+            : guard;
+    });
 
     public static string? Fault(RouteInfo route, IServiceProvider services, bool mayHaveOtherPolicies)
     {
-        if (PolicyOf(route) is not { } attribute)
+        if (!PoliciesOf(route).Any())
         {
             return null;
         }
@@ -36,30 +41,57 @@ internal static class RateLimitGuard
             return "has a rate limit. Call services.AddRateLimiter(...) with its policy.";
         }
 
-        return attribute.PolicyName is { } name && !mayHaveOtherPolicies && !HasPolicy(services, name)
-            ? $"names the rate limit policy '{name}'. Add it in services.AddRateLimiter(...)."
-            : null;
+        return NamesOf(route).Where(name => !mayHaveOtherPolicies && !HasPolicy(services, name))
+            .Select(name => $"names the rate limit policy '{name}'. Add it in services.AddRateLimiter(...).")
+            .FirstOrDefault();
     }
 
-    private static EnableRateLimitingAttribute? PolicyOf(RouteInfo route) =>
-        route.GetMetadata<DisableRateLimitingAttribute>() is null
-            ? route.GetMetadata<EnableRateLimitingAttribute>()
-            : null;
+    public static IEnumerable<string> NamesOf(RouteInfo route) =>
+        PoliciesOf(route).Select(policy => policy.PolicyName).OfType<string>();
 
-    private static RateLimiterOptions FreshOptions(IServiceProvider services) =>
-        services.GetRequiredService<IOptionsFactory<RateLimiterOptions>>().Create(Options.DefaultName);
-
-    // The options do not list their policies, but they refuse a second of one name.
-    private static bool HasPolicy(IServiceProvider services, string name)
+    /// <summary>Runs an endpoint of the host with a permit from the same budget as the routes'.</summary>
+    public static RequestDelegate Around(RequestDelegate endpoint, IServiceProvider services) => http =>
     {
+        http.Features.Set(new HostsEndpoint(endpoint));
+        return Platform.For(services).Pipeline(http);
+    };
+
+    /// <summary>The services for a limiter that stands behind the one that applies the global limit.</summary>
+    public static IServiceProvider WithoutGlobal(IServiceProvider services) => new ServiceOverrides(
+        services, type => type == typeof(IOptions<RateLimiterOptions>) ? Options.Create(NamedOnly(services)) : null);
+
+    public static bool HasPolicy(IServiceProvider services, string name)
+    {
+        // The options do not list their policies, but they refuse a second of one name.
         try
         {
-            FreshOptions(services).AddPolicy(name, _ => RateLimitPartition.GetNoLimiter(0));
+            NamedOnly(services).AddPolicy(name, _ => RateLimitPartition.GetNoLimiter(0));
             return false;
         }
         catch (ArgumentException)
         {
             return true;
+        }
+    }
+
+    private static IEnumerable<EnableRateLimitingAttribute> PoliciesOf(RouteInfo route) =>
+        route.GetMetadata<DisableRateLimitingAttribute>() is null
+            ? route.EachLevel<EnableRateLimitingAttribute>().DistinctBy(policy => policy.PolicyName ?? (object)policy)
+            : [];
+
+    private static RateLimiterOptions NamedOnly(IServiceProvider services)
+    {
+        var options = services.GetRequiredService<IOptionsFactory<RateLimiterOptions>>().Create(Options.DefaultName);
+        options.GlobalLimiter = null;
+        return options;
+    }
+
+    private sealed class HostsEndpoint(RequestDelegate endpoint)
+    {
+        public Task RunAsync(HttpContext http)
+        {
+            http.Features.Set<HostsEndpoint>(null);
+            return endpoint(http);
         }
     }
 }

@@ -10,10 +10,9 @@ internal static class SizeLimits
 
     public static IEnumerable<Func<H3Options, H3Options>> Of(RouteInfo route)
     {
-        if (route.GetMetadata<IRequestSizeLimitMetadata>() is { } size)
+        if (LimitOf(route) is { } limit)
         {
             // A larger limit does not raise that on memory, which ASP.NET Core would have spooled to disk.
-            var limit = size.MaxRequestBodySize ?? long.MaxValue;
             yield return options => options with
             {
                 MaxStreamedBodyBytes = limit,
@@ -21,38 +20,33 @@ internal static class SizeLimits
             };
         }
 
-        if (route.GetMetadata<IFormOptionsMetadata>()?.ValueCountLimit is { } count)
+        if (route.EachLevel<IFormOptionsMetadata>().Min(form => form.ValueCountLimit) is { } count)
         {
             yield return options => options with { MaxFormFields = count };
         }
     }
 
-    /// <summary>Refuses a declared length at once, and binds ASP.NET Core code that reads the body by itself.</summary>
-    public static Middleware? For(RouteInfo route) =>
-        route.GetMetadata<IRequestSizeLimitMetadata>()?.MaxRequestBodySize is not { } limit ? null : next => e =>
-            e.Exchange.Read(http =>
-            {
-                if (http.Features.Get<IHttpMaxRequestBodySizeFeature>() is { IsReadOnly: false } server)
-                {
-                    server.MaxRequestBodySize = limit;
-                }
+    /// <summary>Refuses a declared length at once.</summary>
+    public static Middleware? For(RouteInfo route) => LimitOf(route) is not (< long.MaxValue and var limit)
+        ? null
+        : next => e => e.Read(static http => http.Request.ContentLength) > limit
+            ? HttpException.TooLarge("The request body", limit).Error
+            : next(e);
 
-                return http.Request.ContentLength > limit;
-            })
-                ? HttpException.TooLarge("The request body", limit).Error
-                : next(e);
-
-    public static string? Fault(RouteInfo route) => route.GetMetadata<IFormOptionsMetadata>() is { } form
-        && (IsSet(form.KeyLengthLimit, Usual.KeyLengthLimit)
-            || IsSet(form.ValueLengthLimit, Usual.ValueLengthLimit)
-            || IsSet(form.BufferBodyLengthLimit, Usual.BufferBodyLengthLimit)
-            || IsSet(form.MultipartBodyLengthLimit, Usual.MultipartBodyLengthLimit)
-            || IsSet(form.MultipartHeadersCountLimit, Usual.MultipartHeadersCountLimit)
-            || IsSet(form.MultipartHeadersLengthLimit, Usual.MultipartHeadersLengthLimit)
-            || IsSet(form.MultipartBoundaryLengthLimit, Usual.MultipartBoundaryLengthLimit))
+    public static string? Fault(RouteInfo route) => route.EachLevel<IFormOptionsMetadata>().Any(form =>
+        IsSet(form.KeyLengthLimit, Usual.KeyLengthLimit)
+        || IsSet(form.ValueLengthLimit, Usual.ValueLengthLimit)
+        || IsSet(form.BufferBodyLengthLimit, Usual.BufferBodyLengthLimit)
+        || IsSet(form.MultipartBodyLengthLimit, Usual.MultipartBodyLengthLimit)
+        || IsSet(form.MultipartHeadersCountLimit, Usual.MultipartHeadersCountLimit)
+        || IsSet(form.MultipartHeadersLengthLimit, Usual.MultipartHeadersLengthLimit)
+        || IsSet(form.MultipartBoundaryLengthLimit, Usual.MultipartBoundaryLengthLimit))
             ? "has form limits of which only ValueCountLimit would hold. Bound the whole body in their place, with "
                 + "RequestSizeLimitAttribute or WithRouteOptions."
             : null;
+
+    private static long? LimitOf(RouteInfo route) =>
+        route.EachLevel<IRequestSizeLimitMetadata>().Min(size => (long?)(size.MaxRequestBodySize ?? long.MaxValue));
 
     // RequestFormLimitsAttribute gives the platform's default for each limit that it was not given.
     private static bool IsSet(long? limit, long usual) => limit is not null && limit != usual;

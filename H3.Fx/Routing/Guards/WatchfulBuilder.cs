@@ -1,17 +1,24 @@
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
+using Microsoft.AspNetCore.Http.Timeouts;
+using Microsoft.AspNetCore.RateLimiting;
 
 namespace H3.Fx;
 
 /// <summary>
 /// Notes on each request that it has met middleware which enforces its route's metadata, and leaves no sign of that by
-/// itself. A guard would otherwise count the request twice, or time it twice.
+/// itself. A guard would otherwise count the request twice, or time it twice, as it does if this fails to tell.
 /// </summary>
-internal sealed class WatchfulBuilder(IApplicationBuilder builder) : IApplicationBuilder
+internal sealed class WatchfulBuilder(IApplicationBuilder builder, HashSet<Type> seen) : IApplicationBuilder
 {
-    public const string RateLimiter = "RateLimitingMiddleware";
-    public const string Timeouts = "RequestTimeoutsMiddleware";
+    // The middleware's own classes are not public, so each kind goes by the options that stand beside it.
+    public static Type RateLimiter => typeof(RateLimiterOptions);
+
+    public static Type Timeouts => typeof(RequestTimeoutOptions);
+
+    /// <summary>The kinds that the pipeline has, once it is built.</summary>
+    public IReadOnlySet<Type> Seen => seen;
 
     public IServiceProvider ApplicationServices
     {
@@ -23,16 +30,14 @@ internal sealed class WatchfulBuilder(IApplicationBuilder builder) : IApplicatio
 
     public IDictionary<string, object?> Properties => builder.Properties;
 
-    /// <summary>A guard that stands aside if the named middleware has seen this route.</summary>
-    public static Middleware UnlessMet(string name, Middleware guard) => next =>
+    /// <summary>A guard that stands aside if middleware of a kind has seen this route.</summary>
+    public static Middleware UnlessMet(Type kind, Middleware guard) => next =>
     {
         var guarded = guard(next);
-        return e => e.Exchange.Read(static http => http.Features.Get<Met>())?.Has(name, e.Route) is true
-            ? next(e)
-            : guarded(e);
+        return e => e.Read(static http => http.Features.Get<Met>())?.Has(kind, e.Route) is true ? next(e) : guarded(e);
     };
 
-    public IApplicationBuilder New() => new WatchfulBuilder(builder.New());
+    public IApplicationBuilder New() => new WatchfulBuilder(builder.New(), []);
 
     public RequestDelegate Build() => builder.Build();
 
@@ -42,21 +47,22 @@ internal sealed class WatchfulBuilder(IApplicationBuilder builder) : IApplicatio
         return this;
     }
 
-    private static RequestDelegate Watched(RequestDelegate step)
+    private RequestDelegate Watched(RequestDelegate step)
     {
-        var name = step.Target?.GetType().Name;
-        return name is RateLimiter or Timeouts ? Note : step;
+        var kind = Array.Find([RateLimiter, Timeouts], kind => kind.Namespace == step.Target?.GetType().Namespace);
+        _ = kind is not null && seen.Add(kind);
+        return kind is null ? step : Note;
 
         Task Note(HttpContext http)
         {
-            http.Features.Set(new Met(name, http.GetEvent().Route, http.Features.Get<Met>()));
+            http.Features.Set(new Met(kind, http.GetEvent().Route, http.Features.Get<Met>()));
             return step(http);
         }
     }
 
-    private sealed record Met(string Name, RouteInfo? Route, Met? Earlier)
+    private sealed record Met(Type Kind, RouteInfo? Route, Met? Earlier)
     {
-        public bool Has(string name, RouteInfo? route) =>
-            (Name == name && ReferenceEquals(Route, route)) || Earlier?.Has(name, route) is true;
+        public bool Has(Type kind, RouteInfo? route) =>
+            (Kind == kind && ReferenceEquals(Route, route)) || Earlier?.Has(kind, route) is true;
     }
 }

@@ -15,12 +15,15 @@ internal static class Errors
             .InPlaceOf(pass);
 
     /// <summary>The response for an error: in the app's own shape if it has one, or else as problem JSON.</summary>
-    public static Result Shape(Result.Error error, Exchange? exchange)
+    /// <param name="error">The error.</param>
+    /// <param name="exchange">Its request, or null for the last resort.</param>
+    /// <param name="http">The response, if the interpreter is about to send this.</param>
+    public static Result Shape(Result.Error error, Exchange? exchange, HttpContext? http = null)
     {
         if (error.AfterShape is { } change)
         {
             // Whoever has changed the bytes may have named their new type.
-            var changed = change(Shape(error with { AfterShape = null }, exchange));
+            var changed = change(Shape(error with { AfterShape = null }, exchange, http));
             return error.Headers[HeaderNames.ContentType] is { } type
                 ? changed.WithHeader(HeaderNames.ContentType, type)
                 : changed;
@@ -28,7 +31,7 @@ internal static class Errors
 
         var shaped = exchange?.Errors is null ? null : OwnShape(error, exchange);
         return (shaped ?? error) is Result.Error problem
-            ? Result.Bytes(Problem(problem, exchange), MediaTypes.Problem).WithHeadOf(problem)
+            ? Result.Bytes(Problem(problem, exchange, http), MediaTypes.Problem).WithHeadOf(problem)
             : shaped!;
     }
 
@@ -65,8 +68,19 @@ internal static class Errors
         void Add(string name, object? value) => _ = value is not null && problem.Extensions.TryAdd(name, value);
     }
 
-    private static ReadOnlyMemory<byte> Problem(Result.Error error, Exchange? exchange) =>
-        Problem(error, exchange?.Host, exchange?.Host.Problems is null ? null : exchange.Read(static http => http));
+    private static ReadOnlyMemory<byte> Problem(Result.Error error, Exchange? exchange, HttpContext? http) =>
+        exchange?.Host.Problems is null || http is not null
+            ? Problem(error, exchange?.Host, http)
+            : Problem(error, exchange.Host, new Event(exchange).Read(CopyOf));
+
+    // For a host's customisation of a problem that is only being read, as by Render or at a run's end.
+    private static HttpContext CopyOf(HttpContext original)
+    {
+        var http = DetachedEvent.CopyOf(original);
+        (http.RequestServices, http.TraceIdentifier) = (original.RequestServices, original.TraceIdentifier);
+        http.Items = original.Items.ToDictionary();
+        return http;
+    }
 
     private static Result? OwnShape(Result.Error error, Exchange exchange)
     {

@@ -38,6 +38,18 @@ public sealed class Peer
         return sending;
     }
 
+    /// <summary>Ends the socket as a hook that throws does, after what has been sent.</summary>
+    public void Fail(Exception exception)
+    {
+        ArgumentNullException.ThrowIfNull(exception);
+        if (_outgoing.IsComplete)
+        {
+            Event.Exchange.Fail(exception);
+        }
+
+        _outgoing.Complete(exception);
+    }
+
     /// <summary>Sends the peer a topic's messages from now on, except those that it publishes itself.</summary>
     public async Task SubscribeAsync<T>(Topic<T> topic)
     {
@@ -153,15 +165,5 @@ public sealed class Peer
         {
             // Unsubscribed.
         }
-    }
-
-    private void Fail(Exception exception)
-    {
-        if (_outgoing.IsComplete)
-        {
-            Event.Exchange.Fail(exception);
-        }
-
-        _outgoing.Complete(exception);
     }
 }

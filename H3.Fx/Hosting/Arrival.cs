@@ -24,7 +24,7 @@ internal sealed class Arrival(Pipeline pipeline, AppDefinition app, H3Options op
 
     private async ValueTask<Result> AnswerAsync(Exchange exchange)
     {
-        var request = exchange.Read(static http => http.Request);
+        var request = new Event(exchange).Read(static http => http.Request);
         var original = (request.Method, request.PathBase, request.Path);
         if (app.MergesSlashes)
         {

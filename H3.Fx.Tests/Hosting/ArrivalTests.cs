@@ -2,7 +2,7 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Http;
 
-namespace H3.Fx.Tests.Routing;
+namespace H3.Fx.Tests.Hosting;
 
 public sealed class ArrivalTests : IDisposable
 {

@@ -1,0 +1,201 @@
+using System.Collections;
+using System.Diagnostics;
+using Microsoft.AspNetCore.Connections.Features;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
+
+namespace H3.Fx;
+
+/// <summary>
+/// The features of a call's own context. The request's data is copied, and what middleware further out has added is
+/// inherited while the request lasts. The server's own objects are out of reach until the call's result is being sent.
+/// </summary>
+internal sealed class CallFeatures : IFeatureCollection
+{
+    // These hold on to the context that made them. A context makes its own on first use.
+    private static readonly Type[] NeverInherited =
+    [
+        typeof(IQueryFeature), typeof(IFormFeature), typeof(IRequestCookiesFeature), typeof(IRequestBodyPipeFeature),
+    ];
+
+    // These act on the response. A call has its own or none, until that is the real one.
+    private static readonly Type[] OfTheResponse =
+    [
+        typeof(IResponseCookiesFeature), typeof(ITrackingConsentFeature), typeof(IHttpResponseTrailersFeature),
+        typeof(IHttpUpgradeFeature), typeof(IHttpExtendedConnectFeature), typeof(IHttpWebSocketFeature),
+        typeof(IHttpBodyControlFeature), typeof(IHttpMetricsTagsFeature),
+    ];
+
+    // Authentication schemes read these of the connection.
+    private static readonly Type[] OfTheConnection =
+        [typeof(IConnectionItemsFeature), typeof(IConnectionSocketFeature), typeof(IConnectionNamedPipeFeature)];
+
+    private readonly Dictionary<Type, object?> _own = [];
+    private readonly Exchange _exchange;
+    private readonly IFeatureCollection _outer;
+    private volatile bool _isForwarding;
+    private int _revision;
+
+    /// <summary>Copies what it needs of a context that nothing is changing meanwhile.</summary>
+    public CallFeatures(HttpContext outer, Exchange exchange)
+    {
+        (_exchange, _outer) = (exchange, outer.Features);
+        Set(CopyOf(_outer.GetRequiredFeature<IHttpRequestFeature>()));
+        Set(CopyOf(outer.Connection));
+        Set<IItemsFeature>(new ItemsFeature());
+        foreach (var item in _outer.Get<IItemsFeature>()?.Items ?? Enumerable.Empty<KeyValuePair<object, object?>>())
+        {
+            Get<IItemsFeature>()!.Items.Add(item);
+        }
+
+        Set<IHttpRequestIdentifierFeature>(new HttpRequestIdentifierFeature { TraceIdentifier = outer.TraceIdentifier });
+        Set<IEndpointFeature>(new Copied { Endpoint = outer.GetEndpoint() });
+        Set<IRouteValuesFeature>(new RouteValuesFeature { RouteValues = new(outer.Request.RouteValues) });
+        Copy<IHttpActivityFeature>(feature => new Copied { Activity = feature.Activity });
+        Copy<IHttpRequestBodyDetectionFeature>(feature => new Copied { CanHaveBody = feature.CanHaveBody });
+        Copy<IHttpBodyControlFeature>(feature => new Copied { AllowSynchronousIO = feature.AllowSynchronousIO });
+        Copy<IHttpResponseTrailersFeature>(_ => new Copied());
+        Copy<IFormFeature>(feature => feature.Form is { } form ? new FormFeature(form) : null);
+        Copy<ITlsConnectionFeature>(feature => IsTheServers(feature)
+            ? new TlsConnectionFeature { ClientCertificate = feature.ClientCertificate }
+            : feature);
+    }
+
+    public bool IsReadOnly => false;
+
+    public int Revision => _revision;
+
+    public object? this[Type key]
+    {
+        get
+        {
+            lock (_own)
+            {
+                if (_own.TryGetValue(key, out var own))
+                {
+                    return own;
+                }
+            }
+
+            return Inherited(key);
+        }
+
+        set
+        {
+            lock (_own)
+            {
+                _own[key] = value;
+                _revision++;
+            }
+        }
+    }
+
+    public static IHttpRequestFeature CopyOf(IHttpRequestFeature request) => new HttpRequestFeature
+    {
+        Protocol = request.Protocol,
+        Method = request.Method,
+        Scheme = request.Scheme,
+        PathBase = request.PathBase,
+        Path = request.Path,
+        QueryString = request.QueryString,
+        RawTarget = request.RawTarget,
+        Headers = CopyOf(request.Headers),
+    };
+
+    public static HeaderDictionary CopyOf(IHeaderDictionary headers) =>
+        new(headers.ToDictionary(StringComparer.OrdinalIgnoreCase));
+
+    public static IHttpConnectionFeature CopyOf(ConnectionInfo connection) => new HttpConnectionFeature
+    {
+        ConnectionId = connection.Id,
+        LocalIpAddress = connection.LocalIpAddress,
+        LocalPort = connection.LocalPort,
+        RemoteIpAddress = connection.RemoteIpAddress,
+        RemotePort = connection.RemotePort,
+    };
+
+    /// <summary>Gives the call a stand-in for a feature, if the context around it has that.</summary>
+    public void Copy<T>(Func<T, T?> standIn) where T : class
+    {
+        if (_outer.Get<T>() is { } feature && standIn(feature) is { } own)
+        {
+            Set(own);
+        }
+    }
+
+    /// <summary>Opens the way to the server. The stand-ins go, unless the call's code has replaced them.</summary>
+    public void Forward()
+    {
+        var isSynchronous = Get<IHttpBodyControlFeature>()?.AllowSynchronousIO is true;
+        lock (_own)
+        {
+            foreach (var key in OfTheResponse.Where(key => _own.GetValueOrDefault(key) is IStandIn))
+            {
+                _own.Remove(key);
+            }
+
+            (_isForwarding, _revision) = (true, _revision + 1);
+        }
+
+        Get<IHttpBodyControlFeature>()?.AllowSynchronousIO = isSynchronous;
+    }
+
+    /// <summary>Closes that way again, and makes the context drop what it has looked up.</summary>
+    public void Close()
+    {
+        _isForwarding = false;
+        Interlocked.Increment(ref _revision);
+    }
+
+    public T? Get<T>() => (T?)this[typeof(T)];
+
+    public void Set<T>(T? instance) => this[typeof(T)] = instance;
+
+    public IEnumerator<KeyValuePair<Type, object>> GetEnumerator()
+    {
+        var keys = _exchange.TryRead(_outer, static outer => outer.Select(feature => feature.Key).ToList()) ?? [];
+        lock (_own)
+        {
+            keys.AddRange(_own.Keys);
+        }
+
+        return keys.Distinct().Select(key => KeyValuePair.Create(key, this[key]!))
+            .Where(feature => feature.Value is not null).GetEnumerator();
+    }
+
+    IEnumerator IEnumerable.GetEnumerator() => GetEnumerator();
+
+    // A server offers many features through one object for the request, and one for the connection.
+    private static bool IsTheServers(object feature) => feature is IFeatureCollection or IHttpRequestLifetimeFeature;
+
+    private object? Inherited(Type key)
+    {
+        if (NeverInherited.Contains(key) || (!_isForwarding && OfTheResponse.Contains(key)))
+        {
+            return null;
+        }
+
+        var feature = _exchange.TryRead((Outer: _outer, Key: key), static ask => ask.Outer[ask.Key]);
+        return feature is null || _isForwarding || !IsTheServers(feature) || OfTheConnection.Contains(key)
+            ? feature
+            : null;
+    }
+
+    /// <summary>The features that are only a value, and that the platform has no public class for.</summary>
+    private sealed class Copied : IStandIn, IEndpointFeature, IHttpActivityFeature, IHttpRequestBodyDetectionFeature,
+        IHttpBodyControlFeature, IHttpResponseTrailersFeature
+    {
+        public Microsoft.AspNetCore.Http.Endpoint? Endpoint { get; set; }
+
+        public Activity Activity { get; set; } = null!;
+
+        public bool CanHaveBody { get; init; }
+
+        public bool AllowSynchronousIO { get; set; }
+
+        public IHeaderDictionary Trailers { get => field ??= new HeaderDictionary(); set; }
+    }
+}
+
+/// <summary>Marks a feature that a call has only until its response is the real one.</summary>
+internal interface IStandIn;

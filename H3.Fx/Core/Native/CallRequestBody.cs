@@ -1,0 +1,70 @@
+using System.Buffers;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
+
+namespace H3.Fx;
+
+/// <summary>
+/// The request's body as a call reads it: through the event, so that no read outlives the request. What it reads is
+/// kept, up to the limit for a buffered body, so that the next branch still has it if this one declines.
+/// </summary>
+internal sealed class CallRequestBody(Event e) : ReadOnlyStream, IHttpMaxRequestBodySizeFeature
+{
+    private IAsyncEnumerator<ReadOnlyMemory<byte>>? _chunks;
+    private ArrayBufferWriter<byte>? _kept = new();
+    private Task<bool>? _next;
+    private ReadOnlyMemory<byte> _rest;
+
+    public long? MaxRequestBodySize { get; set; }
+
+    /// <summary>Whether reading has begun.</summary>
+    public bool IsReadOnly => _chunks is not null;
+
+    /// <summary>No other branch will want the body.</summary>
+    public void StopKeeping() => _kept = null;
+
+    public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default)
+    {
+        // A read that is cancelled stays pending, so that the next one loses nothing.
+        while (_rest.IsEmpty && await (_next ??= NextAsync()).WaitAsync(cancellationToken))
+        {
+            (_rest, _next) = (_chunks!.Current, null);
+        }
+
+        var count = Math.Min(buffer.Length, _rest.Length);
+        _rest[..count].CopyTo(buffer);
+        _rest = _rest[count..];
+        return count;
+    }
+
+    public override int Read(byte[] buffer, int offset, int count) =>
+        ReadAsync(buffer.AsMemory(offset, count)).AsTask().GetAwaiter().GetResult();
+
+    private async Task<bool> NextAsync()
+    {
+        var upload = e.Upload;
+        _chunks ??= upload.StreamAsync(MaxRequestBodySize ?? long.MaxValue, e.Aborted).GetAsyncEnumerator();
+        try
+        {
+            var isMore = await _chunks.MoveNextAsync();
+            var fits = upload.Buffered is null
+                && (long?)_kept?.WrittenCount + (isMore ? _chunks.Current.Length : 0) <= e.Options.MaxBufferedBodyBytes;
+            var kept = _kept = fits ? _kept : null;
+            if (isMore)
+            {
+                kept?.Write(_chunks.Current.Span);
+            }
+            else if (kept is not null)
+            {
+                upload.Keep(kept.WrittenMemory);
+            }
+
+            return isMore;
+        }
+        catch (HttpException refusal)
+        {
+            // What ASP.NET Core code expects of a server.
+            throw new BadHttpRequestException(refusal.Message, refusal.Status, refusal);
+        }
+    }
+}

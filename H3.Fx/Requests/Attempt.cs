@@ -37,13 +37,24 @@ public sealed class Attempt<T>
 
     private IEnumerable<(string Name, object Value)> Numbered => FieldName.Numbered(Submitted.Entries);
 
+    // A page asks these for each of its rows, so neither may look through all the fields.
+    private HashSet<(string Key, string Value)> Pairs =>
+        field ??= [.. _typed.SelectMany(texts => texts, (texts, text) => (texts.Key, text))];
+
+    private List<(string Key, int Order, string Name)> ByKey => field ??=
+    [
+        .. Numbered.Where(sent => sent.Name.Length <= FieldTree.MaxNameLength)
+            .Select((sent, order) => (Key: FieldName.Key(sent.Name), order, sent.Name))
+            .OrderBy(sent => sent.Key, StringComparer.Ordinal),
+    ];
+
     /// <summary>What was typed into a field, or an empty text.</summary>
     public string this[string name] => _typed[FieldName.Key(name)].FirstOrDefault(text => text != "") ?? "";
 
     /// <summary>
     /// Whether a value was sent for a field, as for a box that was ticked or an option that was chosen.
     /// </summary>
-    public bool Has(string name, string value) => _typed[FieldName.Key(name)].Contains(value);
+    public bool Has(string name, string value) => Pairs.Contains((FieldName.Key(name), value));
 
     /// <summary>What is wrong with a field, or null.</summary>
     public string? ErrorFor(string name) => _errors[FieldName.Key(name)].FirstOrDefault()?.Message;
@@ -52,9 +63,8 @@ public sealed class Attempt<T>
     public IReadOnlyList<string> Rows(string list)
     {
         var prefix = $"{FieldName.Key(list)}.";
-        var steps = Numbered.Select(field => field.Name)
-            .Where(name => FieldName.Key(name).StartsWith(prefix, StringComparison.Ordinal))
-            .Select(name => name.Replace("]", "").Split('.', '[')[prefix.Count(c => c == '.')]);
+        var steps = ByKey[FirstFrom(prefix)..FirstFrom($"{prefix[..^1]}/")].OrderBy(sent => sent.Order)
+            .Select(sent => sent.Name.Replace("]", "").Split('.', '[')[prefix.Count(c => c == '.')]);
         return [.. FieldName.InRowOrder(steps.Distinct(), step => step).Select(step => $"{list}[{step}]")];
     }
 
@@ -75,6 +85,12 @@ public sealed class Attempt<T>
             return new Attempt<T>(new(default!, [InputError.At(InputSource.Json, "", refusal.Message)]), new(typed));
         }
     }
+
+    /// <summary>The index of the first key that is not before a text. A slash is what follows a dot.</summary>
+    private int FirstFrom(string text) => ~ByKey.BinarySearch(
+        (text, 0, ""),
+        Comparer<(string Key, int, string)>.Create(
+            (one, other) => string.CompareOrdinal(one.Key, other.Key) < 0 ? -1 : 1));
 
     private static async ValueTask<IEnumerable<KeyValuePair<string, string>>> TextsAsync(
         InputSource source, string[] names, Event e) => source switch

@@ -20,6 +20,8 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
     private List<InputError>? _errors;
     private int _faults;
 
+    private bool IsFull => _errors?.Count >= ParsedInput<object>.MaxErrorsKept;
+
     private string Path => _path.Aggregate("", static (path, step) =>
         step.Name is null ? $"{path}[{step.Index}]" : InputError.Join(path, step.Name));
 
@@ -49,7 +51,7 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
 
     private void Visit(object? value, ValuePlace? place)
     {
-        if (value is null || place is null)
+        if (value is null || place is null || IsFull)
         {
             return;
         }
@@ -148,7 +150,10 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
     private void Add(string? message, string? member = null)
     {
         _faults++;
-        var path = member is null ? Path : InputError.Join(Path, member);
-        (_errors ??= []).Add(InputError.At(InputSource.Json, path, message ?? "is invalid"));
+        if (!IsFull)
+        {
+            var path = member is null ? Path : InputError.Join(Path, member);
+            (_errors ??= []).Add(InputError.At(InputSource.Json, path, message ?? "is invalid"));
+        }
     }
 }

@@ -6,6 +6,9 @@ public readonly struct ParsedInput<T>
     // A body with a million bad elements must not get an answer a hundred times its size.
     internal const int MaxErrorsShown = 100;
 
+    // Nor fill the memory with them. Some are alike, and are shown once.
+    internal const int MaxErrorsKept = 10 * MaxErrorsShown;
+
     /// <summary>A value, which counts only if there are no errors.</summary>
     public ParsedInput(T value, IReadOnlyList<InputError> errors) => (Value, Errors) = (value, errors);
 

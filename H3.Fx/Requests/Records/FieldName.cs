@@ -19,8 +19,9 @@ internal static class FieldName
     }
 
     /// <summary>Equal for two spellings of one field.</summary>
-    public static string Key(string name) =>
-        string.Join('.', name.Replace("[]", "").Replace("]", "").Split('.', '[').Select(Bare));
+    public static string Key(string name) => name.Length > FieldTree.MaxNameLength
+        ? name
+        : string.Join('.', name.Replace("[]", "").Replace("]", "").Split('.', '[').Select(Bare));
 
     /// <summary>Numbers rows that are sent as <c>lines[][sku]</c>. One ends where a member of it comes again.</summary>
     public static IEnumerable<(string Name, object Value)> Numbered(IEnumerable<(string Name, object Value)> fields)

@@ -12,6 +12,8 @@ internal sealed class FieldShape
 {
     private static readonly ConditionalWeakTable<JsonTypeInfo, FieldShape> Known = [];
 
+    private bool? _isEndless;
+
     private FieldShape(JsonTypeInfo contract) => (Contract, Parser) = (contract, ParserOf(contract.Type));
 
     public JsonTypeInfo Contract { get; }
@@ -30,6 +32,9 @@ internal sealed class FieldShape
     public bool IsFlags => Type.IsEnum && Type.IsDefined(typeof(FlagsAttribute), inherit: false);
 
     public FieldMember[] Members => field ??= [.. JsonContracts.StoredMembers(Contract).Select(FieldMember.Of)];
+
+    /// <summary>Whether its required members lead round in a circle, so that no form could fill it.</summary>
+    public bool IsEndless => _isEndless ??= LeadsBack([], []);
 
     public static FieldShape Of(Type type, JsonSerializerOptions options) => Known.GetValue(
         JsonContracts.Find(options, Nullable.GetUnderlyingType(type) ?? type), static contract => new(contract));
@@ -61,6 +66,12 @@ internal sealed class FieldShape
                 ? [input with { IsList = isList, Rules = [.. member.Rules], Default = member.Default }]
                 : shape.Describe(isList ? input with { Name = $"{name}[0]" } : input, [.. outer, this]);
         });
+
+    private bool LeadsBack(HashSet<FieldShape> begun, HashSet<FieldShape> done) =>
+        !done.Contains(this) && (!begun.Add(this)
+            || Members.Any(member => member is { Shape.Kind: JsonTypeInfoKind.Object, IsDemanded: true }
+                && member.Shape.LeadsBack(begun, done))
+            || !done.Add(this));
 
     private static TextParser<object>? ParserOf(Type type) =>
         TextParsers.Of(type) ?? (RecordOptions.IsCarried(type) ? TextParsers.OfParsable(type) : null);

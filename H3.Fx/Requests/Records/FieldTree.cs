@@ -10,40 +10,61 @@ internal sealed class FieldTree(FieldShape shape, string sent, int length)
     public const int MaxDepth = 32;
     public const int MaxNameLength = 512;
 
-    private OrderedDictionary<string, FieldTree>? _children;
+    // Most nodes of a deep name have one child, and a dictionary would be most of their size.
+    private KeyValuePair<string, FieldTree>? _only;
+    private OrderedDictionary<string, FieldTree>? _several;
     private List<object>? _values;
+    private Contents? _contents;
+
+    /// <summary>What its leaves have, taken together.</summary>
+    [Flags]
+    private enum Contents : byte
+    {
+        Empty = 1,
+        Unticked = 2,
+        Given = 4,
+    }
 
     public FieldShape Shape => shape;
 
     /// <summary>What the form called it.</summary>
-    public string Name => field ??= sent[..length];
+    public string Name => sent[..length];
 
     /// <summary>Its texts and files, in wire order.</summary>
-    public IReadOnlyList<object> Values => _values ?? [];
+    public IReadOnlyList<object> Values => _values ?? (IReadOnlyList<object>)[];
 
-    public IEnumerable<KeyValuePair<string, FieldTree>> Children => _children ?? [];
+    public IEnumerable<KeyValuePair<string, FieldTree>> Children =>
+        _several ?? (_only is { } only ? [only] : Enumerable.Empty<KeyValuePair<string, FieldTree>>());
 
     /// <summary>Whether it was left as the page had it, like the spare row of a form.</summary>
-    public bool IsBlank => Leaves.All(leaf => leaf.IsEmpty || leaf.IsUnticked) && Leaves.Any(leaf => leaf.IsEmpty);
+    public bool IsBlank => Within is Contents.Empty or (Contents.Empty | Contents.Unticked);
 
-    public bool IsAbsent => Leaves.All(leaf => leaf.IsEmpty);
+    public bool IsAbsent => Within is Contents.Empty;
 
-    private bool IsEmpty => Values.All(value => value is string text && string.IsNullOrWhiteSpace(text));
+    private bool EndsInBracket => length > 0 && sent[length - 1] == ']';
 
-    private bool IsUnticked =>
-        shape.Type == typeof(bool) && Values.All(value => value is string text && shape.Parser!.Parse(text) is false);
+    private Contents Within => _contents ??=
+        _only is not null ? Children.Aggregate(default(Contents), (all, child) => all | child.Value.Within)
+        : Values.All(value => value is string text && string.IsNullOrWhiteSpace(text)) ? Contents.Empty
+        : shape.Type == typeof(bool) && Values.All(value => value is string text && shape.Parser!.Parse(text) is false)
+            ? Contents.Unticked
+        : Contents.Given;
 
-    private IEnumerable<FieldTree> Leaves => _children?.Values.SelectMany(child => child.Leaves) ?? [this];
-
-    public FieldTree? this[string step] => _children?.GetValueOrDefault(step);
+    public FieldTree? this[string step] =>
+        _several is not null ? _several.GetValueOrDefault(step) : _only?.Key == step ? _only.Value.Value : null;
 
     /// <summary>The name for a member that was not sent, in the style of those that were.</summary>
     public string NameOf(string member) => length == 0 ? member
-        : _children?.Values.Any(child => child.Name.EndsWith(']')) is true ? $"{Name}[{member}]"
+        : Children.Any(child => child.Value.EndsInBracket) ? $"{Name}[{member}]"
         : $"{Name}.{member}";
 
     /// <summary>Puts a text or a file in its place. Gives false if its name is too deep or too long.</summary>
-    public bool Add(string name, object value)
+    /// <param name="name">The field's name.</param>
+    /// <param name="value">Its text or file.</param>
+    /// <param name="nodesLeft">
+    /// How many more nodes the whole tree may have. It is negative if they have run out.
+    /// </param>
+    public bool Add(string name, object value, ref long nodesLeft)
     {
         var (node, at) = (this, 0);
         for (var depth = 0; node is not null && at < name.Length && name.AsSpan(at) is not "[]"; depth++)
@@ -53,7 +74,7 @@ internal sealed class FieldTree(FieldShape shape, string sent, int length)
                 return false;
             }
 
-            node = node.Descend(name, ref at);
+            node = node.Descend(name, ref at, ref nodesLeft);
         }
 
         if (node is not null && node != this)
@@ -64,7 +85,7 @@ internal sealed class FieldTree(FieldShape shape, string sent, int length)
         return true;
     }
 
-    private FieldTree? Descend(string name, ref int at)
+    private FieldTree? Descend(string name, ref int at, ref long nodesLeft)
     {
         var start = at;
         at = FieldName.Step(name, at, out var step);
@@ -75,9 +96,12 @@ internal sealed class FieldTree(FieldShape shape, string sent, int length)
             JsonTypeInfoKind.Enumerable or JsonTypeInfoKind.Dictionary => (step, shape.Item),
             _ => ("", null),
         };
-        if (inner is not null)
+        if (inner is not null && this[key] is null && --nodesLeft >= 0)
         {
-            (_children ??= []).TryAdd(key, new(inner, name, at));
+            var child = KeyValuePair.Create(key, new FieldTree(inner, name, at));
+            _several ??= _only is { } first ? new([first]) : null;
+            _several?.Add(child.Key, child.Value);
+            _only ??= child;
         }
 
         return inner is null ? null : this[key];

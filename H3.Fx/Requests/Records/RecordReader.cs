@@ -7,6 +7,9 @@ namespace H3.Fx;
 /// <summary>Reads a record from fields: parses each, has the serialiser build it, and validates that.</summary>
 internal sealed class RecordReader
 {
+    // A field's name may stand for a record at each of its steps, and each costs far more than its few bytes.
+    private const int NodesPerField = 8;
+
     private static readonly string TooMuch =
         $"nests over {FieldTree.MaxDepth} levels deep, or has a name of over {FieldTree.MaxNameLength} characters";
 
@@ -16,7 +19,7 @@ internal sealed class RecordReader
     private readonly List<InputError> _errors = [];
 
     // By the paths that the serialiser and the validator use, in which rows are numbered without gaps.
-    private readonly Dictionary<string, string> _names = [];
+    private readonly Dictionary<string, FieldTree> _nodes = [];
     private readonly HashSet<string> _faulty = [];
     private int _valuesLeft;
 
@@ -29,11 +32,22 @@ internal sealed class RecordReader
         using var json = new Utf8JsonWriter(bytes);
         var reader = new RecordReader(source, json, e.Options.MaxFormFields);
         var root = new FieldTree(FieldShape.Root(typeof(T), e.JsonOptions), "", 0);
-        foreach (var (name, _) in FieldName.Numbered(fields.Entries).Where(field => !root.Add(field.Name, field.Value)))
+        var nodesLeft = (long)NodesPerField * e.Options.MaxFormFields;
+        foreach (var (name, sent) in FieldName.Numbered(fields.Entries))
         {
-            reader.Refuse("", name[..Math.Min(name.Length, 100)], TooMuch);
+            if (!root.Add(name, sent, ref nodesLeft))
+            {
+                reader.Refuse("", name[..Math.Min(name.Length, 100)], TooMuch);
+            }
+
+            if (nodesLeft < 0)
+            {
+                var fault = InputError.At(source, name[..Math.Min(name.Length, 100)], "is one nested field too many");
+                return new(default!, [fault]);
+            }
         }
 
+        reader._nodes[""] = root;
         reader.Write(root, "");
         json.Flush();
         var value = reader.Build(bytes.WrittenSpan, root.Shape.Contract, e);
@@ -42,6 +56,12 @@ internal sealed class RecordReader
 
     private object? Build(ReadOnlySpan<byte> json, JsonTypeInfo contract, Event e)
     {
+        // More faults than are shown leave gaps that nothing has noted.
+        if (_errors.Count >= ParsedInput<object>.MaxErrorsKept)
+        {
+            return null;
+        }
+
         object? value;
         try
         {
@@ -50,7 +70,7 @@ internal sealed class RecordReader
         catch (JsonException exception)
         {
             var path = (exception.Path ?? "").TrimStart('$').TrimStart('.');
-            Refuse(path, _names.GetValueOrDefault(path, path), "has the wrong type or format");
+            Refuse(path, NameAt(path), "has the wrong type or format");
             return null;
         }
         catch (Exception) when (_errors is not [])
@@ -60,8 +80,31 @@ internal sealed class RecordReader
         }
 
         _errors.AddRange(JsonValidator.Check(value, contract, e, _faulty)
-            .Select(error => InputError.At(_source, _names.GetValueOrDefault(error.Name, error.Name), error.Message)));
+            .Select(error => InputError.At(_source, NameAt(error.Name), error.Message)));
         return value;
+    }
+
+    /// <summary>What the form called the value at a path, or would have called it.</summary>
+    private string NameAt(string path)
+    {
+        if (_nodes.TryGetValue(path, out var node))
+        {
+            return node.Name;
+        }
+
+        // A member's own name may have a dot in it.
+        for (var dot = path.Length; dot > 0;)
+        {
+            dot = path.LastIndexOf('.', dot - 1);
+            var member = path[(dot + 1)..];
+            if (_nodes.GetValueOrDefault(path[..Math.Max(dot, 0)]) is { Shape.Kind: JsonTypeInfoKind.Object } owner
+                && Array.Exists(owner.Shape.Members, known => known.Name == member))
+            {
+                return owner[member]?.Name ?? owner.NameOf(member);
+            }
+        }
+
+        return path;
     }
 
     private void Write(FieldTree node, string path, int depth = 0)
@@ -75,8 +118,7 @@ internal sealed class RecordReader
         _json.WriteStartObject();
         if (node.Shape.Kind == JsonTypeInfoKind.Object)
         {
-            Array.ForEach(
-                node.Shape.Members, member => WriteMember(node, member, InputError.Join(path, member.Name), depth + 1));
+            Array.ForEach(node.Shape.Members, member => WriteMember(node, member, path, depth + 1));
         }
         else
         {
@@ -105,20 +147,24 @@ internal sealed class RecordReader
         TryWrite(name, entry, entry.Values, InputError.Join(path, $"{key}"), depth);
     }
 
-    private void WriteMember(FieldTree owner, FieldMember member, string path, int depth)
+    private void WriteMember(FieldTree owner, FieldMember member, string ownerPath, int depth)
     {
         var (shape, sent) = (member.Shape, owner[member.Name]);
-        var name = _names[path] = sent?.Name ?? owner.NameOf(member.Name);
         var isEmptyText = shape.Type == typeof(string) && !member.IsNullable && sent is { Values: [_, ..] };
         var isOptional = member.IsNullable && shape.Kind is JsonTypeInfoKind.None or JsonTypeInfoKind.Object;
         if (sent is not null && (isEmptyText || !sent.IsBlank || !(isOptional || shape.Kind == JsonTypeInfoKind.None)))
         {
-            TryWrite(member.Name, sent, sent.Values, path, depth);
+            TryWrite(member.Name, sent, sent.Values, Path(), depth);
         }
-        else if (shape.Kind is JsonTypeInfoKind.Enumerable or JsonTypeInfoKind.Dictionary
-            || (shape.Kind == JsonTypeInfoKind.Object && member.IsDemanded && depth <= FieldTree.MaxDepth))
+        else if (shape.Kind is JsonTypeInfoKind.Enumerable or JsonTypeInfoKind.Dictionary)
         {
-            TryWrite(member.Name, new(shape, name, name.Length), [], path, depth);
+            _json.WritePropertyName(member.Name);
+            _json.WriteRawValue(shape.Kind == JsonTypeInfoKind.Enumerable ? "[]"u8 : "{}"u8, skipInputValidation: true);
+        }
+        else if (shape.Kind == JsonTypeInfoKind.Object && member.IsDemanded && !shape.IsEndless
+            && depth <= FieldTree.MaxDepth)
+        {
+            TryWrite(member.Name, new(shape, Name(), Name().Length), [], Path(), depth);
         }
         else if (member.Default is { } fallback)
         {
@@ -128,16 +174,21 @@ internal sealed class RecordReader
         }
         else if (member.IsDemanded && (member.IsRequired || shape.Type.IsValueType) && !member.IsNullable)
         {
-            Refuse(path, name, "is required");
+            Refuse(Path(), Name(), "is required");
         }
+
+        // Most members of most rows need neither.
+        string Path() => InputError.Join(ownerPath, member.Name);
+
+        string Name() => sent?.Name ?? owner.NameOf(member.Name);
     }
 
     private void WriteList(FieldTree list, string path, int depth)
     {
-        var (item, index) = (list.Shape.Item, 0);
+        var (item, name, index) = (list.Shape.Item, list.Name, 0);
         _json.WriteStartArray();
         var repeated = list.Values.SelectMany(value => FieldValues.Split(item, value))
-            .Select(value => (Node: new FieldTree(item, list.Name, list.Name.Length), Values: (object[])[value]));
+            .Select(value => (Node: new FieldTree(item, name, name.Length), Values: (object[])[value]));
         var rows = FieldName.InRowOrder(list.Children, row => row.Key)
             .Where(row => !row.Value.IsBlank)
             .Select(row => (Node: row.Value, Values: row.Value.Values.ToArray()));
@@ -145,7 +196,7 @@ internal sealed class RecordReader
         {
             if (--_valuesLeft < 0)
             {
-                Refuse(path, list.Name, "has too many values");
+                Refuse(path, name, "has too many values");
                 break;
             }
 
@@ -172,7 +223,7 @@ internal sealed class RecordReader
             return false;
         }
 
-        _names[path] = node.Name;
+        _nodes[path] = node;
         if (key is not null)
         {
             _json.WritePropertyName(key);
@@ -209,7 +260,10 @@ internal sealed class RecordReader
 
     private void Refuse(string path, string name, string message)
     {
-        _faulty.Add(path);
-        _errors.Add(InputError.At(_source, name, message));
+        if (_errors.Count < ParsedInput<object>.MaxErrorsKept)
+        {
+            _faulty.Add(path);
+            _errors.Add(InputError.At(_source, name, message));
+        }
     }
 }

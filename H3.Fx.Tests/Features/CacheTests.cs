@@ -226,7 +226,7 @@ public class CacheTests : CacheTest
     {
         await using var site = await Site.StartAsync(
             Cached(new() { Tags = _ => ["all"] }).Get("/", _ => $"{Run()}"),
-            services => services.AddOutputCache(options => options.SizeLimit = 2000));
+            services => services.AddOutputCache(options => options.SizeLimit = 12_000));
         var query = $"/?{new string('q', 2000)}";
         Assert.Equal(("1", "1"), (await site.TextAsync(), await site.TextAsync()));
 

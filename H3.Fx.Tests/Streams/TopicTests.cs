@@ -96,7 +96,7 @@ public class TopicTests
     [Fact]
     public async Task The_window_is_also_bounded_in_bytes()
     {
-        var topic = new Topic<int>(new() { MaxRetainedBytes = 4 });
+        var topic = new Topic<int>(new() { MaxRetainedBytes = 4 * (320 + 4) });
         var epoch = (await PublishAsync(topic, 9)).Split('-')[0];
         using var client = Serve(topic);
 

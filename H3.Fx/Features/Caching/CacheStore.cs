@@ -5,6 +5,7 @@ using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
+using Microsoft.Extensions.Options;
 
 namespace H3.Fx;
 
@@ -22,7 +23,7 @@ internal sealed class CacheStore(IServiceProvider services)
         LogLevel.Warning, new(21, "CacheRefreshFailed"), "Refreshing the cached {Path} failed");
 
     // The store in memory gives the same array each time, which then needs reading only once.
-    private readonly ConditionalWeakTable<byte[], CacheEntry?> _read = [];
+    private readonly ConditionalWeakTable<byte[], Held> _held = [];
 
     private readonly IOutputCacheStore _store = services.GetService<IOutputCacheStore>()
         ?? new ServiceCollection().AddOptions().AddOutputCache().BuildServiceProvider()
@@ -30,6 +31,8 @@ internal sealed class CacheStore(IServiceProvider services)
 
     private readonly ILogger _logger =
         services.GetService<ILoggerFactory>()?.CreateLogger("H3.Fx") ?? NullLogger.Instance;
+    private readonly long _sizeLimit = (services.GetService<IOptions<OutputCacheOptions>>()?.Value ?? new()).SizeLimit;
+
     private long _retryAt;
 
     public TimeProvider Time { get; } = services.GetService<TimeProvider>() ?? TimeProvider.System;
@@ -39,6 +42,8 @@ internal sealed class CacheStore(IServiceProvider services)
 
     /// <summary>The entries with tags that are being made, which an eviction must reach too.</summary>
     public ConcurrentDictionary<Fill, bool> Unfinished { get; } = new();
+
+    private MemoryAccount? Account => MemoryAccount.IsNeededBy(_store) ? field ??= new(_store, _sizeLimit, Time) : null;
 
     // After the pause one caller tries the store, and the rest go on without it until that has worked.
     private bool IsUp => Volatile.Read(ref _retryAt) is var due && (due == 0
@@ -67,7 +72,14 @@ internal sealed class CacheStore(IServiceProvider services)
                 Volatile.Write(ref _retryAt, 0);
             }
 
-            return bytes is null ? null : isLocal ? _read.GetValue(bytes, CacheEntry.Read) : CacheEntry.Read(bytes);
+            if (bytes is null || !isLocal)
+            {
+                return bytes is null ? null : CacheEntry.Read(bytes);
+            }
+
+            var held = _held.GetValue(bytes, static _ => new(null, []));
+            held.Account?.Touch(held.Blocks);
+            return held.Entry ??= CacheEntry.Read(bytes);
         }
         catch (Exception exception)
         {
@@ -76,7 +88,24 @@ internal sealed class CacheStore(IServiceProvider services)
         }
     }
 
-    public async Task SetAsync(string key, byte[] bytes, string[]? tags, TimeSpan life)
+    public async Task SetAsync(CacheEntry entry, string[]? tags, TimeSpan life)
+    {
+        var bytes = entry.ToBytes();
+        if (Account is { } account)
+        {
+            var size = MemoryAccount.OverheadOf(entry.Key, bytes.Length - (entry.Response?.Bytes.Length ?? 0), tags);
+            if (account.Reserve(size, life) is not { } blocks)
+            {
+                return;
+            }
+
+            _held.Add(bytes, new(account, blocks));
+        }
+
+        await SetAsync(entry.Key, bytes, tags, life);
+    }
+
+    private async Task SetAsync(string key, byte[] bytes, string[]? tags, TimeSpan life)
     {
         try
         {
@@ -113,5 +142,10 @@ internal sealed class CacheStore(IServiceProvider services)
         {
             LogOutage(_logger, exception);
         }
+    }
+
+    private sealed record Held(MemoryAccount? Account, MemoryAccount.Block[] Blocks)
+    {
+        public CacheEntry? Entry { get; set; }
     }
 }

@@ -59,10 +59,10 @@ internal sealed class Fill(
         }
 
         _verdict.TrySetResult(new(entry, MayRetry: true));
-        await store.SetAsync(entry.Key, entry.ToBytes(), tags is [] ? null : tags, life);
+        await store.SetAsync(entry, tags is [] ? null : tags, life);
         if (entry.Vary is not [])
         {
-            await store.SetAsync(url, new CacheEntry(url, entry.Made, entry.Vary, null).ToBytes(), null, life);
+            await store.SetAsync(new CacheEntry(url, entry.Made, entry.Vary, null), null, life);
         }
 
         // An eviction may have passed the write on its way.

@@ -6,8 +6,9 @@ namespace H3.Fx;
 /// <summary>The store of runs that have no other: this process.</summary>
 internal sealed class MemoryStore(TimeProvider time) : TopicStore
 {
-    // About what the objects around a payload take.
+    // What the objects around a payload take, and those around a run: its entry, list, timer and ids.
     private const int Overhead = 128;
+    private const int TopicOverhead = 768;
     private const int PageSize = 256;
 
     private readonly Lock _gate = new();
@@ -91,7 +92,13 @@ internal sealed class MemoryStore(TimeProvider time) : TopicStore
 
     private static long SizeOf(TopicMessage message) => message.Payload.Length + Overhead;
 
-    private History Begin(TopicKey key, string epoch) => _topics[key] = new() { Head = new(epoch, 0) };
+    private static long SizeOf(TopicKey key) => TopicOverhead + (2L * (key.Family.Length + key.Name.Length));
+
+    private History Begin(TopicKey key, string epoch)
+    {
+        _bytes += SizeOf(key);
+        return _topics[key] = new() { Head = new(epoch, 0) };
+    }
 
     private TopicPosition Add(TopicKey key, History history, TopicMessage message, TimeSpan lifetime)
     {
@@ -114,7 +121,7 @@ internal sealed class MemoryStore(TimeProvider time) : TopicStore
         {
             if (_topics.GetValueOrDefault(key)?.Head == head && _topics.Remove(key, out var history))
             {
-                _bytes -= history.Messages.Sum(SizeOf);
+                _bytes -= SizeOf(key) + history.Messages.Sum(SizeOf);
             }
         }
     }

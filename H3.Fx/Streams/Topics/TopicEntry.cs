@@ -24,5 +24,10 @@ internal sealed class TopicEntry(TopicPosition position, TopicMessage? message, 
         : ResetReason is not null ? SseFields.Frame(ResetEvent, ResetReason, Id)
         : SseFields.Position(Id);
 
+    /// <summary>
+    /// About what it holds once it has been read: its bytes, its frame, and a value whose text is UTF-16.
+    /// </summary>
+    public long Size => 320 + (4L * (message?.Payload.Length ?? 0));
+
     public string Id => field ??= position.ToString();
 }

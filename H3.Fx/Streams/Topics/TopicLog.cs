@@ -138,7 +138,7 @@ internal sealed class TopicLog(TopicOptions options)
     {
         _head = _head with { Number = _head.Number + 1 };
         _entries.Add(new(_head, message, value));
-        _bytes += message.Payload.Length;
+        _bytes += _entries[^1].Size;
         if (_entries.Count > Math.Max(_trimAt, options.Replay + TrimStep))
         {
             var wanted =
@@ -155,7 +155,7 @@ internal sealed class TopicLog(TopicOptions options)
 
     private void Forget(int count)
     {
-        _bytes -= _entries.Take(count).Sum(entry => (long)entry.Message!.Payload.Length);
+        _bytes -= _entries.Take(count).Sum(entry => entry.Size);
         _entries.RemoveRange(0, count);
     }
 

@@ -16,8 +16,10 @@ public sealed record TopicOptions
     /// <summary>The largest message, serialised. The default is 1 MiB.</summary>
     public int MaxMessageBytes { get; init => field = (int)H3Options.RequireAtLeast(1, value); } = 1 << 20;
 
-    /// <summary>How many bytes of messages one topic holds, whatever their number. The default is 64 MiB.</summary>
-    public long MaxRetainedBytes { get; init => field = H3Options.RequireAtLeast(1, value); } = 64 << 20;
+    /// <summary>
+    /// How much memory the messages of one topic may take, each at four times its size. The default is 256 MiB.
+    /// </summary>
+    public long MaxRetainedBytes { get; init => field = H3Options.RequireAtLeast(1, value); } = 256 << 20;
 
     /// <summary>How long a named topic with no subscriber and no message is kept. The default is 10 minutes.</summary>
     public TimeSpan IdleTimeout { get; init => field = H3Options.RequireDuration(value); } = TimeSpan.FromMinutes(10);

@@ -29,6 +29,10 @@ public sealed record EventBuilder(string Method = "GET", string Target = "/")
 
     internal ReadOnlyMemory<byte>? Body { get; private init; }
 
+    /// <summary>Whether it asks as an EventSource does, which comes back after a clean end.</summary>
+    internal bool Reconnects => Method == "GET" && Headers.Exists(header =>
+        ResponseHeaders.Same(header.Key, "Accept") && header.Value.Contains(MediaTypes.EventStream));
+
     private ImmutableList<KeyValuePair<string, string>> Headers { get; init; } = [];
 
     private ImmutableDictionary<string, string> Params { get; init; } = [];

@@ -16,12 +16,12 @@ public static class StreamReaders
     /// </summary>
     public static IAsyncEnumerable<SseItem<T>> GetEventsAsync<T>(
         this HttpClient client, string url, JsonSerializerOptions? options = null) =>
-        GetAsync(client, url, content => content.ReadEventsAsync<T>(options));
+        GetAsync(client, url, MediaTypes.EventStream, content => content.ReadEventsAsync<T>(options));
 
     /// <summary>Gets a URL's JSON Lines.</summary>
     public static IAsyncEnumerable<T> GetJsonLinesAsync<T>(
         this HttpClient client, string url, JsonSerializerOptions? options = null) =>
-        GetAsync(client, url, content => content.ReadJsonLinesAsync<T>(options));
+        GetAsync(client, url, accept: null, content => content.ReadJsonLinesAsync<T>(options));
 
     /// <summary>
     /// Reads server-sent events. Their data is read as JSON unless <typeparamref name="T"/> is string. The event by
@@ -41,10 +41,21 @@ public static class StreamReaders
             .Select(line => JsonSerializer.Deserialize<T>(line, options ?? JsonSerializerOptions.Web)!);
 
     private static async IAsyncEnumerable<T> GetAsync<T>(
-        HttpClient client, string url, Func<HttpContent, IAsyncEnumerable<T>> read,
+        HttpClient client, string url, string? accept, Func<HttpContent, IAsyncEnumerable<T>> read,
         [EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
-        using var response = await client.GetAsync(url, HttpCompletionOption.ResponseHeadersRead, cancellationToken);
+        using var request = new HttpRequestMessage(HttpMethod.Get, url)
+        {
+            Version = client.DefaultRequestVersion,
+            VersionPolicy = client.DefaultVersionPolicy,
+        };
+        if (accept is not null && client.DefaultRequestHeaders.Accept.Count == 0)
+        {
+            request.Headers.Add("Accept", accept);
+        }
+
+        using var response =
+            await client.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, cancellationToken);
         await foreach (var item in read(response.EnsureSuccessStatusCode().Content).WithCancellation(cancellationToken))
         {
             yield return item;

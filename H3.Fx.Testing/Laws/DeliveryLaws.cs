@@ -31,7 +31,7 @@ internal static class DeliveryLaws
         }
 
         var (payload, whole) = (trace.Payload, trace.Expected + format.End(trace.Items.Count));
-        var isDrained = trace is { IsEventStream: true, Outcome: OutcomeKind.Stopped };
+        var isDrained = trace is { MayEndEarly: true, Outcome: OutcomeKind.Stopped };
         return !whole.StartsWith(payload, StringComparison.Ordinal)
                 ? $"the body differs from the items at byte {whole.AsSpan().CommonPrefixLength(payload)}."
             : !trace.LooksWhole ? null
@@ -66,7 +66,8 @@ internal static class DeliveryLaws
             return $"the event stream's headers took {at.Head}.";
         }
 
-        var over = new[] { at.Dropped, at.Served, trace.IsEventStream ? at.Shutdown : null }.Min() ?? TimeSpan.MaxValue;
+        var over = new[] { at.Dropped, at.Served, trace.EndsAtShutdown ? at.Shutdown : null }
+            .Min() ?? TimeSpan.MaxValue;
         var arrivals = PayloadArrivals(trace);
         var next = 0;
         foreach (var (given, end) in trace.Items.Where(item => item.End > 0 && item.At + Prompt < over))

@@ -19,17 +19,19 @@ internal static class EndingLaws
 
     public static string? Drain(Trace trace) =>
         trace is { Outcome: OutcomeKind.Stopped, IsShuttingDown: false } ? "the response was stopped with no shutdown."
+        : trace is { Outcome: OutcomeKind.Stopped, LooksWhole: true, MayEndEarly: false }
+            ? "shutdown gave a clean end to a client that takes that for the whole answer."
         : !trace.IsShuttingDown || trace.Subject.Format is null ? null
-        : trace is { IsEventStream: true, Timings: { } at } && at.LetGo - at.Shutdown > SourceLaws.AtOnce
+        : trace is { EndsAtShutdown: true, Timings: { } at } && at.LetGo - at.Shutdown > SourceLaws.AtOnce
             ? $"an event stream held its client for {at.LetGo - at.Shutdown} of the shutdown."
-        : trace is { IsEventStream: true, Timings: { } end }
+        : trace is { EndsAtShutdown: true, Timings: { } end }
             && end.Served - end.Shutdown > SourceLaws.Allowance(trace, Exchange.CleanupAtShutdown)
             ? $"an event stream held shutdown for {end.Served - end.Shutdown}."
         : trace is not { Outcome: OutcomeKind.Stopped, WasDropped: false, ClientEnd: not ClientEnd.Left } ? null
-        : trace is { IsEventStream: true, IsClientEager: true, ClientEnd: not ClientEnd.Clean }
-            ? "shutdown broke an event stream whose client was reading."
-        : trace is { IsEventStream: false, Status: not null }
-            ? "a finite response was stopped before the shutdown timeout."
+        : trace is { MayEndEarly: true, IsClientEager: true, ClientEnd: not ClientEnd.Clean }
+            ? "shutdown broke an event stream whose client was reading, and would have come back."
+        : trace is { EndsAtShutdown: false, Status: not null }
+            ? "an answer was stopped before the shutdown timeout."
         : null;
 
     public static string? OneOutcome(Trace trace)

@@ -27,7 +27,7 @@ public enum StreamLaw
     /// <summary>A push source has a bounded buffer and loses nothing silently.</summary>
     BoundedPush,
 
-    /// <summary>On shutdown, event streams end cleanly at once and other responses may finish.</summary>
+    /// <summary>On shutdown answers may finish, other streams end at once, and no cut one looks whole.</summary>
     Drain,
 
     /// <summary>Each response has one true outcome, which reaches the hook, the log and the metrics.</summary>

@@ -41,6 +41,7 @@ internal sealed record Subject(Func<FaultySource, Handler> Create)
                 stage.ShutDownAfter(TimeSpan.FromMilliseconds(shutdown.AfterMilliseconds));
             }
         })
+        .OnResponse((_, result) => trace.Traits = Bodies.Of(result)?.Traits ?? SourceTraits.None)
         .OnOutcome((_, outcome) => trace.Outcomes.Enqueue(outcome))
         .Use(async (e, next) =>
         {

@@ -56,6 +56,18 @@ internal sealed class Trace(Subject subject, FaultPlan plan)
 
     public bool IsEventStream { get; set; }
 
+    /// <summary>What the result said of its body.</summary>
+    public SourceTraits Traits { get; set; }
+
+    /// <summary>Whether shutdown may give it a clean end before its source has one.</summary>
+    public bool MayEndEarly => Status == 101 || (IsEventStream && (Traits.HasFlag(SourceTraits.Topic)
+        || (Subject.Request.Reconnects && (Traits.HasFlag(SourceTraits.Shared) || !IsAnswer))));
+
+    /// <summary>Whether shutdown must not wait for it.</summary>
+    public bool EndsAtShutdown => MayEndEarly || (IsEventStream && !IsAnswer);
+
+    private bool IsAnswer => Subject.Request.Method != "GET" || Traits.HasFlag(SourceTraits.Answer);
+
     public string? ContentEncoding { get; set; }
 
     public ClientEnd ClientEnd { get; set; }

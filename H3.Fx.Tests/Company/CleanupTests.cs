@@ -104,7 +104,7 @@ public sealed class CleanupTests : IDisposable
     {
         if (body is not ("socket" or "hooks"))
         {
-            return await site.Client.OpenAsync($"/{body}");
+            return await site.Client.OpenAsync($"/{body}", Http.Reconnects);
         }
 
         var socket = await site.Client.OpenWebSocketAsync($"/{body}");

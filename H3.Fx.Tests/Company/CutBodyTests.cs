@@ -37,7 +37,7 @@ public class CutBodyTests
         setting = isSwallowed ? setting with { Front = setting.Front + (web => web.Use(SwallowAsync)) } : setting;
         await using var site = await setting.StartAsync(app => Routes(app, cut));
 
-        using (var first = await site.Client.OpenAsync())
+        using (var first = await site.Client.OpenAsync("/", Http.Reconnects))
         {
             var body = await first.Content.ReadAsStreamAsync();
             await body.ReadExactlyAsync(new byte[3]).AsTask().Soon();

@@ -110,6 +110,12 @@ internal sealed class Site : IStartupFilter, IAsyncDisposable
         return reply;
     }
 
+    /// <summary>Sends requests one after the other.</summary>
+    public async Task<List<int>> StatusesAsync(params string[] lines) => await lines
+        .ToAsyncEnumerable()
+        .Select(async (string line, CancellationToken _) => (await AskAsync(line)).Status)
+        .ToListAsync();
+
     public Action<IApplicationBuilder> Configure(Action<IApplicationBuilder> next) => web => next(web.Use(NoteEnd));
 
     public async ValueTask DisposeAsync()

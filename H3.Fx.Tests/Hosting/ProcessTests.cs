@@ -9,7 +9,7 @@ public class ProcessTests
         // With an hour's shutdown timeout, the process can only exit in time by ending the event stream itself.
         using var sample =
             await SampleProcess.StartAsync("--shutdownTimeoutSeconds=3600", "--Logging:LogLevel:H3.Fx=Debug");
-        using var ticks = await sample.Client.OpenAsync("/ticks");
+        using var ticks = await sample.Client.OpenAsync("/ticks", Http.Reconnects);
         using var report = await sample.Client.OpenAsync("/report");
 
         sample.Signal("TERM");

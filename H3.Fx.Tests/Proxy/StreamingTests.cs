@@ -34,7 +34,7 @@ public class StreamingTests
     public async Task An_event_stream_ends_cleanly_at_shutdown()
     {
         await using var rig = await Rig.StartAsync(Result.EventStream(Sources.Of<string>().ThenWait()));
-        using var response = await rig.Client.OpenAsync();
+        using var response = await rig.Client.OpenAsync("/", Http.Reconnects);
 
         await rig.Front.StopAsync().Soon();
 

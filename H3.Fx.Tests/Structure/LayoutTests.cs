@@ -1,16 +1,14 @@
 using System.Reflection;
 using System.Runtime.CompilerServices;
 using Microsoft.CodeAnalysis;
-using Microsoft.CodeAnalysis.CSharp;
 using Microsoft.CodeAnalysis.CSharp.Syntax;
+using static H3.Fx.Tests.Structure.CoreSource;
 
 namespace H3.Fx.Tests.Structure;
 
 /// <summary>Holds the core to the layout in docs/architecture.md, by what the compiler binds each name to.</summary>
 public class LayoutTests
 {
-    private static readonly string Root = Path.Combine(Checkout.Root, "H3.Fx");
-
     private static readonly Dictionary<string, string[]> MayUse = new()
     {
         ["Core"] = [],
@@ -60,18 +58,11 @@ public class LayoutTests
         || (symbol.DeclaredAccessibility is Accessibility.Public or Accessibility.Protected
             && IsPublic(symbol.ContainingType));
 
-    private static string FolderOf(SyntaxTree tree) => tree.FilePath.Split(Path.DirectorySeparatorChar)[0];
-
     private static List<Use> FindUses()
     {
-        var trees = Directory.EnumerateFiles(Root, "*.cs", SearchOption.AllDirectories)
-            .Select(path => CSharpSyntaxTree.ParseText(File.ReadAllText(path), path: Path.GetRelativePath(Root, path)))
-            .Where(tree => FolderOf(tree) is not ("bin" or "obj"))
-            .ToList();
-        Assert.Equal(MayUse.Keys.Order(), trees.Select(FolderOf).Distinct().Order());
-        var compilation = Compiler.Create("Layout", trees).RemoveReferences(Compiler.References
-            .Where(library => Path.GetFileName(library.Display).StartsWith("H3.Fx", StringComparison.Ordinal)));
-        return [.. trees.AsParallel().SelectMany(tree => UsesIn(tree, compilation.GetSemanticModel(tree)))];
+        var folders = CoreSource.Models.Select(model => FolderOf(model.SyntaxTree));
+        Assert.Equal(MayUse.Keys.Order(), folders.Distinct().Order());
+        return [.. CoreSource.Models.AsParallel().SelectMany(model => UsesIn(model.SyntaxTree, model))];
     }
 
     private static IEnumerable<Use> UsesIn(SyntaxTree tree, SemanticModel model) =>

@@ -16,6 +16,7 @@ internal static class Child
             .Get("/page", _ => Result.Html($"<html><body>Hello</body></html>"))
             .Get("/blocking", _ => Result.JsonLines(Items()))
             .Get("/blocking-later", _ => Result.JsonLines(ItemsAsync()))
+            .Mount("/bounds", Bounds.BoundsApp.Create(released.Task))
             .Post("/release", _ => $"{released.TrySetResult()}")
             .Get("/pool", _ =>
             {

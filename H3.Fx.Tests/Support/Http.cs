@@ -28,6 +28,9 @@ internal static class Http
 {
     public static readonly string[] NoFileWatching = ["--hostBuilder:reloadConfigOnChange=false"];
 
+    /// <summary>What an EventSource sends, and a server takes as a promise to reconnect.</summary>
+    public const string Reconnects = "Accept: text/event-stream";
+
     public static HttpRequestMessage Request(string line, HttpContent? content = null, params string[] headers)
     {
         var (method, target) = line.Split(' ', 2) is [var verb, var rest] ? (verb, rest) : ("GET", line);

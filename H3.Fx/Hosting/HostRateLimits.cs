@@ -30,7 +30,8 @@ internal static class HostRateLimits
     /// Makes the host's endpoints draw on the routes' budget for a policy that both name. Each rate limiting middleware
     /// keeps its permits to itself, and the host's cannot see our routes, so ours is the one that counts both.
     /// </summary>
-    public static RequestDelegate ShareWith(RequestDelegate host, IEnumerable<RouteInfo> routes, IServiceProvider services)
+    public static RequestDelegate ShareWith(
+        RequestDelegate host, IEnumerable<RouteInfo> routes, IServiceProvider services)
     {
         var names = routes.SelectMany(RateLimitGuard.NamesOf).Distinct()
             .Where(name => RateLimitGuard.HasPolicy(services, name)).ToHashSet();

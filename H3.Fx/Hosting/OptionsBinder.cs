@@ -23,6 +23,7 @@ internal static class OptionsBinder
             [nameof(H3Options.MaxJsonDepth)] = (o, text) => o with { MaxJsonDepth = Number<int>(text) },
             [nameof(H3Options.MaxLineBytes)] = (o, text) => o with { MaxLineBytes = Number<int>(text) },
             [nameof(H3Options.MaxFormFields)] = (o, text) => o with { MaxFormFields = Number<int>(text) },
+            [nameof(H3Options.MaxSourceThreads)] = (o, text) => o with { MaxSourceThreads = Number<int>(text) },
             [nameof(H3Options.PathBase)] = (o, text) => o with { PathBase = text },
             [nameof(H3Options.PushBufferCapacity)] = (o, text) => o with { PushBufferCapacity = Number<int>(text) },
         };

@@ -1,6 +1,7 @@
 using System.Net.Sockets;
 using Microsoft.AspNetCore.Connections.Features;
 using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
 
 namespace H3.Fx.Interpreter;
 
@@ -15,4 +16,26 @@ internal readonly struct Connection(HttpContext http)
 
     /// <summary>Ask before a write, not after: a client may close as soon as it has the last byte.</summary>
     public bool IsClosed => _socket is { Connected: false };
+
+    /// <summary>
+    /// For a request that will outlast its response, so that the client's next does not queue behind it.
+    /// </summary>
+    public static void CloseAfterResponse(HttpContext http)
+    {
+        if (HttpProtocol.IsHttp11(http.Request.Protocol)
+            && CapturedResponse.ServerHead(http) is { HasStarted: false } head)
+        {
+            head.OnStarting(static head => Close((IHttpResponseFeature)head), head);
+        }
+
+        static Task Close(IHttpResponseFeature head)
+        {
+            if (head.StatusCode != StatusCodes.Status101SwitchingProtocols)
+            {
+                head.Headers.Connection = "close";
+            }
+
+            return Task.CompletedTask;
+        }
+    }
 }

@@ -44,12 +44,13 @@ internal static class Enclosure
     public static void SetAsideLateCalls(HttpContext http, Exchange exchange, Result result)
     {
         var late = exchange.Calls
-            .Where(call => call is { HasReturned: false, WasCancelled: true } && result.Call?.IsWithin(call) is not true)
+            .Where(call => call is { HasReturned: false, WasCancelled: true }
+                && result.Call?.IsWithin(call) is not true)
             .ToList();
         late.ForEach(call => call.Abandon());
-        if (late is not [] && HttpProtocol.IsHttp11(http.Request.Protocol) && !http.Response.HasStarted)
+        if (late is not [])
         {
-            http.Response.OnStarting(static http => CloseAfter((HttpContext)http), http);
+            Connection.CloseAfterResponse(http);
         }
 
         if (exchange.Authenticating is not null)
@@ -66,16 +67,6 @@ internal static class Enclosure
             http.Abort();
         }
     });
-
-    private static Task CloseAfter(HttpContext http)
-    {
-        if (http.Response.StatusCode != StatusCodes.Status101SwitchingProtocols)
-        {
-            http.Response.Headers.Connection = "close";
-        }
-
-        return Task.CompletedTask;
-    }
 
     // Outermost first. A result that was kept from another request, or comes from a sub-request, has none here.
     private static List<CapturedCall> CallsOf(Result result, Exchange exchange)

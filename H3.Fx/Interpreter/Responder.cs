@@ -1,4 +1,3 @@
-using System.Buffers;
 using System.Text;
 using Microsoft.AspNetCore.Http;
 
@@ -59,6 +58,11 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         if (outcome.IsBroken || http.Response.HasStarted)
         {
             return outcome with { IsBroken = true };
+        }
+
+        if (exchange.IsCleaningUp)
+        {
+            Connection.CloseAfterResponse(http);
         }
 
         // If it was an error that could not be sent, its shape may be at fault, and the last resort has none.
@@ -164,25 +168,16 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
             ? SendInPiecesAsync(result, bytes.Length)
             : SendWholeAsync(result, bytes);
 
-    private ValueTask<Outcome> SendJsonAsync(Result.Json json) => SmallJson.Write(json, exchange.Host.Json) is { } small
-        ? SendScratchAsync(json, small)
-        : SendSerialisedAsync(json);
-
-    private ValueTask<Outcome> SendSerialisedAsync(Result.Json json)
+    private ValueTask<Outcome> SendJsonAsync(Result.Json json)
     {
-        var body = JsonBody.Start(json, exchange.Host.Json);
-        if (!body.TryGetWhole(out var bytes))
-        {
-            return Transfer.RunAsync(http, exchange, json, body.ToSource(exchange));
-        }
+        var begun = JsonSource.Begin(json, exchange.Host.Json);
+        return begun.Rest is null ? SendScratchAsync(json, begun) : SendPausedAsync(json, begun);
+    }
 
-        using (body)
-        {
-            var scratch = ArrayOutput.Borrow();
-            bytes.CopyTo(scratch.GetSpan((int)bytes.Length));
-            scratch.Advance((int)bytes.Length);
-            return SendScratchAsync(json, scratch);
-        }
+    private ValueTask<Outcome> SendPausedAsync(Result.Json json, ArrayOutput begun)
+    {
+        var (whole, source) = JsonSource.Continue(begun, exchange);
+        return whole is null ? Transfer.RunAsync(http, exchange, json, source!) : SendScratchAsync(json, whole);
     }
 
     // A write that is pending, or was given up, may not have copied its bytes, so then they are left to the collector.

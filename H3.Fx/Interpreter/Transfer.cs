@@ -41,7 +41,7 @@ internal static class Transfer
                 sent = !pump.IsDisposed && (connection ??= new(http)).IsClosed
                     ? OutcomeKind.ClientGone
                     : await Wire.WriteAsync(http, exchange, batch, pump.Shutdown, writer);
-                writer ??= body.Writer;
+                writer ??= Wire.IsTheServers(body) ? body.Writer : null;
             }
 
             if (lastByte is { } last && sent == OutcomeKind.Completed && pump.Kind == OutcomeKind.Completed)
@@ -75,6 +75,7 @@ internal static class Transfer
         };
         var isBroken = sent != OutcomeKind.Completed
             || kind == OutcomeKind.ClientGone
+            || (kind == OutcomeKind.Stopped && !pump.StopsCleanly)
             || (kind == OutcomeKind.SourceFailed && hasBegun);
         return new(kind, status, pump.Failure) { IsBroken = isBroken, IsLost = sent != OutcomeKind.Completed };
     }

@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.IO.Pipelines;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
@@ -15,9 +16,9 @@ internal static class Wire
     /// </summary>
     /// <param name="http">The response.</param>
     /// <param name="exchange">The request, for its timeout and clock.</param>
-    /// <param name="bytes">They must stay as they are until this has completed.</param>
+    /// <param name="bytes">They must stay as they are until this has completed, but no longer.</param>
     /// <param name="shutdown">After this, the write gets only a moment more.</param>
-    /// <param name="writer">The response's writer, for a stream that has begun.</param>
+    /// <param name="writer">The server's own writer, for a stream that has begun.</param>
     public static ValueTask<OutcomeKind> WriteAsync(
         HttpContext http, Exchange exchange, ReadOnlyMemory<byte> bytes, CancellationToken shutdown,
         PipeWriter? writer = null)
@@ -25,10 +26,10 @@ internal static class Wire
         ValueTask<FlushResult> write;
         try
         {
-            write = bytes.IsEmpty
-                ? FlushNothingAsync(BodyOf(http))
-                : bytes.Length >= LargeBatch && writer is not null ? WriteInOneBlock(writer, bytes.Span)
-                : (writer ?? BodyOf(http).Writer).WriteAsync(bytes, CancellationToken.None);
+            write = bytes.IsEmpty ? FlushNothingAsync(BodyOf(http))
+                : writer is null ? WriteTo(BodyOf(http), bytes)
+                : bytes.Length >= LargeBatch ? WriteInOneBlock(writer, bytes.Span)
+                : writer.WriteAsync(bytes, CancellationToken.None);
         }
         catch (Exception exception)
         {
@@ -41,6 +42,26 @@ internal static class Wire
         }
 
         return WaitAsync(write, http, exchange, shutdown);
+    }
+
+    /// <summary>
+    /// Whether nothing has wrapped a body. Servers offer a response's head and its body as one object.
+    /// </summary>
+    public static bool IsTheServers(IHttpResponseBodyFeature? body) =>
+        body is CapturedResponse ? CapturedResponse.Behind(body) is IHttpResponseFeature and not CapturedResponse
+        : body is IHttpResponseFeature;
+
+    private static ValueTask<FlushResult> WriteTo(IHttpResponseBodyFeature body, ReadOnlyMemory<byte> bytes) =>
+        IsTheServers(body) ? body.Writer.WriteAsync(bytes, CancellationToken.None) : WriteCopyAsync(body.Writer, bytes);
+
+    // A wrapper may hold on to the bytes of a write that we have given up, when their memory serves another client.
+    private static async ValueTask<FlushResult> WriteCopyAsync(PipeWriter writer, ReadOnlyMemory<byte> bytes)
+    {
+        var copy = ArrayPool<byte>.Shared.Rent(bytes.Length);
+        bytes.CopyTo(copy);
+        var flushed = await writer.WriteAsync(copy.AsMemory(0, bytes.Length), CancellationToken.None);
+        ArrayPool<byte>.Shared.Return(copy);
+        return flushed;
     }
 
     private static IHttpResponseBodyFeature BodyOf(HttpContext http) =>

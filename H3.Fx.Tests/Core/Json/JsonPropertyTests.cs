@@ -63,7 +63,7 @@ public class JsonPropertyTests
 
         Assert.Equal(
             JsonSerializer.SerializeToUtf8Bytes(order, contracts.Options),
-            SmallJson.ToArray((Result.Json)Result.Json(order), contracts));
+            Small((Result.Json)Result.Json(order), contracts));
         Assert.All(
             new[] { typeof(Order), typeof(Line), typeof(Spot) }
                 .SelectMany(type => type.GetProperties().Select(member => member.PropertyType).Append(type)),
@@ -84,6 +84,7 @@ public class JsonPropertyTests
     private static void AssertSame(int seed, Assembly types, IJsonTypeInfoResolver resolver)
     {
         var (random, values, total, written, shortened) = (new Random(seed), new GeneratedValues(seed), 0, 0, 0);
+        var pauses = new Random(seed);
         for (var round = 0; round < 12; round++)
         {
             var options = new JsonSerializerOptions(JsonContracts.Default.Options) { TypeInfoResolver = resolver };
@@ -94,7 +95,7 @@ public class JsonPropertyTests
             {
                 var value = values.Of(type);
                 var expected = Attempt(() => JsonSerializer.SerializeToUtf8Bytes(value, contracts.For(type)));
-                var whole = Attempt(() => SmallJson.ToArray(new(value, type, null), contracts));
+                var whole = Attempt(() => Small(new(value, type, null), contracts));
                 var item = Attempt(() =>
                 {
                     var output = new ArrayOutput();
@@ -109,6 +110,10 @@ public class JsonPropertyTests
                 }
 
                 Assert.Equal(expected, whole ?? expected);
+
+                // After a pause the serialiser counts its depth afresh, so it may write what is too deep as a whole.
+                var paused = Attempt(() => WithPauses(value, contracts.Shortcut(type), pauses));
+                Assert.Equal(expected, expected == Failure ? expected : paused);
                 total++;
                 written += expected == Failure ? 0 : 1;
                 shortened += whole is null or Failure ? 0 : 1;
@@ -117,6 +122,31 @@ public class JsonPropertyTests
 
         Assert.InRange(written, total / 2, total - 1);
         Assert.InRange(shortened, total / 10, total - 1);
+    }
+
+    private static byte[] Small(Result.Json json, JsonContracts contracts) =>
+        JsonSource.Begin(json, contracts) is { Rest: null } whole ? whole.Take() : null;
+
+    /// <summary>Writes a body that pauses after a few bytes, again and again.</summary>
+    private static byte[] WithPauses(object value, JsonShortcut shortcut, Random random)
+    {
+        return [.. Write(new JsonRest.Entries(output => shortcut.WriteBoxed(value, output, depth: 0)))];
+
+        IEnumerable<byte> Write(JsonRest part)
+        {
+            if (part is JsonRest.Value(var item, var contract))
+            {
+                return JsonSerializer.SerializeToUtf8Bytes(item, contract);
+            }
+
+            var (output, filler) = (ArrayOutput.Borrow(), ArrayOutput.MaxScratch - random.Next(40));
+            output.GetSpan(filler);
+            output.Advance(filler);
+            ((JsonRest.Entries)part).Write(output);
+            var (bytes, rest) = (output.Item[filler..].ToArray(), output.Rest ?? []);
+            output.Return();
+            return bytes.Concat(rest.SelectMany(Write));
+        }
     }
 
     private static string Attempt(Func<byte[]> write)

@@ -186,6 +186,7 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
                 ? new PlannedContent(_trace, upload, () => UntilAsync(() => _trace.Event is not null))
                 : null,
         };
+        request.Headers.Add("Accept", _trace.Subject.Request.Reconnects ? "text/event-stream" : "*/*");
         try
         {
             using var response =

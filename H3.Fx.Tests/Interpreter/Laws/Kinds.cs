@@ -13,6 +13,12 @@ public enum Kind
     JsonArray,
     EventStream,
     ObservableEventStream,
+
+    /// <summary>Events for a client that does not say that it reconnects.</summary>
+    FetchedEvents,
+
+    /// <summary>Events in answer to a POST.</summary>
+    PostedEvents,
 }
 
 /// <summary>Every streamed kind of result, with the exact text that it must put on the wire.</summary>
@@ -24,7 +30,7 @@ internal static class Kinds
 
     public static Subject Subject(Kind kind) => kind == Kind.ObservableEventStream
         ? Pushed(kind)
-        : new(source => _ => new(Make(kind, source))) { Format = Format(kind) };
+        : new(source => _ => new(Make(kind, source))) { Format = Format(kind), Request = Request(kind) };
 
     /// <summary>The kind, fed by a hot observable.</summary>
     public static Subject Pushed(Kind kind) => new(source => _ => new(kind == Kind.ObservableEventStream
@@ -33,7 +39,7 @@ internal static class Kinds
     {
         Format = Format(kind),
         PushCapacity = PushCapacity,
-        Request = new() { Options = new() { PushBufferCapacity = PushCapacity } },
+        Request = Request(kind) with { Options = new() { PushBufferCapacity = PushCapacity } },
     };
 
     /// <summary>An event sink that callbacks push into without awaiting.</summary>
@@ -61,6 +67,13 @@ internal static class Kinds
             Echoes = true,
         };
 
+    private static EventBuilder Request(Kind kind) => kind switch
+    {
+        Kind.EventStream or Kind.ObservableEventStream => EventBuilder.Get().WithHeader("Accept", "text/event-stream"),
+        Kind.PostedEvents => EventBuilder.Post().WithHeader("Accept", "text/event-stream"),
+        _ => EventBuilder.Get(),
+    };
+
     private static Result Make(Kind kind, IAsyncEnumerable<string> source) => kind switch
     {
         Kind.Stream => Result.Stream(() => new SequenceStream(Bytes(source))),
@@ -79,7 +92,8 @@ internal static class Kinds
         Kind.JsonLines => new((text, _) => $"{{\"text\":\"{text}\"}}\n", _ => ""),
         Kind.JsonArray =>
             new((text, index) => $"{(index == 0 ? '[' : ',')}\"{text}\"", count => count == 0 ? "[]" : "]"),
-        Kind.EventStream or Kind.ObservableEventStream => new((text, _) => $"data: {text}\n\n", _ => ""),
+        Kind.EventStream or Kind.ObservableEventStream or Kind.FetchedEvents or Kind.PostedEvents =>
+            new((text, _) => $"data: {text}\n\n", _ => ""),
         _ => new((text, _) => text, _ => ""),
     };
 

@@ -70,7 +70,7 @@ public class MetadataTests
                 .Get("/free", _ => "").WithMetadata(new DisableRateLimitingAttribute()))
             .WithMetadata(new EnableRateLimitingAttribute("two")));
 
-        Assert.Equal([200, 200, 429, 200], await StatusesAsync(site, "/limited", "/limited", "/limited", "/free"));
+        Assert.Equal([200, 200, 429, 200], await site.StatusesAsync("/limited", "/limited", "/limited", "/free"));
     }
 
     [Theory, MemberData(nameof(WithAndWithout))]
@@ -90,7 +90,7 @@ public class MetadataTests
             .Get("/begun", _ => Result.JsonLines(Sources.Of(1).ThenWait()))
             .WithMetadata(new RequestTimeoutAttribute(50)));
 
-        Assert.Equal([504, 503, 200, 504], await StatusesAsync(site, "/slow", "/named", "/quick", "/silent"));
+        Assert.Equal([504, 503, 200, 504], await site.StatusesAsync("/slow", "/named", "/quick", "/silent"));
         await Assert.ThrowsAsync<HttpRequestException>(() => site.Client.GetStringAsync("/begun").Soon());
         await site.EndedAsync();
         Assert.Empty(site.Logs.Errors);
@@ -108,7 +108,7 @@ public class MetadataTests
             .Get("/slow", NeverAsync)
             .Get("/silent", _ => Result.JsonLines(Sources.Of<int>().ThenWait())));
 
-        Assert.Equal([503, 503], await StatusesAsync(site, "/slow", "/silent"));
+        Assert.Equal([503, 503], await site.StatusesAsync("/slow", "/silent"));
         Assert.Empty(site.Logs.Errors);
     }
 
@@ -203,7 +203,7 @@ public class MetadataTests
 
         Assert.Equal(
             [401, 401, 401, 401],
-            await StatusesAsync(site, "/in/socket", "/in/files/a.txt", "HEAD /in/files/a.txt", "/call"));
+            await site.StatusesAsync("/in/socket", "/in/files/a.txt", "HEAD /in/files/a.txt", "/call"));
     }
 
     private static async ValueTask<Result> NeverAsync(Event e)
@@ -211,11 +211,6 @@ public class MetadataTests
         await Task.Delay(Timeout.Infinite, e.Aborted);
         return "";
     }
-
-    private static async Task<List<int>> StatusesAsync(Site site, params string[] lines) => await lines
-        .ToAsyncEnumerable()
-        .Select(async (string line, CancellationToken _) => (await site.AskAsync(line)).Status)
-        .ToListAsync();
 
     private sealed class ApiKeyAttribute : ActionFilterAttribute;
 }

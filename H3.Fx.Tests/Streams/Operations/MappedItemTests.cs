@@ -154,7 +154,9 @@ public class MappedItemTests
             using var response = await client.OpenAsync("/", $"Last-Event-ID: {lastId}");
             var item = await response.Content.ReadEventsAsync<string>().FirstAsync().Soon();
 
-            Assert.Equal(($"#{n}", "tick", ids[n]), (item.Data, item.EventType, lastId = item.EventId));
+            // Once the map has left an item unanswered, the id also says where it began.
+            var id = n == 0 ? ids[n] : $"{ids[n]}~~{ids[0]}";
+            Assert.Equal(($"#{n}", "tick", id), (item.Data, item.EventType, lastId = item.EventId));
         }
     }
 
@@ -172,7 +174,7 @@ public class MappedItemTests
         var events = await SseParser.Create(await response.Content.ReadAsStreamAsync()).EnumerateAsync()
             .Take(2).Select(item => (item.EventType, item.EventId)).ToListAsync().Soon();
 
-        Assert.Equal([("topic-position", start), ("topic-position", ids[100])], events);
+        Assert.Equal([("topic-position", start), ("topic-position", $"{ids[100]}~~{start}")], events);
     }
 
     [Fact]
@@ -210,7 +212,7 @@ public class MappedItemTests
         await using var server = await new App().OnOutcome((_, end) => outcome.Set(end)).Get("/", _ => mapped)
             .StartInMemoryAsync(configure: Http.With(time));
         using var client = server.CreateClient();
-        using var response = await client.OpenAsync();
+        using var response = await client.OpenAsync("/", Http.Reconnects);
         using var reader = new StreamReader(await response.Content.ReadAsStreamAsync());
 
         for (var beat = 0; beat < 2; beat++)

@@ -42,17 +42,19 @@ public class EventStreamEndTests
     }
 
     [Fact]
-    public async Task A_shutdown_is_no_end()
+    public async Task An_answer_that_outlasts_the_shutdown_is_broken_off_and_has_no_end()
     {
-        var app = new App().Get("/", _ => Result.EventStream(Sources.Of("a").Concat(AsyncEnumerableEx.Never<string>()))
-            .WithEnd());
+        var app = new App().Get("/", _ => Result.EventStream(Sources.Of("a").ThenWait()).WithEnd());
         await using var server = await app.ListenAsync();
         using var client = new HttpClient { BaseAddress = server.Url };
-        using var response = await client.OpenAsync();
+        using var response = await client.OpenAsync("/", Http.Reconnects);
+        using var received = new MemoryStream();
+        var reading = (await response.Content.ReadAsStreamAsync()).CopyToAsync(received);
 
-        await server.StopAsync();
+        await server.StopAsync(new CancellationToken(canceled: true));
 
-        Assert.DoesNotContain("run-end", await response.Content.ReadAsStringAsync());
+        await Assert.ThrowsAnyAsync<IOException>(() => reading.Soon());
+        Assert.DoesNotContain("run-end", System.Text.Encoding.UTF8.GetString(received.ToArray()));
     }
 
     [Theory, InlineData(false, 0, 200), InlineData(true, 0, 429), InlineData(true, 1, 200)]

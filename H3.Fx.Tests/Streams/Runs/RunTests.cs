@@ -244,10 +244,15 @@ public class RunTests
         var events = await rig.ListenAsync();
 
         var stopping = Task.Run(() => rig.Server.StopAsync());
-        Assert.Empty(await RestAsync(events));
+        await Polling.UntilAsync(() => rig.Server.Host.Lifetime.ApplicationStopping.IsCancellationRequested);
         _ = status == RunStage.Completed && rig.Feed.TryComplete();
+        string[] heard = null;
+        var cut = await Record.ExceptionAsync(async () => heard = await RestAsync(events));
         await stopping.Soon();
 
+        // The run and its listener run out of time together.
+        var end = End($"{status}".ToLowerInvariant());
+        Assert.True(heard?.SequenceEqual([end]) ?? (cut is IOException && status == RunStage.Lost), $"{cut}");
         Assert.True(rig.CleanedUp.HasHappened);
         Assert.Equal(status, await rig.Runs["a"].GetStageAsync());
     }

@@ -85,8 +85,8 @@ internal static class HostBodies
         {
             // Its own decoder would pass half a body off as whole.
             throw new NotSupportedException(
-                "This version of UseRequestDecompression is unknown to H3.Fx, which decodes bodies by itself. Keep that "
-                + "middleware off these routes.",
+                "This version of UseRequestDecompression is unknown to H3.Fx, which decodes bodies by itself. Keep "
+                + "that middleware off these routes.",
                 exception);
         }
     }

@@ -86,7 +86,9 @@ internal sealed partial class Exchange
         }
     }
 
-    /// <summary>Waits for the work that holds the request. Past the bound it gives false and leaves it behind.</summary>
+    /// <summary>
+    /// Waits for the work that holds the request. Past the bound it gives false and leaves it behind.
+    /// </summary>
     public async Task<bool> CleanUpAsync()
     {
         using var patience = new CancellationTokenSource(Options.CleanupTimeout, Host.Time);

@@ -1,6 +1,8 @@
 namespace H3.Fx;
 
-/// <summary>What a request must dispose, each once. Adding and removing take the same time however many there are.</summary>
+/// <summary>
+/// What a request must dispose, each once. Adding and removing take the same time however many there are.
+/// </summary>
 internal sealed class OwnedResources
 {
     private readonly Dictionary<object, long> _order = new(ReferenceEqualityComparer.Instance);

@@ -8,7 +8,8 @@ internal sealed class WeakLinks(Exchange root)
 {
     private const int MinSweep = 64;
 
-    private readonly List<(WeakReference<CancellationTokenSource> Source, CancellationTokenRegistration Link)> _all = [];
+    private readonly List<(WeakReference<CancellationTokenSource> Source, CancellationTokenRegistration Link)>
+        _all = [];
     private int _sweepAt = MinSweep;
 
     /// <summary>Call it under the request's lock.</summary>

@@ -29,5 +29,6 @@ internal sealed class TimedHandler(Handler handler, TimeSpan limit)
         return await Boundary.Call(e.Exchange.Host.Accessor is null ? handler : InOwnContextAsync, e);
     }
 
-    private ValueTask<Result> InOwnContextAsync(Event e) => CapturedCall.RunAsync(e, handler, CapturedCall.ContinueAsync);
+    private ValueTask<Result> InOwnContextAsync(Event e) =>
+        CapturedCall.RunAsync(e, handler, CapturedCall.ContinueAsync);
 }

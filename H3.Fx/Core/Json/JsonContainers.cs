@@ -20,9 +20,13 @@ internal abstract class JsonContainer(JsonTypeInfo contract, JsonShortcuts short
         {
             output.Write("null"u8);
         }
-        else if (depth >= _lastLevel || !TryWrite(value, output, depth + 1))
+        else if (depth >= _lastLevel)
         {
             // Exactly what is too deep, or a cycle, is also the serialiser's to say.
+            output.WriteJson(value, contract, depth);
+        }
+        else if (!TryWrite(value, output, depth + 1))
+        {
             _otherwise.WriteBoxed(value, output, depth);
         }
     }
@@ -31,7 +35,7 @@ internal abstract class JsonContainer(JsonTypeInfo contract, JsonShortcuts short
     protected abstract bool TryWrite(object value, ItemOutput output, int depth);
 
     /// <summary>Every entry began with a comma, so the first of those becomes the opening bracket.</summary>
-    protected static void Enclose(ItemOutput output, int start, char open, char close)
+    protected static void Open(ItemOutput output, int start, char open)
     {
         if (output.ItemLength == start)
         {
@@ -39,8 +43,27 @@ internal abstract class JsonContainer(JsonTypeInfo contract, JsonShortcuts short
         }
 
         output.Item[start] = (byte)open;
-        output.Write((byte)close);
     }
+
+    /// <summary>Closes the value, unless it has paused after an entry.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    protected void Close(object entries, int? pausedAt, ItemOutput output, int depth, char close)
+    {
+        if (pausedAt is { } next)
+        {
+            Defer(entries, next, output, depth, close);
+        }
+        else
+        {
+            output.Write((byte)close);
+        }
+    }
+
+    /// <summary>Writes the entries from one on, each after a comma. Gives the next if it pauses after one.</summary>
+    protected abstract int? WriteEntries(object entries, int from, ItemOutput output, int depth);
+
+    private void Defer(object entries, int next, ItemOutput output, int depth, char close) => output.Defer(
+        new JsonRest.Entries(later => Close(entries, WriteEntries(entries, next, later, depth), later, depth, close)));
 }
 
 internal sealed class JsonRecord(MemberPlan[] plans, JsonTypeInfo contract, JsonShortcuts shortcuts)
@@ -51,13 +74,27 @@ internal sealed class JsonRecord(MemberPlan[] plans, JsonTypeInfo contract, Json
     protected override bool TryWrite(object value, ItemOutput output, int depth)
     {
         var start = output.ItemLength;
-        foreach (var member in _members ??= Members())
+        var pausedAt = WriteEntries(value, 0, output, depth);
+        Open(output, start, '{');
+        Close(value, pausedAt, output, depth, '}');
+        return true;
+    }
+
+    protected override int? WriteEntries(object entries, int from, ItemOutput output, int depth)
+    {
+        var (members, start) = (_members ??= Members(), output.ItemLength);
+        for (var index = from; index < members.Length;)
         {
-            member.Write(value, output, depth);
+            members[index++].Write(entries, output, depth);
+
+            // Not before the first that is written, whose comma becomes the bracket.
+            if (output.IsPaused && output.ItemLength > start)
+            {
+                return index;
+            }
         }
 
-        Enclose(output, start, '{', '}');
-        return true;
+        return null;
     }
 
     private JsonMember[] Members() =>
@@ -85,21 +122,31 @@ internal sealed class JsonList(JsonTypeInfo contract, JsonShortcuts shortcuts) :
 
     protected override bool TryWrite(object value, ItemOutput output, int depth)
     {
-        if (AsList(value) is not { } list)
+        // A pause for each item would cost more than the serialiser does for them all.
+        if (AsList(value) is not { } list
+            || (Items is SerialisedJson { MayBeLazy: true } && output.MayPause && list.Count > 0))
         {
             return false;
         }
 
-        var (start, items) = (output.ItemLength, Items);
-        var count = items.TryWriteItems(list, output) ? 0 : list.Count;
-        for (var index = 0; index < count && !output.HasGivenUp; index++)
+        var start = output.ItemLength;
+        var pausedAt = WriteEntries(list, 0, output, depth);
+        Open(output, start, '[');
+        Close(list, pausedAt, output, depth, ']');
+        return true;
+    }
+
+    protected override int? WriteEntries(object entries, int from, ItemOutput output, int depth)
+    {
+        var (list, items) = (Unsafe.As<IList>(entries), Items);
+        var (index, count) = (items.WriteItems(list, from, output), list.Count);
+        for (; index < count && (index == from || !output.IsPaused); index++)
         {
             output.Write((byte)',');
             items.WriteBoxed(list[index], output, depth);
         }
 
-        Enclose(output, start, '[', ']');
-        return true;
+        return index > from && output.IsPaused ? index : null;
     }
 
     // The last are what the compiler makes of a collection expression.
@@ -119,22 +166,35 @@ internal sealed class JsonMap(JsonTypeInfo contract, JsonShortcuts shortcuts) : 
     protected override bool TryWrite(object value, ItemOutput output, int depth)
     {
         if (value.GetType() is not { IsGenericType: true } type
-            || type.GetGenericTypeDefinition() != typeof(Dictionary<,>) || !HasTextKeys(type))
+            || type.GetGenericTypeDefinition() != typeof(Dictionary<,>) || !HasTextKeys(type)
+            || (Values is SerialisedJson { MayBeLazy: true } && output.MayPause))
         {
             return false;
         }
 
-        var start = output.ItemLength;
-        for (var entries = ((IDictionary)value).GetEnumerator(); entries.MoveNext() && !output.HasGivenUp;)
+        var (start, entries) = (output.ItemLength, ((IDictionary)value).GetEnumerator());
+        var pausedAt = WriteEntries(entries, 0, output, depth);
+        Open(output, start, '{');
+        Close(entries, pausedAt, output, depth, '}');
+        return true;
+    }
+
+    // The enumerator keeps its own place.
+    protected override int? WriteEntries(object entries, int from, ItemOutput output, int depth)
+    {
+        for (var map = (IDictionaryEnumerator)entries; map.MoveNext();)
         {
             output.Write((byte)',');
-            Shortcuts.Text.Write((string)entries.Key, output);
+            Shortcuts.Text.Write((string)map.Key, output);
             output.Write((byte)':');
-            Values.WriteBoxed(entries.Value, output, depth);
+            Values.WriteBoxed(map.Value, output, depth);
+            if (output.IsPaused)
+            {
+                return from;
+            }
         }
 
-        Enclose(output, start, '{', '}');
-        return true;
+        return null;
     }
 
     // The contract of a plain IDictionary says that it has, whatever they are.

@@ -59,16 +59,17 @@ internal static class JsonScalars
         public sealed override JsonMember AsMember(MemberPlan plan) =>
             plan.Getter<T>() is { } get ? new Member(plan, get) : base.AsMember(plan);
 
-        public sealed override bool TryWriteItems(object list, ItemOutput output)
+        public sealed override int WriteItems(object list, int from, ItemOutput output)
         {
             var items = list is List<T> growable ? CollectionsMarshal.AsSpan(growable) : list as T[];
-            for (var index = 0; index < items.Length && !output.HasGivenUp; index++)
+            var index = from;
+            for (; index < items.Length && (index == from || !output.IsPaused); index++)
             {
                 output.Write((byte)',');
                 Write(items[index], output);
             }
 
-            return !items.IsEmpty;
+            return index;
         }
 
         private sealed class Member(MemberPlan plan, Func<object, T> get) : JsonMember(plan)

@@ -16,8 +16,10 @@ internal abstract class JsonShortcut
     /// <summary>A member of this type. Where it can be, it is read without boxing.</summary>
     public virtual JsonMember AsMember(MemberPlan plan) => new BoxedMember(plan, this);
 
-    /// <summary>Writes the items of an array or a list without boxing them, if it can.</summary>
-    public virtual bool TryWriteItems(object list, ItemOutput output) => false;
+    /// <summary>
+    /// Writes items of an array or a list without boxing them, if it can. Gives the next one's index.
+    /// </summary>
+    public virtual int WriteItems(object list, int from, ItemOutput output) => from;
 }
 
 /// <inheritdoc/>
@@ -41,15 +43,23 @@ internal abstract class JsonShortcut<T> : JsonShortcut
 /// <summary>What is left to the serialiser.</summary>
 internal sealed class SerialisedJson(JsonTypeInfo contract) : JsonShortcut
 {
-    private readonly bool _mayBeLazy = contract.Kind != JsonTypeInfoKind.None || contract.Type == typeof(object);
-
     // Telling the serialiser how deep it stands costs a little, which a number or a duration can spare.
     private readonly bool _isLeaf =
         contract is { Kind: JsonTypeInfoKind.None, Type.IsValueType: true } && !IsDocument(contract.Type);
 
+    /// <summary>
+    /// Whether writing one may take any time. A converter for a class may be reading from a database.
+    /// </summary>
+    public bool MayBeLazy { get; } = contract.Kind != JsonTypeInfoKind.None || contract.Type == typeof(object)
+        || (!contract.Type.IsValueType && contract.Converter.GetType().Assembly != typeof(JsonSerializer).Assembly);
+
     public override void WriteBoxed(object? value, ItemOutput output, int depth)
     {
-        if (!_mayBeLazy || value is null or string || !output.TryGiveUp())
+        if (MayBeLazy && value is not (null or string) && output.MayPause)
+        {
+            output.Defer(new JsonRest.Value(value, contract));
+        }
+        else
         {
             output.WriteJson(value, contract, _isLeaf ? 0 : depth);
         }

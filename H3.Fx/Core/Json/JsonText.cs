@@ -62,7 +62,7 @@ internal sealed class JsonText : JsonShortcut<string?>
     private void WriteLong(ReadOnlySpan<char> text, ItemOutput output)
     {
         output.Write((byte)'"');
-        while (!text.IsEmpty && !output.HasGivenUp)
+        while (!text.IsEmpty)
         {
             var count = text.Length <= Piece ? text.Length : char.IsHighSurrogate(text[Piece - 1]) ? Piece - 1 : Piece;
             output.Advance(Encode(text[..count], output.GetSpan(count * MaxBytesPerChar)));

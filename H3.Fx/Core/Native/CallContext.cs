@@ -63,7 +63,8 @@ internal sealed class CallContext
     public ParsedRequest Parsed => field ??= new();
 
     /// <summary>The body for those handlers: the event's own, unless the call has read or wrapped it.</summary>
-    public Upload Upload => _body.IsReadOnly || Http.Request.Body != _body || _features.Get<IFormFeature>() != _firstForm
+    public Upload Upload => _body.IsReadOnly || Http.Request.Body != _body
+        || _features.Get<IFormFeature>() != _firstForm
         ? Parsed.UploadOf(_event.Exchange, this)
         : _event.Upload;
 
@@ -79,7 +80,9 @@ internal sealed class CallContext
         }
     }
 
-    /// <summary>Gives what was noted to a context further out, since this call's answer is the one that counts.</summary>
+    /// <summary>
+    /// Gives what was noted to a context further out, since this call's answer is the one that counts.
+    /// </summary>
     public void ApplyEffects(HttpContext outer)
     {
         _counts = true;

@@ -48,7 +48,8 @@ internal sealed class CallFeatures : IFeatureCollection
             Get<IItemsFeature>()!.Items.Add(item);
         }
 
-        Set<IHttpRequestIdentifierFeature>(new HttpRequestIdentifierFeature { TraceIdentifier = outer.TraceIdentifier });
+        Set<IHttpRequestIdentifierFeature>(
+            new HttpRequestIdentifierFeature { TraceIdentifier = outer.TraceIdentifier });
         Set<IEndpointFeature>(new Copied { Endpoint = outer.GetEndpoint() });
         Set<IRouteValuesFeature>(new RouteValuesFeature { RouteValues = new(outer.Request.RouteValues) });
         Copy<IHttpActivityFeature>(feature => new Copied { Activity = feature.Activity });

@@ -37,8 +37,12 @@ internal sealed class CallRequestBody(Event e) : ReadOnlyStream, IHttpMaxRequest
         return count;
     }
 
-    public override int Read(byte[] buffer, int offset, int count) =>
-        ReadAsync(buffer.AsMemory(offset, count)).AsTask().GetAwaiter().GetResult();
+    public override int Read(byte[] buffer, int offset, int count)
+    {
+        var reading = ReadAsync(buffer.AsMemory(offset, count)).AsTask();
+        BlockedThreads.Wait(reading);
+        return reading.Result;
+    }
 
     private async Task<bool> NextAsync()
     {

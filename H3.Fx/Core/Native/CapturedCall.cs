@@ -165,7 +165,9 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
         return Running;
     }
 
-    /// <summary>Ends the code although its answer is not the one that is sent. It does not wait for busy code.</summary>
+    /// <summary>
+    /// Ends the code although its answer is not the one that is sent. It does not wait for busy code.
+    /// </summary>
     public async Task DismissAsync()
     {
         if (Suspended is null || IsAbandoned)

@@ -42,6 +42,16 @@ public sealed record H3Options
     public int PushBufferCapacity { get; init => field = (int)RequireAtLeast(1, value); } = 4096;
 
     /// <summary>
+    /// How many threads may be kept for sources that block. The default is 512, or a third of the threads that the
+    /// process may have if that is less.
+    /// </summary>
+    public int MaxSourceThreads
+    {
+        get => field > 0 ? field : ThreadLimit.ForSources;
+        init => field = (int)RequireAtLeast(1, value);
+    }
+
+    /// <summary>
     /// The prefix under which clients reach the whole app, such as "/shop", whether or not a gateway strips it. By
     /// default there is none.
     /// </summary>

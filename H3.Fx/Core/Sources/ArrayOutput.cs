@@ -13,17 +13,25 @@ internal sealed class ArrayOutput : ItemOutput
 
     public ReadOnlyMemory<byte> Bytes => Buffer.AsMemory(0, ItemEnd);
 
-    /// <summary>The thread's spare one, for an item that is given up beyond <see cref="MaxScratch"/>.</summary>
+    /// <summary>The thread's spare one, for a body that pauses beyond <see cref="MaxScratch"/>.</summary>
     public static ArrayOutput Borrow()
     {
         ref var spare = ref _spare;
         var output = spare ?? new();
-        (spare, output.ItemEnd, output.GivesUpAt) = (null, 0, MaxScratch);
+        (spare, output.ItemEnd, output.PausesAt) = (null, 0, MaxScratch);
         return output;
     }
 
     /// <summary>Makes it the thread's spare one, once nothing reads its bytes any more.</summary>
-    public void Return() => _spare = Buffer.Length <= 4 * MaxScratch ? this : null;
+    public void Return() => (Rest, _spare) = (null, Buffer.Length <= 4 * MaxScratch ? this : null);
+
+    /// <summary>Returns it, and gives its bytes as an array to keep.</summary>
+    public byte[] Take()
+    {
+        var bytes = Item.ToArray();
+        Return();
+        return bytes;
+    }
 
     protected override void Grow(int sizeHint)
     {

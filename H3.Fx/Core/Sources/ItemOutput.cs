@@ -25,11 +25,17 @@ internal abstract class ItemOutput : IBufferWriter<byte>
 
     public int ItemLength => ItemEnd - ItemStart;
 
-    /// <summary>Whether the item is only an attempt, and has turned out too large or lazy to be finished.</summary>
-    public bool HasGivenUp => ItemEnd > GivesUpAt;
+    /// <summary>Whether a whole body has turned out too large or lazy to be finished in one go.</summary>
+    public bool IsPaused => ItemEnd > PausesAt;
 
-    /// <summary>For an attempt, how long it may get.</summary>
-    protected int GivesUpAt { get; set; } = int.MaxValue;
+    /// <summary>Whether it is a whole body. An item among others is always finished.</summary>
+    public bool MayPause => PausesAt != int.MaxValue;
+
+    /// <summary>What is left to write after a pause, in order.</summary>
+    public List<JsonRest>? Rest { get; protected set; }
+
+    /// <summary>For a whole body, how long it may get.</summary>
+    protected int PausesAt { get; set; } = int.MaxValue;
 
     protected byte[] Buffer { get; private set; } = [];
 
@@ -128,20 +134,20 @@ internal abstract class ItemOutput : IBufferWriter<byte>
         (_json = json).Reset();
 
         // Only a converter that writes raw JSON can break the line, and there a break is just white space.
-        // An attempt is a whole body, which may have lines.
+        // A whole body may have lines.
         var written = Item[start..];
-        if (GivesUpAt == int.MaxValue && written.ContainsAny((byte)'\r', (byte)'\n'))
+        if (!MayPause && written.ContainsAny((byte)'\r', (byte)'\n'))
         {
             written.Replace((byte)'\r', (byte)' ');
             written.Replace((byte)'\n', (byte)' ');
         }
     }
 
-    /// <summary>Gives the item up, if it is only an attempt.</summary>
-    public bool TryGiveUp()
+    /// <summary>Pauses a whole body, and notes what comes after all that has been noted so far.</summary>
+    public void Defer(JsonRest rest)
     {
-        GivesUpAt = GivesUpAt == int.MaxValue ? GivesUpAt : -1;
-        return GivesUpAt < 0;
+        PausesAt = -1;
+        (Rest ??= []).Add(rest);
     }
 
     /// <summary>Takes a whole item that does not fit without copying it, if that is worthwhile.</summary>

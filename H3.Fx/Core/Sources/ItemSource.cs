@@ -9,6 +9,9 @@ internal abstract class ItemSource
     /// <summary>Whether it is made of another stream's bytes, which has the heartbeats and ends at shutdown.</summary>
     public virtual bool IsSecondHand => false;
 
+    /// <summary>What is known of it that decides how it ends at shutdown.</summary>
+    public virtual SourceTraits Traits => SourceTraits.None;
+
     /// <summary>Whether an event stream's headers wait for its first item.</summary>
     public virtual bool HoldsHead => false;
 
@@ -22,6 +25,27 @@ internal abstract class ItemSource
 
     /// <summary>The same body with other items, or null if its own are not a <typeparamref name="T"/>.</summary>
     public virtual ItemSource? Map<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map) => null;
+}
+
+[Flags]
+internal enum SourceTraits
+{
+    None = 0,
+
+    /// <summary>It has an end that its client waits for: a run, or a stream with WithEnd or HoldHeaders.</summary>
+    Answer = 1,
+
+    /// <summary>It is a topic, which has no end, and which its clients resume.</summary>
+    Topic = 2,
+
+    /// <summary>Its items go through a map, which may give it an end.</summary>
+    Mapped = 4,
+
+    /// <summary>It is a run that other nodes can serve too.</summary>
+    Shared = 8,
+
+    /// <summary>It is made of an event stream's bytes, whatever it is sent as.</summary>
+    OfEvents = 16,
 }
 
 /// <summary>An enumerator that turns its items into bytes, so that the interpreter need not know their type.</summary>

@@ -5,7 +5,8 @@ using System.Runtime.ExceptionServices;
 namespace H3.Fx;
 
 /// <summary>A written body as a source. Reading it runs none of the writer's code, and so never blocks.</summary>
-internal sealed class WrittenSource(Func<CancellationToken, WrittenBody> start) : StreamSource(token => new(start(token)))
+internal sealed class WrittenSource(Func<CancellationToken, WrittenBody> start)
+    : StreamSource(token => new(start(token)))
 {
     public override bool MayBlock => false;
 }
@@ -115,7 +116,7 @@ internal sealed class WrittenBody : ReadOnlyStream
             {
                 stop.ThrowIfCancellationRequested();
                 pipe.Write(buffer.Slice(start, Math.Min(Slice, buffer.Length - start)));
-                pipe.FlushAsync(stop).AsTask().GetAwaiter().GetResult();
+                BlockedThreads.Wait(pipe.FlushAsync(stop).AsTask());
             }
         }
 

@@ -10,7 +10,9 @@ using HostEndpoint = Microsoft.AspNetCore.Http.Endpoint;
 namespace H3.Fx;
 
 /// <summary>Runs ASP.NET Core's authorization middleware for some demands, as if they were an endpoint's.</summary>
-/// <param name="demands">Attributes, policies and requirements. With none, it is the fallback policy that counts.</param>
+/// <param name="demands">
+/// Attributes, policies and requirements. With none, it is the fallback policy that counts.
+/// </param>
 internal sealed class AuthorizationGuard(object[] demands)
 {
     private const string NeedsServices = "needs services.AddAuthorization() for its policy or roles.";

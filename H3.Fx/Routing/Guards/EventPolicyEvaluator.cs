@@ -7,8 +7,8 @@ using Microsoft.Extensions.DependencyInjection;
 namespace H3.Fx;
 
 /// <summary>
-/// The app's own evaluator, whose resource is the HttpContext. Handlers that are declared for an <see cref="Event"/> are
-/// given that, and their verdicts count alike.
+/// The app's own evaluator, whose resource is the HttpContext. Handlers that are declared for an <see cref="Event"/>
+/// are given that, and their verdicts count alike.
 /// </summary>
 internal sealed class EventPolicyEvaluator(IServiceProvider services) : IPolicyEvaluator
 {

@@ -44,7 +44,8 @@ internal static class FallbackPolicy
             && http.User == e.Exchange.Read(null, 0, static (server, _) => server.User))
         {
             var schemes = http.RequestServices.GetRequiredService<IAuthenticationSchemeProvider>();
-            var found = await schemes.GetDefaultAuthenticateSchemeAsync() is null ? null : await http.AuthenticateAsync();
+            var hasDefault = await schemes.GetDefaultAuthenticateSchemeAsync() is not null;
+            var found = hasDefault ? await http.AuthenticateAsync() : null;
             http.User = found?.Principal ?? new(new ClaimsIdentity());
         }
     }
@@ -58,7 +59,7 @@ internal static class FallbackPolicy
                 : await guarded(e);
     }
 
-    // What the middleware leaves among the items of a request that it has seen. If nothing, every request counts as seen.
+    // What the middleware leaves among the items of a request that it has seen. If nothing, all count as seen.
     private static object[] MarksOfMiddleware()
     {
         var http = new DefaultHttpContext();

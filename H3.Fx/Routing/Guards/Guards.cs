@@ -14,7 +14,8 @@ internal static class Guards
     /// </summary>
     public static Handler Around(RouteInfo route) => route is { Metadata.IsEmpty: true, HostGuard: null }
         ? route.Handler
-        : Of(route).OfType<Middleware>().Reverse().Aggregate(route.Handler, (next, guard) => Boundary.Apply(guard, next));
+        : Of(route).OfType<Middleware>().Reverse()
+            .Aggregate(route.Handler, (next, guard) => Boundary.Apply(guard, next));
 
     /// <summary>Throws unless the host has what each route's guards need.</summary>
     /// <param name="routes">The routes.</param>

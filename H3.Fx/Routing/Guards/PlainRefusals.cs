@@ -21,7 +21,8 @@ internal sealed class PlainRefusals : IAuthorizationMiddlewareResultHandler
         && await schemes.GetDefaultChallengeSchemeAsync() is not null;
 
     public async Task HandleAsync(
-        RequestDelegate next, HttpContext context, AuthorizationPolicy policy, PolicyAuthorizationResult authorizeResult) =>
+        RequestDelegate next, HttpContext context, AuthorizationPolicy policy,
+        PolicyAuthorizationResult authorizeResult) =>
         await (authorizeResult.Succeeded || policy.AuthenticationSchemes is not [] || await HasSchemeAsync(context)
             ? Platform.HandleAsync(next, context, policy, authorizeResult)
             : context.SendAsync(Result.Error(AuthorizationGuard.IsSignedIn(context.User) ? 403 : 401)));

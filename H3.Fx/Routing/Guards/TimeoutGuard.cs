@@ -41,5 +41,6 @@ internal static class TimeoutGuard
             .FirstOrDefault();
     }
 
-    private static object? AsTimeout(object item) => item is RequestTimeoutAttribute or RequestTimeoutPolicy ? item : null;
+    private static object? AsTimeout(object item) =>
+        item is RequestTimeoutAttribute or RequestTimeoutPolicy ? item : null;
 }

@@ -17,39 +17,59 @@ internal sealed class SseFraming<T>(JsonValues<T> json) : Framing<T>
     // A field, since a generic class looks a static up at each use.
     private readonly bool _isAlwaysJson = IsAlwaysJson;
     private JsonValues<object?>? _untyped;
+    private SurrogatePairs _pairs;
 
     public override void Write(T item, ItemOutput output)
     {
-        if (!_isAlwaysJson)
+        if (_isAlwaysJson)
+        {
+            output.Write("data: "u8);
+            json.Write(item, output);
+            output.Write("\n\n"u8);
+        }
+        else if (item is string text)
+        {
+            WriteText(_pairs.Join(text), output);
+        }
+        else
         {
             Write(new Frame<T>(item), output);
-            return;
         }
-
-        output.Write("data: "u8);
-        json.Write(item, output);
-        output.Write("\n\n"u8);
     }
 
+    public override void WriteEnd(ItemOutput output) => WriteText(_pairs.End(), output);
+
     /// <summary>Writes data with its fields. Data that is itself an event has the last word, but for the id.</summary>
-    public void Write(in Frame<T> frame, ItemOutput output)
+    /// <param name="frame">The event.</param>
+    /// <param name="output">Where it goes.</param>
+    /// <param name="findId">Gives another id, once the data has been written.</param>
+    public void Write(in Frame<T> frame, ItemOutput output, Func<string?>? findId = null)
     {
         if (frame.Data is SseMessage message)
         {
-            Write(message, frame, hasData: message.Data is not null, output);
+            Write(message, frame, hasData: message.Data is not null, output, findId);
         }
         else if (typeof(T).IsValueType && SseItems<T>.DataType is not null)
         {
-            Write(SseItems<T>.Split(frame.Data), frame, hasData: true, output);
+            Write(SseItems<T>.Split(frame.Data), frame, hasData: true, output, findId);
         }
         else
         {
             SseFields.WriteLine("event: "u8, frame.Name, output);
             WriteData(frame.Data, json, output);
-            SseFields.WriteIdAndRetry(frame.Id, frame.Retry, output);
+            SseFields.WriteIdAndRetry(findId?.Invoke() ?? frame.Id, frame.Retry, output);
         }
 
         output.Write((byte)'\n');
+    }
+
+    private static void WriteText(string? text, ItemOutput output)
+    {
+        if (text is not null)
+        {
+            SseFields.WriteLines("data: "u8, text, output);
+            output.Write((byte)'\n');
+        }
     }
 
     /// <summary>Text and HTML go as they are, anything else as JSON.</summary>
@@ -67,7 +87,7 @@ internal sealed class SseFraming<T>(JsonValues<T> json) : Framing<T>
         output.Write((byte)'\n');
     }
 
-    private void Write(SseMessage message, in Frame<T> frame, bool hasData, ItemOutput output)
+    private void Write(SseMessage message, in Frame<T> frame, bool hasData, ItemOutput output, Func<string?>? findId)
     {
         if (message.Comment is { } comment)
         {
@@ -83,7 +103,7 @@ internal sealed class SseFraming<T>(JsonValues<T> json) : Framing<T>
             WriteData(message.Data ?? (SseItems<T>.DataType == typeof(string) ? "" : null), _untyped, output);
         }
 
-        SseFields.WriteIdAndRetry(frame.Id ?? message.Id, message.Retry ?? frame.Retry, output);
+        SseFields.WriteIdAndRetry(findId?.Invoke() ?? frame.Id ?? message.Id, message.Retry ?? frame.Retry, output);
     }
 }
 

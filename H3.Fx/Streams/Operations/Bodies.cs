@@ -12,7 +12,7 @@ internal static class Bodies
         Result.Content { Text: { } text } => Of(Slices(text)),
         Result.Content content => Of([content.Bytes]),
         Result.Redirect redirect => Of([RedirectPage(redirect.Location)]),
-        Result.Json json => new JsonSource(json),
+        Result.Json json => new JsonSource(exchange => JsonSource.Begin(json, exchange.Host.Json)),
         Result.Stream stream => stream.Source,
         Result.Iterable iterable => iterable.Items,
         Result.EventStream events => events.Items,
@@ -29,14 +29,28 @@ internal static class Bodies
         return Html.Of($"<!doctype html><title>Redirecting</title><p>Redirecting to {target}.</p>").ToString();
     }
 
-    /// <summary>The bytes of a body that needs no stream, or null. Those of JSON are a copy.</summary>
-    public static ReadOnlyMemory<byte>? InMemory(Result result, JsonContracts contracts) => result switch
+    /// <summary>
+    /// Begins to read a body. Gives a copy of its bytes if it is small and ready. Otherwise the source, which may be
+    /// another by then, has all of them.
+    /// </summary>
+    public static ReadOnlyMemory<byte>? Begin(Result result, Exchange exchange, ref ItemSource source)
     {
-        Result.Content { Text: null } content => content.Bytes,
-        Result.Content { Text.Length: <= Outbox.BatchSize } content => Encoding.UTF8.GetBytes(content.Text),
-        Result.Json json when SmallJson.ToArray(json, contracts) is { } bytes => bytes,
-        _ => default(ReadOnlyMemory<byte>?),
-    };
+        switch (result)
+        {
+            // Its own memory may be pooled, and serve something else once the request has ended.
+            case Result.Content { Text: null, Bytes: { Length: <= Outbox.BatchSize } bytes }:
+                return bytes.ToArray();
+            case Result.Content { Text: { Length: <= Outbox.BatchSize } text }:
+                return Encoding.UTF8.GetBytes(text);
+            case Result.Json json:
+                var begun = JsonSource.Begin(json, exchange.Host.Json);
+                var (whole, rest) = begun.Rest is null ? (begun, null) : JsonSource.Continue(begun, exchange);
+                source = rest ?? source;
+                return whole?.Take() is { } written ? written : default(ReadOnlyMemory<byte>?);
+            default:
+                return null;
+        }
+    }
 
     private static SequenceSource<T> Of<T>(IEnumerable<T> pieces) => new(_ => pieces.ToAsyncEnumerable(), Format.Plain);
 
@@ -47,12 +61,5 @@ internal static class Bodies
         {
             yield return text.Substring(start, Math.Min(Length, text.Length - start));
         }
-    }
-
-    private sealed class JsonSource(Result.Json json) : ItemSource
-    {
-        public override ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
-            new StreamSource(_ => new(JsonBody.Start(json, exchange.Host.Json).ToStream()))
-                .OpenAsync(exchange, cancellationToken);
     }
 }

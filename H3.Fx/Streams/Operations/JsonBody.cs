@@ -1,17 +1,22 @@
 using System.Buffers;
+using System.Diagnostics.CodeAnalysis;
 using System.IO.Pipelines;
 using System.Text.Json;
 
 namespace H3.Fx;
 
 /// <summary>
-/// Serialises a JSON result into a bounded pipe. A small value is done at once and goes out with its length. A large
-/// or lazy one makes the serialiser wait, and then streams under the same laws as any other body.
+/// Writes the rest of a JSON body into a bounded pipe. A small value is done at once and goes out with its length. A
+/// large or lazy one makes the serialiser wait, and then streams under the same laws as any other body.
 /// </summary>
-internal sealed class JsonBody : IDisposable
+[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and nothing is linked into it.")]
+internal sealed class JsonBody
 {
-    private static readonly PipeOptions Bounded =
-        new(pauseWriterThreshold: 32 * 1024, resumeWriterThreshold: 16 * 1024);
+    // The writer goes on within a read, and so on a thread that the pump has chosen for code that may block.
+    private static readonly PipeOptions Bounded = new(
+        writerScheduler: PipeScheduler.Inline,
+        pauseWriterThreshold: 32 * 1024,
+        resumeWriterThreshold: 16 * 1024);
 
     // A body that finished at once leaves its pipe empty and its token untouched, ready for the thread's next.
     [ThreadStatic]
@@ -20,49 +25,73 @@ internal sealed class JsonBody : IDisposable
     private readonly Pipe _pipe = new(Bounded);
     private readonly CancellationTokenSource _cancellation = new();
     private readonly Writer _writer;
-    private Task _serialising = Task.CompletedTask;
-    private ReadOnlySequence<byte> _whole;
 
     private JsonBody() => _writer = new(_pipe.Writer, _cancellation.Token);
 
-    public static JsonBody Start(Result.Json json, JsonContracts contracts)
+    /// <summary>
+    /// Takes over a body that has paused. Gives it whole in a borrowed output, if it is ready, and else as a stream.
+    /// Disposing that stops the serialiser, and waits for the value's cleanup.
+    /// </summary>
+    public static (ArrayOutput? Whole, Stream? Pending) Start(ArrayOutput begun)
     {
-        var contract = json.Contract is { } given && given.Type.IsInstanceOfType(json.Value)
-            ? given
-            : contracts.For(json.Value, json.DeclaredType);
         var body = _idle ?? new();
         _idle = null;
-        body._serialising = JsonSerializer.SerializeAsync(body._writer, json.Value, contract, body._cancellation.Token);
-        return body;
+        var (writing, reader) = (body.WriteAsync(begun), body._pipe.Reader);
+        if (!writing.IsCompletedSuccessfully || !reader.TryRead(out var read))
+        {
+            return (null, new Reader(reader, body._cancellation, body.CompleteAsync(writing)));
+        }
+
+        var whole = ArrayOutput.Borrow();
+        read.Buffer.CopyTo(whole.GetSpan((int)read.Buffer.Length));
+        whole.Advance((int)read.Buffer.Length);
+        reader.AdvanceTo(read.Buffer.End);
+        _idle = body;
+        return (whole, null);
     }
 
-    /// <summary>The whole body, if it is ready. It is valid until <see cref="Dispose"/>.</summary>
-    public bool TryGetWhole(out ReadOnlySequence<byte> bytes)
+    private async Task WriteAsync(ArrayOutput begun)
     {
-        var read = default(ReadResult);
-        var isWhole = _serialising.IsCompletedSuccessfully && _pipe.Reader.TryRead(out read);
-        bytes = _whole = read.Buffer;
-        return isWhole;
+        var rest = new Stack<JsonRest>();
+        await FlushAsync(begun, rest);
+        while (rest.TryPop(out var part))
+        {
+            if (part is JsonRest.Value(var value, var contract))
+            {
+                await JsonSerializer.SerializeAsync(_writer, value, contract, _cancellation.Token);
+                continue;
+            }
+
+            var output = ArrayOutput.Borrow();
+            ((JsonRest.Entries)part).Write(output);
+            await FlushAsync(output, rest);
+        }
     }
 
-    public void Dispose()
+    // What has paused within a part comes before all that was left after that part.
+    private ValueTask<FlushResult> FlushAsync(ArrayOutput output, Stack<JsonRest> rest)
     {
-        _pipe.Reader.AdvanceTo(_whole.End);
-        _whole = default;
-        _idle = this;
+        for (var index = (output.Rest?.Count ?? 0) - 1; index >= 0; index--)
+        {
+            rest.Push(output.Rest![index]);
+        }
+
+        var length = output.ItemLength;
+        if (length > 0)
+        {
+            output.Item.CopyTo(_writer.GetSpan(length));
+            _writer.Advance(length);
+        }
+
+        output.Return();
+        return length > 0 ? _writer.FlushAsync() : default;
     }
 
-    /// <summary>The rest of the body. Disposing it stops the serialiser, and waits for the value's cleanup.</summary>
-    public Stream ToStream() => new Reader(_pipe.Reader.AsStream(), _cancellation, CompleteAsync());
-
-    /// <summary>The same as a source. It is disposed with the request, should the response never open it.</summary>
-    public ItemSource ToSource(Exchange exchange) => exchange.Own(new OpenStreamSource(ToStream()));
-
-    private async Task CompleteAsync()
+    private async Task CompleteAsync(Task writing)
     {
         try
         {
-            await _serialising;
+            await writing;
             await _pipe.Writer.CompleteAsync();
         }
         catch (Exception exception)
@@ -71,15 +100,31 @@ internal sealed class JsonBody : IDisposable
         }
     }
 
-    private sealed class Reader(Stream pipe, CancellationTokenSource stop, Task serialising) : ReadOnlyStream
+    private sealed class Reader(PipeReader pipe, CancellationTokenSource stop, Task serialising) : ReadOnlyStream
     {
-        public override ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) =>
-            pipe.ReadAsync(buffer, cancellationToken);
+        private SequencePosition? _taken;
+
+        public override async ValueTask<int> ReadAsync(
+            Memory<byte> buffer, CancellationToken cancellationToken = default)
+        {
+            // Only now, since this lets the writer go on, and the last bytes must not wait for it.
+            if (_taken is { } position)
+            {
+                _taken = null;
+                pipe.AdvanceTo(position);
+            }
+
+            var bytes = (await pipe.ReadAsync(cancellationToken)).Buffer;
+            bytes = bytes.Slice(0, Math.Min(bytes.Length, buffer.Length));
+            bytes.CopyTo(buffer.Span);
+            _taken = bytes.End;
+            return (int)bytes.Length;
+        }
 
         public override async ValueTask DisposeAsync()
         {
             stop.Cancel();
-            await pipe.DisposeAsync();
+            await pipe.CompleteAsync();
             await serialising;
             await base.DisposeAsync();
         }

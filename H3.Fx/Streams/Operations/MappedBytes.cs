@@ -9,6 +9,9 @@ internal sealed class MappedBytes(Result original, ItemSource body, Func<Chunks,
 {
     public override bool IsSecondHand => true;
 
+    public override SourceTraits Traits =>
+        body.Traits | (Pump.IsEventStreamType(original) ? SourceTraits.OfEvents : SourceTraits.None);
+
     public override bool HoldsHead => body.HoldsHead;
 
     public override object Sequence => ChunksAsync();
@@ -65,7 +68,7 @@ internal sealed class MappedBytes(Result original, ItemSource body, Func<Chunks,
                 throw new InvalidOperationException("A map can enumerate a body's bytes only once.");
             }
 
-            if (Bodies.InMemory(original, exchange.Host.Json) is { } bytes)
+            if (_batches is null && Bodies.Begin(original, exchange, ref body) is { } bytes)
             {
                 yield return bytes;
                 yield break;

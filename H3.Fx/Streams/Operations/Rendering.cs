@@ -21,7 +21,7 @@ internal sealed class Rendering : IAsyncEnumerator<ReadOnlyMemory<byte>>
     public static async IAsyncEnumerable<ReadOnlyMemory<byte>> WholeAsync(
         Result result, Event e, [EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
-        // ASP.NET Core code cannot borrow a response that is already being sent.
+        // A stream may render any number of these, so what each leaves to clean up ends with it.
         var isTooLate = result is Result.Native && e.Exchange.IsAnswered;
         await using var copy = isTooLate ? new DetachedEvent(e, e.Aborted) : null;
         e = copy?.Event ?? e;
@@ -38,12 +38,13 @@ internal sealed class Rendering : IAsyncEnumerator<ReadOnlyMemory<byte>>
         }
 
         result.Origin.Enter(e.Exchange);
-        if (Bodies.Of(result) is not { } source)
+        var source = Bodies.Of(result);
+        if (source is null)
         {
             yield break;
         }
 
-        if (Bodies.InMemory(result, e.Exchange.Host.Json) is { } bytes)
+        if (Bodies.Begin(result, e.Exchange, ref source) is { } bytes)
         {
             if (!bytes.IsEmpty)
             {
@@ -106,6 +107,7 @@ internal sealed class Rendering : IAsyncEnumerator<ReadOnlyMemory<byte>>
             ExceptionDispatchInfo.Throw(failure);
         }
 
-        return _pump.Kind == OutcomeKind.ClientGone ? throw new OperationCanceledException(_token) : false;
+        var isCut = _pump.Kind == OutcomeKind.ClientGone || (_pump.Kind == OutcomeKind.Stopped && !_pump.StopsCleanly);
+        return isCut ? throw new OperationCanceledException(_token) : false;
     }
 }

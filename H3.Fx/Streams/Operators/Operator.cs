@@ -10,10 +10,18 @@ internal sealed class Operator<T, TOut>(
     IAsyncEnumerable<T>[] sources, Func<Puller<T>[], CancellationToken, IAsyncEnumerator<TOut>> run)
     : IAsyncEnumerable<TOut>
 {
+    /// <summary>The clock by which it must act although a source blocks its thread, if any.</summary>
+    public TimeProvider? Time { get; init; }
+
     public IAsyncEnumerator<TOut> GetAsyncEnumerator(CancellationToken cancellationToken = default)
     {
         var stop = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
-        var pullers = Array.ConvertAll(sources, source => new Puller<T>(source, stop.Token));
+
+        // Under a test's clock or context, everything stays in step with its caller. So it must in a map over a log,
+        // whose ids say which items the map had asked for.
+        var isTimed = Time == TimeProvider.System && SynchronizationContext.Current is null
+            && !Resumption.IsMapping;
+        var pullers = Array.ConvertAll(sources, source => new Puller<T>(source, isTimed, stop.Token));
         return new Enumerator(run(pullers, stop.Token), pullers, stop);
     }
 
@@ -78,8 +86,12 @@ internal sealed class Operator<T, TOut>(
 /// <summary>
 /// One enumeration of a source, whose read can be left pending while an operator does something else.
 /// </summary>
-internal sealed class Puller<T>(IAsyncEnumerable<T> source, CancellationToken stop)
+/// <param name="source">The source.</param>
+/// <param name="readsApart">Whether to read on another stack, so that a read that blocks is merely pending.</param>
+/// <param name="stop">Cancels it.</param>
+internal sealed class Puller<T>(IAsyncEnumerable<T> source, bool readsApart, CancellationToken stop)
 {
+    private int _calmReads;
     private IAsyncEnumerator<T>? _items;
     private Task<bool>? _next;
 
@@ -109,5 +121,16 @@ internal sealed class Puller<T>(IAsyncEnumerable<T> source, CancellationToken st
         await last;
     }
 
-    private async Task<bool> ReadAsync() => await (_items ??= source.GetAsyncEnumerator(stop)).MoveNextAsync();
+    private async Task<bool> ReadAsync()
+    {
+        if (readsApart)
+        {
+            await SourceThreads.Move(isSuspect: _calmReads < SourceThreads.Probation);
+        }
+
+        var began = Environment.TickCount64;
+        var read = (_items ??= source.GetAsyncEnumerator(stop)).MoveNextAsync();
+        _calmReads = SourceThreads.HasBlockedSince(began) ? 0 : Math.Min(_calmReads + 1, SourceThreads.Probation);
+        return await read;
+    }
 }

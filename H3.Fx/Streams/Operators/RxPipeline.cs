@@ -48,7 +48,7 @@ internal static class RxPipeline
             {
                 // A pipeline may subscribe late, as Concat does, and must not miss what came before.
                 joined = joined is { IsCompleted: false } ? joined : joins.Reader.ReadAsync(stop).AsTask();
-                await Task.WhenAny(joined, news = waiting ?? output.WaitToReadAsync(stop).AsTask());
+                await Task.WhenAny(joined, news = waiting ?? NewsAsync(output, stop));
             }
             else if (source.Ask().IsCompleted)
             {
@@ -56,7 +56,7 @@ internal static class RxPipeline
             }
             else
             {
-                await Task.WhenAny(source.Next, news = waiting ?? output.WaitToReadAsync(stop).AsTask());
+                await Task.WhenAny(source.Next, news = waiting ?? NewsAsync(output, stop));
             }
 
             if (turn % ItemsPerTurn == 0)
@@ -65,6 +65,10 @@ internal static class RxPipeline
             }
         }
     }
+
+    // It is not always awaited, so a failure is left for the next read to find.
+    private static async Task NewsAsync<T>(ChannelReader<T> output, CancellationToken stop) =>
+        await ((Task)output.WaitToReadAsync(stop).AsTask()).Quietly();
 
     private static async ValueTask<bool> FeedAsync<T>(Puller<T> source, Subject<T> input)
     {

@@ -26,8 +26,11 @@ public static class StreamOperators
         ArgumentNullException.ThrowIfNull(source);
         ArgumentOutOfRangeException.ThrowIfLessThan(size, 1);
         H3Options.RequireDuration(window, nameof(window));
-        return new Operator<T, IReadOnlyList<T>>(
-            [source], (sources, _) => BatchAsync(sources[0], size, window, time ?? TimeProvider.System));
+        time ??= TimeProvider.System;
+        return new Operator<T, IReadOnlyList<T>>([source], (sources, _) => BatchAsync(sources[0], size, window, time))
+        {
+            Time = time,
+        };
     }
 
     /// <summary>Fails with a <see cref="TimeoutException"/> if one wait for the source is too long.</summary>
@@ -39,8 +42,11 @@ public static class StreamOperators
     {
         ArgumentNullException.ThrowIfNull(source);
         H3Options.RequireDuration(limit, nameof(limit));
-        return new Operator<T, T>(
-            [source], (sources, stop) => WatchAsync(sources[0], limit, time ?? TimeProvider.System, stop));
+        time ??= TimeProvider.System;
+        return new Operator<T, T>([source], (sources, stop) => WatchAsync(sources[0], limit, time, stop))
+        {
+            Time = time,
+        };
     }
 
     /// <summary>
@@ -96,8 +102,10 @@ public static class StreamOperators
         while (await source.Ask())
         {
             var (batch, started) = (new List<T> { source.Take() }, time.GetTimestamp());
-            while (batch.Count < size && Left() is var left && left != TimeSpan.Zero
-                && (source.Ask().IsCompleted || await source.Next.SucceedsWithinAsync(left, time)) && source.HasItem)
+
+            // It asks before it looks at the clock, by which a resumable stream knows that it is time that has cut it.
+            while (batch.Count < size && source.Ask() is var next && Left() is var left && left != TimeSpan.Zero
+                && (next.IsCompleted || await next.SucceedsWithinAsync(left, time)) && source.HasItem)
             {
                 batch.Add(source.Take());
             }

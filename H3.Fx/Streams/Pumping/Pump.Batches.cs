@@ -162,7 +162,6 @@ internal sealed partial class Pump : IValueTaskSource<bool>, IThreadPoolWorkItem
     /// <summary>Hands a full outbox over. Gives what tells of room in it, unless there is some already.</summary>
     private Signal? OnFull()
     {
-        NoteCalm();
         var room = _room ??= new();
         using (_outbox.Gate.Enter())
         {

@@ -8,8 +8,6 @@ internal sealed partial class Pump
     /// </summary>
     public static readonly TimeSpan FirstReadGrace = TimeSpan.FromMilliseconds(100);
 
-    private const int SlowReadMilliseconds = 20;
-
     private static readonly TimeSpan Never = Timeout.InfiniteTimeSpan;
 
     private readonly bool _hasHeartbeats;
@@ -83,7 +81,8 @@ internal sealed partial class Pump
     }
 
     /// <summary>
-    /// A run of reads has ended. If it gave items and was not caught blocking, that speaks for its route.
+    /// The source waits, or has ended. If it gave items and was not caught blocking, that speaks for its route. A full
+    /// batch does not: a crowd's first few would make the route trusted just before they all block.
     /// </summary>
     private void NoteCalm()
     {
@@ -91,6 +90,14 @@ internal sealed partial class Pump
         {
             _calmAt = _outbox.Committed;
             route.CalmReads++;
+        }
+    }
+
+    private void DistrustIfSlow(long began)
+    {
+        if (_mayBlock && SourceThreads.HasBlockedSince(began))
+        {
+            Distrust();
         }
     }
 

@@ -28,6 +28,7 @@ internal sealed partial class Pump
     {
         (_source, _exchange, _cancellation, _gone) = (source, exchange, cancellation, gone);
         (IsEventStream, _mayBlock) = (IsEventStreamType(result), source.MayBlock);
+        Shutdown = ShutdownRules.EndsAtOnce(IsEventStream, source.Traits, exchange) ? exchange.Host.Stopping : default;
 
         // Events framed elsewhere, as by a proxy's upstream, may be split anywhere, so nothing can be put between them.
         _hasHeartbeats = result is Result.EventStream && !source.IsSecondHand;
@@ -45,12 +46,13 @@ internal sealed partial class Pump
     /// <summary>Completes when the source has been disposed. It never fails.</summary>
     public Task Finished { get; }
 
-    /// <summary>A finite response is left to finish; the host's shutdown timeout bounds it.</summary>
-    public CancellationToken Shutdown => IsEventStream ? _exchange.Host.Stopping : default;
+    /// <summary>What ends it early. An answer is left to finish; the host's shutdown timeout bounds that.</summary>
+    public CancellationToken Shutdown { get; }
 
-    // A route's sources are read on threads of our own until they have shown that they do not block.
-    private bool IsSuspect => _mayBlock && !_exchange.Host.IsSimulated
-        && _exchange.Endpoint is not { CalmReads: >= SourceThreads.Probation };
+    /// <summary>Whether its client may be given a clean end if shutdown has stopped it.</summary>
+    public bool StopsCleanly => ShutdownRules.EndsCleanly(IsEventStream, _source.Traits, _exchange);
+
+    private bool IsSuspect => _mayBlock && SourceThreads.Suspects(_exchange);
 
     public static bool IsEventStreamType(Result result) =>
         result.MediaType?.StartsWith(MediaTypes.EventStream, StringComparison.OrdinalIgnoreCase) is true;
@@ -67,7 +69,7 @@ internal sealed partial class Pump
         var isWhole = false;
         try
         {
-            reader = _ending is null ? await _source.OpenAsync(_exchange, cancellationToken) : null;
+            reader = _ending is null ? await Open(cancellationToken) : null;
             var next = reader is null ? default : Begin(reader);
             while (true)
             {
@@ -140,6 +142,14 @@ internal sealed partial class Pump
         Finish(isWhole ? reader : null);
     }
 
+    private ValueTask<ItemReader> Open(CancellationToken cancellationToken)
+    {
+        var began = Environment.TickCount64;
+        var opening = _source.OpenAsync(_exchange, cancellationToken);
+        DistrustIfSlow(began);
+        return opening;
+    }
+
     private ValueTask<bool> Begin(ItemReader reader)
     {
         using (_outbox.Gate.Enter())
@@ -157,11 +167,7 @@ internal sealed partial class Pump
         // A synchronous query blocks before its first row, when the lookout has nothing to rescue and does not see it.
         var began = Environment.TickCount64;
         var first = reader.MoveNextAsync();
-        if (_mayBlock && Environment.TickCount64 - began > SlowReadMilliseconds)
-        {
-            Distrust();
-        }
-
+        DistrustIfSlow(began);
         return first;
     }
 

@@ -5,20 +5,27 @@ namespace H3.Fx;
 /// <summary>
 /// Threads for sources that may block. On the pool, a few of those would stop every timer and socket write, since the
 /// pool adds only a thread or two a second, and its settings are the host's. A source has such a thread only until it
-/// next waits.
+/// next waits. Past the bound, or when the system has no more, sources queue for one.
 /// </summary>
 internal static class SourceThreads
 {
     /// <summary>After this many runs of reads without blocking, a route's sources stay on the pool.</summary>
     public const int Probation = 100;
 
-    private const int MaxThreads = 512;
+    private const int SlowReadMilliseconds = 20;
 
     private static readonly TimeSpan IdleLife = TimeSpan.FromSeconds(10);
     private static readonly object Gate = new();
     private static readonly Queue<Action> Work = new();
     private static int _threads;
     private static int _idle;
+
+    /// <summary>A route's sources are read on these threads until they have shown that they do not block.</summary>
+    public static bool Suspects(Exchange exchange) =>
+        !exchange.Host.IsSimulated && exchange.Endpoint is not { CalmReads: >= Probation };
+
+    /// <summary>Whether a call that began at a tick count has held its thread for too long.</summary>
+    public static bool HasBlockedSince(long began) => Environment.TickCount64 - began > SlowReadMilliseconds;
 
     /// <summary>
     /// Continues on another stack: one of these threads, or else the pool's or the current context's.
@@ -42,23 +49,35 @@ internal static class SourceThreads
     {
         lock (Gate)
         {
-            if (_idle > Work.Count)
+            if (_idle > Work.Count || _threads >= BlockedThreads.Limit)
             {
                 Work.Enqueue(work);
                 Monitor.Pulse(Gate);
                 return true;
             }
 
-            if (_threads == MaxThreads)
-            {
-                return false;
-            }
-
             _threads++;
         }
 
-        new Thread(Run) { IsBackground = true, Name = "H3.Fx Source" }.UnsafeStart(new StrongBox<Action?>(work));
-        return true;
+        try
+        {
+            new Thread(Run) { IsBackground = true, Name = "H3.Fx Source" }.UnsafeStart(new StrongBox<Action?>(work));
+            return true;
+        }
+        catch (Exception exception) when (exception is OutOfMemoryException or ThreadStartException)
+        {
+            lock (Gate)
+            {
+                // With no thread at all to queue for, only the pool is left.
+                if (--_threads > 0)
+                {
+                    Work.Enqueue(work);
+                    Monitor.Pulse(Gate);
+                }
+
+                return _threads > 0;
+            }
+        }
     }
 
     private static void Run(object? first)

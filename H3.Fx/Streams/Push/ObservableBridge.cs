@@ -128,9 +128,32 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IAsyncDisposable
     {
         var thread = new Thread(() => Subscribe(source)) { IsBackground = true, Name = "H3.Fx Subscribe" };
         _subscriber = thread;
-        thread.Start();
+        try
+        {
+            BlockedThreads.Enter();
+            Start(thread);
+        }
+        catch
+        {
+            _subscribed.SetResult();
+            throw;
+        }
+
         _spoke.Task.Wait(cancellationToken);
         _attachedOrFull.Task.Wait(AttachGrace, cancellationToken);
+    }
+
+    private static void Start(Thread thread)
+    {
+        try
+        {
+            thread.Start();
+        }
+        catch (Exception exception) when (exception is OutOfMemoryException or ThreadStartException)
+        {
+            BlockedThreads.Leave();
+            throw BlockedThreads.Exhausted(exception);
+        }
     }
 
     private void Subscribe(IObservable<T> source)
@@ -147,6 +170,7 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IAsyncDisposable
         finally
         {
             _subscriber = null;
+            BlockedThreads.Leave();
             _subscribed.SetResult();
             _attachedOrFull.TrySetResult();
             _spoke.TrySetResult();

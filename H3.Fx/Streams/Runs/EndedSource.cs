@@ -17,6 +17,8 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
 
     public override bool MayBlock => inner.MayBlock;
 
+    public override SourceTraits Traits => inner.Traits | SourceTraits.Answer;
+
     public override bool HoldsHead => WaitsForFirstItem;
 
     public override object Sequence => inner.Sequence;
@@ -57,7 +59,6 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
 
                 // A source may take its cancellation as a cue to return, or fail as it cleans up.
                 stop.ThrowIfCancellationRequested();
-                exchange.Host.Stopping.ThrowIfCancellationRequested();
                 await DisposeAsync();
                 _end = new(RunStage.Completed);
             }

@@ -44,7 +44,8 @@ public sealed record RunEnd(RunStage Stage)
         {
             var shaped = Errors.Shape(error, exchange);
             var isJson = shaped.MediaType?.Contains("json", StringComparison.OrdinalIgnoreCase) is true;
-            var json = (isJson ? Bodies.InMemory(shaped, exchange.Host.Json) : null) ?? bare;
+            var source = isJson ? Bodies.Of(shaped) : null;
+            var json = (source is null ? null : Bodies.Begin(shaped, exchange, ref source)) ?? bare;
             return new(RunStage.Failed) { Problem = JsonElement.Parse(json.Span) };
         }
         catch (Exception exception)

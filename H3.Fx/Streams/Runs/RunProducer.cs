@@ -56,7 +56,7 @@ internal sealed class RunProducer<T>(RunLog log, RunWriter writer, DetachedEvent
         IAsyncEnumerator<T>? items = null;
         try
         {
-            items = source(request.Event.Services, writer.Ended).GetAsyncEnumerator(writer.Ended);
+            items = WholeCharacters.Of(source(request.Event.Services, writer.Ended)).GetAsyncEnumerator(writer.Ended);
             while (await items.MoveNextAsync() && await writer.AddAsync(Checked(items.Current)))
             {
             }

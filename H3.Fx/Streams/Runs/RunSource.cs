@@ -1,20 +1,44 @@
+using Items = System.Collections.Generic.IAsyncEnumerable<(H3.Fx.RunRecord Record, int Index)>;
+
 namespace H3.Fx;
 
 /// <summary>A run's items as server-sent events.</summary>
-internal sealed class RunSource<T>(IAsyncEnumerable<(RunRecord Record, int Index)> items, TopicCodec<T> codec)
-    : FrameSource<T>((_, token) => new(Frames(items, codec).GetAsyncEnumerator(token)), _ => new(codec.Json))
+internal sealed class RunSource<T> : FrameSource<T>
 {
+    private readonly Func<string?, Items> _after;
+    private readonly ResumeId? _seen;
+
+    /// <param name="after">Gives the items after an id, or with none all of them.</param>
+    /// <param name="start">An id that stands before the first item.</param>
+    /// <param name="seen">The client's last id.</param>
+    /// <param name="codec">How items are stored.</param>
+    /// <param name="isShared">Whether other nodes can serve it too.</param>
+    public RunSource(Func<string?, Items> after, string start, ResumeId? seen, TopicCodec<T> codec, bool isShared)
+        : base(
+            (_, resumption, token) => new(Frames(after(resumption?.After ?? seen?.Position), codec, resumption, token)),
+            _ => new(codec.Json))
+    {
+        (_after, _seen, RequireMappable) = (after, seen, codec.RequireWhole);
+        OwnTraits = isShared ? SourceTraits.Shared : SourceTraits.None;
+        Resume = exchange => Resumption.OfRun(exchange, seen, start);
+    }
+
     public override bool MayBlock => false;
 
     // With no map, every listener is sent the same bytes.
     public override ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
-        new(new Reader(items.GetAsyncEnumerator(cancellationToken)));
+        new(new Reader(_after(_seen?.Position).GetAsyncEnumerator(cancellationToken)));
 
-    private static IAsyncEnumerable<Frame<T>> Frames(
-        IAsyncEnumerable<(RunRecord Record, int Index)> items, TopicCodec<T> codec) =>
-        from at in items
-        let item = at.Record.Items[at.Index]
-        select new Frame<T>(codec.Decode(item), item.Event, at.Record.IdOf(at.Index));
+    private static IAsyncEnumerator<Frame<T>> Frames(
+        Items items, TopicCodec<T> codec, Resumption? resumption, CancellationToken token)
+    {
+        var frames = (
+            from at in items
+            let item = at.Record.Items[at.Index]
+            let id = at.Record.IdOf(at.Index)
+            select new Frame<T>(codec.Decode(item), item.Event, id) { Position = id }).GetAsyncEnumerator(token);
+        return resumption?.Watch(frames, token) ?? frames;
+    }
 
     private sealed class Reader(IAsyncEnumerator<(RunRecord Record, int Index)> items) : ItemReader
     {

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Text.Json.Serialization.Metadata;
 
 namespace H3.Fx;
@@ -25,7 +26,7 @@ public sealed class Runs<T>(RunOptions? options = null, JsonTypeInfo<T>? contrac
 /// One run. As an event stream it resumes from Last-Event-ID and ends in a <c>run-end</c> event. As a sequence it
 /// gives every item from the first, and throws a <see cref="RunEndedException"/> unless it completes.
 /// </summary>
-public sealed class Run<T> : IAsyncEnumerable<T>
+public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
 {
     private readonly RunNode _node;
     private readonly RunLog _log;
@@ -35,6 +36,8 @@ public sealed class Run<T> : IAsyncEnumerable<T>
 
     /// <summary>Its id.</summary>
     public string Id => _log.Id;
+
+    IAsyncEnumerable<T> IStoredSequence<T>.AsStored => ValuesAsync(isChecked: false);
 
     /// <summary>Begins the run on this node. Gives false if it had begun already, here or elsewhere.</summary>
     /// <param name="e">The request, whose context the run keeps.</param>
@@ -58,14 +61,8 @@ public sealed class Run<T> : IAsyncEnumerable<T>
         _node.StageAsync(_log, cancellationToken);
 
     /// <inheritdoc/>
-    public async IAsyncEnumerator<T> GetAsyncEnumerator(CancellationToken cancellationToken = default)
-    {
-        var last = await _log.LastAsync().WaitAsync(cancellationToken) ?? throw Unknown();
-        await foreach (var (record, index) in _node.ItemsAsync(_log, last, null, cancellationToken))
-        {
-            yield return _codec.Decode(record.Items[index]);
-        }
-    }
+    public IAsyncEnumerator<T> GetAsyncEnumerator(CancellationToken cancellationToken = default) =>
+        ValuesAsync(isChecked: true, cancellationToken).GetAsyncEnumerator(cancellationToken);
 
     /// <summary>The response for one client, which only the store can tell.</summary>
     internal async ValueTask<Result> RespondAsync(Event e)
@@ -76,15 +73,37 @@ public sealed class Run<T> : IAsyncEnumerable<T>
             return Result.NoContent();
         }
 
-        var seen = e.LastEventId is not { } id ? default((TopicPosition Position, int Index)?)
-            : RunRecord.Locate(id) ?? throw new HttpException(400, "The Last-Event-ID is not that of a run's item.");
-        if (seen?.Position is { } at && (at.Epoch != last.Position.Epoch || at.Number > last.Position.Number))
+        var seen = e.LastEventId is { } id ? ResumeId.Parse(id) : null;
+        if (Locate(seen?.Position)?.Position is { } at
+            && (at.Epoch != last.Position.Epoch || at.Number > last.Position.Number))
         {
             throw Unknown();
         }
 
-        var source = new RunSource<T>(_node.ItemsAsync(_log, last, seen), _codec);
+        // The first record has no items.
+        var start = $"{last.Position with { Number = 1 }}.0";
+        var source = new RunSource<T>(
+            after => _node.ItemsAsync(_log, last, Locate(after)), start, seen, _codec, _log.IsShared);
         return new Result.EventStream(this, new EndedSource(source) { LastEvent = EndedSource.Standard });
+    }
+
+    private static (TopicPosition Position, int Index)? Locate(string? id) => id is null
+        ? null
+        : RunRecord.Locate(id) ?? throw new HttpException(400, "The Last-Event-ID is not that of a run's item.");
+
+    private async IAsyncEnumerable<T> ValuesAsync(
+        bool isChecked, [EnumeratorCancellation] CancellationToken cancellationToken = default)
+    {
+        if (isChecked)
+        {
+            _codec.RequireWhole();
+        }
+
+        var last = await _log.LastAsync().WaitAsync(cancellationToken) ?? throw Unknown();
+        await foreach (var (record, index) in _node.ItemsAsync(_log, last, null, cancellationToken))
+        {
+            yield return _codec.Decode(record.Items[index]);
+        }
     }
 
     private static HttpException Unknown() => new(404, "There is no such run. It never began, or it has expired.");

@@ -6,20 +6,20 @@ internal readonly record struct Frame<T>(T Data, string? Name = null, string? Id
     /// <summary>An event of our own, already framed, which has no data for a map to see.</summary>
     public byte[]? Notice { get; init; }
 
-    /// <summary>
-    /// Whether its id is a position in a log, which a client may be told although a map drops the event.
-    /// </summary>
-    public bool IsResumable { get; init; }
+    /// <summary>The id of the log's item that it is, or that a map had taken last when it made this.</summary>
+    public string? Position { get; init; }
 
     public Frame<TOther> With<TOther>(TOther data) =>
-        new(data, Name, Id, Retry) { Notice = Notice, IsResumable = IsResumable };
+        new(data, Name, Id, Retry) { Notice = Notice, Position = Position };
 }
 
-/// <summary>An open sequence, seen as events. Unlike an iterator, it disposes its items even if never read.</summary>
-internal sealed class Frames<TItem, T>(IAsyncEnumerator<TItem> items, Func<TItem, Frame<T>> frame)
-    : IAsyncEnumerator<Frame<T>>
+/// <summary>
+/// An open sequence, each item as a function gives it when it is taken. Unlike an iterator, it disposes its items even
+/// if never read.
+/// </summary>
+internal sealed class Projection<TItem, T>(IAsyncEnumerator<TItem> items, Func<TItem, T> project) : IAsyncEnumerator<T>
 {
-    public Frame<T> Current => frame(items.Current);
+    public T Current => project(items.Current);
 
     public ValueTask<bool> MoveNextAsync() => items.MoveNextAsync();
 

@@ -24,7 +24,7 @@ internal static class FrameMap
     {
         var fields = SseItems<TItem>.Split(item);
         var name = fields.Event ?? (keepsName ? last.Name : null);
-        return new(fields.Data, name, fields.Id ?? last.Id, fields.Retry) { IsResumable = last.IsResumable };
+        return new(fields.Data, name, fields.Id ?? last.Id, fields.Retry) { Position = last.Position };
     }
 
     /// <summary>Takes apart data that is itself an event. The outer name and id stand, as they do unmapped.</summary>
@@ -47,40 +47,18 @@ internal static class FrameMap
 internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<Frame<T>, TIn> show)
     : IAsyncEnumerable<TIn>
 {
-    // A client that is sent nothing would otherwise fall out of the replay window, and be told that it missed events.
-    private const int MaxDropped = 100;
-
     private readonly Channel<byte[]> _notices = Channel.CreateBounded<byte[]>(1);
     private Frame<object?> _last;
     private Task<bool>? _reading;
-    private int _dropped;
     private int _isOpened;
 
-    public async IAsyncEnumerator<TIn> GetAsyncEnumerator(CancellationToken cancellationToken = default)
-    {
-        if (Interlocked.Exchange(ref _isOpened, 1) == 1)
+    // Only an item that is taken counts as read: an operator may ask for the next before it gives its own.
+    public IAsyncEnumerator<TIn> GetAsyncEnumerator(CancellationToken cancellationToken = default) =>
+        new Projection<Frame<T>, TIn>(ReadAsync(cancellationToken), frame =>
         {
-            throw new InvalidOperationException("A map can enumerate a stream's events only once.");
-        }
-
-        while (await NextAsync(cancellationToken))
-        {
-            var frame = frames.Current;
-            if (frame.Notice is { } notice)
-            {
-                await _notices.Writer.WriteAsync(notice, cancellationToken);
-                continue;
-            }
-
             _last = frame.With<object?>(null);
-            yield return show(frame);
-            if (frame.IsResumable && ++_dropped > MaxDropped)
-            {
-                _dropped = 0;
-                await _notices.Writer.WriteAsync(SseFields.Position(frame.Id), cancellationToken);
-            }
-        }
-    }
+            return show(frame);
+        });
 
     public IAsyncEnumerator<Frame<TData>> Run<TOut, TData>(
         Func<IAsyncEnumerable<TIn>, IAsyncEnumerable<TOut>> map, Func<TOut, Frame<object?>, Frame<TData>> frame,
@@ -112,7 +90,7 @@ internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<F
                 }
                 else if (await next)
                 {
-                    (next, _dropped) = (null, 0);
+                    next = null;
                     yield return frame(items.Current, _last);
                 }
                 else
@@ -134,6 +112,27 @@ internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<F
             {
                 await (_reading ?? Task.CompletedTask).Quietly();
                 await frames.DisposeAsync();
+            }
+        }
+    }
+
+    private async IAsyncEnumerator<Frame<T>> ReadAsync(CancellationToken cancellationToken)
+    {
+        if (Interlocked.Exchange(ref _isOpened, 1) == 1)
+        {
+            throw new InvalidOperationException("A map can enumerate a stream's events only once.");
+        }
+
+        while (await NextAsync(cancellationToken))
+        {
+            var frame = frames.Current;
+            if (frame.Notice is { } notice)
+            {
+                await _notices.Writer.WriteAsync(notice, cancellationToken);
+            }
+            else
+            {
+                yield return frame;
             }
         }
     }

@@ -3,18 +3,33 @@ using System.Runtime.CompilerServices;
 namespace H3.Fx;
 
 /// <summary>Opens a stream of events. A topic's subscriber is attached by the time that this returns.</summary>
-internal delegate ValueTask<IAsyncEnumerator<Frame<T>>> OpenFrames<T>(Exchange? exchange, CancellationToken token);
+internal delegate ValueTask<IAsyncEnumerator<Frame<T>>> OpenFrames<T>(
+    Exchange? exchange, Resumption? resumption, CancellationToken token);
 
 /// <summary>Server-sent events that have names and ids beside their data.</summary>
 internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> json) : ItemSource
 {
     public override object Sequence => DataAsync();
 
+    public override SourceTraits Traits => OwnTraits;
+
     /// <inheritdoc cref="ItemTypes"/>
     private Type ItemType { get; init; } = typeof(T);
 
-    public override async ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
-        new Reader(new(json(exchange)), await open(exchange, cancellationToken));
+    /// <summary>For the items of a topic or a run: what finds a client's place among those that maps make.</summary>
+    protected Func<Exchange, Resumption>? Resume { get; init; }
+
+    /// <summary>Throws if a map must not be given these items.</summary>
+    protected Action? RequireMappable { get; init; }
+
+    protected SourceTraits OwnTraits { get; init; }
+
+    public override async ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken)
+    {
+        var (framing, resumption) = (new SseFraming<T>(json(exchange)), Resume?.Invoke(exchange));
+        var frames = await open(exchange, resumption, cancellationToken);
+        return resumption is null ? new Reader(framing, frames) : new ResumableReader<T>(framing, frames, resumption);
+    }
 
     /// <summary>A map sees the data alone, or with its fields if it asks for an <c>SseItem</c>.</summary>
     public override ItemSource? Map<TIn, TOut>(Func<IAsyncEnumerable<TIn>, IAsyncEnumerable<TOut>> map)
@@ -30,6 +45,7 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
             return null;
         }
 
+        RequireMappable?.Invoke();
         Func<Frame<T>, TIn> show = seesData ? frame => ItemTypes.As<T, TIn>(frame.Data) : FrameMap.AsItem<T, TIn>;
 
         // Events that come out are taken apart again, for the next map.
@@ -40,10 +56,14 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
 
     /// <summary>Where the data is itself an event, as in a topic of them, it is that one's data that counts.</summary>
     private FrameSource<object?> Unwrapped(Type data) => new(
-        async (exchange, token) => new Frames<Frame<T>, object?>(await open(exchange, token), FrameMap.Unwrap),
+        async (exchange, resumption, token) =>
+            new Projection<Frame<T>, Frame<object?>>(await open(exchange, resumption, token), FrameMap.Unwrap),
         exchange => new DeclaredJsonValues<object?>(json(exchange).Contracts, data))
     {
         ItemType = data,
+        Resume = Resume,
+        RequireMappable = RequireMappable,
+        OwnTraits = OwnTraits,
     };
 
     private FrameSource<TData> Mapped<TIn, TOut, TData>(
@@ -54,13 +74,16 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
         return new(OpenAsync, exchange => JsonValues<TData>.After(json(exchange), ItemType, declared))
         {
             ItemType = type,
+            Resume = Resume,
+            OwnTraits = OwnTraits | SourceTraits.Mapped,
         };
 
-        async ValueTask<IAsyncEnumerator<Frame<TData>>> OpenAsync(Exchange? exchange, CancellationToken token)
+        async ValueTask<IAsyncEnumerator<Frame<TData>>> OpenAsync(
+            Exchange? exchange, Resumption? resumption, CancellationToken token)
         {
             // Never disposed: it dies with the response's own token.
             var stop = CancellationTokenSource.CreateLinkedTokenSource(token);
-            return new FrameMap<T, TIn>(await open(exchange, stop.Token), show).Run(map, Framed, stop);
+            return new FrameMap<T, TIn>(await open(exchange, resumption, stop.Token), show).Run(map, Framed, stop);
         }
 
         // A null string is sent as empty text, whatever type the map has seen it as.
@@ -73,7 +96,7 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
 
     private async IAsyncEnumerable<T> DataAsync([EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
-        await using var frames = await open(Exchange.Current, cancellationToken);
+        await using var frames = await open(Exchange.Current, null, cancellationToken);
         while (await frames.MoveNextAsync())
         {
             if (frames.Current.Notice is null)

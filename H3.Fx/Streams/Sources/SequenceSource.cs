@@ -17,7 +17,8 @@ internal class SequenceSource<T>(
 
     public override ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
         new(new Reader(
-            Framing<T>.For(format, Json(exchange.Host.Json)), items(exchange).GetAsyncEnumerator(cancellationToken)));
+            Framing<T>.For(format, Json(exchange.Host.Json)),
+            IStoredSequence<T>.Unchecked(items(exchange)).GetAsyncEnumerator(cancellationToken)));
 
     public override ItemSource? Map<TIn, TOut>(Func<IAsyncEnumerable<TIn>, IAsyncEnumerable<TOut>> map)
     {
@@ -28,7 +29,7 @@ internal class SequenceSource<T>(
         }
 
         return !fits ? null : new SequenceSource<TOut>(
-            exchange => map(As<TIn>(items(exchange))),
+            exchange => map(As<TIn>(ForMap(exchange))),
             format,
             all => JsonValues<TOut>.After(Json(all), ItemType, typeof(TOut)))
         {
@@ -40,8 +41,12 @@ internal class SequenceSource<T>(
         items as IAsyncEnumerable<TIn> ?? items.Select(ItemTypes.As<T, TIn>);
 
     private FrameSource<T> AsFrames() => new(
-        (exchange, token) => new(items(exchange).Select(item => new Frame<T>(item)).GetAsyncEnumerator(token)),
+        (exchange, _, token) => new(ForMap(exchange).Select(item => new Frame<T>(item)).GetAsyncEnumerator(token)),
         exchange => Json(exchange.Host.Json));
+
+    // A map may put each token into JSON, which has no way to write half a character.
+    private IAsyncEnumerable<T> ForMap(Exchange? exchange) =>
+        format == Format.Events ? WholeCharacters.Of(items(exchange)) : items(exchange);
 
     private JsonValues<T> Json(JsonContracts contracts) => json?.Invoke(contracts) ?? new(contracts);
 

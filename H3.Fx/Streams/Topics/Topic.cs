@@ -1,4 +1,5 @@
 using System.Reactive.Linq;
+using System.Runtime.CompilerServices;
 using System.Text.Json.Serialization.Metadata;
 
 namespace H3.Fx;
@@ -7,7 +8,7 @@ namespace H3.Fx;
 /// A broadcast with ordered ids and a bounded replay window. As an event stream it resumes from Last-Event-ID; as a
 /// sequence or an observable it gives what is published from then on. No subscriber can delay another, or a publisher.
 /// </summary>
-public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
+public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed, IStoredSequence<T>
 {
     private readonly Func<(TopicHub Hub, Action Release)> _lease;
     private readonly TopicCodec<T> _codec;
@@ -28,6 +29,10 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         (Identity, _lease, _options, _codec) = (identity, lease, options, codec);
 
     internal TopicCodec<T> Codec => _codec;
+
+    internal int Replay => _options.Replay;
+
+    IAsyncEnumerable<T> IStoredSequence<T>.AsStored => ValuesAsync(isChecked: false);
 
     /// <summary>Equal for every handle on one topic.</summary>
     internal object Identity { get; }
@@ -52,13 +57,8 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     }
 
     /// <inheritdoc/>
-    public async IAsyncEnumerator<T> GetAsyncEnumerator(CancellationToken cancellationToken = default)
-    {
-        await foreach (var entry in MessagesAsync(await SubscribeAsync(null, cancellationToken)))
-        {
-            yield return _codec.ValueOf(entry);
-        }
-    }
+    public IAsyncEnumerator<T> GetAsyncEnumerator(CancellationToken cancellationToken = default) =>
+        ValuesAsync(isChecked: true, cancellationToken).GetAsyncEnumerator(cancellationToken);
 
     /// <inheritdoc/>
     public IDisposable Subscribe(IObserver<T> observer) => Observable.Create<T>(async (target, token) =>
@@ -88,7 +88,8 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         var (hub, release) = _lease();
         try
         {
-            var publishing = hub.PublishAsync(message, value);
+            // Bytes may be the caller's pooled memory, so subscribers get theirs from the copy.
+            var publishing = hub.PublishAsync(message, message.Binary is null ? value : null);
             var position = publishing.IsCompleted
                 ? await publishing
                 : await publishing.AsTask().WaitAsync(cancellationToken);
@@ -104,6 +105,29 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     {
         var (hub, release) = _lease();
         return hub.SubscribeAsync(lastId, release, cancellationToken);
+    }
+
+    /// <summary>With no store, subscribers get the very values that were published.</summary>
+    internal void RequireWhole()
+    {
+        if (_options.Store is not null)
+        {
+            _codec.RequireWhole();
+        }
+    }
+
+    private async IAsyncEnumerable<T> ValuesAsync(
+        bool isChecked, [EnumeratorCancellation] CancellationToken cancellationToken = default)
+    {
+        if (isChecked)
+        {
+            RequireWhole();
+        }
+
+        await foreach (var entry in MessagesAsync(await SubscribeAsync(null, cancellationToken)))
+        {
+            yield return _codec.ValueOf(entry);
+        }
     }
 
     private static async IAsyncEnumerable<TopicEntry> MessagesAsync(TopicSubscription subscription)

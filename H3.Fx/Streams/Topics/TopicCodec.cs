@@ -15,6 +15,11 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     private bool _isUnconfigured = options is null && contract is null
         && DataType != typeof(string) && DataType != typeof(Html) && DataType != typeof(WebSocketMessage);
 
+    private string? _lost;
+
+    private static bool IsJson => DataType != typeof(Html) && DataType != typeof(WebSocketMessage)
+        && DataType != typeof(SseMessage) && DataType.Namespace != nameof(System);
+
     public JsonContracts Json => field ??= ContractsFor(options ?? contract?.Options);
 
     /// <summary>Says once if the app writes its JSON otherwise than this topic, which nobody has told how.</summary>
@@ -23,6 +28,20 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
         if (host.Json.IsCustomised && Interlocked.Exchange(ref _isUnconfigured, false))
         {
             host.Logger.TopicJsonDiffers(typeof(T).Name);
+        }
+    }
+
+    /// <summary>
+    /// Throws unless values come back from their bytes with every member, for code that is to read them.
+    /// </summary>
+    public void RequireWhole()
+    {
+        if ((_lost ??= IsJson ? LostMembers.First(ContractOf(DataType)) ?? "" : "") is not "")
+        {
+            throw new InvalidOperationException(
+                $"These items are stored as JSON, which does not keep {_lost}, so code that reads them would see its "
+                + "default, and a filter on it would hide nothing. Have it serialised, and leave it out of what "
+                + "clients get with MapItems<T, TOut>; or store a type without it.");
         }
     }
 

@@ -1,38 +1,47 @@
 namespace H3.Fx;
 
 /// <summary>A topic as server-sent events. It attaches while opening, which is before any header is sent.</summary>
-internal sealed class TopicSource<T>(Topic<T> topic) : FrameSource<T>(
-    async (exchange, token) => new Frames(topic.Codec, await SubscribeAsync(topic, exchange, token)),
-    _ => new(topic.Codec.Json))
+internal sealed class TopicSource<T> : FrameSource<T>
 {
+    private readonly Topic<T> _topic;
+
+    public TopicSource(Topic<T> topic)
+        : base(
+            (exchange, resumption, token) => FramesAsync(topic, exchange, resumption, token),
+            _ => new(topic.Codec.Json))
+    {
+        (_topic, OwnTraits, RequireMappable) = (topic, SourceTraits.Topic, topic.RequireWhole);
+        Resume = exchange => Resumption.OfTopic(exchange, SeenBy(exchange), topic.Replay);
+    }
+
     public override bool MayBlock => false;
 
     // With no map, every subscriber is sent the same bytes.
     public override async ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
-        new Reader(await SubscribeAsync(topic, exchange, cancellationToken));
+        new Reader(await SubscribeAsync(_topic, exchange, SeenBy(exchange)?.Position, cancellationToken));
+
+    private static ResumeId? SeenBy(Exchange? exchange) =>
+        exchange is not null && new Event(exchange).LastEventId is { } id ? ResumeId.Parse(id) : null;
 
     private static ValueTask<TopicSubscription> SubscribeAsync(
-        Topic<T> topic, Exchange? exchange, CancellationToken cancellationToken)
+        Topic<T> topic, Exchange? exchange, string? after, CancellationToken cancellationToken)
     {
-        if (exchange is null)
+        if (exchange is not null)
         {
-            return topic.SubscribeAsync(null, cancellationToken);
+            topic.Codec.WarnIfUnlike(exchange.Host);
         }
 
-        topic.Codec.WarnIfUnlike(exchange.Host);
-        return topic.SubscribeAsync(new Event(exchange).LastEventId, cancellationToken);
+        return topic.SubscribeAsync(after, cancellationToken);
     }
 
-    // Not an iterator, whose disposal would do nothing if a map never read it.
-    private sealed class Frames(TopicCodec<T> codec, TopicSubscription entries) : IAsyncEnumerator<Frame<T>>
+    private static async ValueTask<IAsyncEnumerator<Frame<T>>> FramesAsync(
+        Topic<T> topic, Exchange? exchange, Resumption? resumption, CancellationToken token)
     {
-        public Frame<T> Current => entries.Current is { Message: { } message } entry
-            ? new(codec.ValueOf(entry), message.Event, entry.Id) { IsResumable = true }
-            : new(default!) { Notice = entries.Current.Frame };
-
-        public ValueTask<bool> MoveNextAsync() => entries.MoveNextAsync();
-
-        public ValueTask DisposeAsync() => entries.DisposeAsync();
+        var entries = await SubscribeAsync(topic, exchange, resumption?.After ?? SeenBy(exchange)?.Position, token);
+        var frames = new Projection<TopicEntry, Frame<T>>(entries, entry => entry.Message is { } message
+            ? new(topic.Codec.ValueOf(entry), message.Event, entry.Id) { Position = entry.Id }
+            : new(default!) { Notice = entry.Frame, Position = entry.Id });
+        return resumption?.Watch(frames, token) ?? frames;
     }
 
     private sealed class Reader(TopicSubscription entries) : ItemReader

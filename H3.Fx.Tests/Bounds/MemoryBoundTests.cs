@@ -1,0 +1,86 @@
+using System.Globalization;
+
+namespace H3.Fx.Tests.Bounds;
+
+/// <summary>Under a heap of 256 MiB, bad input is refused, and memory grows in proportion or not at all.</summary>
+public sealed class MemoryBoundTests(Xunit.Abstractions.ITestOutputHelper output) : IAsyncLifetime
+{
+    private const string Form = "application/x-www-form-urlencoded";
+
+    private SampleProcess _child;
+
+    public async Task InitializeAsync() => _child = await Child.StartAsync(("DOTNET_GCHeapHardLimit", "0x10000000"));
+
+    public Task DisposeAsync() => Task.Run(_child.Dispose);
+
+    [Fact]
+    public async Task A_form_for_types_that_require_each_other_is_refused()
+    {
+        var reply = await AskAsync("POST cycle", Http.Content("title=a&assignee.name=b", Form));
+
+        Assert.Equal(400, reply.Status);
+        Assert.Equal(
+            ["assignee.current", "assignee.manager", "reporter"],
+            reply.Json["data"].AsArray().Select(error => (string)error["name"]).Order());
+    }
+
+    [Theory, InlineData("map", 3, 200), InlineData("map", 15, 400)]
+    [InlineData("rows", 0, 200), InlineData("json", 0, 400)]
+    public async Task Ten_times_the_input_costs_about_ten_times_as_much(string route, int depth, int status)
+    {
+        await CostAsync(100);
+        var (usual, large) = (await CostAsync(1000), await CostAsync(10_000));
+
+        output.WriteLine($"{route} {depth}: {usual}, and then {large}");
+        Assert.Equal(status, large.Status);
+        Assert.InRange(large.Allocated, 0, Math.Min(13 * usual.Allocated, 200 << 20));
+
+        async Task<(int Status, long Allocated)> CostAsync(int count)
+        {
+            var all = Enumerable.Range(0, count);
+            var content = route switch
+            {
+                "map" =>
+                    Http.Content(string.Join('&', all.Select(n => $"k[{n}]{Repeat("[k][a]", depth - 1)}[v]=1")), Form),
+                "rows" => Http.Content(string.Join('&', all.Select(n => $"lines[{n}].tags[0]=x")), Form),
+                _ => Http.Content(
+                    $"{{\"lines\":[{Repeat("{\"count\":0},", 60 * count)}{{\"count\":0}}]}}", "application/json"),
+            };
+            var before = await NumberAsync("allocated");
+            var reply = await AskAsync($"POST {route}", content);
+            Assert.Equal(route == "rows" ? $"{count}" : reply.Body, reply.Body);
+            return (reply.Status, await NumberAsync("allocated") - before);
+        }
+
+        static string Repeat(string text, int count) => string.Concat(Enumerable.Repeat(text, count));
+    }
+
+    [Theory, InlineData("value"), InlineData("stream"), InlineData("failure"), InlineData("guarded")]
+    public async Task A_stream_holds_nothing_of_the_sub_requests_that_it_has_made(string kind)
+    {
+        var held = await _child.Client.GetJsonLinesAsync<long>($"/bounds/calls/{kind}?count=36000").ToListAsync();
+
+        // The links to those that were made since the last collection are still there.
+        output.WriteLine($"{kind}: {held[1] - held[0]}");
+        Assert.InRange(held[1] - held[0], long.MinValue, 4 << 20);
+    }
+
+    [Theory, InlineData("fill/cache?count=50000", 200), InlineData("fill/runs", 503)]
+    public async Task A_store_of_tiny_entries_holds_no_more_than_its_limit(string path, int status)
+    {
+        await AskAsync("GET fill/cache?count=1");
+        var before = await NumberAsync("held");
+
+        Assert.Equal(status, (await AskAsync($"GET {path}")).Status);
+
+        var held = await NumberAsync("held") - before;
+        output.WriteLine($"{path}: {held}");
+        Assert.InRange(held, BoundsApp.Limit / 3, BoundsApp.Limit);
+    }
+
+    private Task<Reply> AskAsync(string line, HttpContent content = null) =>
+        _child.Client.AskAsync(line.Replace(" ", " /bounds/"), content);
+
+    private async Task<long> NumberAsync(string path) =>
+        long.Parse((await AskAsync($"GET {path}")).Body, CultureInfo.InvariantCulture);
+}

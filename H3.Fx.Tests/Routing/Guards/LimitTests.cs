@@ -1,0 +1,144 @@
+using System.Threading.RateLimiting;
+using H3.Fx.Tests.Company;
+using Microsoft.AspNetCore.Antiforgery;
+using Microsoft.AspNetCore.Authorization;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Cors;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Timeouts;
+using Microsoft.AspNetCore.RateLimiting;
+using Microsoft.AspNetCore.Routing;
+using Microsoft.Extensions.DependencyInjection;
+
+namespace H3.Fx.Tests.Routing;
+
+/// <summary>A limit holds wherever it is stated, and no other takes its place.</summary>
+public class LimitTests
+{
+    public static TheoryData<Place> Places => Site.Places;
+
+    [Theory, MemberData(nameof(Places))]
+    public async Task A_routes_limit_and_its_mounts_both_hold(Place place)
+    {
+        await using var site = await new Setting(place) { Services = Limits }.StartAsync(app => app
+            .Mount("/", new App().Get("/login", _ => "").WithMetadata(Limit("one")).Get("/other", _ => ""))
+            .WithMetadata(Limit("two")));
+
+        Assert.Equal([200, 429, 200, 429], await site.StatusesAsync("/login", "/login", "/other", "/other"));
+    }
+
+    [Theory, MemberData(nameof(Places))]
+    public async Task So_do_their_other_guards(Place place)
+    {
+        await using var site = await new Setting(place)
+        {
+            Services = services => services.AddAntiforgery().AddRequestTimeouts().AddCors(options =>
+            {
+                options.AddDefaultPolicy(policy => policy.AllowAnyOrigin());
+                options.AddPolicy("friend", policy => policy.WithOrigins("https://friend.example"));
+            }),
+        }.StartAsync(app => app
+            .Mount("/", new App()
+                .Post("/form", _ => "").WithMetadata(new RequireAntiforgeryTokenAttribute())
+                .Get("/admin", _ => "").WithMetadata(new HostAttribute("admin.example"))
+                .Get("/slow", _ => Result.JsonLines(Sources.Of<int>().ThenWait()))
+                .WithMetadata(new RequestTimeoutAttribute(1))
+                .Get("/shared", _ => "").WithMetadata(new EnableCorsAttribute("friend")))
+            .WithMetadata(
+                new RequireAntiforgeryTokenAttribute(required: false), new HostAttribute("*"),
+                new RequestTimeoutAttribute(3_600_000), new EnableCorsAttribute()));
+
+        Assert.Equal([400, 404, 504], await site.StatusesAsync("POST /form", "/admin", "/slow"));
+        Assert.Null(await AllowedAsync("foe"));
+        Assert.Equal("https://friend.example", await AllowedAsync("friend"));
+
+        async Task<string> AllowedAsync(string who) =>
+            (await site.AskAsync("/shared", null, $"Origin: https://{who}.example"))["Access-Control-Allow-Origin"];
+    }
+
+    [Theory, InlineData("/old", "/new", "/old"), InlineData("/new", "/old", "/new")]
+    public async Task A_named_limit_has_one_budget_with_the_host(string first, string second, string third)
+    {
+        await using var site = await new Setting(Place.Mounted)
+        {
+            Services = Limits,
+            Front = web => web.UseRateLimiter(),
+            Behind = web => web.Mount(new App().Get("/second", _ => "").WithMetadata(Limit("two")))
+                .UseRouting().UseEndpoints(routes => routes.MapGet("/old", () => "").RequireRateLimiting("two")),
+        }.StartAsync(app => app.Get("/new", _ => "").WithMetadata(Limit("two")));
+
+        Assert.Equal([200, 200, 429, 429], await site.StatusesAsync(first, second, third, "/second"));
+    }
+
+    [Theory, InlineData("none"), InlineData("whole"), InlineData("scoped"), InlineData("hidden")]
+    public async Task A_global_limiter_counts_each_request_once_on_our_own_server(string middleware)
+    {
+        var limiter = Middleware.AspNet(web => web.UseRateLimiter());
+        await using var site = await new Setting(Place.Own)
+        {
+            Services = services => services.AddRateLimiter(it => (it.RejectionStatusCode, it.GlobalLimiter) =
+                (429, PartitionedRateLimiter.Create<HttpContext, int>(_ => RateLimitPartition.GetFixedWindowLimiter(
+                    0, _ => new() { PermitLimit = 2, Window = TimeSpan.FromDays(1) })))),
+        }.StartAsync(app => (middleware switch
+        {
+            "whole" => app.Use(limiter),
+            "scoped" => app.Use("/a", limiter),
+            "hidden" => app.Use(limiter.Then(Middleware.Identity)),
+            _ => app,
+        }).Get("/:any", _ => ""));
+
+        Assert.Equal([200, 200, 429], await site.StatusesAsync("/a", "/b", "/b"));
+    }
+
+    [Theory, MemberData(nameof(Places))]
+    public async Task The_limiter_before_a_login_counts_those_that_fail(Place place)
+    {
+        await using var site = await new Setting(place) { Services = Limits }.StartAsync(app => app
+            .Use("/admin", Middleware.AspNet(web => web.UseRateLimiter()))
+            .Use("/admin", Middleware.BasicAuth("ops", "secret"))
+            .Get("/admin", _ => "").WithMetadata(Limit("two")));
+
+        Assert.Equal([401, 401, 429], await site.StatusesAsync("/admin", "/admin", "/admin"));
+    }
+
+    [Theory, MemberData(nameof(Places))]
+    public async Task A_timeout_that_passes_in_a_limiters_queue_is_a_504(Place place)
+    {
+        await using var site = await new Setting(place)
+        {
+            Services = services => services.AddRequestTimeouts().AddRateLimiter(options =>
+                options.AddConcurrencyLimiter("queue", limit => (limit.PermitLimit, limit.QueueLimit) = (1, 9))),
+        }.StartAsync(app => app
+            .Get("/holds", _ => Result.EventStream(Sources.Of(1).ThenWait())).WithMetadata(Limit("queue"))
+            .Get("/waits", _ => "ran").WithMetadata(Limit("queue"), new RequestTimeoutAttribute(50)));
+        using var holding = await site.Client.OpenAsync("/holds");
+
+        Assert.Equal(504, (await site.AskAsync("/waits")).Status);
+    }
+
+    [Fact]
+    public async Task An_open_endpoint_of_the_host_that_matches_too_does_not_lift_its_fallback_policy()
+    {
+        await using var site = await new Setting(Place.Mounted)
+        {
+            Services = services =>
+            {
+                services.AddAuthentication().AddCookie();
+                services.AddAuthorizationBuilder()
+                    .SetFallbackPolicy(new AuthorizationPolicyBuilder().RequireAuthenticatedUser().Build());
+            },
+            Behind = web => web.MapFallback(() => "the page").AllowAnonymous(),
+        }.StartAsync(app => app
+            .Get("/data", _ => "secret")
+            .Get("/open", _ => "").WithMetadata(new AllowAnonymousAttribute()));
+
+        Assert.Equal([302, 200, 200], await site.StatusesAsync("/data", "/open", "/elsewhere"));
+    }
+
+    private static EnableRateLimitingAttribute Limit(string name) => new(name);
+
+    private static void Limits(IServiceCollection services) => services.AddRateLimiter(options => options
+        .AddFixedWindowLimiter("one", limit => (limit.PermitLimit, limit.Window) = (1, TimeSpan.FromDays(1)))
+        .AddFixedWindowLimiter("two", limit => (limit.PermitLimit, limit.Window) = (2, TimeSpan.FromDays(1)))
+        .RejectionStatusCode = 429);
+}

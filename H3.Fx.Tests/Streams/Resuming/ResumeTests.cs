@@ -1,0 +1,217 @@
+using System.Net.ServerSentEvents;
+using System.Reactive.Linq;
+using System.Threading.Channels;
+
+namespace H3.Fx.Tests.Streams;
+
+/// <summary>A client that breaks off after any event, and resumes, gets what one that never left does.</summary>
+public class ResumeTests
+{
+    private const string Last = "end";
+
+    private static readonly Dictionary<string, Func<IAsyncEnumerable<string>, IAsyncEnumerable<string>>> Maps = new()
+    {
+        ["two of each"] = all => all.SelectMany(item => new[] { $"{item}a", $"{item}b" }),
+        ["two of each, slowly"] = TwiceAsync,
+        ["none to three of each"] =
+            all => all.SelectMany(item => Enumerable.Range(0, item[^1] % 4), (a, n) => $"{a}/{n}"),
+        ["filter"] = all => all.Where(item => item[^1] % 3 != 0),
+        ["chunks"] = all => all.Chunk(3).Select(chunk => string.Join('+', chunk)),
+        ["chunks, taken apart"] = all => all.Chunk(3).SelectMany(chunk => chunk),
+        ["one behind"] = all => all.SkipLast(1),
+        ["two behind, changed"] = all => all.SkipLast(2).Select(item => $"<{item}>"),
+        ["groups that end at the next"] = GroupsAsync,
+        ["Rx buffers"] = all => all.Through(rx => rx.Buffer(4)).Select(chunk => string.Join('+', chunk)),
+        ["watched chunks"] = all => all.FailIfSilentFor(Waiting.Limit).Chunk(2).Select(chunk => string.Concat(chunk)),
+    };
+
+    public static IEnumerable<object[]> Cases =>
+        from map in Maps.Keys from kind in new[] { "run", "topic" } select new object[] { kind, map };
+
+    [Theory, MemberData(nameof(Cases))]
+    public async Task Through_any_map(string kind, string map)
+    {
+        // Longer than a topic's map looks back.
+        string[] items = [.. Enumerable.Range(0, 130).Select(n => $"{n}")];
+        var expected = await Maps[map](items.ToAsyncEnumerable()).ToListAsync();
+
+        // A topic has no end, at which a map would give up what it holds.
+        expected = kind == "run" ? expected : expected[..^4];
+        var (client, start) = await ServeAsync(kind, items, result => result.MapItems(Maps[map]));
+
+        using (client)
+        {
+            Assert.Equal(expected, await OneByOneAsync(client, start, expected.Count));
+        }
+    }
+
+    [Theory, InlineData("run"), InlineData("topic")]
+    public async Task Through_several_maps(string kind)
+    {
+        var (client, start) = await ServeAsync(kind, ["1", "2", "3", "4"], result => result
+            .MapItems(Maps["two of each"]).MapItems(Maps["one behind"]).MapItems(Maps["chunks"]));
+
+        using (client)
+        {
+            Assert.Equal(["1a+1b+2a", "2b+3a+3b"], await OneByOneAsync(client, start, 2));
+        }
+    }
+
+    [Fact]
+    public async Task A_runs_map_may_count_and_add_events_at_either_end()
+    {
+        var (client, _) = await ServeAsync("run", ["a", "b"], result => result.MapItems<string>(
+            all => all.Select((item, index) => $"{index}{item}").Prepend("start").Append("stop").Append(Last)));
+
+        using (client)
+        {
+            Assert.Equal(["start", "0a", "1b", "stop", Last], await OneByOneAsync(client, null, 5));
+        }
+    }
+
+    [Theory, InlineData("run", false), InlineData("run", true), InlineData("topic", false), InlineData("topic", true)]
+    public async Task Through_batches_that_time_cuts(string kind, bool isTakenApart)
+    {
+        var (feed, topic, runs) = (Channel.CreateUnbounded<string>(), new Topic<string>(), new Runs<string>());
+        using var client = new App()
+            .Get("/", async e =>
+            {
+                await runs["a"].StartAsync(e, (_, stop) => feed.Reader.ReadAllAsync(stop));
+                var events = kind == "run" ? Result.EventStream(runs["a"]) : Result.EventStream(topic);
+                return events.MapItems<string>(all => all
+                    .Batch(4, TimeSpan.FromMilliseconds(10))
+                    .SelectMany(batch => isTakenApart ? batch : [string.Join('+', batch)]));
+            })
+            .CreateClient();
+        var (random, received, sent) = (new Random(1), new List<string>(), 0);
+        var id = kind == "run" ? null : await topic.GetLastIdAsync();
+
+        while (received.Count < 40)
+        {
+            for (var count = random.Next(received.Count == sent ? 1 : 0, 4); count > 0; count--)
+            {
+                feed.Writer.TryWrite($"{sent}");
+                await topic.PublishAsync($"{sent++}");
+            }
+
+            var next = await NextAsync(client, id);
+            received.AddRange(next.Data.Split('+'));
+            id = next.EventId;
+        }
+
+        feed.Writer.Complete();
+        Assert.Equal(Enumerable.Range(0, received.Count).Select(n => $"{n}"), received);
+    }
+
+    [Fact]
+    public async Task A_map_that_reuses_its_object_is_written_before_it_goes_on()
+    {
+        var (client, _) =
+            await ServeAsync("run", ["a", "b"], result => result.MapItems<string, List<string>>(ReuseAsync));
+
+        using (client)
+        {
+            Assert.Equal(["""["a"]""", """["b"]"""], await OneByOneAsync(client, null, 2));
+        }
+
+        static async IAsyncEnumerable<List<string>> ReuseAsync(IAsyncEnumerable<string> all)
+        {
+            var list = new List<string>();
+            await foreach (var item in all)
+            {
+                list.Add(item);
+                yield return list;
+                list.Clear();
+            }
+        }
+    }
+
+    [Fact]
+    public async Task A_topics_map_that_ends_by_itself_begins_anew_for_a_client_that_comes_back()
+    {
+        var (client, start) = await ServeAsync("topic", ["1", "2", "3", "4"], result => result
+            .MapItems<string>(all => all.Skip(1).Take(1).Select(item => $"<{item}>")));
+
+        using (client)
+        {
+            Assert.Equal(["<2>", "<4>"], await OneByOneAsync(client, start, 2));
+        }
+    }
+
+    [Theory, InlineData("-2~x~{0}-1"), InlineData("-2~1~{0}-3"), InlineData("-2~1~other-1"), InlineData("-2~~~")]
+    public async Task A_garbled_id_resets_a_topic(string rest)
+    {
+        var (client, start) = await ServeAsync("topic", ["1", "2", "3"], result => result.MapItems(Maps["chunks"]));
+        var epoch = start.Split('-')[0];
+
+        using (client)
+        {
+            Assert.Equal("topic-reset", (await NextAsync(client, epoch + rest.Replace("{0}", epoch))).EventType);
+        }
+    }
+
+    private static async Task<(HttpClient Client, string Start)> ServeAsync(
+        string kind, string[] items, Func<Result, Result> map)
+    {
+        var (topic, runs) = (new Topic<string>(), new Runs<string>());
+        var start = await topic.GetLastIdAsync();
+        foreach (var item in items)
+        {
+            await topic.PublishAsync(item);
+        }
+
+        var app = new App().Get("/", async e =>
+        {
+            await runs["a"].StartAsync(e, (_, _) => items.ToAsyncEnumerable());
+            return map(kind == "run" ? Result.EventStream(runs["a"]) : Result.EventStream(topic));
+        });
+        return (app.CreateClient(), kind == "run" ? null : start);
+    }
+
+    private static async Task<List<string>> OneByOneAsync(HttpClient client, string id, int count)
+    {
+        var received = new List<string>();
+        while (received.Count < count)
+        {
+            var next = await NextAsync(client, id);
+            received.Add(next.Data);
+            id = next.EventId;
+        }
+
+        return received;
+    }
+
+    private static async Task<SseItem<string>> NextAsync(HttpClient client, string id)
+    {
+        using var response = await client.OpenAsync("/", id is null ? [] : [$"Last-Event-ID: {id}"]);
+        return await response.Content.ReadEventsAsync<string>().FirstAsync().Soon();
+    }
+
+    private static async IAsyncEnumerable<string> TwiceAsync(IAsyncEnumerable<string> all)
+    {
+        await foreach (var item in all)
+        {
+            yield return $"{item}a";
+            await Task.Yield();
+            yield return $"{item}b";
+            await Task.Yield();
+        }
+    }
+
+    private static async IAsyncEnumerable<string> GroupsAsync(IAsyncEnumerable<string> all)
+    {
+        var group = "";
+        await foreach (var item in all)
+        {
+            if (item[^1] is '3' or '8')
+            {
+                yield return group;
+                group = "";
+            }
+
+            group += $"[{item}]";
+        }
+
+        yield return group;
+    }
+}

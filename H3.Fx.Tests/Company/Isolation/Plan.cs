@@ -97,13 +97,13 @@ internal sealed record Plan(Step[][] Routes, (int Route, bool IsSignedIn)[][] Se
 {
     private const int RouteCount = 40;
 
+    // Each sequence opens with a user whose policy outlives its timeout, then a stranger at a guarded route. That is
+    // too rare a pair by chance.
     public static Gen<Plan> Generator(Uses uses) =>
         from routes in RoutesOf(uses).ArrayOf(RouteCount)
         let all = Essentials(uses).Concat(routes).Select(Step.Link).ToArray()
         let route = Gen.Frequency((1, Gen.Choose(0, all.Length - RouteCount - 1)), (2, Gen.Choose(0, all.Length - 1)))
         from sequences in route.Zip(Gen.Elements(true, false)).ArrayOf(8).ArrayOf(24)
-
-        // A user whose policy outlives its timeout, then a stranger at a guarded route: too rare a pair by chance.
         select new Plan(all, [.. sequences.Select(calls => ((int, bool)[])[(0, true), (1, false), .. calls])]);
 
     /// <summary>Routes that every seed has: they have shown faults, or keep a run from being vacuous.</summary>

@@ -116,6 +116,22 @@ public class LimitTests
         Assert.Equal(504, (await site.AskAsync("/waits")).Status);
     }
 
+    [Theory, MemberData(nameof(Places))]
+    public async Task So_is_one_that_passes_there_when_both_are_classic_middleware(Place place)
+    {
+        await using var site = await new Setting(place)
+        {
+            Services = services => services.AddRequestTimeouts().AddRateLimiter(options =>
+                options.AddConcurrencyLimiter("queue", limit => (limit.PermitLimit, limit.QueueLimit) = (1, 9))),
+        }.StartAsync(app => app
+            .Use(Middleware.AspNet(web => web.UseRequestTimeouts().UseRateLimiter()))
+            .Get("/holds", _ => Result.EventStream(Sources.Of(1).ThenWait())).WithMetadata(Limit("queue"))
+            .Get("/waits", _ => "ran").WithMetadata(Limit("queue"), new RequestTimeoutAttribute(50)));
+        using var holding = await site.Client.OpenAsync("/holds");
+
+        Assert.Equal(504, (await site.AskAsync("/waits")).Status);
+    }
+
     [Fact]
     public async Task An_open_endpoint_of_the_host_that_matches_too_does_not_lift_its_fallback_policy()
     {

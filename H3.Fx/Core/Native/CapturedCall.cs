@@ -25,6 +25,7 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
     private HttpContext? _target;
     private Action? _leaveAccessor;
     private Result? _unsent;
+    private bool _hasRunOut;
 
     private CapturedCall(HttpContext outer, Event e, Handler next)
     {
@@ -46,7 +47,11 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
     /// <summary>The call that this one was made within, if any.</summary>
     public CapturedCall? Outer => _event.Call;
 
-    public CancellationToken RequestAborted { get; set; }
+    public CancellationToken RequestAborted
+    {
+        get;
+        set => (_hasRunOut, field) = (_hasRunOut || field.IsCancellationRequested, value);
+    }
 
     /// <summary>The result that the code handed back, while it waits for the response to be sent.</summary>
     public Result? Suspended { get; private set; }
@@ -279,6 +284,12 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
         if (Suspended is null && _unsent is null)
         {
             _unwanted.Token.ThrowIfCancellationRequested();
+
+            // A timeout in the same pipeline has put the first token back by now, and has seen nothing wrong.
+            if (_hasRunOut && Response is { HasStarted: false, StatusCode: StatusCodes.Status200OK })
+            {
+                Response.StatusCode = StatusCodes.Status504GatewayTimeout;
+            }
         }
 
         await Response.FinishAsync();

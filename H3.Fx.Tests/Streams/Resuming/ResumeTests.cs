@@ -21,6 +21,7 @@ public class ResumeTests
         ["one behind"] = all => all.SkipLast(1),
         ["two behind, changed"] = all => all.SkipLast(2).Select(item => $"<{item}>"),
         ["groups that end at the next"] = GroupsAsync,
+        ["lines, with a rest of each item"] = all => LinesAsync(all.Select(n => n is "0" ? "0\n0\n0" : $"{n}\n{n}")),
         ["Rx buffers"] = all => all.Through(rx => rx.Buffer(4)).Select(chunk => string.Join('+', chunk)),
         ["watched chunks"] = all => all.FailIfSilentFor(Waiting.Limit).Chunk(2).Select(chunk => string.Concat(chunk)),
     };
@@ -195,6 +196,20 @@ public class ResumeTests
             await Task.Yield();
             yield return $"{item}b";
             await Task.Yield();
+        }
+    }
+
+    private static async IAsyncEnumerable<string> LinesAsync(IAsyncEnumerable<string> all)
+    {
+        var rest = "";
+        await foreach (var text in all)
+        {
+            var lines = (rest + text).Split('\n');
+            rest = lines[^1];
+            foreach (var line in lines[..^1])
+            {
+                yield return line;
+            }
         }
     }
 

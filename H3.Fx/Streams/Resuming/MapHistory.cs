@@ -11,7 +11,7 @@ internal sealed class MapHistory(string? start, int? replay)
     private readonly Queue<TopicPosition> _answered = new();
     private object? _last;
     private object? _unanswered;
-    private bool _hasSkipped;
+    private bool _isUneven;
     private bool? _isFilter;
 
     public string? Base { get; private set; } = start;
@@ -19,8 +19,8 @@ internal sealed class MapHistory(string? start, int? replay)
     /// <summary>The position before that of the last item.</summary>
     public string? Previous { get; private set; }
 
-    /// <summary>Whether it has left an item unanswered, and is not one that only passes items on.</summary>
-    public bool MayHold => _hasSkipped && _isFilter is not true;
+    /// <summary>Whether it has made other than one event of an item, and does not only pass items on.</summary>
+    public bool MayHold => _isUneven && _isFilter is not true;
 
     /// <summary>The map holds nothing from before this position.</summary>
     public void StartAfter(string position)
@@ -53,12 +53,15 @@ internal sealed class MapHistory(string? start, int? replay)
     /// <summary>The map has done with an item, and asks for the next.</summary>
     public void NoteDone(string position, bool isAnswered)
     {
-        (_hasSkipped, _unanswered) = (_hasSkipped || !isAnswered, isAnswered ? null : _last);
+        (_isUneven, _unanswered) = (_isUneven || !isAnswered, isAnswered ? null : _last);
         if (isAnswered && replay is not null && TopicPosition.Parse(position) is { } point)
         {
             _answered.Enqueue(point);
         }
     }
+
+    /// <summary>A map that splits items may keep a rest, as of a line, although it answers every one.</summary>
+    public void NoteUneven() => _isUneven = true;
 
     public void NoteEvent(object? data) =>
         _isFilter = _isFilter is not false && AreOne(data, _last) && !AreOne(data, _unanswered);

@@ -69,6 +69,11 @@ internal sealed class Resumption
             var position = frame.Position ?? After;
             _made = (position, _made.Position == position ? _made.Count + 1 : 1);
             _history.NoteEvent(frame.Data);
+            if (_made.Count > 1)
+            {
+                _history.NoteUneven();
+            }
+
             var isTimed = _input == Input.Awaited || (frame.Position is not null && position != _position);
             var made = new Made(
                 position, _made.Count, _asks, _input == Input.Given, isTimed, _history.MayHold, _history.Base,
@@ -131,6 +136,12 @@ internal sealed class Resumption
             {
                 _history.NoteDone(_position!, isAnswered: _made.Position == _position);
                 _unanswered = _made.Position == _position ? 0 : _unanswered + 1;
+
+                // Only such a map is made to go over whole items again, which need not show it a second time.
+                if (_seen is { } seen && (seen.Sent is null || seen.Position != _position))
+                {
+                    _history.NoteUneven();
+                }
             }
 
             // A timed map must give up what it holds of the items that were seen, before later ones join them.

@@ -36,6 +36,8 @@ internal static class HostContexts
                 ? null
                 : services.GetService<IOptions<ProblemDetailsOptions>>()?.Value,
             Accessor = services.GetService<IHttpContextAccessor>(),
+            ServerBodyLimit =
+                (services.GetService<IOptions<KestrelServerOptions>>()?.Value ?? new()).Limits.MaxRequestBodySize,
             HeaderEncoding = name =>
                 services.GetService<IOptions<KestrelServerOptions>>()?.Value.ResponseHeaderEncodingSelector(name),
         };

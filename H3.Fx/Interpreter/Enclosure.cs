@@ -15,7 +15,7 @@ internal static class Enclosure
         List<HttpContext> contexts = [http];
         foreach (var call in calls)
         {
-            contexts.ForEach(call.Context.ApplyEffects);
+            call.Context.Commit(contexts);
             if (call.Suspended is not null)
             {
                 call.ForwardTo(contexts[^1]);

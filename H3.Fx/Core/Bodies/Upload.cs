@@ -147,7 +147,11 @@ internal sealed class Upload(Exchange exchange, CallContext? call) : IAsyncDispo
         exchange.Own(this);
         var (declared, body) = Use(http =>
         {
-            LiftServerLimit(http);
+            if (!IsLimitedByMiddleware(http))
+            {
+                LiftServerLimit(http);
+            }
+
             var body = HostBodies.FromForm(http)
                 ?? ContentCodings.Decode(ReceiveAsync(cancellationToken), HostBodies.RemoveDecoder(http), limit);
             return (http.Request.ContentLength, body);
@@ -165,6 +169,12 @@ internal sealed class Upload(Exchange exchange, CallContext? call) : IAsyncDispo
 
         exchange.Release(this);
     }
+
+    private bool IsLimitedByMiddleware(HttpContext http) => http.Features[typeof(IHttpMaxRequestBodySizeFeature)] switch
+    {
+        CallRequestBody own => own.HasOwnLimit,
+        var size => (size as IHttpMaxRequestBodySizeFeature)?.MaxRequestBodySize != exchange.Host.ServerBodyLimit,
+    };
 
     private T Use<T>(Func<HttpContext, T> use) => exchange.Read(call, use, static (http, use) => use(http));
 

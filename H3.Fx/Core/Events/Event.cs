@@ -38,7 +38,7 @@ public sealed class Event
     /// <summary>
     /// <see cref="Path"/> and the query, escaped just as the client sent them, for passing the request on.
     /// </summary>
-    public string RawPathAndQuery => Read(Path, RequestPath.AsSent) + Exchange.RawQuery;
+    public string RawPathAndQuery => Read(Path, RequestPath.AsSent) + RawQuery;
 
     /// <summary>
     /// The prefix under which the client reached the app, escaped as in a URL, or an empty text. Put it before the
@@ -47,8 +47,7 @@ public sealed class Event
     public string PathBase => Read(static http => http.Request.PathBase.ToUriComponent());
 
     /// <summary>The whole URL that the client asked for.</summary>
-    public Uri Url =>
-        Parsed.Url ??= Read(Exchange, static (http, request) => RequestPath.Url(http, request.Path, request.RawQuery));
+    public Uri Url => Parsed.Url ??= Read(this, static (http, e) => RequestPath.Url(http, e.Path, e.RawQuery));
 
     /// <summary>The values that the route's pattern captured, decoded.</summary>
     public RouteParams Params { get; }
@@ -57,7 +56,7 @@ public sealed class Event
     public RouteInfo? Route => Endpoint?.Route;
 
     /// <summary>The query string's fields.</summary>
-    public Fields Query => Exchange.Query;
+    public Fields Query => Parsed.Query ??= UrlEncoded.Parse(RawQuery is ['?', .. var fields] ? fields : RawQuery);
 
     /// <summary>The request's headers.</summary>
     public RequestHeaders Headers => new(this);
@@ -124,6 +123,8 @@ public sealed class Event
     internal bool HasOwnUser => TryGet(UserKey, out _);
 
     internal Upload Upload => Call?.Context.Upload ?? Exchange.Parsed.UploadOf(Exchange, null);
+
+    private string RawQuery => Call is null ? Exchange.RawQuery : Call.Http.Request.QueryString.Value ?? "";
 
     private ParsedRequest Parsed => Call?.Context.Parsed ?? Exchange.Parsed;
 

@@ -10,7 +10,6 @@ namespace H3.Fx;
 /// <remarks>It locks on itself: it is never exposed, and a lock object would add to every request.</remarks>
 internal sealed partial class Exchange
 {
-    private readonly string _query;
     private HttpContext? _http;
     private ParsedRequest? _parsed;
     private bool _isAnswered;
@@ -20,7 +19,7 @@ internal sealed partial class Exchange
     {
         // By the indexer and once: each property of HttpRequest would look the feature up again.
         var request = (IHttpRequestFeature)http.Features[typeof(IHttpRequestFeature)]!;
-        (_http, _query, Host) = (http, request.QueryString, host);
+        (_http, RawQuery, Host) = (http, request.QueryString, host);
         Method = request.Method == HttpMethods.Connect && IsWebSocketOverHttp2(http) ? HttpMethods.Get : request.Method;
         var path = RequestPath.Canonical(request);
         IsPathMalformed = path is null;
@@ -51,9 +50,7 @@ internal sealed partial class Exchange
 
     public bool IsPathMalformed { get; }
 
-    public Fields Query => Parsed.Query ??= UrlEncoded.Parse(_query.StartsWith('?') ? _query[1..] : _query);
-
-    public string RawQuery => _query;
+    public string RawQuery { get; }
 
     public ParsedRequest Parsed => LazyInitializer.EnsureInitialized(ref _parsed, static () => new());
 

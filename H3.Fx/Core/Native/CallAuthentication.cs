@@ -26,8 +26,9 @@ internal sealed class CallAuthentication(Exchange exchange, CapturedCall? call, 
                 : null);
     }
 
+    // A handler gives every caller the same principal.
     public async Task<AuthenticateResult> AuthenticateAsync(HttpContext context, string? scheme) =>
-        await (await GetAsync<IAuthenticationService>(context)).AuthenticateAsync(context, scheme);
+        CallUser.CopyOf(await (await GetAsync<IAuthenticationService>(context)).AuthenticateAsync(context, scheme));
 
     public async Task ChallengeAsync(HttpContext context, string? scheme, AuthenticationProperties? properties) =>
         await (await GetAsync<IAuthenticationService>(context)).ChallengeAsync(context, scheme, properties);

@@ -16,7 +16,7 @@ internal sealed class CallContext
     private readonly Event _event;
     private readonly CallFeatures _features;
     private readonly CallRequestBody _body;
-    private readonly ClaimsPrincipal _firstUser;
+    private readonly CallUser _callUser;
     private readonly IFormFeature? _firstForm;
     private readonly IHttpResponseTrailersFeature? _trailers;
     private ClaimsPrincipal? _user;
@@ -26,8 +26,8 @@ internal sealed class CallContext
     /// <summary>Call it under the request's lock.</summary>
     public CallContext(HttpContext outer, Event e, CapturedCall call)
     {
-        (_event, _firstUser, _features) = (e, e.User, new(outer, e.Exchange));
-        (_firstForm, _body) = (_features.Get<IFormFeature>(), new(e) { MaxRequestBodySize = LimitOf(outer, e) });
+        (_event, _features) = (e, new(outer, e.Exchange));
+        (_firstForm, _body) = (_features.Get<IFormFeature>(), new(e, LimitOf(outer, e)));
         _trailers = _features.Get<IHttpResponseTrailersFeature>();
 
         // Once the response is on its way, its headers are the interpreter's alone.
@@ -38,9 +38,9 @@ internal sealed class CallContext
         _features.Set<INativeCall>(call);
         _features.Set<IHttpMaxRequestBodySizeFeature>(_body);
 
-        var user = new CallUser(_firstUser, outer.Features.Get<IAuthenticateResultFeature>()?.AuthenticateResult);
-        _features.Set<IHttpAuthenticationFeature>(user);
-        _features.Set<IAuthenticateResultFeature>(user);
+        _callUser = new(e.User, outer.Features.Get<IAuthenticateResultFeature>()?.AuthenticateResult);
+        _features.Set<IHttpAuthenticationFeature>(_callUser);
+        _features.Set<IAuthenticateResultFeature>(_callUser);
         _features.Set<IServiceProvidersFeature>(
             new ServiceProvidersFeature { RequestServices = CallAuthentication.Over(e.Services, e.Exchange, call) });
 
@@ -62,16 +62,19 @@ internal sealed class CallContext
     /// <summary>What the handlers further in have parsed of the request as this context has it.</summary>
     public ParsedRequest Parsed => field ??= new();
 
-    /// <summary>The body for those handlers: the event's own, unless the call has read or wrapped it.</summary>
-    public Upload Upload => _body.IsReadOnly || Http.Request.Body != _body
+    /// <summary>Their body: the event's own, unless the call has read, wrapped or limited it.</summary>
+    public Upload Upload => _body.IsReadOnly || _body.HasOwnLimit || Http.Request.Body != _body
         || _features.Get<IFormFeature>() != _firstForm
         ? Parsed.UploadOf(_event.Exchange, this)
         : _event.Upload;
 
+    /// <summary>Whether the code has replaced or changed the user.</summary>
+    public bool HasOwnUser => !_callUser.IsFirst(Http.User);
+
     /// <summary>Notes the user and the items, as the code has left them with its answer.</summary>
     public void NoteEffects()
     {
-        (_user, _items) = (Http.User == _firstUser ? null : Http.User, [.. Http.Items]);
+        (_user, _items) = (HasOwnUser ? Http.User : null, [.. Http.Items]);
 
         // A cache further out does not see this context's user.
         if (_user?.Identities.Any(identity => identity.IsAuthenticated) is true)
@@ -80,12 +83,16 @@ internal sealed class CallContext
         }
     }
 
-    /// <summary>
-    /// Gives what was noted to a context further out, since this call's answer is the one that counts.
-    /// </summary>
-    public void ApplyEffects(HttpContext outer)
+    /// <summary>This call's answer is the one that is sent, so what it did counts for the contexts around it.</summary>
+    public void Commit(List<HttpContext> outer)
     {
         _counts = true;
+        outer.ForEach(ApplyEffects);
+    }
+
+    /// <summary>Gives what was noted to a context further out.</summary>
+    public void ApplyEffects(HttpContext outer)
+    {
         if (_user is not null && outer.User != _user)
         {
             outer.User = _user;
@@ -97,7 +104,7 @@ internal sealed class CallContext
         }
     }
 
-    /// <summary>The same for its trailers, once the body is whole.</summary>
+    /// <summary>Gives its trailers likewise, once the body is whole.</summary>
     public void ApplyTrailers(HttpContext outer)
     {
         foreach (var (name, value) in _counts ? _trailers?.Trailers.ToList() ?? [] : [])

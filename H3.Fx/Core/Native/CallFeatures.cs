@@ -1,5 +1,6 @@
 using System.Collections;
 using System.Diagnostics;
+using Microsoft.AspNetCore.Antiforgery;
 using Microsoft.AspNetCore.Connections.Features;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
@@ -56,7 +57,10 @@ internal sealed class CallFeatures : IFeatureCollection
         Copy<IHttpRequestBodyDetectionFeature>(feature => new Copied { CanHaveBody = feature.CanHaveBody });
         Copy<IHttpBodyControlFeature>(feature => new Copied { AllowSynchronousIO = feature.AllowSynchronousIO });
         Copy<IHttpResponseTrailersFeature>(_ => new Copied());
-        Copy<IFormFeature>(feature => feature.Form is { } form ? new FormFeature(form) : null);
+
+        // A form whose token was refused throws at whoever looks at it.
+        var isRefused = _outer.Get<IAntiforgeryValidationFeature>() is { IsValid: false };
+        Copy<IFormFeature>(feature => !isRefused && feature.Form is { } form ? new FormFeature(form) : null);
         Copy<ITlsConnectionFeature>(feature => IsTheServers(feature)
             ? new TlsConnectionFeature { ClientCertificate = feature.ClientCertificate }
             : feature);

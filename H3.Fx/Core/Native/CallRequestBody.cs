@@ -8,14 +8,17 @@ namespace H3.Fx;
 /// The request's body as a call reads it: through the event, so that no read outlives the request. What it reads is
 /// kept, up to the limit for a buffered body, so that the next branch still has it if this one declines.
 /// </summary>
-internal sealed class CallRequestBody(Event e) : ReadOnlyStream, IHttpMaxRequestBodySizeFeature
+internal sealed class CallRequestBody(Event e, long? serverLimit) : ReadOnlyStream, IHttpMaxRequestBodySizeFeature
 {
     private IAsyncEnumerator<ReadOnlyMemory<byte>>? _chunks;
     private ArrayBufferWriter<byte>? _kept = new();
     private Task<bool>? _next;
     private ReadOnlyMemory<byte> _rest;
 
-    public long? MaxRequestBodySize { get; set; }
+    public long? MaxRequestBodySize { get; set => (field, HasOwnLimit) = (value, value is not null); } = serverLimit;
+
+    /// <summary>Whether the call's code has set a limit, which then holds for the handlers further in too.</summary>
+    public bool HasOwnLimit { get; private set; }
 
     /// <summary>Whether reading has begun.</summary>
     public bool IsReadOnly => _chunks is not null;

@@ -47,6 +47,9 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
     /// <summary>The call that this one was made within, if any.</summary>
     public CapturedCall? Outer => _event.Call;
 
+    /// <summary>Whether it began with the outer context's user, and not one that middleware attached.</summary>
+    public bool IsOfTheOuterUser => !_event.HasOwnUser;
+
     public CancellationToken RequestAborted
     {
         get;
@@ -113,7 +116,9 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
             throw new InvalidOperationException("The response has been sent already.");
         }
 
-        result = await WithHeadAsync(await Boundary.Call(_ => new(result), _event.Within(this)));
+        result = await Boundary.Call(_ => new(result), _event.Within(this));
+        TakeEffectsOf(result.Call);
+        result = await WithHeadAsync(result);
         Intercepts = Http.Features.Get<IHttpResponseBodyFeature>() != Response;
         await SuspendAsync(result, _sent.Task);
     }
@@ -247,6 +252,16 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
         else if (!HasAnswered)
         {
             await SendAsync(result);
+        }
+    }
+
+    // The code's OnStarting callbacks are about to run, and should see the user that a guard further in has found.
+    private void TakeEffectsOf(CapturedCall? inner)
+    {
+        if (inner != this && inner?.IsWithin(this) is true)
+        {
+            TakeEffectsOf(inner.Outer);
+            inner.Context.ApplyEffects(Http);
         }
     }
 

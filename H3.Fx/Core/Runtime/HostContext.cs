@@ -30,6 +30,9 @@ internal sealed record HostContext(
     /// <summary>The host's accessor, if it has one. Within a call it must give that call's context.</summary>
     public IHttpContextAccessor? Accessor { get; init; }
 
+    /// <summary>The server's limit on every body, as against one that middleware has set for a request.</summary>
+    public long? ServerBodyLimit { get; init; }
+
     /// <summary>Whether a host in front has exception handlers, which are to have what a route throws.</summary>
     public bool HandlesExceptions { get; init; }
 

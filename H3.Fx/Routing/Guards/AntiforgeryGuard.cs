@@ -41,6 +41,9 @@ internal static class AntiforgeryGuard
         var options = e.Services.GetRequiredService<IOptions<AntiforgeryOptions>>().Value;
         return await CapturedCall.AskAsync(e, async http =>
         {
+            // The platform lets any GET pass, and classic middleware may have turned the method into that.
+            http.Request.Method = e.Method;
+
             // The form is read here, under our own limits, and the platform is shown only its token.
             var isInForm = (options.HeaderName is null || e.Headers[options.HeaderName] is null)
                 && http.Request.HasFormContentType;

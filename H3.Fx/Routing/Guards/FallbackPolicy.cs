@@ -41,7 +41,7 @@ internal static class FallbackPolicy
     {
         if (e is { Exchange.Host.IsMounted: true, HasOwnUser: false }
             && await policies.GetFallbackPolicyAsync() is { AuthenticationSchemes: [_, ..] }
-            && http.User == e.Exchange.Read(null, 0, static (server, _) => server.User))
+            && HasTheServersUser(e.Call))
         {
             var schemes = http.RequestServices.GetRequiredService<IAuthenticationSchemeProvider>();
             var hasDefault = await schemes.GetDefaultAuthenticateSchemeAsync() is not null;
@@ -49,6 +49,9 @@ internal static class FallbackPolicy
             http.User = found?.Principal ?? new(new ClaimsIdentity());
         }
     }
+
+    private static bool HasTheServersUser(CapturedCall? call) => call is null
+        || (call is { Context.HasOwnUser: false, IsOfTheOuterUser: true } && HasTheServersUser(call.Outer));
 
     private static Handler AroundIfThereIsOne(Handler next)
     {

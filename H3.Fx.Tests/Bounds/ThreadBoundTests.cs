@@ -24,20 +24,22 @@ public class ThreadBoundTests
         await Polling.UntilAsync(async () => await NumberAsync(child, "/pool") == usual);
     }
 
-    [Fact]
-    public async Task Past_the_bound_sources_wait_for_a_thread()
+    [Theory, InlineData("lines", "true\n"), InlineData("json", "{\"rows\":[true]}")]
+    public async Task Past_the_bound_sources_wait_for_a_thread(string kind, string body)
     {
         using var child = await Child.StartAsync([.. FixedPool, ("H3Fx__MaxSourceThreads", "40")]);
 
-        var open = Open(child, "lines", 300);
+        var open = Open(child, kind, 300);
         await Polling.UntilAsync(async () => await NumberAsync(child, "/bounds/waiting") >= 40);
 
         Assert.InRange(await NumberAsync(child, "/bounds/threads"), 40, 80);
         await child.Client.AskAsync("POST /release");
         foreach (var response in await Task.WhenAll(open).Soon())
         {
-            Assert.Equal("true\n", await response.Content.ReadAsStringAsync().Soon());
+            Assert.Equal(body, await response.Content.ReadAsStringAsync().Soon());
         }
+
+        Assert.InRange(await NumberAsync(child, "/bounds/threads"), 0, 80);
     }
 
     [Fact]

@@ -60,6 +60,9 @@ internal sealed partial class Pump
     [SuppressMessage("Reliability", "CA2012", Justification = "Each read is awaited once, by the loop's condition.")]
     private async Task RunAsync(CancellationToken cancellationToken)
     {
+        // The bound on threads is found by the request, which a small response's path has not noted.
+        Exchange.Current ??= _exchange;
+
         // Off the request's stack, so that a source that blocks its thread cannot keep the request from ending.
         await SourceThreads.Move(IsSuspect);
 

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Text.Json.Serialization;
 using Microsoft.Extensions.AI;
 
@@ -51,9 +52,31 @@ public class StoredItemTests
     [Theory]
     [InlineData(typeof(List<Note>), "Note.IsInternal"), InlineData(typeof(Wrapper), "Note.IsInternal")]
     [InlineData(typeof(PrivateSetter), "PrivateSetter.Owner"), InlineData(typeof(Hidden), "Hidden.Owner")]
+    [InlineData(typeof(Unwritten), "Unwritten.Owner"), InlineData(typeof((int, bool)[]), "ValueTuple`2.Item1")]
     [InlineData(typeof(Computed), null), InlineData(typeof(ChatResponseUpdate), null), InlineData(typeof(int?), null)]
     public void A_member_is_lost_if_it_has_state_that_JSON_does_not_bring_back(Type type, string? lost) =>
         Assert.Equal(lost, LostMembers.First(JsonContracts.Default.For(type)));
+
+    [Fact]
+    public async Task A_member_that_is_written_and_never_read_is_refused_once_it_differs()
+    {
+        Assert.Equal("constant", (await ReadBackAsync(new Computed(1))).Kind);
+        Assert.Empty((await ReadBackAsync(new GetOnly())).Hidden);
+        Assert.Contains("GetOnly.Hidden", await RefusalAsync(new[] { new GetOnly { Hidden = { "x" } } }));
+        Assert.Contains("GetOnly.IsSecret", await RefusalAsync(new GetOnly().Conceal()));
+        Assert.Contains("Item1", await RefusalAsync((1, true)));
+
+        static async Task<string> RefusalAsync<T>(T item) =>
+            (await Assert.ThrowsAsync<InvalidOperationException>(() => ReadBackAsync(item))).Message;
+
+        static async Task<T> ReadBackAsync<T>(T item)
+        {
+            var run = new Runs<T>()["a"];
+            var app = new App().Get("/", async e => $"{await run.StartAsync(e, (_, _) => Sources.Of<T>([item]))}");
+            await app.AskAsync();
+            return await run.SingleAsync().Soon();
+        }
+    }
 
     [Fact]
     public async Task Published_bytes_are_the_topics_own()
@@ -118,8 +141,27 @@ public class StoredItemTests
         internal string Owner { get; set; }
     }
 
+    private sealed record Unwritten([property: JsonIgnore(Condition = JsonIgnoreCondition.WhenWriting)] string Owner);
+
+    private sealed class GetOnly
+    {
+        private bool _isSecret;
+
+        public List<string> Hidden { get; } = [];
+
+        public bool IsSecret => _isSecret;
+
+        public GetOnly Conceal()
+        {
+            _isSecret = true;
+            return this;
+        }
+    }
+
     private sealed record Computed(int Count)
     {
+        public long Age => Stopwatch.GetTimestamp() - Count;
+
         [JsonIgnore]
         public bool IsEmpty => Count == 0;
 

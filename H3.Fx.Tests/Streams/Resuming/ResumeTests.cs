@@ -21,7 +21,10 @@ public class ResumeTests
         ["one behind"] = all => all.SkipLast(1),
         ["two behind, changed"] = all => all.SkipLast(2).Select(item => $"<{item}>"),
         ["groups that end at the next"] = GroupsAsync,
-        ["lines, with a rest of each item"] = all => LinesAsync(all.Select(n => n is "0" ? "0\n0\n0" : $"{n}\n{n}")),
+        ["chunks, turned round"] = all => all.Chunk(3).SelectMany(Enumerable.Reverse),
+        ["a line and a rest of each"] = all => LinesAsync(all.Select(n => $"{n}\n{n}")),
+        ["lines, changed"] = all =>
+            LinesAsync(all.Select(n => n is "0" ? "0\n0\n0" : $"{n}\n{n}")).Select(line => $"<{line}>"),
         ["Rx buffers"] = all => all.Through(rx => rx.Buffer(4)).Select(chunk => string.Join('+', chunk)),
         ["watched chunks"] = all => all.FailIfSilentFor(Waiting.Limit).Chunk(2).Select(chunk => string.Concat(chunk)),
     };

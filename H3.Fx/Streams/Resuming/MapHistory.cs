@@ -11,16 +11,13 @@ internal sealed class MapHistory(string? start, int? replay)
     private readonly Queue<TopicPosition> _answered = new();
     private object? _last;
     private object? _unanswered;
-    private bool _isUneven;
+    private bool _isSuspect;
     private bool? _isFilter;
 
     public string? Base { get; private set; } = start;
 
-    /// <summary>The position before that of the last item.</summary>
-    public string? Previous { get; private set; }
-
-    /// <summary>Whether it has made other than one event of an item, and does not only pass items on.</summary>
-    public bool MayHold => _isUneven && _isFilter is not true;
+    /// <summary>Whether it has given a sign that it keeps something, and does not only pass items on.</summary>
+    public bool MayHold => _isSuspect && _isFilter is not true;
 
     /// <summary>The map holds nothing from before this position.</summary>
     public void StartAfter(string position)
@@ -29,9 +26,9 @@ internal sealed class MapHistory(string? start, int? replay)
         _answered.Clear();
     }
 
-    public void NoteItem(string? previous, string position, object? data)
+    public void NoteItem(string position, object? data)
     {
-        (Previous, _last) = (previous, data);
+        _last = data;
         if (replay is not { } kept || TopicPosition.Parse(position) is not { } now
             || TopicPosition.Parse(Base ?? position) is not { } start)
         {
@@ -53,15 +50,15 @@ internal sealed class MapHistory(string? start, int? replay)
     /// <summary>The map has done with an item, and asks for the next.</summary>
     public void NoteDone(string position, bool isAnswered)
     {
-        (_isUneven, _unanswered) = (_isUneven || !isAnswered, isAnswered ? null : _last);
+        (_isSuspect, _unanswered) = (_isSuspect || !isAnswered, isAnswered ? null : _last);
         if (isAnswered && replay is not null && TopicPosition.Parse(position) is { } point)
         {
             _answered.Enqueue(point);
         }
     }
 
-    /// <summary>A map that splits items may keep a rest, as of a line, although it answers every one.</summary>
-    public void NoteUneven() => _isUneven = true;
+    /// <summary>It may keep something although it answers every item, such as the rest of a line.</summary>
+    public void Suspect() => _isSuspect = true;
 
     public void NoteEvent(object? data) =>
         _isFilter = _isFilter is not false && AreOne(data, _last) && !AreOne(data, _unanswered);

@@ -57,6 +57,21 @@ internal sealed class Resumption
     public static Resumption OfRun(Exchange exchange, ResumeId? seen, string start) =>
         new(exchange, seen, seen?.Base ?? start, start, null);
 
+    /// <summary>Notes what a map has given. An iterator is mostly written by hand in order to keep something.</summary>
+    public IAsyncEnumerable<T> NoteMap<T>(IAsyncEnumerable<T> mapped)
+    {
+        if (mapped.GetType().Assembly is var maker
+            && maker != typeof(AsyncEnumerable).Assembly && maker != typeof(Resumption).Assembly)
+        {
+            lock (_gate)
+            {
+                _history.Suspect();
+            }
+        }
+
+        return mapped;
+    }
+
     /// <summary>The log's items, for the first map.</summary>
     public IAsyncEnumerator<Frame<T>> Watch<T>(IAsyncEnumerator<Frame<T>> items, CancellationToken token) =>
         new Watched<T>(this, items, token);
@@ -71,13 +86,12 @@ internal sealed class Resumption
             _history.NoteEvent(frame.Data);
             if (_made.Count > 1)
             {
-                _history.NoteUneven();
+                _history.Suspect();
             }
 
             var isTimed = _input == Input.Awaited || (frame.Position is not null && position != _position);
             var made = new Made(
-                position, _made.Count, _asks, _input == Input.Given, isTimed, _history.MayHold, _history.Base,
-                _history.Previous);
+                position, _made.Count, _asks, _input == Input.Given, isTimed, _history.MayHold, _history.Base);
             return position is not null && IsSeen(position) ? null : made;
         }
     }
@@ -105,9 +119,8 @@ internal sealed class Resumption
 
             var isLast = made.IsAnswer && (hasEnded || _asks > made.Asks);
             var isEnough = _runStart is null ? hasEnded || (isLast && !made.MayHold) : isLast && start == _runStart;
-            var from = _runStart is null && !made.MayHold && !_isTimed ? made.Previous ?? start : start;
             var sent = isLast && !_isTimed ? default(int?) : made.Count;
-            return isEnough ? position : $"{new ResumeId(position, sent, from, _isTimed)}";
+            return isEnough ? position : $"{new ResumeId(position, sent, start, _isTimed)}";
         }
     }
 
@@ -140,7 +153,7 @@ internal sealed class Resumption
                 // Only such a map is made to go over whole items again, which need not show it a second time.
                 if (_seen is { } seen && (seen.Sent is null || seen.Position != _position))
                 {
-                    _history.NoteUneven();
+                    _history.Suspect();
                 }
             }
 
@@ -170,7 +183,7 @@ internal sealed class Resumption
             if (frame.Notice is null)
             {
                 var data = SseItems<T>.DataType is null ? frame.Data : SseItems<T>.Split(frame.Data).Data;
-                _history.NoteItem(_position, position, data);
+                _history.NoteItem(position, data);
             }
             else
             {
@@ -190,10 +203,8 @@ internal sealed class Resumption
     /// <param name="IsTimed">Whether it made it while it waited for more.</param>
     /// <param name="MayHold">Whether it may have been holding items back.</param>
     /// <param name="Base">Where it would have to start again.</param>
-    /// <param name="Previous">The position before the last item's.</param>
     public readonly record struct Made(
-        string? Position, int Count, long Asks, bool IsAnswer, bool IsTimed, bool MayHold, string? Base,
-        string? Previous);
+        string? Position, int Count, long Asks, bool IsAnswer, bool IsTimed, bool MayHold, string? Base);
 
     // Not an iterator, whose disposal would do nothing if a map never read it.
     private sealed class Watched<T>(Resumption owner, IAsyncEnumerator<Frame<T>> items, CancellationToken token)

@@ -102,7 +102,8 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
         var last = await _log.LastAsync().WaitAsync(cancellationToken) ?? throw Unknown();
         await foreach (var (record, index) in _node.ItemsAsync(_log, last, null, cancellationToken))
         {
-            yield return _codec.Decode(record.Items[index]);
+            var item = record.Items[index];
+            yield return isChecked ? _codec.Decode(item) : _codec.DecodeUnchecked(item);
         }
     }
 

@@ -1,6 +1,8 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Reflection;
 using System.Runtime.CompilerServices;
+using System.Text.Json.Nodes;
+using System.Text.Json.Serialization;
 using System.Text.Json.Serialization.Metadata;
 
 namespace H3.Fx;
@@ -13,10 +15,32 @@ internal static class LostMembers
 {
     private const BindingFlags Own = BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic;
 
-    /// <summary>The name of such a member, anywhere in a type, or null.</summary>
-    public static string? First(JsonTypeInfo contract) => Of(contract, []).FirstOrDefault();
+    /// <summary>The name of a member that is always lost, anywhere in a type, or null.</summary>
+    public static string? First(JsonTypeInfo contract) => ObjectsIn(contract, []).SelectMany(Lost).FirstOrDefault();
 
-    private static IEnumerable<string> Of(JsonTypeInfo contract, HashSet<Type> seen)
+    /// <summary>
+    /// The members that are written but never read, and may have state, by their JSON names. Most are constants, so
+    /// only a value tells whether it has lost one.
+    /// </summary>
+    public static ILookup<string, string> Unread(JsonTypeInfo contract) => ObjectsIn(contract, [])
+        .SelectMany(type => type.Properties.Except(JsonContracts.StoredMembers(type)), (type, member) => (type, member))
+        .Where(one => one.member is { Get: not null, AttributeProvider: PropertyInfo property }
+            && !IsThePlatforms(property.DeclaringType!) && (IsAutomatic(property) || HasOwnFields(property)))
+        .ToLookup(one => one.member.Name, one => NameOf((MemberInfo)one.member.AttributeProvider!, one.type));
+
+    /// <summary>The name of one of those that differs between two writings of a value, or null.</summary>
+    public static string? Changed(JsonNode? stored, JsonNode? again, ILookup<string, string> unread) =>
+        ((stored, again) switch
+        {
+            (JsonArray before, JsonArray after) => before.Zip(after, (a, b) => Changed(a, b, unread)),
+            (JsonObject before, JsonObject after) => before.Where(pair => after.ContainsKey(pair.Key)).Select(pair =>
+                unread.Contains(pair.Key) && !JsonNode.DeepEquals(pair.Value, after[pair.Key])
+                    ? unread[pair.Key].First()
+                    : Changed(pair.Value, after[pair.Key], unread)),
+            _ => [],
+        }).FirstOrDefault(name => name is not null);
+
+    private static IEnumerable<JsonTypeInfo> ObjectsIn(JsonTypeInfo contract, HashSet<Type> seen)
     {
         if (!seen.Add(contract.Type) || contract.Kind == JsonTypeInfoKind.None)
         {
@@ -28,37 +52,53 @@ internal static class LostMembers
             .Concat(contract.PolymorphismOptions?.DerivedTypes.Select(derived => derived.DerivedType) ?? [])
             .Append(contract.ElementType)
             .Select(type => type is not null && contract.Options.TryGetTypeInfo(type, out var found) ? found : null)
-            .OfType<JsonTypeInfo>();
-        return (contract is { Kind: JsonTypeInfoKind.Object, ElementType: null } ? OwnOf(contract) : [])
-            .Concat(inner.SelectMany(type => Of(type, seen)));
+            .OfType<JsonTypeInfo>()
+            .SelectMany(type => ObjectsIn(type, seen));
+        return contract is { Kind: JsonTypeInfoKind.Object, ElementType: null } ? inner.Prepend(contract) : inner;
     }
 
-    // An app cannot change the platform's types, such as a model's updates, and keeps no secrets of its own in them.
     [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "The contract names the ignored ones too.")]
-    private static IEnumerable<string> OwnOf(JsonTypeInfo contract)
+    private static IEnumerable<string> Lost(JsonTypeInfo contract)
     {
-        var kept =
-            JsonContracts.StoredMembers(contract).Select(member => (member.AttributeProvider as MemberInfo)?.Name);
+        var kept = JsonContracts.StoredMembers(contract).Select(member => member.AttributeProvider).OfType<MemberInfo>()
+            .Where(member => member.GetCustomAttribute<JsonIgnoreAttribute>()?.Condition
+                != JsonIgnoreCondition.WhenWriting)
+            .Select(member => member.Name);
         return contract.Properties.Select(member => member.AttributeProvider).OfType<MemberInfo>()
             .Concat(contract.Type.GetProperties(Own))
             .Concat(contract.Type.GetFields(Own))
             .Where(member => HasState(member, contract) && !IsThePlatforms(member.DeclaringType!))
             .ExceptBy(kept, member => member.Name)
-            .Select(member => $"{contract.Type.Name}.{member.Name}");
+            .Select(member => NameOf(member, contract));
     }
 
-    // One that is only computed loses nothing, and nor does a constant that is written and never read.
+    // One that is written and never read is left to the check of each value.
     private static bool HasState(MemberInfo member, JsonTypeInfo contract) => member switch
     {
         FieldInfo field => field.IsPublic || field.IsAssembly,
         PropertyInfo { GetMethod: { IsPublic: true } or { IsAssembly: true } } property =>
             property.GetIndexParameters() is []
-            && (property.SetMethod is not null || (property.GetMethod.IsDefined(typeof(CompilerGeneratedAttribute))
-                && contract.Properties.Any(known => known.Get is null && property.Equals(known.AttributeProvider)))),
+            && (property.SetMethod is not null || (IsAutomatic(property)
+                && !contract.Properties.Any(known => known.Get is not null && IsFor(known, property)))),
         _ => false,
     };
 
-    private static bool IsThePlatforms(Type type) => type.Namespace?.Split('.')[0] is "System" or "Microsoft";
+    private static bool IsFor(JsonPropertyInfo known, PropertyInfo property) =>
+        (known.AttributeProvider as MemberInfo)?.Name == property.Name;
+
+    private static bool IsAutomatic(PropertyInfo property) =>
+        property.GetMethod?.IsDefined(typeof(CompilerGeneratedAttribute)) is true;
+
+    // Without such fields a getter can only compute, from other members or from the time.
+    [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "It only finds fewer members to compare.")]
+    private static bool HasOwnFields(PropertyInfo property) => property.DeclaringType!.GetFields(Own)
+        .Any(field => !field.Name.EndsWith("BackingField", StringComparison.Ordinal));
+
+    private static string NameOf(MemberInfo member, JsonTypeInfo owner) => $"{owner.Type.Name}.{member.Name}";
+
+    // An app cannot change the platform's types, such as a model's updates. But a tuple holds its own data.
+    private static bool IsThePlatforms(Type type) =>
+        type.Namespace?.Split('.')[0] is "System" or "Microsoft" && !type.IsAssignableTo(typeof(ITuple));
 }
 
 /// <summary>A sequence that reads its items back from JSON, and refuses to if they have lost something.</summary>

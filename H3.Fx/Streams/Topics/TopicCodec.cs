@@ -1,5 +1,7 @@
+using System.Runtime.CompilerServices;
 using System.Text;
 using System.Text.Json;
+using System.Text.Json.Nodes;
 using System.Text.Json.Serialization.Metadata;
 
 namespace H3.Fx;
@@ -16,9 +18,11 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
         && DataType != typeof(string) && DataType != typeof(Html) && DataType != typeof(WebSocketMessage);
 
     private string? _lost;
+    private ILookup<string, string>? _unread;
 
     private static bool IsJson => DataType != typeof(Html) && DataType != typeof(WebSocketMessage)
-        && DataType != typeof(SseMessage) && DataType.Namespace != nameof(System);
+        && DataType != typeof(SseMessage)
+        && (DataType.Namespace != nameof(System) || DataType.IsAssignableTo(typeof(ITuple)));
 
     public JsonContracts Json => field ??= ContractsFor(options ?? contract?.Options);
 
@@ -36,12 +40,10 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     /// </summary>
     public void RequireWhole()
     {
+        _unread ??= IsJson ? LostMembers.Unread(ContractOf(DataType)) : null;
         if ((_lost ??= IsJson ? LostMembers.First(ContractOf(DataType)) ?? "" : "") is not "")
         {
-            throw new InvalidOperationException(
-                $"These items are stored as JSON, which does not keep {_lost}, so code that reads them would see its "
-                + "default, and a filter on it would hide nothing. Have it serialised, and leave it out of what "
-                + "clients get with MapItems<T, TOut>; or store a type without it.");
+            throw Lost(_lost);
         }
     }
 
@@ -54,9 +56,25 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     };
 
     /// <summary>The value of a message, which is parsed at most about once if it came from another node.</summary>
-    public T ValueOf(TopicEntry entry) => (T)(entry.Value ??= Unpack(entry.Message!))!;
+    public T ValueOf(TopicEntry entry) => (T)(entry.Value ??= Decode(entry.Message!))!;
 
-    public T Decode(TopicMessage message) => (T)Unpack(message)!;
+    /// <summary>A value for code that has called <see cref="RequireWhole"/>. It throws if one is not.</summary>
+    public T Decode(TopicMessage message)
+    {
+        var value = DecodeUnchecked(message);
+        return _unread is { Count: > 0 } unread
+            && Encode(value, null, null).Payload is var again && !again.Span.SequenceEqual(message.Payload.Span)
+            && LostMembers.Changed(JsonNode.Parse(message.Payload.Span), JsonNode.Parse(again.Span), unread) is { } lost
+                ? throw Lost(lost)
+                : value;
+    }
+
+    public T DecodeUnchecked(TopicMessage message) => (T)Unpack(message)!;
+
+    private static InvalidOperationException Lost(string member) => new(
+        $"These items are stored as JSON, which does not keep {member}, so code that reads them would see its default, "
+        + "and a filter on it would hide nothing. Have it serialised and read back, and leave it out of what clients "
+        + "get with MapItems<T, TOut>; or store a type without it.");
 
     private static JsonContracts ContractsFor(JsonSerializerOptions? options)
     {

@@ -86,6 +86,31 @@ public class CallChangeTests
     }
 
     [Theory, MemberData(nameof(Places))]
+    public async Task A_header_from_further_out_is_removed_only_by_the_branch_that_answers(Place place)
+    {
+        var remove = Middleware.AspNet(web => web.Use((http, next) =>
+        {
+            http.Response.Headers.Remove("X-Frame-Options");
+            return next(http);
+        }));
+        await using var site = await new Setting(place)
+        {
+            Front = web => web.Use((http, next) =>
+            {
+                http.Response.Headers.XFrameOptions = "DENY";
+                return next(http);
+            }),
+        }.StartAsync(app => app
+            .Get("/captured", _ => Result.Capture(async http => http.Response.Headers.Remove("X-Frame-Options")))
+            .Get("/classic", remove.Then(Handler.From(_ => "")))
+            .Get("/declined", remove.Then(Handler.Pass).OrElse(_ => "")));
+
+        Assert.Null((await site.AskAsync("/captured"))["X-Frame-Options"]);
+        Assert.Null((await site.AskAsync("/classic"))["X-Frame-Options"]);
+        Assert.Equal("DENY", (await site.AskAsync("/declined"))["X-Frame-Options"]);
+    }
+
+    [Theory, MemberData(nameof(Places))]
     public async Task A_query_that_middleware_sets_is_the_one_that_is_read_and_cached(Place place)
     {
         await using var site = await new Setting(place)

@@ -22,6 +22,7 @@ internal sealed class CallContext
     private ClaimsPrincipal? _user;
     private bool _counts;
     private KeyValuePair<object, object?>[] _items = [];
+    private string[] _removedHeaders = [];
 
     /// <summary>Call it under the request's lock.</summary>
     public CallContext(HttpContext outer, Event e, CapturedCall call)
@@ -71,10 +72,10 @@ internal sealed class CallContext
     /// <summary>Whether the code has replaced or changed the user.</summary>
     public bool HasOwnUser => !_callUser.IsFirst(Http.User);
 
-    /// <summary>Notes the user and the items, as the code has left them with its answer.</summary>
+    /// <summary>Notes the user, the items and the headers that are gone, as the code has left them.</summary>
     public void NoteEffects()
     {
-        (_user, _items) = (HasOwnUser ? Http.User : null, [.. Http.Items]);
+        (_user, _items, _removedHeaders) = (HasOwnUser ? Http.User : null, [.. Http.Items], Response.Removed);
 
         // A cache further out does not see this context's user.
         if (_user?.Identities.Any(identity => identity.IsAuthenticated) is true)
@@ -101,6 +102,11 @@ internal sealed class CallContext
         foreach (var (key, value) in _items)
         {
             outer.Items[key] = value;
+        }
+
+        foreach (var name in _removedHeaders.Where(_ => !outer.Response.HasStarted))
+        {
+            outer.Response.Headers.Remove(name);
         }
     }
 

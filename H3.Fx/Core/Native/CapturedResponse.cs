@@ -31,6 +31,9 @@ internal sealed class CapturedResponse(HeaderDictionary headers, Action onStarte
 
     public IHeaderDictionary Headers { get => _head.Headers; set => _head.Headers = value; }
 
+    /// <summary>The headers that middleware further out had set, and that the code has taken away.</summary>
+    public string[] Removed => [.. _before.Keys.Where(name => !Headers.ContainsKey(name))];
+
     public bool HasStarted => _isStarted || _head.HasStarted;
 
     public Stream Stream => this;

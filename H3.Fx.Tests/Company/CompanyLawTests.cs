@@ -18,7 +18,7 @@ public class CompanyLawTests
     public async Task Every_law_holds(Place place, string middleware)
     {
         var (neighbour, kinds) = (Neighbour.Named(middleware, place), Enum.GetValues<Kind>());
-        var shift = int.Parse(Environment.GetEnvironmentVariable("H3FX_SEED") ?? "1", provider: null);
+        var shift = Seeded.Seed;
         var turn = (2 * Array.IndexOf(Names, middleware)) + (int)place + shift;
         var drawn = FaultPlans.Streams.Generator.Sample(2, new Rnd((ulong)((100 * shift) + turn)), 100);
         foreach (var plan in KestrelLawTests.Essentials.Concat(drawn))

@@ -29,7 +29,7 @@ public class IsolationTests
     [Theory, MemberData(nameof(Cases))]
     public async Task No_request_or_branch_affects_another(Place place, Uses uses)
     {
-        var seed = ulong.Parse(Environment.GetEnvironmentVariable("H3FX_SEED") ?? "1", provider: null);
+        var seed = (ulong)Seeded.Seed;
         var plan = Plan.Generator(uses).Sample(1, new Rnd((seed * 1000) + ((ulong)uses * 2) + (ulong)place), 100)[0];
         var trial = new Trial();
 

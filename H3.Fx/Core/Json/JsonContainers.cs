@@ -34,20 +34,27 @@ internal abstract class JsonContainer(JsonTypeInfo contract, JsonShortcuts short
     /// <summary>Gives false, having written nothing, if the value is of a class that it does not know.</summary>
     protected abstract bool TryWrite(object value, ItemOutput output, int depth);
 
-    /// <summary>Every entry began with a comma, so the first of those becomes the opening bracket.</summary>
-    protected static void Open(ItemOutput output, int start, char open)
+    /// <summary>Every entry begins with a comma, so the first of those becomes the opening bracket.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    protected void Enclose(object entries, ItemOutput output, int depth, char open, char close)
     {
+        var start = output.ItemLength;
+        var pausedAt = WriteEntries(entries, 0, output, depth);
         if (output.ItemLength == start)
         {
             output.Write((byte)open);
         }
 
         output.Item[start] = (byte)open;
+        Close(entries, pausedAt, output, depth, close);
     }
+
+    /// <summary>Writes the entries from one on, each after a comma. Gives the next if it pauses after one.</summary>
+    protected abstract int? WriteEntries(object entries, int from, ItemOutput output, int depth);
 
     /// <summary>Closes the value, unless it has paused after an entry.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    protected void Close(object entries, int? pausedAt, ItemOutput output, int depth, char close)
+    private void Close(object entries, int? pausedAt, ItemOutput output, int depth, char close)
     {
         if (pausedAt is { } next)
         {
@@ -58,9 +65,6 @@ internal abstract class JsonContainer(JsonTypeInfo contract, JsonShortcuts short
             output.Write((byte)close);
         }
     }
-
-    /// <summary>Writes the entries from one on, each after a comma. Gives the next if it pauses after one.</summary>
-    protected abstract int? WriteEntries(object entries, int from, ItemOutput output, int depth);
 
     private void Defer(object entries, int next, ItemOutput output, int depth, char close) => output.Defer(
         new JsonRest.Entries(later => Close(entries, WriteEntries(entries, next, later, depth), later, depth, close)));
@@ -73,10 +77,7 @@ internal sealed class JsonRecord(MemberPlan[] plans, JsonTypeInfo contract, Json
 
     protected override bool TryWrite(object value, ItemOutput output, int depth)
     {
-        var start = output.ItemLength;
-        var pausedAt = WriteEntries(value, 0, output, depth);
-        Open(output, start, '{');
-        Close(value, pausedAt, output, depth, '}');
+        Enclose(value, output, depth, '{', '}');
         return true;
     }
 
@@ -129,10 +130,7 @@ internal sealed class JsonList(JsonTypeInfo contract, JsonShortcuts shortcuts) :
             return false;
         }
 
-        var start = output.ItemLength;
-        var pausedAt = WriteEntries(list, 0, output, depth);
-        Open(output, start, '[');
-        Close(list, pausedAt, output, depth, ']');
+        Enclose(list, output, depth, '[', ']');
         return true;
     }
 
@@ -172,10 +170,7 @@ internal sealed class JsonMap(JsonTypeInfo contract, JsonShortcuts shortcuts) : 
             return false;
         }
 
-        var (start, entries) = (output.ItemLength, ((IDictionary)value).GetEnumerator());
-        var pausedAt = WriteEntries(entries, 0, output, depth);
-        Open(output, start, '{');
-        Close(entries, pausedAt, output, depth, '}');
+        Enclose(((IDictionary)value).GetEnumerator(), output, depth, '{', '}');
         return true;
     }
 

@@ -1,5 +1,4 @@
 using System.Runtime.CompilerServices;
-using System.Security.Claims;
 using Microsoft.AspNetCore.Authentication;
 using Microsoft.AspNetCore.Authorization;
 using Microsoft.AspNetCore.Authorization.Policy;
@@ -59,8 +58,6 @@ internal sealed class AuthorizationGuard(object[] demands)
     public static bool Reads(object item) =>
         item is IAuthorizeData or AuthorizationPolicy or IAuthorizationRequirementData or IAllowAnonymous;
 
-    public static bool IsSignedIn(ClaimsPrincipal user) => user.Identities.Any(identity => identity.IsAuthenticated);
-
     public Handler Around(Handler next) => e =>
     {
         // A policy may let a request in that has no user or credentials, and a cache further out cannot tell.
@@ -68,7 +65,7 @@ internal sealed class AuthorizationGuard(object[] demands)
         return e.Services.GetService<IAuthorizationPolicyProvider>() is { } policies
                 ? CapturedCall.RunAsync(e, next, http => AuthorizeAsync(http, e, policies))
             : IsSpecific ? throw new InvalidOperationException($"'{e}' {NeedsServices}")
-            : IsSignedIn(e.User) ? next(e)
+            : CallUser.IsSignedIn(e.User) ? next(e)
             : CapturedCall.RunAsync(e, next, ChallengeAsync);
     };
 

@@ -25,7 +25,7 @@ public class DifferentialTests
     [InlineData(Authorization | Uses.FallbackPolicy | Limits | Uses.NestedLimits | Uses.HostEndpoints)]
     public async Task A_mounted_route_is_never_more_open_than_in_Minimal_APIs(Uses uses)
     {
-        var seed = ulong.Parse(Environment.GetEnvironmentVariable("H3FX_SEED") ?? "1", provider: null);
+        var seed = (ulong)Seeded.Seed;
         var scenarios = Scenario.Generator(uses).Sample(Scenarios, new Rnd((seed * 10_000) + (ulong)uses), 100);
         var trials = new List<Trial>();
         foreach (var (index, scenario) in scenarios.Index())

@@ -126,7 +126,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
 
         await foreach (var entry in MessagesAsync(await SubscribeAsync(null, cancellationToken)))
         {
-            yield return _codec.ValueOf(entry);
+            yield return isChecked ? _codec.ValueOf(entry) : _codec.UncheckedValueOf(entry);
         }
     }
 

@@ -56,20 +56,31 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     };
 
     /// <summary>The value of a message, which is parsed at most about once if it came from another node.</summary>
-    public T ValueOf(TopicEntry entry) => (T)(entry.Value ??= Decode(entry.Message!))!;
+    public T UncheckedValueOf(TopicEntry entry) => (T)(entry.Value ??= Unpack(entry.Message!))!;
 
-    /// <summary>A value for code that has called <see cref="RequireWhole"/>. It throws if one is not.</summary>
-    public T Decode(TopicMessage message)
+    /// <inheritdoc cref="Decode(TopicMessage)"/>
+    public T ValueOf(TopicEntry entry)
     {
-        var value = DecodeUnchecked(message);
-        return _unread is { Count: > 0 } unread
-            && Encode(value, null, null).Payload is var again && !again.Span.SequenceEqual(message.Payload.Span)
-            && LostMembers.Changed(JsonNode.Parse(message.Payload.Span), JsonNode.Parse(again.Span), unread) is { } lost
-                ? throw Lost(lost)
-                : value;
+        var value = UncheckedValueOf(entry);
+        if (!entry.IsChecked && _unread is { Count: > 0 })
+        {
+            Checked(value, entry.Message!);
+            entry.IsChecked = true;
+        }
+
+        return value;
     }
 
+    /// <summary>A value for code that has called <see cref="RequireWhole"/>. It throws if one is not.</summary>
+    public T Decode(TopicMessage message) => Checked(DecodeUnchecked(message), message);
+
     public T DecodeUnchecked(TopicMessage message) => (T)Unpack(message)!;
+
+    private T Checked(T value, TopicMessage message) => _unread is { Count: > 0 } unread
+        && Encode(value, null, null).Payload is var again && !again.Span.SequenceEqual(message.Payload.Span)
+        && LostMembers.Changed(JsonNode.Parse(message.Payload.Span), JsonNode.Parse(again.Span), unread) is { } lost
+            ? throw Lost(lost)
+            : value;
 
     private static InvalidOperationException Lost(string member) => new(
         $"These items are stored as JSON, which does not keep {member}, so code that reads them would see its default, "

@@ -1,4 +1,5 @@
 using System.IO.Compression;
+using System.Reflection;
 
 namespace H3.Fx.Client;
 
@@ -8,23 +9,29 @@ namespace H3.Fx.Client;
 /// </summary>
 internal sealed class Body : IDisposable
 {
+    // The handler's decoder for deflate is a class of its own, which does not show its input.
+    private static readonly FieldInfo? DeflateInput = Type
+        .GetType("System.Net.Http.DecompressionHandler+DeflateDecompressedContent+ZLibOrDeflateStream, System.Net.Http")
+        ?.GetField("_stream", BindingFlags.Instance | BindingFlags.NonPublic);
+
     private readonly Stream _stream;
     private readonly Padded? _input;
-    private readonly Stream? _decoder;
+    private Stream? _decoder;
 
     public Body(Stream stream)
     {
         _stream = stream;
-        _decoder = stream switch
+        var encoded = stream switch
         {
-            GZipStream gzip => new GZipStream(_input = new(gzip.BaseStream), CompressionMode.Decompress),
-            BrotliStream brotli => new BrotliStream(_input = new(brotli.BaseStream), CompressionMode.Decompress),
-            _ => null,
+            GZipStream gzip => gzip.BaseStream,
+            BrotliStream brotli => brotli.BaseStream,
+            _ => stream.GetType() == DeflateInput?.DeclaringType ? (Stream?)DeflateInput.GetValue(stream) : null,
         };
+        _input = encoded is null ? null : new(encoded);
     }
 
     public ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken) =>
-        _decoder is null ? _stream.ReadAsync(buffer, cancellationToken) : DecodeAsync(buffer, cancellationToken);
+        _input is null ? _stream.ReadAsync(buffer, cancellationToken) : DecodeAsync(buffer, cancellationToken);
 
     public void Dispose()
     {
@@ -40,7 +47,8 @@ internal sealed class Body : IDisposable
     {
         try
         {
-            var count = await _decoder!.ReadAsync(buffer, cancellationToken).ConfigureAwait(false);
+            _decoder ??= DecoderOf(_input!, await _input!.PeekAsync(cancellationToken).ConfigureAwait(false));
+            var count = await _decoder.ReadAsync(buffer, cancellationToken).ConfigureAwait(false);
             return count > 0 && _input!.HasEnded ? throw Truncated() : count;
         }
         catch (InvalidOperationException cause) when (_decoder is BrotliStream)
@@ -49,12 +57,22 @@ internal sealed class Body : IDisposable
         }
     }
 
+    // Servers send deflate with the zlib wrapper, whose first byte names method 8, or without it.
+    private Stream DecoderOf(Padded input, byte? first) => _stream switch
+    {
+        GZipStream => new GZipStream(input, CompressionMode.Decompress),
+        BrotliStream => new BrotliStream(input, CompressionMode.Decompress),
+        _ when (first & 0xF) == 8 => new ZLibStream(input, CompressionMode.Decompress),
+        _ => new DeflateStream(input, CompressionMode.Decompress),
+    };
+
     /// <summary>
     /// The input and one byte more. A decoder that has seen its trailer ignores that byte. Any other fails on it, makes
     /// output of it, or asks for more.
     /// </summary>
     private sealed class Padded(Stream input) : Stream
     {
+        private byte? _peeked;
         private bool _hasBegun;
 
         public bool HasEnded { get; private set; }
@@ -69,9 +87,21 @@ internal sealed class Body : IDisposable
 
         public override long Position { get => Length; set => throw new NotSupportedException(); }
 
+        public async ValueTask<byte?> PeekAsync(CancellationToken cancellationToken)
+        {
+            var one = new byte[1];
+            return _peeked = await ReadAsync(one, cancellationToken).ConfigureAwait(false) > 0 ? one[0] : null;
+        }
+
         public override async ValueTask<int> ReadAsync(
             Memory<byte> buffer, CancellationToken cancellationToken = default)
         {
+            if (_peeked is { } first)
+            {
+                (buffer.Span[0], _peeked) = (first, null);
+                return 1;
+            }
+
             var count = HasEnded
                 ? throw Truncated()
                 : await input.ReadAsync(buffer, cancellationToken).ConfigureAwait(false);

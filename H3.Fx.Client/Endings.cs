@@ -10,6 +10,9 @@ internal static class Endings
     /// <summary>The name of a run's last event, and the id of any last event that an app makes itself.</summary>
     public const string RunEnd = "run-end";
 
+    /// <summary>What a server says when shutdown ends a body cleanly, though the stream goes on.</summary>
+    public const string Reconnect = "reconnect";
+
     private const int MaxQuotedBytes = 500;
 
     public static RemoteStreamException? OfNoContent(string? endData) => endData is null ? null : new(
@@ -17,12 +20,19 @@ internal static class Endings
         statusCode: HttpStatusCode.NoContent);
 
     /// <summary>A last event of the app's own, whose data is not the one that marks success.</summary>
-    public static RemoteStreamException OfOtherData(ReadOnlySpan<byte> data, string endData)
-    {
-        var quote = Encoding.UTF8.GetString(data[..Math.Min(data.Length, MaxQuotedBytes)]);
-        var problem = LenientJson.Object(data) is { } json ? new RemoteProblem(json) : null;
-        return Failure(RemoteStreamError.Failed, $"The stream ended without {endData}: {quote}", problem);
-    }
+    public static RemoteStreamException OfOtherData(ReadOnlySpan<byte> data, string endData) =>
+        Quoting(data, RemoteStreamError.Failed, $"without {endData}");
+
+    /// <summary>A last event of the app's own, before which the server has said that the stream is not whole.</summary>
+    public static RemoteStreamException OfOwnEvent(ReadOnlySpan<byte> data, string status, string? endData) => Quoting(
+        data,
+        status switch
+        {
+            "stopped" => RemoteStreamError.Stopped,
+            "lost" => RemoteStreamError.Lost,
+            _ => RemoteStreamError.Failed,
+        },
+        endData is null || Encoding.UTF8.GetString(data) == endData ? $"as {status}" : $"without {endData}");
 
     public static RemoteStreamException? OfRunEnd(byte[] data, string? endData)
     {
@@ -40,6 +50,13 @@ internal static class Endings
             var status => Failure(
                 RemoteStreamError.Invalid, $"The run ended with an unknown status: {status ?? "none"}.", problem),
         };
+    }
+
+    private static RemoteStreamException Quoting(ReadOnlySpan<byte> data, RemoteStreamError error, string how)
+    {
+        var quote = Encoding.UTF8.GetString(data[..Math.Min(data.Length, MaxQuotedBytes)]);
+        var problem = LenientJson.Object(data) is { } json ? new RemoteProblem(json) : null;
+        return Failure(error, $"The stream ended {how}: {quote}", problem);
     }
 
     private static RemoteStreamException Failure(RemoteStreamError error, string message, RemoteProblem? problem) =>

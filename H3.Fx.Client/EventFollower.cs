@@ -17,7 +17,6 @@ internal static class EventFollower
         var (options, position) = (target.Options, new Position(target.FirstId));
         var dialer = new Dialer(target, events: true, cancellationToken);
         var endData = options.EndData is null ? null : Encoding.UTF8.GetBytes(options.EndData);
-        var isTopic = false;
         while (true)
         {
             using var connection = await dialer.OpenAsync(position.Id).ConfigureAwait(false);
@@ -32,9 +31,10 @@ internal static class EventFollower
             {
                 var before = position.Id;
                 dialer.Backoff.Interval = frame.ReconnectionInterval ?? dialer.Backoff.Interval;
-                isTopic |= frame is { EventType: "topic-position" or "topic-reset", Data: not null };
                 switch (frame)
                 {
+                    case { EventId: Endings.RunEnd } when frames.Ending is { } status:
+                        throw Endings.OfOwnEvent(frame.Data, status, options.EndData);
                     case { Data: null, EventId: Endings.RunEnd } when options.EndData is not null:
                         throw Endings.OfOtherData([], options.EndData);
                     case { Data: null } or { EventType: "topic-position" }:
@@ -73,8 +73,7 @@ internal static class EventFollower
                 }
             }
 
-            // A topic has no end: its body ends when its server shuts down.
-            if (options.MayEndWithBody && !isTopic && connection.Fault is null)
+            if (options.MayEndWithBody && frames.Ending != Endings.Reconnect && connection.Fault is null)
             {
                 yield break;
             }

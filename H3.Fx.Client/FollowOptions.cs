@@ -17,8 +17,8 @@ public sealed record FollowOptions
     public string? EndData { get; init; }
 
     /// <summary>
-    /// Takes a clean end of the body for the end of an event stream, unless it is a topic or <see cref="EndData"/>
-    /// is set. A server's shutdown can look just the same.
+    /// Takes a clean end of the body for the end of an event stream, unless <see cref="EndData"/> is set. An
+    /// H3.Fx server shows when shutdown has ended it, but another server's shutdown can look just the same.
     /// </summary>
     public bool EndsWithBody { get; init; }
 

@@ -1,4 +1,5 @@
 using System.Net.ServerSentEvents;
+using System.Text;
 
 namespace H3.Fx.Client;
 
@@ -10,11 +11,21 @@ internal sealed class FrameReader(Connection connection) : IDisposable
 {
     private readonly MemoryStream _frame = new();
 
+    /// <summary>What an H3.Fx server has said of this body's end, in a comment that other clients pass over.</summary>
+    public string? Ending { get; private set; }
+
+    private static ReadOnlySpan<byte> EndingPrefix => ": h3fx "u8;
+
     /// <summary>The next frame, whose data is null if it has none, as a comment has. Null after the last.</summary>
     public async ValueTask<SseItem<byte[]?>?> ReadAsync()
     {
         while (await connection.ReadLineAsync(carriageReturnEnds: true).ConfigureAwait(false) is { } line)
         {
+            if (line.Span.StartsWith(EndingPrefix))
+            {
+                Ending = Encoding.UTF8.GetString(line.Span[EndingPrefix.Length..]);
+            }
+
             if (line.Span is [] or [(byte)':', ..])
             {
                 return line.IsEmpty && _frame.Length > 0 ? Parse() : new(null);

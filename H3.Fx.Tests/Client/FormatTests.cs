@@ -76,12 +76,12 @@ public class FormatTests
         Assert.Equal("No.", (await client.FollowEventsAsync("/").FailsAsync(Refused)).Problem?.Detail);
     }
 
-    [Theory, InlineData("gzip"), InlineData("br")]
+    [Theory, InlineData("gzip"), InlineData("br"), InlineData("deflate"), InlineData("deflate, raw")]
     public async Task A_compressed_body_that_stops_at_any_byte_is_no_clean_end(string coding)
     {
         var whole = Compress(coding, "1\n", "22\n", "333\n");
         var length = whole.Length;
-        await using var server = await ServeAsync(_ => whole[..length], "application/jsonl", coding);
+        await using var server = await ServeAsync(_ => whole[..length], "application/jsonl", coding.Split(',')[0]);
         using var client = Client(server);
         var lines = client.FollowJsonLinesAsync<int>("/", WithBody);
 
@@ -180,9 +180,13 @@ public class FormatTests
     private static byte[] Compress(string coding, params string[] pieces)
     {
         var bytes = new MemoryStream();
-        using (Stream encoder = coding == "gzip"
-            ? new GZipStream(bytes, CompressionMode.Compress)
-            : new BrotliStream(bytes, CompressionMode.Compress))
+        using (Stream encoder = coding switch
+        {
+            "gzip" => new GZipStream(bytes, CompressionMode.Compress),
+            "deflate" => new ZLibStream(bytes, CompressionMode.Compress),
+            "deflate, raw" => new DeflateStream(bytes, CompressionMode.Compress),
+            _ => new BrotliStream(bytes, CompressionMode.Compress),
+        })
         {
             foreach (var piece in pieces)
             {

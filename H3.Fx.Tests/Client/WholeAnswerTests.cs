@@ -42,6 +42,32 @@ public class WholeAnswerTests
         Assert.Equal("Failed", failure.Problem.Json.GetProperty("error").GetString());
     }
 
+    [Theory, InlineData("none"), InlineData("body"), InlineData("data")]
+    public async Task So_it_does_whatever_that_event_says_and_however_the_reader_ends(string until)
+    {
+        await using var server = await new App()
+            .Get("/fails", _ => Result.EventStream(Sources.Of("a").ThenThrow()).WithEnd(_ => new("[DONE]")))
+            .Get("/whole", _ => Result.EventStream(Sources.Of("a")).WithEnd(_ => new("[DONE]")))
+            .ListenAsync();
+        using var client = new HttpClient { BaseAddress = server.Url };
+        var options = until switch { "body" => WithBody, "data" => UntilDone, _ => Eager };
+
+        await client.FollowEventsAsync("/fails", options).FailsAsync(Failed, "a");
+
+        Assert.Equal(
+            until == "data" ? ["a"] : ["a", "[DONE]"], await client.FollowEventsAsync("/whole", options).DataAsync());
+    }
+
+    [Theory, InlineData("stopped", Stopped), InlineData("lost", Lost), InlineData("failed", Failed)]
+    public async Task And_the_exception_says_how_it_ended(string status, RemoteStreamError error)
+    {
+        using var wire = new Wire(Clean($"{First}: h3fx {status}\ndata: sorry\nid: run-end\n\n"), Status(204));
+
+        var failure = await wire.Client.FollowEventsAsync("/", Eager).FailsAsync(error, "a");
+
+        Assert.Equal($"The stream ended as {status}: sorry", failure.Message);
+    }
+
     [Theory]
     [InlineData("id: run-end\n\n", Failed), InlineData("data:\nid: run-end\n\n", Failed)]
     [InlineData(Completed, Invalid), InlineData("", Invalid), InlineData("data: [DONE]\n", Invalid)]
@@ -86,13 +112,49 @@ public class WholeAnswerTests
     }
 
     [Fact]
-    public async Task A_topic_does_not_end_with_its_body()
+    public async Task A_body_that_asks_for_a_reconnect_is_not_the_end()
     {
+        const string Again = ": h3fx reconnect\n\n";
         using var wire = new Wire(
-            Clean("event: topic-position\ndata:\nid: 0\n\n"), Clean("data: a\nid: 0+2\n\n"), Status(404));
+            Clean($"event: topic-position\ndata:\nid: 0\n\n{Again}"), Clean($"data: a\nid: 0+2\n\n{Again}"),
+            Status(404));
 
         await wire.Client.FollowEventsAsync("/", WithBody).FailsAsync(Refused, "a");
 
         Assert.Equal([null, "0", "0+2"], wire.Ids.Take(3));
+    }
+
+    [Theory, InlineData("GET /"), InlineData("POST /"), InlineData("GET /bytes")]
+    public async Task A_topic_that_shutdown_ends_is_not_taken_for_whole(string line)
+    {
+        var topic = new Topic<string>();
+        var options = WithBody with { LastEventId = await topic.GetLastIdAsync(), MaxRetries = 0 };
+        await topic.PublishAsync("a");
+        await using var server = await new App()
+            .All("/", _ => Result.EventStream(topic))
+            .Get("/bytes", _ => Result.EventStream(topic).MapBytes(bytes => bytes))
+            .ListenAsync();
+        using var client = new HttpClient { BaseAddress = server.Url };
+        await using var events = client.FollowEventsAsync(Http.Request(line), options).GetAsyncEnumerator();
+        Assert.True(await events.MoveNextAsync().Soon());
+
+        await server.StopAsync();
+
+        await Assert.ThrowsAsync<RemoteStreamException>(() => events.MoveNextAsync().Soon());
+    }
+
+    [Fact]
+    public async Task A_topic_whose_map_has_an_end_does_end_with_its_body()
+    {
+        var topic = new Topic<string>();
+        await using var server = await new App()
+            .Get("/", _ => Result.EventStream(topic).MapItems<string>(all => all.Take(1)))
+            .ListenAsync();
+        using var client = new HttpClient { BaseAddress = server.Url };
+
+        var reading = client.FollowEventsAsync("/", WithBody).Take(2).DataAsync();
+        await Polling.UntilAsync(async () => await topic.PublishAsync("a") is not null && reading.IsCompleted);
+
+        Assert.Equal(["a"], await reading);
     }
 }

@@ -114,6 +114,9 @@ internal static class SseFields
 
     public static readonly byte[] Heartbeat = [.. ": keep-alive\n\n"u8];
 
+    /// <summary>Tells H3.Fx.Client that the clean end which follows is not that of the stream.</summary>
+    public static readonly byte[] Reconnect = [.. ": h3fx reconnect\n\n"u8];
+
     /// <summary>
     /// Tells a client where it stands. It has empty data, since Firefox ignores a frame with only an id, and a name, so
     /// that <c>onmessage</c> does not see it.

@@ -205,6 +205,10 @@ internal sealed partial class Pump : IValueTaskSource<bool>, IThreadPoolWorkItem
         {
             Current = isHeadDue ? default : SseFields.Heartbeat;
         }
+        else if (ending == OutcomeKind.Stopped && _owesReconnect)
+        {
+            (Current, _owesReconnect) = (SseFields.Reconnect, false);
+        }
         else
         {
             _isDue = false;

@@ -18,6 +18,7 @@ internal sealed partial class Pump
     private int _age;
     private bool _isWatched;
     private bool _isHeartbeatDue;
+    private bool _owesReconnect;
 
     /// <summary>The <see cref="Lookout"/>'s list.</summary>
     public Pump? NextWatched { get; set; }
@@ -147,6 +148,7 @@ internal sealed partial class Pump
         }
         else
         {
+            _owesReconnect = _hasHeartbeats && ShutdownRules.AsksForReconnect(_source.Traits, _exchange);
             End(OutcomeKind.Stopped);
         }
     }

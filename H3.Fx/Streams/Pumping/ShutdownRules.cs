@@ -21,6 +21,10 @@ internal static class ShutdownRules
             ? !(traits.HasFlag(SourceTraits.Mapped) && IsAnswer(traits, exchange))
             : Reconnects(exchange));
 
+    /// <summary>Whether that clean end goes to a client that has not said that it comes back.</summary>
+    public static bool AsksForReconnect(SourceTraits traits, Exchange exchange) =>
+        EndsCleanly(isEventStream: true, traits, exchange) && !Reconnects(exchange);
+
     private static bool IsAnswer(SourceTraits traits, Exchange exchange) =>
         traits.HasFlag(SourceTraits.Answer) || exchange.Method != HttpMethods.Get;
 

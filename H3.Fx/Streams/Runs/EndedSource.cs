@@ -78,7 +78,13 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
                 return;
             }
 
+            // An app's own event may say anything, so H3.Fx.Client is told apart from it that this is no success.
             var last = new Frame<SseMessage>(source.LastEvent!(_end), Id: RunEnd.Event);
+            if (_end.Stage != RunStage.Completed && source.LastEvent != Standard)
+            {
+                SseFields.WriteLine(": h3fx "u8, _end.Status, output);
+            }
+
             new SseFraming<SseMessage>(new(exchange.Host.Json)).Write(last, output);
         }
 

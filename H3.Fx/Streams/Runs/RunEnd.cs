@@ -35,6 +35,8 @@ public sealed record RunEnd(RunStage Stage)
     /// <summary>For a failure, the JSON that an error response would have had.</summary>
     public JsonElement? Problem { get; init; }
 
+    internal string Status => Stage.ToString().ToLowerInvariant();
+
     internal static RunEnd Of(Exception failure, Exchange exchange)
     {
         // An app's own shape may hide more than ours, so of one that is no JSON only the status is told.
@@ -69,7 +71,7 @@ public sealed record RunEnd(RunStage Stage)
         var bytes = new ArrayBufferWriter<byte>();
         using var json = new Utf8JsonWriter(bytes, new() { Encoder = JsonContracts.Default.Options.Encoder });
         json.WriteStartObject();
-        json.WriteString("status", Stage.ToString().ToLowerInvariant());
+        json.WriteString("status", Status);
         if (Problem is { } problem)
         {
             json.WritePropertyName("problem");

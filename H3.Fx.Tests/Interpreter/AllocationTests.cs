@@ -34,6 +34,7 @@ public class AllocationTests
         var http = new DefaultHttpContext { Request = { Method = "GET" } };
         http.Features.Set<IHttpResponseBodyFeature>(new Discard());
         await Task.Run(() => serve(http));
+        await LeaveIdleThreadsAsync();
 
         var before = GC.GetTotalAllocatedBytes(precise: true);
         await Task.Run(() => serve(http));
@@ -41,6 +42,17 @@ public class AllocationTests
         // The smallest object has 24 bytes, so less than one per item is none per item.
         Assert.InRange(GC.GetTotalAllocatedBytes(precise: true) - before, 0, Count - 1);
         Assert.Equal(200, http.Response.StatusCode);
+    }
+
+    // As a crowd of blocking sources does. The array pool keeps a buffer for each thread that has taken a turn.
+    private static async Task LeaveIdleThreadsAsync()
+    {
+        using var all = new Barrier(50);
+        await Task.WhenAll(Enumerable.Range(0, all.ParticipantCount).Select(async _ =>
+        {
+            await SourceThreads.Move(isSuspect: true);
+            all.SignalAndWait(Waiting.Limit);
+        }));
     }
 
     private sealed class Discard() : StreamResponseBodyFeature(Stream.Null), IHttpResponseBodyFeature

@@ -15,10 +15,10 @@ internal static class SourceThreads
     private const int SlowReadMilliseconds = 20;
 
     private static readonly TimeSpan IdleLife = TimeSpan.FromSeconds(10);
-    private static readonly object Gate = new();
+    private static readonly Lock Gate = new();
     private static readonly Queue<Action> Work = new();
+    private static readonly List<StrongBox<Action?>> Idle = [];
     private static int _threads;
-    private static int _idle;
 
     /// <summary>A route's sources are read on these threads until they have shown that they do not block.</summary>
     public static bool Suspects(Exchange exchange) =>
@@ -49,10 +49,9 @@ internal static class SourceThreads
     {
         lock (Gate)
         {
-            if (_idle > Work.Count || _threads >= BlockedThreads.Limit)
+            if (Idle.Count > 0 || _threads >= BlockedThreads.Limit)
             {
-                Work.Enqueue(work);
-                Monitor.Pulse(Gate);
+                HandOver(work);
                 return true;
             }
 
@@ -71,8 +70,7 @@ internal static class SourceThreads
                 // With no thread at all to queue for, only the pool is left.
                 if (--_threads > 0)
                 {
-                    Work.Enqueue(work);
-                    Monitor.Pulse(Gate);
+                    HandOver(work);
                 }
 
                 return _threads > 0;
@@ -80,30 +78,55 @@ internal static class SourceThreads
         }
     }
 
+    // The thread that became idle last is taken first, so that those which a crowd has left behind can end.
+    private static void HandOver(Action work)
+    {
+        if (Idle is not [.., var inbox])
+        {
+            Work.Enqueue(work);
+            return;
+        }
+
+        Idle.RemoveAt(Idle.Count - 1);
+        lock (inbox)
+        {
+            inbox.Value = work;
+            Monitor.Pulse(inbox);
+        }
+    }
+
     private static void Run(object? first)
     {
-        var next = (StrongBox<Action?>)first!;
-        while (RunOne(next))
+        var inbox = (StrongBox<Action?>)first!;
+        while (RunOne(inbox))
         {
             // Each turn has done its work in the condition, whose frame then no longer holds on to it.
         }
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private static bool RunOne(StrongBox<Action?> next)
+    private static bool RunOne(StrongBox<Action?> inbox)
     {
-        Interlocked.Exchange(ref next.Value, null)!();
+        Interlocked.Exchange(ref inbox.Value, null)!();
         lock (Gate)
         {
-            _idle++;
-            while (Work.Count == 0 && Monitor.Wait(Gate, IdleLife))
+            if (Work.TryDequeue(out inbox.Value))
             {
-                // Another thread has taken the work that woke this one.
+                return true;
             }
 
-            _idle--;
-            _threads -= Work.TryDequeue(out next.Value) ? 0 : 1;
-            return next.Value is not null;
+            Idle.Add(inbox);
+        }
+
+        lock (inbox)
+        {
+            _ = inbox.Value is not null || Monitor.Wait(inbox, IdleLife);
+        }
+
+        lock (Gate)
+        {
+            _threads -= Idle.Remove(inbox) ? 1 : 0;
+            return inbox.Value is not null;
         }
     }
 

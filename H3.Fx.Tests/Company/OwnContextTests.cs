@@ -205,6 +205,51 @@ public class OwnContextTests
         Assert.Equal("1", (await site.AskAsync("POST /", new FormUrlEncodedContent([new("a", "1")]))).Body);
     }
 
+    [Theory, MemberData(nameof(Places))]
+    public async Task A_body_that_is_buffered_further_out_can_be_read_before_and_after_the_handler(Place place)
+    {
+        var (sent, lengths) = (new byte[100_000], new List<long>());
+        await using var site = await new Setting(place)
+        {
+            Front = web => web.Use((http, next) =>
+            {
+                http.Request.EnableBuffering();
+                return next(http);
+            }),
+        }.StartAsync(app => app
+            .Use(Middleware.AspNet(web => web.Use(async (http, next) =>
+            {
+                await (http.Request.Path == "/both" ? ReadAsync(http.Request.Body) : Task.CompletedTask);
+                await next(http);
+                await ReadAsync(http.Request.Body);
+            })))
+            .Post("/:when", async e => $"{await e.Body.Chunks().Select(chunk => chunk.Length).SumAsync()}"));
+
+        Assert.Equal("100000", (await site.AskAsync("POST /both", Http.Content(sent))).Body);
+        Assert.Equal("100000", (await site.AskAsync("POST /after", Http.Content(sent))).Body);
+        Assert.Equal([100_000, 100_000, 100_000], lengths);
+
+        async Task ReadAsync(Stream body)
+        {
+            body.Position = 0;
+            await body.CopyToAsync(Stream.Null);
+            lengths.Add(body.Position);
+            body.Position = 0;
+        }
+    }
+
+    [Fact]
+    public async Task What_code_has_looked_at_in_the_reader_is_still_in_the_stream()
+    {
+        using var client = new App().Post("/", _ => Result.Capture(async http =>
+        {
+            http.Request.BodyReader.AdvanceTo((await http.Request.BodyReader.ReadAsync()).Buffer.Start);
+            await http.Request.Body.CopyToAsync(http.Response.Body);
+        })).CreateClient();
+
+        Assert.Equal("hello", (await client.AskAsync("POST /", new StringContent("hello"))).Body);
+    }
+
     [Fact]
     public async Task Captured_trailers_are_sent()
     {

@@ -23,6 +23,8 @@ internal static class Enclosure
             }
         }
 
+        KeepHandlersHeaders(http, exchange);
+        FinishAuthenticationAtStart(http, exchange);
         if (calls.FindLast(call => call.Intercepts)?.Suspended is { } inner
             && !ReferenceEquals(inner, result) && result is not (Result.Native or Result.WebSocket))
         {
@@ -34,7 +36,7 @@ internal static class Enclosure
 
     /// <summary>The context that the response has been written to.</summary>
     public static HttpContext Outlet(HttpContext http, Exchange exchange) =>
-        exchange.Calls.FindLast(call => call.IsForwarding)?.Http ?? http;
+        Innermost(exchange)?.Http ?? http;
 
     /// <summary>
     /// Sets aside the calls that lost to this result. The server's context is kept from another request until they have
@@ -53,10 +55,30 @@ internal static class Enclosure
             Connection.CloseAfterResponse(http);
         }
 
-        if (exchange.Authenticating is not null)
+        if (exchange.Handlers is not null)
         {
             http.RequestServices = CallAuthentication.Over(http.RequestServices, exchange, call: null);
         }
+    }
+
+    public static void FinishAuthenticationAtStart(HttpContext http, Exchange exchange)
+    {
+        if (!exchange.Calls.IsEmpty && !http.Response.HasStarted)
+        {
+            http.Response.OnStarting(() => FinishAuthenticationAsync(http, exchange));
+        }
+    }
+
+    /// <summary>Lets the handlers that calls have used write to the response, through its middleware.</summary>
+    public static Task FinishAuthenticationAsync(HttpContext http, Exchange exchange)
+    {
+        if (exchange.Handlers is not { } handlers || http.Response.HasStarted)
+        {
+            return Task.CompletedTask;
+        }
+
+        var call = exchange.HasEnded ? null : Innermost(exchange);
+        return handlers.FinishAsync(call, call?.Http ?? http);
     }
 
     /// <summary>Has the server end the calls once the response is complete, and before it disposes the scope.</summary>
@@ -67,6 +89,24 @@ internal static class Enclosure
             http.Abort();
         }
     });
+
+    private static CapturedCall? Innermost(Exchange exchange) => exchange.Calls.FindLast(call => call.IsForwarding);
+
+    // A handler that was in time and signed its user out through the accessor has done so, whatever replaced its
+    // result, and whether or not it stood within a call.
+    private static void KeepHandlersHeaders(HttpContext http, Exchange exchange)
+    {
+        foreach (var call in exchange.Calls.Where(call =>
+            call is { HandlersHeaders.Count: > 0, Suspended: not null, WasCancelled: false, Context.Counts: false }))
+        {
+            if (!http.Response.HasStarted)
+            {
+                ResponseHead.WriteHeaders(http.Response.Headers, exchange, call.HandlersHeaders);
+            }
+
+            call.HandlersHeaders = ResponseHeaders.Empty;
+        }
+    }
 
     // Outermost first. A result that was kept from another request, or comes from a sub-request, has none here.
     private static List<CapturedCall> CallsOf(Result result, Exchange exchange)

@@ -29,10 +29,16 @@ internal static class Ending
         outcome = cut is RequestTimedOutException ? new(OutcomeKind.TimedOut, 504) : outcome;
         await (exchange.IsCleaningUp ? exchange.CleanUpAsync() : Task.CompletedTask);
         await exchange.DismissCallsAsync();
-        foreach (var call in exchange.Calls.Reverse().Where(call => call.IsForwarding))
+        await (cut is null ? Enclosure.FinishAuthenticationAsync(http, exchange) : Task.CompletedTask);
+        foreach (var call in exchange.Calls.Reverse().Where(call => call.Context.Counts))
         {
             try
             {
+                if (!call.IsForwarding)
+                {
+                    continue;
+                }
+
                 await call.ResumeAsync(outcome.IsUnhandled ? cut : ForMiddleware(call.Http, cut));
                 if (cut is RequestTimedOutException || (outcome.IsUnhandled && call.Http.Response.HasStarted))
                 {
@@ -49,6 +55,13 @@ internal static class Ending
             catch (Exception)
             {
                 // That is our own news, come back through the middleware.
+            }
+            finally
+            {
+                if (call.HasReturned)
+                {
+                    call.Context.HandBack();
+                }
             }
         }
 

@@ -7,6 +7,7 @@ namespace H3.Fx.Interpreter;
 /// <summary>Lets ASP.NET Core code write a response, and adds to it what middleware put on the result.</summary>
 internal sealed class NativeResponse(HttpContext http, Event e, Result.Native native) : INativeCall
 {
+    private Result _head = native;
     private Outcome? _handedBack;
     private Exception? _cut;
     private bool _isHeadPending = true;
@@ -44,6 +45,7 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
         var response = http.Response;
         if (!response.HasStarted)
         {
+            WriteEarlierHeaders();
             response.OnStarting(static self => ((NativeResponse)self).AddHead(), this);
         }
 
@@ -51,7 +53,8 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
         var isCancelled = false;
         try
         {
-            await (e.IsPrivate ? PrivateBody.RunAsync(http, native.Write) : native.Write(http));
+            var given = e.Call is { } call && call.Http == http ? call.Given : http;
+            await (e.IsPrivate ? PrivateBody.RunAsync(given, native.Write) : native.Write(given));
             await AddHead();
         }
         catch (Exception exception) when (exception == _cut)
@@ -74,6 +77,20 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
         var isGone = isCancelled || http.RequestAborted.IsCancellationRequested;
         var own = new Outcome(isGone ? OutcomeKind.ClientGone : OutcomeKind.Completed, 0) { IsBroken = isGone };
         return (_handedBack ?? own) with { Status = response.StatusCode, IsReported = true };
+    }
+
+    // Classic middleware set these before it called on, so the code sees them and has the later word.
+    private void WriteEarlierHeaders()
+    {
+        var earlier = new HashSet<KeyValuePair<string, string>>();
+        for (var call = native.Call; call is not null; call = call.Outer)
+        {
+            earlier.UnionWith(call.Headers);
+        }
+
+        var parts = native.Headers.ToLookup(earlier.Contains);
+        ResponseHead.WriteHeaders(http.Response.Headers, e.Exchange, ResponseHeaders.Empty.Over(parts[true]));
+        _head = native.WithHeaders(ResponseHeaders.Empty.Over(parts[false]));
     }
 
     private ValueTask PrepareBodyAsync()
@@ -99,7 +116,7 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
 
             // The code has run after the middleware, so a cookie that it has set is the later word on that cookie.
             var own = http.Response.Headers.SetCookie.Select(line => line?.Split('=')[0]).ToHashSet();
-            ResponseHead.WriteAdditions(http, e.Exchange, native.WithoutCookies(cookie => own.Contains(cookie.Name)));
+            ResponseHead.WriteAdditions(http, e.Exchange, _head.WithoutCookies(cookie => own.Contains(cookie.Name)));
         }
 
         return Task.CompletedTask;

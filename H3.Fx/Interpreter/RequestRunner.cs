@@ -17,6 +17,11 @@ internal sealed class RequestRunner(
     public async Task RunAsync(HttpContext http)
     {
         var exchange = new Exchange(http, host);
+        if (host.Accessor is not null)
+        {
+            AmbientFeatures.AddTo(http, exchange);
+        }
+
         var result = await app(exchange);
         exchange.Answer();
         var hasCalls = !exchange.Calls.IsEmpty;
@@ -87,6 +92,7 @@ internal sealed class RequestRunner(
     {
         await RewindBodyAsync(http, exchange.Parsed.Buffered);
         await exchange.DeclineAsync();
+        Enclosure.FinishAuthenticationAtStart(http, exchange);
         CompleteCallsLast(http, exchange);
         if (exchange.Context is { } untouched)
         {

@@ -44,6 +44,7 @@ internal static class Parts
         new Answer("text", 0, TextAsync),
         new Answer("Proxy", Uses.Proxies, async (work, _) => Proxy(work, "ab")),
         new Answer("Capture", Uses.AspNet, async (work, _) => Capture(work, "ab")),
+        new Answer("Native", Uses.AspNet, async (work, _) => Result.Native(http => work.WriteBodyAsync(http, "ab"))),
         new Answer("two Renders of Proxy", Uses.Renders | Uses.Proxies, (work, e) => RenderAsync(work, e, Proxy)),
         new Answer("two Renders of Capture", Uses.Renders | Uses.AspNet, (work, e) => RenderAsync(work, e, Capture)),
     ];

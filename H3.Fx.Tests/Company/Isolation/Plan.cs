@@ -37,6 +37,9 @@ internal enum Source
     Given,
     AccessorBeforePause,
     AccessorAfterPause,
+
+    /// <summary>The one that the accessor gave the first step which asked, as a scoped service keeps it.</summary>
+    Kept,
 }
 
 /// <summary>One layer, a route's metadata or a result, with its timing. Equal steps are still different ones.</summary>

@@ -29,6 +29,8 @@ internal sealed partial class Visit(int id, Step[] stack, bool isSignedIn, Visit
 
     public Reply? Reply { get; set; }
 
+    public Microsoft.AspNetCore.Http.HttpContext? Kept { get; set; }
+
     public TaskCompletionSource NextArrived { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
 
     public ConcurrentQueue<(string Rule, string Detail)> Violations { get; } = new();

@@ -46,7 +46,12 @@ internal sealed record Work(Visit Visit, Step Step)
     /// <summary>Writes to the context both before and after the pause.</summary>
     public Task RunAsync(HttpContext given) => Visit.TrackAsync(Step, async () =>
     {
-        var http = Step.Source == Source.Given ? given : FromAccessor;
+        var http = Step.Source switch
+        {
+            Source.Given => given,
+            Source.Kept => Visit.Kept ??= FromAccessor,
+            _ => FromAccessor,
+        };
         await WriteAsync(http);
         await PauseAsync();
         await WriteAsync(Step.Source == Source.AccessorAfterPause ? FromAccessor : http);

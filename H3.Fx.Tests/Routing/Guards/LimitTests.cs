@@ -102,6 +102,16 @@ public class LimitTests
     }
 
     [Theory, MemberData(nameof(Places))]
+    public async Task So_does_a_routes_limit_around_a_login_and_with_the_budget_of_the_other_routes(Place place)
+    {
+        await using var site = await new Setting(place) { Services = Limits }.StartAsync(app => app
+            .Get("/admin", Middleware.BasicAuth("ops", "secret").Then(Handler.From(_ => ""))).WithMetadata(Limit("two"))
+            .Get("/other", _ => "").WithMetadata(Limit("two")));
+
+        Assert.Equal([401, 200, 429], await site.StatusesAsync("/admin", "/other", "/admin"));
+    }
+
+    [Theory, MemberData(nameof(Places))]
     public async Task A_timeout_that_passes_in_a_limiters_queue_is_a_504(Place place)
     {
         await using var site = await new Setting(place)

@@ -4,6 +4,7 @@ using System.Runtime.CompilerServices;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 using Microsoft.AspNetCore.Server.Kestrel.Core.Features;
+using Microsoft.AspNetCore.WebUtilities;
 
 namespace H3.Fx;
 
@@ -17,6 +18,7 @@ internal sealed class Upload(Exchange exchange, CallContext? call) : IAsyncDispo
     private Task<ReadOnlyMemory<byte>>? _buffered;
     private Task<byte[]>? _reading;
     private bool _isStreamed;
+    private long? _start;
 
     public Task<ReadOnlyMemory<byte>>? Buffered => _buffered;
 
@@ -69,6 +71,9 @@ internal sealed class Upload(Exchange exchange, CallContext? call) : IAsyncDispo
         {
             yield return chunk;
         }
+
+        // Middleware has buffered it, so that it can be read again.
+        Volatile.Write(ref _isStreamed, _start is null);
     }
 
     /// <summary>Takes back a body that has been streamed whole, so that it can be read again.</summary>
@@ -147,13 +152,20 @@ internal sealed class Upload(Exchange exchange, CallContext? call) : IAsyncDispo
         exchange.Own(this);
         var (declared, body) = Use(http =>
         {
+            if (_start is { } start)
+            {
+                http.Request.Body.Position = start;
+            }
+
             if (!IsLimitedByMiddleware(http))
             {
                 LiftServerLimit(http);
             }
 
+            var buffered = http.Request.Body as FileBufferingReadStream;
             var body = HostBodies.FromForm(http)
                 ?? ContentCodings.Decode(ReceiveAsync(cancellationToken), HostBodies.RemoveDecoder(http), limit);
+            _start = buffered?.Position;
             return (http.Request.ContentLength, body);
         });
         if (declared > limit)

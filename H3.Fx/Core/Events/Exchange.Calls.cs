@@ -8,8 +8,11 @@ internal sealed partial class Exchange
     /// <summary>The calls in the order they began, with those that its sub-requests have under way.</summary>
     public ImmutableList<CapturedCall> Calls => _lifetime?.Calls ?? [];
 
-    /// <summary>The call that has the request's authentication handlers, or null if the server's context has.</summary>
-    public CapturedCall? Authenticating { get => _lifetime?.Authenticating; set => Life.Authenticating = value; }
+    /// <summary>The request's authentication handlers, if a call has asked for them.</summary>
+    public SchemeHandlers? Handlers => _lifetime?.Handlers;
+
+    public SchemeHandlers ShareHandlers(IServiceProvider services) =>
+        LazyInitializer.EnsureInitialized(ref Life.Handlers, () => new(services));
 
     public CapturedCall Track(CapturedCall call)
     {

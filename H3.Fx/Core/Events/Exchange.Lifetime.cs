@@ -217,7 +217,7 @@ internal sealed partial class Exchange
         public CancellationTokenRegistration Link;
         public OwnedResources? Resources;
         public WeakLinks? SubRequests;
-        public CapturedCall? Authenticating;
+        public SchemeHandlers? Handlers;
         public ImmutableList<Exception> Failures = [];
         public ImmutableStack<Observer> Observers = [];
     }

@@ -41,6 +41,8 @@ internal sealed partial class Exchange
     /// <summary>Whether the handlers have had their turn, and the response is on its way.</summary>
     public bool IsAnswered => Volatile.Read(ref _isAnswered);
 
+    public bool HasEnded => Root._http is null;
+
     public string Method { get; set; }
 
     public string Path { get; set; }
@@ -68,7 +70,8 @@ internal sealed partial class Exchange
 
     private Lifetime Life => LazyInitializer.EnsureInitialized(ref _lifetime, static () => new());
 
-    private bool HasEnded => Root._http is null;
+    /// <summary>Whether that is the server's context, and still serves this request.</summary>
+    public bool IsOn(HttpContext http) => Root._http == http;
 
     /// <summary>Reads the request, unless it has ended. Neither change the context nor let it out.</summary>
     /// <param name="call">The context to read in place of the server's, if any.</param>

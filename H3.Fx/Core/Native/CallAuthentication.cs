@@ -6,8 +6,7 @@ using Microsoft.Extensions.DependencyInjection;
 namespace H3.Fx;
 
 /// <summary>
-/// Authentication on one context. A request has one handler for each scheme, which writes to the context that it was
-/// last initialised with, whichever it is passed. Those handlers know what has happened so far, such as a sign-out that
+/// Authentication on one context. The request's own handlers know what has happened so far, such as a sign-out that
 /// must stop a cookie's renewal, so they are used if no other branch has them. Otherwise a new scope gives others.
 /// </summary>
 internal sealed class CallAuthentication(Exchange exchange, CapturedCall? call, IServiceProvider services)
@@ -48,38 +47,15 @@ internal sealed class CallAuthentication(Exchange exchange, CapturedCall? call, 
 
     private async Task<T> GetAsync<T>(HttpContext http) where T : notnull
     {
-        var isNew = false;
-        if (_separate is null && !exchange.TryRead(this, self => self.TryTakeHandlers(out isNew)))
+        // A sub-request may have other credentials.
+        var mayShare = exchange.Root == exchange && (call is null || !(call.IsLate || exchange.HasEnded));
+        if (_separate is null && !(mayShare && await exchange.ShareHandlers(services).TryTakeAsync(call, http)))
         {
             var scope = services.CreateAsyncScope();
             http.Response.RegisterForDisposeAsync(scope);
             _separate = scope.ServiceProvider;
         }
 
-        await (isNew ? PointHandlersAtAsync(http) : Task.CompletedTask);
         return (_separate ?? services).GetRequiredService<T>();
-    }
-
-    // A sub-request may have other credentials. A holder that was cancelled may have left a cancelled verdict in them.
-    private bool TryTakeHandlers(out bool isNew)
-    {
-        var holder = exchange.Authenticating;
-        var isFree = exchange.Root == exchange && call?.IsLate is not true
-            && (holder is null || call?.IsWithin(holder) is true || holder is { HasReturned: true, IsLate: false });
-        isNew = isFree && holder != call;
-        exchange.Authenticating = isFree ? call : holder;
-        return isFree;
-    }
-
-    private async Task PointHandlersAtAsync(HttpContext http)
-    {
-        // One that is made only now is initialised twice, and must not register its callbacks twice.
-        var nowhere = new DefaultHttpContext { RequestServices = services };
-        var handlers = services.GetRequiredService<IAuthenticationHandlerProvider>();
-        foreach (var scheme in await services.GetRequiredService<IAuthenticationSchemeProvider>().GetAllSchemesAsync())
-        {
-            var handler = await handlers.GetHandlerAsync(nowhere, scheme.Name);
-            await (handler?.InitializeAsync(scheme, http) ?? Task.CompletedTask);
-        }
     }
 }

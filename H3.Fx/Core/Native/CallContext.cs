@@ -16,11 +16,12 @@ internal sealed class CallContext
     private readonly Event _event;
     private readonly CallFeatures _features;
     private readonly CallRequestBody _body;
+    private readonly Stream _firstBody;
     private readonly CallUser _callUser;
     private readonly IFormFeature? _firstForm;
     private readonly IHttpResponseTrailersFeature? _trailers;
     private ClaimsPrincipal? _user;
-    private bool _counts;
+    private HttpContext? _outer;
     private KeyValuePair<object, object?>[] _items = [];
     private string[] _removedHeaders = [];
 
@@ -37,6 +38,7 @@ internal sealed class CallContext
         _features.Set<IHttpResponseBodyFeature>(Response);
         _features.Set<IHttpRequestLifetimeFeature>(call);
         _features.Set<INativeCall>(call);
+        _features.Set(e.Within(call));
         _features.Set<IHttpMaxRequestBodySizeFeature>(_body);
 
         _callUser = new(e.User, outer.Features.Get<IAuthenticateResultFeature>()?.AuthenticateResult);
@@ -54,9 +56,20 @@ internal sealed class CallContext
 
         Http = new DefaultHttpContext(_features) { FormOptions = (outer as DefaultHttpContext)?.FormOptions! };
         Http.Request.Body = _body;
+        _features.Set<IRequestBodyPipeFeature>(new CallRequestBody.Pipe(Http, _body));
+        if (outer.Request.Body.CanSeek && e.Exchange.Root == e.Exchange)
+        {
+            Http.Request.EnableBuffering();
+        }
+
+        _firstBody = Http.Request.Body;
+        _features.MarkAsGiven();
     }
 
     public HttpContext Http { get; }
+
+    /// <summary>Whether its answer is the one that is sent.</summary>
+    public bool Counts => _outer is not null;
 
     public CapturedResponse Response { get; }
 
@@ -64,7 +77,7 @@ internal sealed class CallContext
     public ParsedRequest Parsed => field ??= new();
 
     /// <summary>Their body: the event's own, unless the call has read, wrapped or limited it.</summary>
-    public Upload Upload => _body.IsReadOnly || _body.HasOwnLimit || Http.Request.Body != _body
+    public Upload Upload => _body.IsReadOnly || _body.HasOwnLimit || Http.Request.Body != _firstBody
         || _features.Get<IFormFeature>() != _firstForm
         ? Parsed.UploadOf(_event.Exchange, this)
         : _event.Upload;
@@ -87,7 +100,7 @@ internal sealed class CallContext
     /// <summary>This call's answer is the one that is sent, so what it did counts for the contexts around it.</summary>
     public void Commit(List<HttpContext> outer)
     {
-        _counts = true;
+        _outer = outer[^1];
         outer.ForEach(ApplyEffects);
     }
 
@@ -110,10 +123,24 @@ internal sealed class CallContext
         }
     }
 
+    /// <summary>Gives the code further out the user and the features that it has left, once it has returned.</summary>
+    public void HandBack()
+    {
+        if (_outer is not null && HasOwnUser && _outer.User != Http.User)
+        {
+            _outer.User = Http.User;
+        }
+
+        foreach (var (key, feature) in _features.Added)
+        {
+            _outer?.Features[key] = feature;
+        }
+    }
+
     /// <summary>Gives its trailers likewise, once the body is whole.</summary>
     public void ApplyTrailers(HttpContext outer)
     {
-        foreach (var (name, value) in _counts ? _trailers?.Trailers.ToList() ?? [] : [])
+        foreach (var (name, value) in Counts ? _trailers?.Trailers.ToList() ?? [] : [])
         {
             outer.Response.AppendTrailer(name, value);
         }

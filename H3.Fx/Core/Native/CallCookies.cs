@@ -39,6 +39,12 @@ internal sealed class CallCookies(CapturedCall call, HttpContext outer, ITrackin
     // Once something else has answered, the call's cookies would go nowhere in any case.
     private void Move(Action write) => call.Exchange.TryRead(write, write =>
     {
+        if (call.IsForwarding)
+        {
+            write();
+            return true;
+        }
+
         if (call.IsLate || (call.Exchange.IsAnswered && !_isAskedByInterpreter) || outer.Response.HasStarted)
         {
             return false;

@@ -34,6 +34,7 @@ internal sealed class CallFeatures : IFeatureCollection
     private readonly Dictionary<Type, object?> _own = [];
     private readonly Exchange _exchange;
     private readonly IFeatureCollection _outer;
+    private Type[] _given = [];
     private volatile bool _isForwarding;
     private int _revision;
 
@@ -69,6 +70,19 @@ internal sealed class CallFeatures : IFeatureCollection
     public bool IsReadOnly => false;
 
     public int Revision => _revision;
+
+    /// <summary>The features that the code has added, and that can stand on another context.</summary>
+    public List<KeyValuePair<Type, object?>> Added
+    {
+        get
+        {
+            lock (_own)
+            {
+                return [.. _own.ExceptBy([.. _given, .. NeverInherited, .. OfTheResponse], feature => feature.Key)
+                    .Where(feature => feature.Value is not null)];
+            }
+        }
+    }
 
     public object? this[Type key]
     {
@@ -127,6 +141,9 @@ internal sealed class CallFeatures : IFeatureCollection
             Set(own);
         }
     }
+
+    /// <summary>Whatever is set from here on is the code's own doing.</summary>
+    public void MarkAsGiven() => _given = [.. _own.Keys];
 
     /// <summary>Opens the way to the server. The stand-ins go, unless the call's code has replaced them.</summary>
     public void Forward()

@@ -1,4 +1,5 @@
 using System.Buffers;
+using System.IO.Pipelines;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 
@@ -13,6 +14,7 @@ internal sealed class CallRequestBody(Event e, long? serverLimit) : ReadOnlyStre
     private IAsyncEnumerator<ReadOnlyMemory<byte>>? _chunks;
     private ArrayBufferWriter<byte>? _kept = new();
     private Task<bool>? _next;
+    private PipeReader? _reader;
     private ReadOnlyMemory<byte> _rest;
 
     public long? MaxRequestBodySize { get; set => (field, HasOwnLimit) = (value, value is not null); } = serverLimit;
@@ -26,7 +28,17 @@ internal sealed class CallRequestBody(Event e, long? serverLimit) : ReadOnlyStre
     /// <summary>No other branch will want the body.</summary>
     public void StopKeeping() => _kept = null;
 
-    public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default)
+    public override ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) =>
+        _reader?.AsStream(leaveOpen: true).ReadAsync(buffer, cancellationToken) ?? PullAsync(buffer, cancellationToken);
+
+    public override int Read(byte[] buffer, int offset, int count)
+    {
+        var reading = ReadAsync(buffer.AsMemory(offset, count)).AsTask();
+        BlockedThreads.Wait(reading);
+        return reading.Result;
+    }
+
+    private async ValueTask<int> PullAsync(Memory<byte> buffer, CancellationToken cancellationToken)
     {
         // A read that is cancelled stays pending, so that the next one loses nothing.
         while (_rest.IsEmpty && await (_next ??= NextAsync()).WaitAsync(cancellationToken))
@@ -38,13 +50,6 @@ internal sealed class CallRequestBody(Event e, long? serverLimit) : ReadOnlyStre
         _rest[..count].CopyTo(buffer);
         _rest = _rest[count..];
         return count;
-    }
-
-    public override int Read(byte[] buffer, int offset, int count)
-    {
-        var reading = ReadAsync(buffer.AsMemory(offset, count)).AsTask();
-        BlockedThreads.Wait(reading);
-        return reading.Result;
     }
 
     private async Task<bool> NextAsync()
@@ -73,5 +78,20 @@ internal sealed class CallRequestBody(Event e, long? serverLimit) : ReadOnlyStre
             // What ASP.NET Core code expects of a server.
             throw new BadHttpRequestException(refusal.Message, refusal.Status, refusal);
         }
+    }
+
+    /// <summary>As on a server, what code has looked at in the reader and left there is still in the stream.</summary>
+    public sealed class Pipe(HttpContext http, CallRequestBody body) : IRequestBodyPipeFeature
+    {
+        private readonly RequestBodyPipeFeature _ofAnother = new(http);
+
+        public PipeReader Reader =>
+            http.Request.Body == body ? body._reader ??= PipeReader.Create(new Unread(body)) : _ofAnother.Reader;
+    }
+
+    private sealed class Unread(CallRequestBody body) : ReadOnlyStream
+    {
+        public override ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) =>
+            body.PullAsync(buffer, cancellationToken);
     }
 }

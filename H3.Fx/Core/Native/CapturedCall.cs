@@ -31,7 +31,7 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
     {
         (_event, _next, RequestAborted) = (e, next, _unwanted.Token);
         Context = new(outer, e, this);
-        Http.Features.Set(e.Within(this));
+        Given = Exchange.Host.Accessor is null ? Http : new AmbientContext(this);
         _onGone = outer.RequestAborted.UnsafeRegister(Cancel, this);
         _onCancelled = e.Aborted.UnsafeRegister(Cancel, this);
 
@@ -41,6 +41,15 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
     public CallContext Context { get; }
 
     public HttpContext Http => Context.Http;
+
+    /// <summary>That context as its code is given it.</summary>
+    public HttpContext Given { get; }
+
+    /// <summary>What had been set on its response when it handed a result back, and went on that result.</summary>
+    public ResponseHeaders Headers { get; private set; } = ResponseHeaders.Empty;
+
+    /// <summary>What the handlers further in had set there, which they reach through the accessor.</summary>
+    public ResponseHeaders HandlersHeaders { get; set; } = ResponseHeaders.Empty;
 
     public Exchange Exchange => _event.Exchange;
 
@@ -66,10 +75,12 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
     public bool IsForwarding => _target is not null;
 
     /// <summary>Whether its branch has been cancelled, as by a timeout, or by the end of the body.</summary>
-    public bool WasCancelled => _event.Aborted.IsCancellationRequested;
+    public bool WasCancelled => _event.Aborted.IsCancellationRequested || Outer?.WasCancelled is true;
 
     /// <summary>Whether it was told to stop before it had an answer, or its answer has been given up.</summary>
     public bool IsLate => IsAbandoned || _unwanted.IsCancellationRequested;
+
+    public bool HasLost => IsLate && !IsForwarding;
 
     public bool HasReturned => Running.IsCompleted;
 
@@ -237,7 +248,9 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
             ? _event
             : _event.WithAborted(CancellationTokenSource.CreateLinkedTokenSource(_event.Aborted, RequestAborted).Token);
         Context.NoteEffects();
+        var before = Given is AmbientContext ? Response.Snapshot() : null;
         var result = await Boundary.Call(_next, inner.Within(this));
+        HandlersHeaders = before is null ? ResponseHeaders.Empty : Response.SetSince(before);
         if (result is Result.Error { Exception: { } cause } && cause.IsCancellation() && HasTimedOut(Http))
         {
             throw new OperationCanceledException(RequestAborted);
@@ -292,8 +305,8 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
 
     private async Task InvokeAsync(RequestDelegate code)
     {
-        _leaveAccessor = AmbientContext.Enter(Exchange.Host.Accessor, Http);
-        await code(Http);
+        _leaveAccessor = (Given as AmbientContext)?.Enter();
+        await code(Given);
 
         // Code that is cancelled may just return, as the rate limiter does. What it has written by then is not whole.
         if (Suspended is null && _unsent is null)
@@ -339,7 +352,7 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
 
     private async ValueTask<Result> WithHeadAsync(Result result)
     {
-        result = result.WithHeaders(result.Headers.Over(Response.TakeHeaders()));
+        result = result.WithHeaders(result.Headers.Over(Headers = Response.TakeHeaders()));
         return result is Result.Native or Result.WebSocket ? result : await Response.ShowAsync(result, Exchange);
     }
 }

@@ -20,6 +20,7 @@ internal sealed class CapturedResponse(HeaderDictionary headers, Action onStarte
     private volatile IHttpResponseFeature _head = new HttpResponseFeature { Headers = headers };
     private volatile IHttpResponseBodyFeature? _forwardedBody;
     private volatile Stream? _target;
+    private CallHeaders? _headers;
     private PipeWriter? _writer;
     private bool _isStarted;
 
@@ -29,7 +30,11 @@ internal sealed class CapturedResponse(HeaderDictionary headers, Action onStarte
 
     public string? ReasonPhrase { get => _head.ReasonPhrase; set => _head.ReasonPhrase = value; }
 
-    public IHeaderDictionary Headers { get => _head.Headers; set => _head.Headers = value; }
+    public IHeaderDictionary Headers
+    {
+        get => _headers ??= new(() => _head.Headers);
+        set => _head.Headers = value == _headers ? _head.Headers : value;
+    }
 
     /// <summary>The headers that middleware further out had set, and that the code has taken away.</summary>
     public string[] Removed => [.. _before.Keys.Where(name => !Headers.ContainsKey(name))];
@@ -95,16 +100,28 @@ internal sealed class CapturedResponse(HeaderDictionary headers, Action onStarte
 
     public ResponseHeaders TakeHeaders()
     {
-        var taken = ResponseHeaders.Empty;
-        foreach (var (name, values) in Snapshot())
+        var taken = SetSince(_before);
+        foreach (var name in Snapshot().Keys)
         {
-            var earlier = _before.GetValueOrDefault(name);
-            var own = ResponseHeaders.IsCumulative(name) ? values.Except(earlier) : values == earlier ? [] : values;
-            taken = own.Aggregate(taken, (all, value) => With(all, name, value));
-            Headers[name] = earlier;
+            Headers[name] = _before.GetValueOrDefault(name);
         }
 
         return taken;
+    }
+
+    public Dictionary<string, StringValues> Snapshot() => Headers.ToDictionary(StringComparer.OrdinalIgnoreCase);
+
+    public ResponseHeaders SetSince(Dictionary<string, StringValues> snapshot)
+    {
+        var set = ResponseHeaders.Empty;
+        foreach (var (name, values) in Headers)
+        {
+            var earlier = snapshot.GetValueOrDefault(name);
+            var own = ResponseHeaders.IsCumulative(name) ? values.Except(earlier) : values == earlier ? [] : values;
+            set = own.Aggregate(set, (all, value) => With(all, name, value));
+        }
+
+        return set;
     }
 
     /// <summary>
@@ -230,6 +247,4 @@ internal sealed class CapturedResponse(HeaderDictionary headers, Action onStarte
             await next.Callback(next.State);
         }
     }
-
-    private Dictionary<string, StringValues> Snapshot() => Headers.ToDictionary(StringComparer.OrdinalIgnoreCase);
 }

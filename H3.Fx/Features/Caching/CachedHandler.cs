@@ -1,5 +1,7 @@
 using System.Collections.Concurrent;
 using System.Runtime.CompilerServices;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
@@ -13,6 +15,7 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
     private readonly string _prefix = options.Name is { } name ? $"h3:{name.Length}:{name}" : $"h3:{Guid.NewGuid():N}";
     private readonly ConcurrentDictionary<string, Fill> _leaders = new();
     private readonly EventKey<Fill> _filling = new();
+    private readonly Handler _inOwnContext = Middleware.AspNet(_ => { })(next);
     private Tuple<object, CacheStore>? _host;
 
     private TimeSpan Life => duration + options.StaleWhileRevalidate;
@@ -100,6 +103,10 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
         store,
         _leaders);
 
+    // A cookie that the handler sets through the accessor must show on its result, or the page would be shared.
+    private ValueTask<Result> FillAsync(Event e, Fill fill) =>
+        (e.Services.GetService<IHttpContextAccessor>() is null ? next : _inOwnContext)(e.With(_filling, fill));
+
     private async Task<Result> LeadAsync(Event e, Fill fill)
     {
         e.Own(fill).Begin(options.MaxWait);
@@ -112,7 +119,7 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
             return entry.Answer(e, age);
         }
 
-        var result = await next(e.With(_filling, fill));
+        var result = await FillAsync(e, fill);
         if (!Sharing.MayKeep(result, e) || result.KnownLength > options.MaxEntryBytes)
         {
             var wasItsOwnDoing = e.Aborted.IsCancellationRequested || result.Status is 206 or 304 or 412;
@@ -206,7 +213,7 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
 
     private async Task RefreshAsync(Event e, Fill fill, CacheEntry stale)
     {
-        var (result, old) = (await next(e.With(_filling, fill)), stale.Response!);
+        var (result, old) = (await FillAsync(e, fill), stale.Response!);
         if (result.Status == 304 && result.Headers[HeaderNames.ETag] == old.Headers[HeaderNames.ETag])
         {
             result = old;

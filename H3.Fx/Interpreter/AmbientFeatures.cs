@@ -1,0 +1,34 @@
+using System.Security.Claims;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
+using Microsoft.AspNetCore.Http.Features.Authentication;
+
+namespace H3.Fx.Interpreter;
+
+/// <summary>
+/// The user and items of the server's context, which a scoped service may have kept. Code within a call finds that
+/// call's there, as it would through <see cref="AmbientContext"/>.
+/// </summary>
+internal sealed class AmbientFeatures(Exchange exchange, IHttpAuthenticationFeature user, IItemsFeature items)
+    : IHttpAuthenticationFeature, IItemsFeature
+{
+    public ClaimsPrincipal? User { get => Or(user).User; set => Or(user).User = value; }
+
+    public IDictionary<object, object?> Items { get => Or(items).Items; set => Or(items).Items = value; }
+
+    public static void AddTo(HttpContext http, Exchange exchange)
+    {
+        var ambient = new AmbientFeatures(
+            exchange,
+            http.Features.Get<IHttpAuthenticationFeature>() ?? new HttpAuthenticationFeature(),
+            http.Features.Get<IItemsFeature>() ?? new ItemsFeature());
+        http.Features.Set<IHttpAuthenticationFeature>(ambient);
+        http.Features.Set<IItemsFeature>(ambient);
+    }
+
+    // Once there is an answer, the server's context has what counts.
+    private T Or<T>(T servers) where T : class =>
+        AmbientContext.CallOfThisFlow(exchange) is { } call && (!exchange.IsAnswered || call.HasLost)
+            ? call.Http.Features.GetRequiredFeature<T>()
+            : servers;
+}

@@ -154,9 +154,7 @@ public class MappedItemTests
             using var response = await client.OpenAsync("/", $"Last-Event-ID: {lastId}");
             var item = await response.Content.ReadEventsAsync<string>().FirstAsync().Soon();
 
-            // Once the map has left an item unanswered, the id also says where it began.
-            var id = n == 0 ? ids[n] : $"{ids[n]}~~{ids[0]}";
-            Assert.Equal(($"#{n}", "tick", id), (item.Data, item.EventType, lastId = item.EventId));
+            Assert.Equal(($"#{n}", "tick", ids[n]), (item.Data, item.EventType, lastId = item.EventId));
         }
     }
 
@@ -174,7 +172,7 @@ public class MappedItemTests
         var events = await SseParser.Create(await response.Content.ReadAsStreamAsync()).EnumerateAsync()
             .Take(2).Select(item => (item.EventType, item.EventId)).ToListAsync().Soon();
 
-        Assert.Equal([("topic-position", start), ("topic-position", $"{ids[100]}~~{start}")], events);
+        Assert.Equal([("topic-position", start), ("topic-position", ids[100])], events);
     }
 
     [Fact]

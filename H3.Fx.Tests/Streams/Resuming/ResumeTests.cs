@@ -23,8 +23,9 @@ public class ResumeTests
         ["groups that end at the next"] = GroupsAsync,
         ["chunks, turned round"] = all => all.Chunk(3).SelectMany(Enumerable.Reverse),
         ["a line and a rest of each"] = all => LinesAsync(all.Select(n => $"{n}\n{n}")),
-        ["lines, changed"] = all =>
-            LinesAsync(all.Select(n => n is "0" ? "0\n0\n0" : $"{n}\n{n}")).Select(line => $"<{line}>"),
+        ["lines, changed"] = all => LinesAsync(all.Select(n => $"{n}\n{n}")).Select(line => $"<{line}>"),
+        ["some, two later"] = PostponeAsync,
+        ["two of all but the first"] = all => all.Skip(1).SelectMany(item => new[] { $"{item}a", $"{item}b" }),
         ["Rx buffers"] = all => all.Through(rx => rx.Buffer(4)).Select(chunk => string.Join('+', chunk)),
         ["watched chunks"] = all => all.FailIfSilentFor(Waiting.Limit).Chunk(2).Select(chunk => string.Concat(chunk)),
     };
@@ -59,6 +60,63 @@ public class ResumeTests
         {
             Assert.Equal(["1a+1b+2a", "2b+3a+3b"], await OneByOneAsync(client, start, 2));
         }
+    }
+
+    // No part of a long topic tells what these hold.
+    [Theory, InlineData("numbered"), InlineData("three of each, in pairs")]
+    public async Task A_topics_map_that_depends_on_more_than_is_kept_is_exact_until_it_is_reset(string name)
+    {
+        Func<IAsyncEnumerable<string>, IAsyncEnumerable<string>> map = name == "numbered"
+            ? all => TwiceAsync(all).Select((item, index) => $"{index} {item}")
+            : all => all.SelectMany(item => "abc", (item, n) => item + n).Chunk(2).Select(two => string.Concat(two));
+        string[] items = [.. Enumerable.Range(0, 300).Select(n => $"{n}")];
+        var expected = await map(items.ToAsyncEnumerable()).ToListAsync();
+        var (client, id) = await ServeAsync("topic", items, result => result.MapItems(map));
+        var received = new List<string>();
+
+        using (client)
+        {
+            for (; await NextAsync(client, id) is { EventType: not "topic-reset" } next; id = next.EventId)
+            {
+                received.Add(next.Data);
+                Assert.Equal(expected[received.Count - 1], next.Data);
+            }
+        }
+
+        Assert.InRange(received.Count, 100, 250);
+    }
+
+    [Fact]
+    public void The_platforms_operators_are_recognised_and_anything_else_may_hold_items()
+    {
+        var all = TwiceAsync(Sources.Of("a"));
+
+        AssertAll(MapTraits.None, all, all.Where(a => a != "").Select(a => (object)a).OfType<string>());
+        AssertAll(MapTraits.Splits, all.SelectMany(_ => Enumerable.Range(0, 2), (_, n) => n));
+        AssertAll(MapTraits.Counts, all.Select((_, n) => n), all.Skip(1).Take(1).Prepend("").Distinct(), all.Index());
+        AssertAll(
+            MapTraits.Holds, LinesAsync(all).Select(a => a), all.SkipLast(1), all.Take(..^1), all.Chunk(2),
+            all.Skip(1).SelectMany(a => a));
+
+        void AssertAll(MapTraits traits, params object[] maps) =>
+            Assert.All(maps, map => Assert.Equal(traits, MapOperators.TraitsOf(map, all)));
+    }
+
+    [Fact]
+    public async Task What_a_map_puts_first_goes_to_each_connection_or_if_it_holds_items_with_a_reset()
+    {
+        var (plain, start) = await ServeAsync("topic", ["1"], result => result.MapItems<string>(PutFirst));
+        var (held, _) = await ServeAsync("topic", [], result => result.MapItems<string>(all => PutFirst(all).Chunk(1)
+            .Select(one => one[0])));
+
+        using (plain)
+        using (held)
+        {
+            Assert.Equal(["now", "now"], await OneByOneAsync(plain, start, 2));
+            Assert.Equal("now", (await NextAsync(held, "gone-2~~gone-1")).Data);
+        }
+
+        static IAsyncEnumerable<string> PutFirst(IAsyncEnumerable<string> all) => all.Prepend("now");
     }
 
     [Fact]
@@ -143,6 +201,7 @@ public class ResumeTests
     }
 
     [Theory, InlineData("-2~x~{0}-1"), InlineData("-2~1~{0}-3"), InlineData("-2~1~other-1"), InlineData("-2~~~")]
+    [InlineData("-2~~{0}-1~xyz"), InlineData("-2~~{0}-1~1~2")]
     public async Task A_garbled_id_resets_a_topic(string rest)
     {
         var (client, start) = await ServeAsync("topic", ["1", "2", "3"], result => result.MapItems(Maps["chunks"]));
@@ -212,6 +271,20 @@ public class ResumeTests
             foreach (var line in lines[..^1])
             {
                 yield return line;
+            }
+        }
+    }
+
+    private static async IAsyncEnumerable<string> PostponeAsync(IAsyncEnumerable<string> all)
+    {
+        string held = null;
+        await foreach (var item in all)
+        {
+            held = item[^1] == '3' ? item : held;
+            string[] due = item[^1] switch { '3' => [], '5' when held is not null => [item, held], _ => [item] };
+            foreach (var one in due)
+            {
+                yield return one;
             }
         }
     }

@@ -1,3 +1,5 @@
+using System.Numerics;
+
 namespace H3.Fx;
 
 /// <summary>
@@ -6,62 +8,77 @@ namespace H3.Fx;
 /// </summary>
 /// <param name="start">Where the map began, if that is known yet.</param>
 /// <param name="replay">How many messages a topic keeps; null for a run.</param>
-internal sealed class MapHistory(string? start, int? replay)
+/// <param name="isGuess">Whether the client's first map began before that.</param>
+internal sealed class MapHistory(string? start, int? replay, bool isGuess)
 {
     private readonly Queue<TopicPosition> _answered = new();
-    private object? _last;
-    private object? _unanswered;
-    private bool _isSuspect;
-    private bool? _isFilter;
+    private (string? Position, uint Checksum) _lastEvent;
 
     public string? Base { get; private set; } = start;
 
-    /// <summary>Whether it has given a sign that it keeps something, and does not only pass items on.</summary>
-    public bool MayHold => _isSuspect && _isFilter is not true;
+    /// <summary>Whether a map that starts there may lack something from earlier items.</summary>
+    public bool IsGuess { get; private set; } = isGuess;
+
+    public MapTraits Traits { get; set; }
+
+    public bool MayHold => Traits == MapTraits.Holds;
 
     /// <summary>The map holds nothing from before this position.</summary>
     public void StartAfter(string position)
     {
-        Base = position;
+        (Base, IsGuess) = (position, false);
         _answered.Clear();
     }
 
-    public void NoteItem(string position, object? data)
+    public void NoteItem(string position)
     {
-        _last = data;
         if (replay is not { } kept || TopicPosition.Parse(position) is not { } now
             || TopicPosition.Parse(Base ?? position) is not { } start)
         {
             return;
         }
 
-        // In steps, so that a short stream starts from its very beginning.
-        var lookBack = Math.Max(1, kept / 20);
-        var isDue = now.Number - start.Number > 2 * lookBack;
-        while (isDue && _answered.TryPeek(out var point) && now.Number - point.Number >= lookBack)
+        if (!MayHold)
         {
-            start = _answered.Dequeue() is var next && next.Number > start.Number ? next : start;
+            StartAfter((now with { Number = now.Number - 1 }).ToString());
+            return;
+        }
+
+        // In steps, so that a short stream starts from its very beginning. The first event after a fresh start may be
+        // wrong, so two more are kept.
+        var (lookBack, next) = (Math.Max(1, kept / 20), start.Number);
+        var isDue = now.Number - start.Number > 2 * lookBack;
+        while (isDue && _answered.Count > 2 && now.Number - _answered.Peek().Number >= lookBack)
+        {
+            next = Math.Max(next, _answered.Dequeue().Number);
         }
 
         // The other half of the window is for the time that the client is away.
-        Base = (now with { Number = Math.Max(start.Number, now.Number - (kept / 2)) }).ToString();
+        next = Math.Max(next, now.Number - (kept / 2));
+        (Base, IsGuess) = ((now with { Number = next }).ToString(), IsGuess || next != start.Number);
     }
 
-    /// <summary>The map has done with an item, and asks for the next.</summary>
-    public void NoteDone(string position, bool isAnswered)
+    /// <summary>The map has made an event of an item, and asks for the next.</summary>
+    public void NoteAnswered(string position)
     {
-        (_isSuspect, _unanswered) = (_isSuspect || !isAnswered, isAnswered ? null : _last);
-        if (isAnswered && replay is not null && TopicPosition.Parse(position) is { } point)
+        if (replay is not null && TopicPosition.Parse(position) is { } point)
         {
             _answered.Enqueue(point);
         }
     }
 
-    /// <summary>It may keep something although it answers every item, such as the rest of a line.</summary>
-    public void Suspect() => _isSuspect = true;
+    public void NoteEvent(string? position, ReadOnlySpan<byte> bytes)
+    {
+        var checksum = uint.MaxValue;
+        foreach (var one in replay is not null && MayHold ? bytes : [])
+        {
+            checksum = BitOperations.Crc32C(checksum, one);
+        }
 
-    public void NoteEvent(object? data) =>
-        _isFilter = _isFilter is not false && AreOne(data, _last) && !AreOne(data, _unanswered);
+        _lastEvent = (position, checksum);
+    }
 
-    private static bool AreOne(object? a, object? b) => a is ValueType ? a.Equals(b) : a is not null && a == b;
+    /// <summary>That of the last event, or zero if there has been none since a position.</summary>
+    public uint ChecksumSince(string position) =>
+        ResumeId.Order(_lastEvent.Position ?? "") > ResumeId.Order(position) ? _lastEvent.Checksum : 0;
 }

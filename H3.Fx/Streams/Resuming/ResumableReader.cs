@@ -33,6 +33,11 @@ internal sealed class ResumableReader<T>(
                 _made = made;
                 return true;
             }
+
+            if (resumption.IsChecking)
+            {
+                NoteDropped();
+            }
         }
 
         return false;
@@ -40,6 +45,11 @@ internal sealed class ResumableReader<T>(
 
     public override void WriteCurrent(ItemOutput output)
     {
+        if (resumption.IsChecking && resumption.Check() is { } reset)
+        {
+            output.Write(reset);
+        }
+
         if (_frame.Notice is { } notice)
         {
             output.WriteWhole(notice);
@@ -48,7 +58,8 @@ internal sealed class ResumableReader<T>(
 
         // An id that a map has made up is its own business.
         var isOurs = _made.Position is { } position && ResumeId.AreOfOneLog(_frame.Id ?? position, position);
-        framing.Write(_frame, output, isOurs ? FindId : null);
+        var start = output.ItemLength;
+        framing.Write(_frame, output, isOurs ? () => FindId(output.Item[start..]) : null);
     }
 
     public override async ValueTask DisposeAsync()
@@ -60,8 +71,19 @@ internal sealed class ResumableReader<T>(
         await last;
     }
 
-    private string? FindId()
+    private void NoteDropped()
     {
+        var output = new ArrayOutput();
+        framing.Write(_frame, output, () =>
+        {
+            resumption.NoteBytes(output.Item);
+            return null;
+        });
+    }
+
+    private string? FindId(ReadOnlySpan<byte> written)
+    {
+        resumption.NoteBytes(written);
         _next = frames.MoveNextAsync().AsTask();
         var isFollowed = _next is { IsCompletedSuccessfully: true, Result: true }
             && frames.Current is { Notice: null } next && next.Position == _frame.Position;

@@ -21,6 +21,7 @@ internal sealed class Resumption
     private readonly string? _runStart;
     private readonly int? _replay;
     private ResumeId? _seen;
+    private ResumeId? _unchecked;
     private string? _position;
     private (string? Position, int Count) _made;
     private Input _input;
@@ -28,9 +29,12 @@ internal sealed class Resumption
     private int _unanswered;
     private bool _isTimed;
 
-    private Resumption(Exchange exchange, ResumeId? seen, string? after, string? runStart, int? replay) =>
-        (_exchange, _seen, After, _position, _runStart, _replay, _history, _isTimed) =
-            (exchange, seen, after, after, runStart, replay, new(after, replay), seen?.IsTimed is true);
+    private Resumption(Exchange exchange, ResumeId? seen, string? after, string? runStart, int? replay)
+    {
+        (_exchange, _seen, After, _position, _runStart, _replay) = (exchange, seen, after, after, runStart, replay);
+        (_unchecked, _isTimed) = (replay is null || seen?.Checksum is null ? null : seen, seen?.IsTimed is true);
+        _history = new(after, replay, isGuess: _unchecked is not null);
+    }
 
     private enum Input
     {
@@ -50,6 +54,9 @@ internal sealed class Resumption
     /// <summary>The id after which the log is to be read, or null for a topic's new client.</summary>
     public string? After { get; }
 
+    /// <summary>Whether the events that are dropped must be written all the same, for <see cref="Check"/>.</summary>
+    public bool IsChecking => _unchecked is not null;
+
     /// <summary>A position alone means that the map starts afresh there, as after a snapshot.</summary>
     public static Resumption OfTopic(Exchange exchange, ResumeId? seen, int replay) =>
         new(exchange, seen?.Base is null ? null : seen, seen?.Base ?? seen?.Position, null, replay);
@@ -57,19 +64,17 @@ internal sealed class Resumption
     public static Resumption OfRun(Exchange exchange, ResumeId? seen, string start) =>
         new(exchange, seen, seen?.Base ?? start, start, null);
 
-    /// <summary>Notes what a map has given. An iterator is mostly written by hand in order to keep something.</summary>
-    public IAsyncEnumerable<T> NoteMap<T>(IAsyncEnumerable<T> mapped)
-    {
-        if (mapped.GetType().Assembly is var maker
-            && maker != typeof(AsyncEnumerable).Assembly && maker != typeof(Resumption).Assembly)
-        {
-            lock (_gate)
-            {
-                _history.Suspect();
-            }
-        }
+    /// <summary>The client is about to be reset, so nothing that the map makes before that is a repeat.</summary>
+    public void StartAfresh() => (_seen, _unchecked) = (null, null);
 
-        return mapped;
+    /// <summary>Notes what a map has made of its items, before any is read.</summary>
+    public IAsyncEnumerable<T> NoteMap<T>(object items, IAsyncEnumerable<T> mapped)
+    {
+        lock (_gate)
+        {
+            _history.Traits |= MapOperators.TraitsOf(mapped, items);
+            return mapped;
+        }
     }
 
     /// <summary>The log's items, for the first map.</summary>
@@ -83,16 +88,34 @@ internal sealed class Resumption
         {
             var position = frame.Position ?? After;
             _made = (position, _made.Position == position ? _made.Count + 1 : 1);
-            _history.NoteEvent(frame.Data);
-            if (_made.Count > 1)
-            {
-                _history.Suspect();
-            }
-
             var isTimed = _input == Input.Awaited || (frame.Position is not null && position != _position);
             var made = new Made(
-                position, _made.Count, _asks, _input == Input.Given, isTimed, _history.MayHold, _history.Base);
+                position, _made.Count, _asks, _input == Input.Given, isTimed, _history.IsGuess, _history.Base);
             return position is not null && IsSeen(position) ? null : made;
+        }
+    }
+
+    /// <summary>Notes the bytes of that event, up to its id.</summary>
+    public void NoteBytes(ReadOnlySpan<byte> bytes)
+    {
+        lock (_gate)
+        {
+            _history.NoteEvent(_made.Position, bytes);
+        }
+    }
+
+    /// <summary>
+    /// Call it before anything is sent. Gives a reset if the map has not made the client's last event again, since it
+    /// then holds something other than it did.
+    /// </summary>
+    public byte[]? Check()
+    {
+        lock (_gate)
+        {
+            (var seen, _unchecked) = (_unchecked, null);
+            return seen is null || seen.Checksum == _history.ChecksumSince(seen.Base!)
+                ? null
+                : SseFields.Frame(TopicEntry.ResetEvent, "expired", seen.Position);
         }
     }
 
@@ -118,11 +141,15 @@ internal sealed class Resumption
             }
 
             var isLast = made.IsAnswer && (hasEnded || _asks > made.Asks);
-            var isEnough = _runStart is null ? hasEnded || (isLast && !made.MayHold) : isLast && start == _runStart;
+            var isEnough = _runStart is not null ? isLast && start == _runStart
+                : hasEnded || !_history.Traits.HasFlag(MapTraits.Splits) || (isLast && !_history.MayHold);
             var sent = isLast && !_isTimed ? default(int?) : made.Count;
-            return isEnough ? position : $"{new ResumeId(position, sent, start, _isTimed)}";
+            return isEnough ? position : IdOf(position, sent, start, made.IsGuess);
         }
     }
+
+    private string IdOf(string position, int? sent, string start, bool isGuess) =>
+        $"{new ResumeId(position, sent, start, _isTimed, isGuess && !_isTimed ? _history.ChecksumSince(start) : null)}";
 
     private bool IsSeen(string position)
     {
@@ -147,13 +174,10 @@ internal sealed class Resumption
         {
             if (_input == Input.Given)
             {
-                _history.NoteDone(_position!, isAnswered: _made.Position == _position);
                 _unanswered = _made.Position == _position ? 0 : _unanswered + 1;
-
-                // Only such a map is made to go over whole items again, which need not show it a second time.
-                if (_seen is { } seen && (seen.Sent is null || seen.Position != _position))
+                if (_unanswered == 0)
                 {
-                    _history.Suspect();
+                    _history.NoteAnswered(_position!);
                 }
             }
 
@@ -166,7 +190,7 @@ internal sealed class Resumption
             }
 
             _unanswered = 0;
-            return _history.MayHold ? $"{new ResumeId(_position!, null, _history.Base)}" : _position;
+            return _history.MayHold ? IdOf(_position!, null, _history.Base!, _history.IsGuess) : _position;
         }
     }
 
@@ -182,12 +206,12 @@ internal sealed class Resumption
 
             if (frame.Notice is null)
             {
-                var data = SseItems<T>.DataType is null ? frame.Data : SseItems<T>.Split(frame.Data).Data;
-                _history.NoteItem(position, data);
+                _history.NoteItem(position);
             }
             else
             {
                 _history.StartAfter(position);
+                _unchecked = null;
             }
 
             var isPast = frame.Notice is not null || ResumeId.Order(position) > ResumeId.Order(_seen?.Position ?? "");
@@ -201,10 +225,10 @@ internal sealed class Resumption
     /// <param name="Asks">How often the map had asked for an item.</param>
     /// <param name="IsAnswer">Whether the map made it before it asked for more.</param>
     /// <param name="IsTimed">Whether it made it while it waited for more.</param>
-    /// <param name="MayHold">Whether it may have been holding items back.</param>
+    /// <param name="IsGuess">Whether it may have held something from before the base.</param>
     /// <param name="Base">Where it would have to start again.</param>
     public readonly record struct Made(
-        string? Position, int Count, long Asks, bool IsAnswer, bool IsTimed, bool MayHold, string? Base);
+        string? Position, int Count, long Asks, bool IsAnswer, bool IsTimed, bool IsGuess, string? Base);
 
     // Not an iterator, whose disposal would do nothing if a map never read it.
     private sealed class Watched<T>(Resumption owner, IAsyncEnumerator<Frame<T>> items, CancellationToken token)

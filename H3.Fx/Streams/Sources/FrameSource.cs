@@ -84,7 +84,7 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
             // Never disposed: it dies with the response's own token.
             var stop = CancellationTokenSource.CreateLinkedTokenSource(token);
             return new FrameMap<T, TIn>(await open(exchange, resumption, stop.Token), show)
-                .Run(resumption is null ? map : items => resumption.NoteMap(map(items)), Framed, stop);
+                .Run(resumption is null ? map : items => resumption.NoteMap(items, map(items)), Framed, stop);
         }
 
         // A null string is sent as empty text, whatever type the map has seen it as.

@@ -38,6 +38,11 @@ internal sealed class TopicSource<T> : FrameSource<T>
         Topic<T> topic, Exchange? exchange, Resumption? resumption, CancellationToken token)
     {
         var entries = await SubscribeAsync(topic, exchange, resumption?.After ?? SeenBy(exchange)?.Position, token);
+        if (entries.Notice is not null)
+        {
+            resumption?.StartAfresh();
+        }
+
         var frames = new Projection<TopicEntry, Frame<T>>(entries, entry => entry.Message is { } message
             ? new(topic.Codec.ValueOf(entry), message.Event, entry.Id) { Position = entry.Id }
             : new(default!) { Notice = entry.Frame, Position = entry.Id });

@@ -24,6 +24,30 @@ public sealed class MemoryBoundTests(Xunit.Abstractions.ITestOutputHelper output
             reply.Json["data"].AsArray().Select(error => (string)error["name"]).Order());
     }
 
+    [Fact]
+    public async Task A_long_key_is_not_repeated_for_each_fault_below_it()
+    {
+        var faults = string.Join(',', Enumerable.Range(0, 2000).Select(n => $"\"{n}\":1"));
+        var json = $"{{\"k\":{{\"{new string('a', 1 << 20)}\":{{\"k\":{{{faults}}}}}}}}}";
+
+        var reply = await AskAsync("POST json-map", Http.Content(json, "application/json"));
+
+        Assert.Equal(400, reply.Status);
+        Assert.InRange(reply.Body.Length, 0, 500_000);
+    }
+
+    [Fact]
+    public async Task A_batch_that_is_too_long_is_refused_before_it_is_built()
+    {
+        var batch = $"[{string.Join(',', Enumerable.Repeat(1, 4_000_000))}]";
+        var before = await NumberAsync("allocated");
+
+        var reply = await AskAsync("POST rpc", Http.Content(batch, "application/json"));
+
+        Assert.Equal(-32600, (int)reply.Json["error"]["code"]);
+        Assert.InRange(await NumberAsync("allocated") - before, 0, 5 * batch.Length);
+    }
+
     [Theory, InlineData("map", 3, 200), InlineData("map", 15, 400)]
     [InlineData("rows", 0, 200), InlineData("json", 0, 400)]
     public async Task Ten_times_the_input_costs_about_ten_times_as_much(string route, int depth, int status)
@@ -77,6 +101,10 @@ public sealed class MemoryBoundTests(Xunit.Abstractions.ITestOutputHelper output
         output.WriteLine($"{path}: {held}");
         Assert.InRange(held, BoundsApp.Limit / 3, BoundsApp.Limit);
     }
+
+    [Fact]
+    public async Task Default_limits_fit_the_heap() =>
+        Assert.Equal($"{128 << 20} {128 << 20}", (await AskAsync("GET defaults")).Body);
 
     private Task<Reply> AskAsync(string line, HttpContent content = null) =>
         _child.Client.AskAsync(line.Replace(" ", " /bounds/"), content);

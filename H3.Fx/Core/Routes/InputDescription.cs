@@ -69,6 +69,9 @@ public enum InputSource
 /// <param name="Message">What is wrong with it.</param>
 public sealed record InputError(string In, string Name, string Message)
 {
+    // A long key is part of the path of every fault below it, and a message may quote a value.
+    private const int MaxLength = 1000;
+
     /// <summary>The fault as a phrase.</summary>
     public override string ToString() => Name == "" ? $"{In}: {Message}" : $"{In} '{Name}': {Message}";
 
@@ -77,8 +80,14 @@ public sealed record InputError(string In, string Name, string Message)
         At(source, Name is "" or ['[', ..] ? field + Name : $"{field}.{Name}", Message);
 
     /// <summary>The path of a member, given that of its owner.</summary>
-    internal static string Join(string path, string name) => path == "" ? name : $"{path}.{name}";
+    internal static string Join(string path, string name) => Short(path == "" ? name : $"{path}.{Short(name)}");
 
-    internal static InputError At(InputSource source, string name, string message) =>
-        new(source == InputSource.Json ? "body" : source.ToString().ToLowerInvariant(), name, message.TrimEnd('.'));
+    internal static InputError At(InputSource source, string name, string message) => new(
+        source == InputSource.Json ? "body" : source.ToString().ToLowerInvariant(),
+        Short(name),
+        Short(message.TrimEnd('.')));
+
+    private static string Short(string text) => text.Length <= MaxLength
+        ? text
+        : $"{text.AsSpan(0, char.IsHighSurrogate(text[MaxLength - 2]) ? MaxLength - 2 : MaxLength - 1)}…";
 }

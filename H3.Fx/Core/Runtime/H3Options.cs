@@ -71,6 +71,9 @@ public sealed record H3Options
             ? value
             : throw new ArgumentOutOfRangeException(name, "Expected a time above zero and up to 49 days, or infinite.");
 
+    /// <summary>A default that a small heap can keep, so that its limit is met before the memory runs out.</summary>
+    internal static long WithinHeap(long bytes) => Math.Min(bytes, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2);
+
     internal static long RequireAtLeast(long least, long value, [CallerMemberName] string name = "") =>
         value >= least ? value : throw new ArgumentOutOfRangeException(name, $"Expected at least {least}.");
 }

@@ -13,19 +13,22 @@ internal sealed class RpcDispatch(IReadOnlyDictionary<string, RpcMethod> methods
 
     public async Task<byte[]?> AnswerAsync(ReadOnlyMemory<byte> message)
     {
-        if (Parse(message.Span) is not { } root)
+        var json = message.Span.StartsWith(Encoding.UTF8.Preamble) ? message[Encoding.UTF8.Preamble.Length..] : message;
+        if (CountCalls(json.Span) is not { } count)
         {
             return Failure(default, new(-32700, "Parse error"));
         }
 
+        if (count == 0 || count > maxBatch)
+        {
+            return Failure(default, Invalid($"A batch must have from 1 to {maxBatch} calls."));
+        }
+
+        // Not a pooled document, because a method may keep a JsonElement that it was given.
+        var root = JsonElement.Parse(json.Span, new() { MaxDepth = e.Options.MaxJsonDepth });
         if (root.ValueKind != JsonValueKind.Array)
         {
             return await CallAsync(root);
-        }
-
-        if (root.GetArrayLength() is var count && (count == 0 || count > maxBatch))
-        {
-            return Failure(default, Invalid($"A batch must have from 1 to {maxBatch} calls."));
         }
 
         // One at a time, since the calls share scoped services that are seldom safe for threads.
@@ -47,20 +50,22 @@ internal sealed class RpcDispatch(IReadOnlyDictionary<string, RpcMethod> methods
     private static JsonElement Member(JsonElement request, string name) =>
         request.ValueKind == JsonValueKind.Object && request.TryGetProperty(name, out var value) ? value : default;
 
-    // Not a pooled document, because a method may keep a JsonElement that it was given.
-    private JsonElement? Parse(ReadOnlySpan<byte> json)
+    // Null if it is no JSON. It holds nothing, where a document would take many times the message's size.
+    private int? CountCalls(ReadOnlySpan<byte> json)
     {
-        json = json.StartsWith(Encoding.UTF8.Preamble) ? json[Encoding.UTF8.Preamble.Length..] : json;
         try
         {
-            // Half of an escaped surrogate pair passes the parser, and would throw wherever its string was read.
             var reader = new Utf8JsonReader(json, new() { MaxDepth = e.Options.MaxJsonDepth });
+            var (isBatch, count) = (json.TrimStart(" \t\r\n"u8) is [(byte)'[', ..], 0);
             while (reader.Read())
             {
+                // Half of an escaped surrogate pair passes the parser, and would throw wherever its string was read.
                 _ = reader.ValueIsEscaped ? reader.GetString() : null;
+                var isEnd = reader.TokenType is JsonTokenType.EndArray or JsonTokenType.EndObject;
+                count += reader.CurrentDepth == 1 && !isEnd ? 1 : 0;
             }
 
-            return Utf8.IsValid(json) ? JsonElement.Parse(json, new() { MaxDepth = e.Options.MaxJsonDepth }) : null;
+            return !Utf8.IsValid(json) ? null : isBatch ? count : 1;
         }
         catch (Exception exception) when (exception is JsonException or InvalidOperationException)
         {

@@ -28,9 +28,10 @@ public sealed record RunOptions
 
     /// <summary>
     /// With no store, how many bytes all runs may take, ended ones too. Past it a new one gets a 503, and one that
-    /// grows fails with a 507. The default is 512 MiB.
+    /// grows fails with a 507. The default is 512 MiB, or half the heap's limit if that is less.
     /// </summary>
-    public long MaxBytesInMemory { get; init => field = H3Options.RequireAtLeast(1, value); } = 512 << 20;
+    public long MaxBytesInMemory { get; init => field = H3Options.RequireAtLeast(1, value); } =
+        H3Options.WithinHeap(512 << 20);
 
     /// <summary>How long producers and listeners wait for a store that is away. The default is a minute.</summary>
     public TimeSpan MaxOutage { get; init => field = H3Options.RequireDuration(value); } = TimeSpan.FromMinutes(1);

@@ -13,10 +13,11 @@ internal sealed class TopicLog(TopicOptions options)
     private const int MaxGroups = 32;
 
     private readonly Lock _gate = new();
-    private readonly List<TopicEntry> _entries = [];
+    private readonly List<TopicEntry?> _entries = [];
     private readonly HashSet<TopicSubscription> _cursors = [];
     private readonly List<TopicSubscription> _waiting = [];
     private TopicPosition _head = new(TopicPosition.NewEpoch(), 0);
+    private int _forgotten;
     private int _generation;
     private int _trimAt;
     private long _bytes;
@@ -34,7 +35,9 @@ internal sealed class TopicLog(TopicOptions options)
         }
     }
 
-    private long Oldest => _head.Number - _entries.Count + 1;
+    private int Count => _entries.Count - _forgotten;
+
+    private long Oldest => _head.Number - Count + 1;
 
     public TopicPosition Append(TopicMessage message, object? value)
     {
@@ -57,7 +60,7 @@ internal sealed class TopicLog(TopicOptions options)
             if (before != _head)
             {
                 (_head, _generation) = (before, _generation + 1);
-                Forget(_entries.Count);
+                Forget(Count);
             }
 
             foreach (var message in page.Messages)
@@ -116,7 +119,7 @@ internal sealed class TopicLog(TopicOptions options)
                 throw new BufferOverflowException((int)Math.Min(int.MaxValue, options.RetainedMessages));
             }
 
-            return _entries[(int)(cursor.Next++ - Oldest)];
+            return _entries[_forgotten + (int)(cursor.Next++ - Oldest)];
         }
     }
 
@@ -138,25 +141,35 @@ internal sealed class TopicLog(TopicOptions options)
     {
         _head = _head with { Number = _head.Number + 1 };
         _entries.Add(new(_head, message, value));
-        _bytes += _entries[^1].Size;
-        if (_entries.Count > Math.Max(_trimAt, options.Replay + TrimStep))
+        _bytes += _entries[^1]!.Size;
+        if (Count > Math.Max(_trimAt, options.Replay + TrimStep))
         {
             var wanted =
                 _cursors.Select(cursor => _head.Number - cursor.Next + 1).Where(lag => lag <= options.RetainedMessages);
-            Forget((int)Math.Max(0, _entries.Count - wanted.Append(options.Replay).Max()));
-            _trimAt = _entries.Count + TrimStep;
+            Forget((int)Math.Max(0, Count - wanted.Append(options.Replay).Max()));
+            _trimAt = Count + TrimStep;
         }
 
-        while (_bytes > options.MaxRetainedBytes && _entries.Count > 1)
+        while (_bytes > options.MaxRetainedBytes && Count > 1)
         {
             Forget(1);
         }
     }
 
+    // The gap is closed only once it is large, since that moves every entry.
     private void Forget(int count)
     {
-        _bytes -= _entries.Take(count).Sum(entry => entry.Size);
-        _entries.RemoveRange(0, count);
+        for (; count > 0; count--, _forgotten++)
+        {
+            _bytes -= _entries[_forgotten]!.Size;
+            _entries[_forgotten] = null;
+        }
+
+        if (_forgotten > Count)
+        {
+            _entries.RemoveRange(0, _forgotten);
+            _forgotten = 0;
+        }
     }
 
     // After two turns of the scheduler, and more while a publisher keeps on, so that a burst goes out as one batch.

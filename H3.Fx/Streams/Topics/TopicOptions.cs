@@ -17,9 +17,11 @@ public sealed record TopicOptions
     public int MaxMessageBytes { get; init => field = (int)H3Options.RequireAtLeast(1, value); } = 1 << 20;
 
     /// <summary>
-    /// How much memory the messages of one topic may take, each at four times its size. The default is 256 MiB.
+    /// How much memory the messages of one topic may take, each at four times its size. The default is 256 MiB, or
+    /// half the heap's limit if that is less.
     /// </summary>
-    public long MaxRetainedBytes { get; init => field = H3Options.RequireAtLeast(1, value); } = 256 << 20;
+    public long MaxRetainedBytes { get; init => field = H3Options.RequireAtLeast(1, value); } =
+        H3Options.WithinHeap(256 << 20);
 
     /// <summary>How long a named topic with no subscriber and no message is kept. The default is 10 minutes.</summary>
     public TimeSpan IdleTimeout { get; init => field = H3Options.RequireDuration(value); } = TimeSpan.FromMinutes(10);

@@ -23,6 +23,22 @@ public class ObservableTests
         Assert.Equal(1_000_000, count);
     }
 
+    [Fact]
+    public async Task An_overflow_that_shows_once_the_client_has_gone_is_no_error()
+    {
+        var (logs, outcome) = (new Logs(), new Once<Outcome>());
+        using var client = new App()
+            .OnOutcome((_, end) => outcome.Set(end))
+            .Get("/", e => Result.EventStream(Sources.Of(1).ThenWait().Catch(
+                (OperationCanceledException _) => Sources.Of<int>().ThenThrow(new BufferOverflowException(1)))))
+            .CreateClient(logs.Capture);
+
+        await client.GetEventsAsync<int>("/").FirstAsync().Soon();
+
+        Assert.Equal(OutcomeKind.ClientGone, (await outcome).Kind);
+        Assert.Empty(logs.Errors);
+    }
+
     [Theory]
     [InlineData(true)]
     [InlineData(false)]

@@ -250,9 +250,9 @@ public class RunTests
         var cut = await Record.ExceptionAsync(async () => heard = await RestAsync(events));
         await stopping.Soon();
 
-        // The run and its listener run out of time together.
-        var end = End($"{status}".ToLowerInvariant());
-        Assert.True(heard?.SequenceEqual([end]) ?? (cut is IOException && status == RunStage.Lost), $"{cut}");
+        // Clients that do not know our last event must see a cut answer break.
+        Assert.True(
+            status == RunStage.Lost ? cut is IOException : heard?.SequenceEqual([End("completed")]) is true, $"{cut}");
         Assert.True(rig.CleanedUp.HasHappened);
         Assert.Equal(status, await rig.Runs["a"].GetStageAsync());
     }

@@ -246,7 +246,8 @@ internal sealed partial class Pump
             End(IsUnwanted ? OutcomeKind.ClientGone : OutcomeKind.Stopped);
         }
 
-        if (!End(OutcomeKind.SourceFailed, exception) && !isCancellation)
+        // A buffer that overflows once its client has gone has lost nothing that was wanted.
+        if (!End(OutcomeKind.SourceFailed, exception) && !isCancellation && exception is not BufferOverflowException)
         {
             _exchange.Log(exception);
         }

@@ -45,9 +45,13 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
         [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
         public override async ValueTask<bool> MoveNextAsync()
         {
+            // Other clients pass over our last event, and would take what shutdown has cut for the whole answer.
             if (_end is not null)
             {
-                return false;
+                return _end.Stage == RunStage.Lost && source.LastEvent == Standard
+                    && exchange.Host.Stopping.IsCancellationRequested
+                        ? throw new RunEndedException(_end)
+                        : false;
             }
 
             try

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Text.Json;
 using System.Text.Json.Serialization;
 using Microsoft.Extensions.AI;
 
@@ -58,24 +59,44 @@ public class StoredItemTests
         Assert.Equal(lost, LostMembers.First(JsonContracts.Default.For(type)));
 
     [Fact]
-    public async Task A_member_that_is_written_and_never_read_is_refused_once_it_differs()
+    public async Task An_item_that_does_not_come_back_as_it_was_is_refused_by_what_it_lost()
+    {
+        await RefusedAsync("GetOnly.Hidden", new[] { new GetOnly { Hidden = { "x" } } });
+        await RefusedAsync("GetOnly.IsSecret", new Dictionary<int, GetOnly> { [1] = new GetOnly().Conceal() });
+        await RefusedAsync("Item1", (1, true));
+        await RefusedAsync("Omitting.IsPublic", new Omitting { IsPublic = false });
+        await RefusedAsync("Omitting.Audience", new Omitting { Audience = null });
+        await RefusedAsync("Tags.IsSecret", new Tags { IsSecret = true });
+        await RefusedAsync("Converted.IsSecret", new Converted("text", IsSecret: true));
+        await RefusedAsync<Plain>("the class Marked", new Marked());
+        await RefusedAsync("the class Marked", new List<Plain> { new(), new Marked() });
+
+        static async Task RefusedAsync<T>(string lost, T item) => Assert.Contains(
+            lost, (await Assert.ThrowsAsync<InvalidOperationException>(() => ReadBackAsync(item))).Message);
+    }
+
+    [Fact]
+    public async Task Other_items_of_those_types_are_not_and_nor_is_what_only_changes_its_form()
     {
         Assert.Equal("constant", (await ReadBackAsync(new Computed(1))).Kind);
         Assert.Empty((await ReadBackAsync(new GetOnly())).Hidden);
-        Assert.Contains("GetOnly.Hidden", await RefusalAsync(new[] { new GetOnly { Hidden = { "x" } } }));
-        Assert.Contains("GetOnly.IsSecret", await RefusalAsync(new GetOnly().Conceal()));
-        Assert.Contains("Item1", await RefusalAsync((1, true)));
+        Assert.True((await ReadBackAsync(new Omitting())).IsPublic);
+        Assert.Equal(new Plain(), await ReadBackAsync(new Plain()));
 
-        static async Task<string> RefusalAsync<T>(T item) =>
-            (await Assert.ThrowsAsync<InvalidOperationException>(() => ReadBackAsync(item))).Message;
+        var varied = await ReadBackAsync(new Varied(
+            DateTime.UnixEpoch.AddTicks(1), "a\uD83D", Enumerable.Range(0, 3), [1, 2], new() { ["a"] = true }, [3]));
 
-        static async Task<T> ReadBackAsync<T>(T item)
-        {
-            var run = new Runs<T>()["a"];
-            var app = new App().Get("/", async e => $"{await run.StartAsync(e, (_, _) => Sources.Of<T>([item]))}");
-            await app.AskAsync();
-            return await run.SingleAsync().Soon();
-        }
+        Assert.Equal((DateTime.UnixEpoch, 3), (varied.At, varied.Lazy.Count()));
+    }
+
+    [Fact]
+    public void What_a_message_has_lost_is_stored_in_format_1()
+    {
+        var message = new TopicCodec<Plain>(null, null).EncodeToStore(new Marked(), null, "peer");
+        var record = new RunRecord(default, [new("1"u8.ToArray(), null, null), message]).ToMessage();
+
+        Assert.Equal(("peer lost-1:the class Marked", "peer"), (message.Sender, message.Peer));
+        Assert.Equal("the class Marked", RunRecord.Read(record, default).Items[1].Lost);
     }
 
     [Fact]
@@ -109,6 +130,14 @@ public class StoredItemTests
             : client.GetEventsAsync<string>(path).Select(item => item.Data);
 
         Assert.Equal(["a", "😀b", "😁"], await texts.Take(3).ToListAsync().Soon());
+    }
+
+    private static async Task<T> ReadBackAsync<T>(T item)
+    {
+        var run = new Runs<T>()["a"];
+        var app = new App().Get("/", async e => $"{await run.StartAsync(e, (_, _) => Sources.Of<T>([item]))}");
+        await app.AskAsync();
+        return await run.SingleAsync().Soon();
     }
 
     private static Result Filtered(Result result) => result.MapItems<Note>(all => all.Where(note => !note.IsInternal));
@@ -156,6 +185,49 @@ public class StoredItemTests
             _isSecret = true;
             return this;
         }
+    }
+
+    private sealed class Omitting
+    {
+        [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+        public bool IsPublic { get; init; } = true;
+
+        [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+        public string Audience { get; init; } = "all";
+    }
+
+    private sealed class Tags : List<string>
+    {
+        public bool IsSecret { get; init; }
+    }
+
+    private record Plain;
+
+    private sealed record Marked : Plain;
+
+    [JsonConverter(typeof(TextOnly))]
+    private sealed record Converted(string Text, bool IsSecret);
+
+    private sealed record Varied(
+        [property: JsonConverter(typeof(Seconds))] DateTime At, string Text, IEnumerable<int> Lazy,
+        IReadOnlyList<int> List, Dictionary<string, object> Loose, HashSet<int> Set);
+
+    private sealed class TextOnly : JsonConverter<Converted>
+    {
+        public override Converted Read(ref Utf8JsonReader reader, Type type, JsonSerializerOptions options) =>
+            new(reader.GetString(), false);
+
+        public override void Write(Utf8JsonWriter writer, Converted value, JsonSerializerOptions options) =>
+            writer.WriteStringValue(value.Text);
+    }
+
+    private sealed class Seconds : JsonConverter<DateTime>
+    {
+        public override DateTime Read(ref Utf8JsonReader reader, Type type, JsonSerializerOptions options) =>
+            DateTime.UnixEpoch.AddSeconds(reader.GetInt64());
+
+        public override void Write(Utf8JsonWriter writer, DateTime value, JsonSerializerOptions options) =>
+            writer.WriteNumberValue((long)(value - DateTime.UnixEpoch).TotalSeconds);
     }
 
     private sealed record Computed(int Count)

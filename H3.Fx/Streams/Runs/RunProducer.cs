@@ -79,7 +79,7 @@ internal sealed class RunProducer<T>(RunLog log, RunWriter writer, DetachedEvent
 
     private TopicMessage Checked(T value)
     {
-        var (item, options) = (codec.Encode(value, null, null), log.Options);
+        var (item, options) = (codec.EncodeToStore(value, null, null), log.Options);
         _bytes += RunRecord.SizeOf(item);
         var excess = _bytes > options.MaxBytes ? $"The run is larger than its limit of {options.MaxBytes} bytes."
             : item.Payload.Length > options.MaxItemBytes

@@ -36,7 +36,7 @@ internal sealed record RunRecord(DateTimeOffset Written, IReadOnlyList<TopicMess
         while (!rest.IsEmpty)
         {
             var name = Take(ref rest);
-            items.Add(new(Take(ref rest), name.IsEmpty ? null : Encoding.UTF8.GetString(name.Span), null));
+            items.Add(new(Take(ref rest), name.IsEmpty ? null : Encoding.UTF8.GetString(name.Span), message.Sender));
         }
 
         return new(written, items, end.IsEmpty ? null : RunEnd.Parse(end.Span)) { Position = position };
@@ -67,7 +67,8 @@ internal sealed record RunRecord(DateTimeOffset Written, IReadOnlyList<TopicMess
             Put(item.Payload.Span, bytes);
         }
 
-        return new(bytes.WrittenMemory, Format, null);
+        // What one item has lost is noted for all that are stored with it.
+        return new(bytes.WrittenMemory, Format, Items.FirstOrDefault(item => item.Sender is not null)?.Sender);
     }
 
     private static void Put(ReadOnlySpan<byte> piece, ArrayBufferWriter<byte> bytes)

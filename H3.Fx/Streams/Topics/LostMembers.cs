@@ -1,7 +1,6 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Reflection;
 using System.Runtime.CompilerServices;
-using System.Text.Json.Nodes;
 using System.Text.Json.Serialization;
 using System.Text.Json.Serialization.Metadata;
 
@@ -13,32 +12,17 @@ namespace H3.Fx;
 /// </summary>
 internal static class LostMembers
 {
-    private const BindingFlags Own = BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic;
+    public const BindingFlags Own = BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic;
 
     /// <summary>The name of a member that is always lost, anywhere in a type, or null.</summary>
     public static string? First(JsonTypeInfo contract) => ObjectsIn(contract, []).SelectMany(Lost).FirstOrDefault();
 
-    /// <summary>
-    /// The members that are written but never read, and may have state, by their JSON names. Most are constants, so
-    /// only a value tells whether it has lost one.
-    /// </summary>
-    public static ILookup<string, string> Unread(JsonTypeInfo contract) => ObjectsIn(contract, [])
-        .SelectMany(type => type.Properties.Except(JsonContracts.StoredMembers(type)), (type, member) => (type, member))
-        .Where(one => one.member is { Get: not null, AttributeProvider: PropertyInfo property }
-            && !IsThePlatforms(property.DeclaringType!) && (IsAutomatic(property) || HasOwnFields(property)))
-        .ToLookup(one => one.member.Name, one => NameOf((MemberInfo)one.member.AttributeProvider!, one.type));
+    public static bool IsAutomatic(PropertyInfo property) =>
+        property.GetMethod?.IsDefined(typeof(CompilerGeneratedAttribute)) is true;
 
-    /// <summary>The name of one of those that differs between two writings of a value, or null.</summary>
-    public static string? Changed(JsonNode? stored, JsonNode? again, ILookup<string, string> unread) =>
-        ((stored, again) switch
-        {
-            (JsonArray before, JsonArray after) => before.Zip(after, (a, b) => Changed(a, b, unread)),
-            (JsonObject before, JsonObject after) => before.Where(pair => after.ContainsKey(pair.Key)).Select(pair =>
-                unread.Contains(pair.Key) && !JsonNode.DeepEquals(pair.Value, after[pair.Key])
-                    ? unread[pair.Key].First()
-                    : Changed(pair.Value, after[pair.Key], unread)),
-            _ => [],
-        }).FirstOrDefault(name => name is not null);
+    /// <summary>An app cannot change the platform's types, such as a model's updates. A tuple holds its data.</summary>
+    public static bool IsThePlatforms(Type type) =>
+        type.Namespace?.Split('.')[0] is "System" or "Microsoft" && !type.IsAssignableTo(typeof(ITuple));
 
     private static IEnumerable<JsonTypeInfo> ObjectsIn(JsonTypeInfo contract, HashSet<Type> seen)
     {
@@ -72,7 +56,7 @@ internal static class LostMembers
             .Select(member => NameOf(member, contract));
     }
 
-    // One that is written and never read is left to the check of each value.
+    // One that is written and never read is left to each value's round trip.
     private static bool HasState(MemberInfo member, JsonTypeInfo contract) => member switch
     {
         FieldInfo field => field.IsPublic || field.IsAssembly,
@@ -86,19 +70,7 @@ internal static class LostMembers
     private static bool IsFor(JsonPropertyInfo known, PropertyInfo property) =>
         (known.AttributeProvider as MemberInfo)?.Name == property.Name;
 
-    private static bool IsAutomatic(PropertyInfo property) =>
-        property.GetMethod?.IsDefined(typeof(CompilerGeneratedAttribute)) is true;
-
-    // Without such fields a getter can only compute, from other members or from the time.
-    [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "It only finds fewer members to compare.")]
-    private static bool HasOwnFields(PropertyInfo property) => property.DeclaringType!.GetFields(Own)
-        .Any(field => !field.Name.EndsWith("BackingField", StringComparison.Ordinal));
-
     private static string NameOf(MemberInfo member, JsonTypeInfo owner) => $"{owner.Type.Name}.{member.Name}";
-
-    // An app cannot change the platform's types, such as a model's updates. But a tuple holds its own data.
-    private static bool IsThePlatforms(Type type) =>
-        type.Namespace?.Split('.')[0] is "System" or "Microsoft" && !type.IsAssignableTo(typeof(ITuple));
 }
 
 /// <summary>A sequence that reads its items back from JSON, and refuses to if they have lost something.</summary>

@@ -72,14 +72,16 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     async ValueTask<IAsyncEnumerable<WebSocketMessage>> IMessageFeed.AttachAsync(
         string? peer, CancellationToken token) =>
         MessagesAsync(await SubscribeAsync(null, token))
-            .Where(entry => peer is null || entry.Message!.Sender != peer)
+            .Where(entry => peer is null || entry.Message!.Peer != peer)
             .Select(entry => entry.Message!.ToSocketMessage());
 
     internal async Task<string> PublishAsAsync(
         string? sender, T value, string? eventName, CancellationToken cancellationToken = default)
     {
         cancellationToken.ThrowIfCancellationRequested();
-        var message = _codec.Encode(value, eventName, sender);
+        var message = _options.Store is null
+            ? _codec.Encode(value, eventName, sender)
+            : _codec.EncodeToStore(value, eventName, sender);
         if (message.Payload.Length > _options.MaxMessageBytes)
         {
             throw HttpException.TooLarge("The message", _options.MaxMessageBytes);

@@ -1,7 +1,7 @@
+using System.Collections;
 using System.Runtime.CompilerServices;
 using System.Text;
 using System.Text.Json;
-using System.Text.Json.Nodes;
 using System.Text.Json.Serialization.Metadata;
 
 namespace H3.Fx;
@@ -18,13 +18,14 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
         && DataType != typeof(string) && DataType != typeof(Html) && DataType != typeof(WebSocketMessage);
 
     private string? _lost;
-    private ILookup<string, string>? _unread;
 
     private static bool IsJson => DataType != typeof(Html) && DataType != typeof(WebSocketMessage)
         && DataType != typeof(SseMessage)
         && (DataType.Namespace != nameof(System) || DataType.IsAssignableTo(typeof(ITuple)));
 
     public JsonContracts Json => field ??= ContractsFor(options ?? contract?.Options);
+
+    private RoundTrip RoundTrip => field ??= new(ContractOf(DataType).Options);
 
     /// <summary>Says once if the app writes its JSON otherwise than this topic, which nobody has told how.</summary>
     public void WarnIfUnlike(HostContext host)
@@ -40,7 +41,6 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     /// </summary>
     public void RequireWhole()
     {
-        _unread ??= IsJson ? LostMembers.Unread(ContractOf(DataType)) : null;
         if ((_lost ??= IsJson ? LostMembers.First(ContractOf(DataType)) ?? "" : "") is not "")
         {
             throw Lost(_lost);
@@ -55,32 +55,38 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
         _ => new(Encode(value, DataType), eventName, sender),
     };
 
+    /// <summary>A message for a store, which says so if it will not be read back as this value.</summary>
+    public TopicMessage EncodeToStore(T value, string? eventName, string? sender)
+    {
+        var message = Encode(value, eventName, sender);
+        var data = SseItems<T>.DataType is null ? value : SseItems<T>.Split(value).Data;
+        if (!IsJson || data is null || message.Binary is not null
+            || (data is not IEnumerable && LostMembers.IsThePlatforms(data.GetType())))
+        {
+            return message;
+        }
+
+        try
+        {
+            return RoundTrip.FindLoss(data, Decode(message, DataType)) is { } lost ? message.Losing(lost) : message;
+        }
+        catch (Exception)
+        {
+            // It can still be sent as it is, and code that reads it will fail in the same way.
+            return message;
+        }
+    }
+
     /// <summary>The value of a message, which is parsed at most about once if it came from another node.</summary>
     public T UncheckedValueOf(TopicEntry entry) => (T)(entry.Value ??= Unpack(entry.Message!))!;
 
     /// <inheritdoc cref="Decode(TopicMessage)"/>
-    public T ValueOf(TopicEntry entry)
-    {
-        var value = UncheckedValueOf(entry);
-        if (!entry.IsChecked && _unread is { Count: > 0 })
-        {
-            Checked(value, entry.Message!);
-            entry.IsChecked = true;
-        }
-
-        return value;
-    }
+    public T ValueOf(TopicEntry entry) => entry.Message!.Lost is { } lost ? throw Lost(lost) : UncheckedValueOf(entry);
 
     /// <summary>A value for code that has called <see cref="RequireWhole"/>. It throws if one is not.</summary>
-    public T Decode(TopicMessage message) => Checked(DecodeUnchecked(message), message);
+    public T Decode(TopicMessage message) => message.Lost is { } lost ? throw Lost(lost) : DecodeUnchecked(message);
 
     public T DecodeUnchecked(TopicMessage message) => (T)Unpack(message)!;
-
-    private T Checked(T value, TopicMessage message) => _unread is { Count: > 0 } unread
-        && Encode(value, null, null).Payload is var again && !again.Span.SequenceEqual(message.Payload.Span)
-        && LostMembers.Changed(JsonNode.Parse(message.Payload.Span), JsonNode.Parse(again.Span), unread) is { } lost
-            ? throw Lost(lost)
-            : value;
 
     private static InvalidOperationException Lost(string member) => new(
         $"These items are stored as JSON, which does not keep {member}, so code that reads them would see its default, "

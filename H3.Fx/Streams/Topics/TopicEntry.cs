@@ -14,9 +14,6 @@ internal sealed class TopicEntry(TopicPosition position, TopicMessage? message, 
 
     public object? Value { get; set; } = value;
 
-    /// <summary>Whether the value has been found to have lost nothing on its way through a store.</summary>
-    public bool IsChecked { get; set; }
-
     /// <summary>Why the subscriber cannot have what it missed, if that is what this notice says.</summary>
     public string? ResetReason { get; init; }
 

@@ -5,11 +5,21 @@ namespace H3.Fx;
 /// <summary>A serialised message.</summary>
 /// <param name="Payload">UTF-8 text, or the byte 255 and then any bytes.</param>
 /// <param name="Event">The name of its server-sent event, if it has one.</param>
-/// <param name="Sender">The peer that published it, which does not get it back.</param>
+/// <param name="Sender">
+/// The peer that published it, which does not get it back, and what its value has lost. A store keeps it as it is.
+/// </param>
 public sealed record TopicMessage(ReadOnlyMemory<byte> Payload, string? Event, string? Sender)
 {
     /// <summary>A byte that UTF-8 never has.</summary>
     internal const byte BinaryMark = 0xFF;
+
+    // Every store keeps the sender, and earlier releases only compare it.
+    private const string LossMark = " lost-1:";
+
+    internal string? Peer => Sender?.Split(LossMark)[0];
+
+    /// <summary>The member that its value does not have when it is read back, if any.</summary>
+    internal string? Lost => Sender?.Split(LossMark, 2) is [_, var member] ? member : null;
 
     internal ReadOnlyMemory<byte>? Binary =>
         Payload.Span is [BinaryMark, ..] ? Payload[1..] : default(ReadOnlyMemory<byte>?);
@@ -17,6 +27,8 @@ public sealed record TopicMessage(ReadOnlyMemory<byte> Payload, string? Event, s
     /// <summary>The text; for bytes, what JSON makes of them.</summary>
     internal string Text =>
         Binary is { } bytes ? $"\"{Convert.ToBase64String(bytes.Span)}\"" : Encoding.UTF8.GetString(Payload.Span);
+
+    internal TopicMessage Losing(string member) => this with { Sender = Sender + LossMark + member };
 
     internal WebSocketMessage ToSocketMessage() =>
         Binary is { } bytes ? WebSocketMessage.Binary(bytes) : WebSocketMessage.FromUtf8(Payload);

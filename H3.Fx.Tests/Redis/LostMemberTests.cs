@@ -27,7 +27,7 @@ public class LostMemberTests : RedisTest
             using var filtered = await client.OpenAsync("/filtered", start);
             await filtered.EnsureSuccessStatusCode().Content.ReadEventsAsync<Note>().FirstAsync().Soon();
         }));
-        await Polling.UntilAsync(() => logs.Errors.Any(error => error.Exception.Message.Contains("Note.IsSecret")));
+        await Polling.UntilAsync(() => logs.Errors.Any(error => error.Exception.Message.Contains("Note._isSecret")));
     }
 
     private sealed record Note(string Text)

@@ -62,7 +62,7 @@ public class StoredItemTests
     public async Task An_item_that_does_not_come_back_as_it_was_is_refused_by_what_it_lost()
     {
         await RefusedAsync("GetOnly.Hidden", new[] { new GetOnly { Hidden = { "x" } } });
-        await RefusedAsync("GetOnly.IsSecret", new Dictionary<int, GetOnly> { [1] = new GetOnly().Conceal() });
+        await RefusedAsync("GetOnly._isSecret", new Dictionary<int, GetOnly> { [1] = new GetOnly().Conceal() });
         await RefusedAsync("Item1", (1, true));
         await RefusedAsync("Omitting.IsPublic", new Omitting { IsPublic = false });
         await RefusedAsync("Omitting.Audience", new Omitting { Audience = null });
@@ -81,6 +81,7 @@ public class StoredItemTests
         Assert.Equal("constant", (await ReadBackAsync(new Computed(1))).Kind);
         Assert.Empty((await ReadBackAsync(new GetOnly())).Hidden);
         Assert.True((await ReadBackAsync(new Omitting())).IsPublic);
+        Assert.Equal("title", (await ReadBackAsync(new Caching("Title", JsonElement.Parse("null")))).Slug);
         Assert.Equal(new Plain(), await ReadBackAsync(new Plain()));
 
         var varied = await ReadBackAsync(new Varied(
@@ -199,6 +200,11 @@ public class StoredItemTests
     private sealed class Tags : List<string>
     {
         public bool IsSecret { get; init; }
+    }
+
+    private sealed record Caching(string Title, JsonElement? Payload)
+    {
+        public string Slug => field ??= Title.ToLowerInvariant();
     }
 
     private record Plain;

@@ -40,6 +40,7 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
     private string? Compare(object? value, object? copy, string name, HashSet<object> seen) => (value, copy) switch
     {
         (null, null) or (Delegate, _) or (_, Delegate or JsonElement or JsonNode) => null,
+        (JsonElement { ValueKind: JsonValueKind.Null }, null) => null,
         (null, _) or (_, null) => name,
 
         // Half a character is replaced, and is no member's loss.
@@ -98,11 +99,8 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         ? []
         : [.. type.GetFields(LostMembers.Own | BindingFlags.DeclaredOnly), .. FieldsOf(type.BaseType)];
 
-    // Of "<IsSecret>k__BackingField" or "_isSecret", it is "IsSecret".
-    private static string NameOf(FieldInfo field) =>
-        field.Name.Split('>')[0].TrimStart('<', '_') is [var first, .. var rest]
-            ? char.ToUpperInvariant(first) + rest
-            : field.Name;
+    // The compiler calls the field of a property "<IsSecret>k__BackingField".
+    private static string NameOf(FieldInfo field) => field.Name.Split('>')[0].TrimStart('<');
 
     private sealed record Member(string Name, Func<object, object?> Get);
 }

@@ -68,7 +68,15 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
 
         try
         {
-            return RoundTrip.FindLoss(data, Decode(message, DataType)) is { } lost ? message.Losing(lost) : message;
+            var copy = Decode(message, DataType);
+            if (RoundTrip.FindLoss(data, copy) is null)
+            {
+                return message;
+            }
+
+            // Writing the value may have filled a member's cache, which the copy is then given too.
+            Encode(copy, DataType);
+            return RoundTrip.FindLoss(data, copy) is { } lost ? message.Losing(lost) : message;
         }
         catch (Exception)
         {

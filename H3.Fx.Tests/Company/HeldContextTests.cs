@@ -115,6 +115,23 @@ public class HeldContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
+    public async Task Nor_is_one_that_uses_the_platforms_session(Place place)
+    {
+        var count = 0;
+        await using var site = await new Setting(place)
+        {
+            Services = services => services.AddHttpContextAccessor().AddDistributedMemoryCache().AddSession(),
+            Front = web => web.UseSession(),
+        }.StartAsync(app => app.Use(Middleware.Cache(TimeSpan.FromHours(1))).Get("/", _ =>
+        {
+            new HttpContextAccessor().HttpContext.Session.SetInt32("cart", ++count);
+            return $"{count}";
+        }));
+
+        Assert.Equal(("1", "2"), ((await site.AskAsync("/")).Body, (await site.AskAsync("/")).Body));
+    }
+
+    [Theory, MemberData(nameof(Places))]
     public async Task Native_code_adds_to_the_cookies_and_headers_of_classic_middleware(Place place)
     {
         await using var site = await With(place).StartAsync(app => app

@@ -23,7 +23,7 @@ internal static class Enclosure
             }
         }
 
-        KeepHandlersHeaders(http, exchange);
+        KeepHandlersHeaders(http, exchange, result);
         FinishAuthenticationAtStart(http, exchange);
         if (calls.FindLast(call => call.Intercepts)?.Suspended is { } inner
             && !ReferenceEquals(inner, result) && result is not (Result.Native or Result.WebSocket))
@@ -63,7 +63,7 @@ internal static class Enclosure
 
     public static void FinishAuthenticationAtStart(HttpContext http, Exchange exchange)
     {
-        if (!exchange.Calls.IsEmpty && !http.Response.HasStarted)
+        if (exchange.HasHadCalls && !http.Response.HasStarted)
         {
             http.Response.OnStarting(() => FinishAuthenticationAsync(http, exchange));
         }
@@ -94,14 +94,15 @@ internal static class Enclosure
 
     // A handler that was in time and signed its user out through the accessor has done so, whatever replaced its
     // result, and whether or not it stood within a call.
-    private static void KeepHandlersHeaders(HttpContext http, Exchange exchange)
+    private static void KeepHandlersHeaders(HttpContext http, Exchange exchange, Result sent)
     {
         foreach (var call in exchange.Calls.Where(call =>
-            call is { HandlersHeaders.Count: > 0, Suspended: not null, WasCancelled: false, Context.Counts: false }))
+            call is { HandlersHeaders.Count: > 0, WasCancelled: false, Context.Counts: false }))
         {
             if (!http.Response.HasStarted)
             {
-                ResponseHead.WriteHeaders(http.Response.Headers, exchange, call.HandlersHeaders);
+                var missing = ResponseHeaders.Empty.Over(call.HandlersHeaders.Except(sent.Headers));
+                ResponseHead.WriteHeaders(http.Response.Headers, exchange, missing);
             }
 
             call.HandlersHeaders = ResponseHeaders.Empty;

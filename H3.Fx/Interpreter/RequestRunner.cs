@@ -24,7 +24,7 @@ internal sealed class RequestRunner(
 
         var result = await app(exchange);
         exchange.Answer();
-        var hasCalls = !exchange.Calls.IsEmpty;
+        var hasCalls = exchange.HasHadCalls;
         if (hasCalls)
         {
             Enclosure.SetAsideLateCalls(http, exchange, result);

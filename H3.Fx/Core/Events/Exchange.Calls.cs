@@ -8,8 +8,13 @@ internal sealed partial class Exchange
     /// <summary>The calls in the order they began, with those that its sub-requests have under way.</summary>
     public ImmutableList<CapturedCall> Calls => _lifetime?.Calls ?? [];
 
+    /// <summary>For a sub-request, where it was made.</summary>
+    public Caller? Parent { get => _lifetime?.Parent; init => Life.Parent = value; }
+
     /// <summary>The request's authentication handlers, if a call has asked for them.</summary>
     public SchemeHandlers? Handlers => _lifetime?.Handlers;
+
+    public bool HasHadCalls => _lifetime is { Calls.IsEmpty: false } or { Handlers: not null };
 
     public SchemeHandlers ShareHandlers(IServiceProvider services) =>
         LazyInitializer.EnsureInitialized(ref Life.Handlers, () => new(services));
@@ -50,4 +55,8 @@ internal sealed partial class Exchange
 
         static async Task WaitAsync(CapturedCall call) => await call.Running.Quietly();
     }
+
+    /// <param name="Call">The call that it was made within, if any.</param>
+    /// <param name="HasOtherCredentials">Whether it was given headers, any of which a scheme may go by.</param>
+    public sealed record Caller(CapturedCall? Call, bool HasOtherCredentials);
 }

@@ -210,6 +210,7 @@ internal sealed partial class Exchange
     private sealed class Lifetime
     {
         public Exchange? Root;
+        public Caller? Parent;
         public Task? Cleanup;
         public ErrorShape? Errors;
         public ImmutableList<CapturedCall> Calls = [];

@@ -38,7 +38,10 @@ internal static class SubRequest
             http.Request.Body = await content.ReadAsStreamAsync(e.Aborted);
         }
 
-        var exchange = Exchange.Current = new(http, e.Exchange.Host) { Root = e.Exchange.Root };
+        var parent = new Exchange.Caller(
+            e.Call ?? e.Exchange.Parent?.Call,
+            e.Exchange.Parent?.HasOtherCredentials is true || headers.Any());
+        var exchange = Exchange.Current = new(http, e.Exchange.Host) { Root = e.Exchange.Root, Parent = parent };
 
         // Its own link is weak, and nothing else holds a handler that waits only to be cancelled.
         using var held = e.Aborted.UnsafeRegister(GC.KeepAlive, exchange);

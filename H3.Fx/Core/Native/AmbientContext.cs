@@ -50,7 +50,18 @@ internal sealed class AmbientContext(CapturedCall call) : HttpContext
 
     public override string TraceIdentifier { get => Target.TraceIdentifier; set => Target.TraceIdentifier = value; }
 
-    public override ISession Session { get => Target.Session; set => Target.Session = value; }
+    // A host's session sets its cookie only as the response starts, where no cache of ours would see it.
+    public override ISession Session
+    {
+        get
+        {
+            var session = Target.Session;
+            call.Exchange.Root.IsPrivate = true;
+            return session;
+        }
+
+        set => Target.Session = value;
+    }
 
     private CapturedCall Call => call;
 

@@ -37,23 +37,37 @@ internal sealed class CallAuthentication(Exchange exchange, CapturedCall? call, 
 
     public async Task SignInAsync(
         HttpContext context, string? scheme, ClaimsPrincipal principal, AuthenticationProperties? properties) =>
-        await (await GetAsync<IAuthenticationService>(context)).SignInAsync(context, scheme, principal, properties);
+        await (await ForChangeAsync(context)).SignInAsync(context, scheme, principal, properties);
 
     public async Task SignOutAsync(HttpContext context, string? scheme, AuthenticationProperties? properties) =>
-        await (await GetAsync<IAuthenticationService>(context)).SignOutAsync(context, scheme, properties);
+        await (await ForChangeAsync(context)).SignOutAsync(context, scheme, properties);
 
     public async Task<IAuthenticationHandler?> GetHandlerAsync(HttpContext context, string authenticationScheme) =>
         await (await GetAsync<IAuthenticationHandlerProvider>(context)).GetHandlerAsync(context, authenticationScheme);
 
+    private async Task<IAuthenticationService> ForChangeAsync(HttpContext http)
+    {
+        var service = await GetAsync<IAuthenticationService>(http);
+        if (_separate is not null && !exchange.HasEnded)
+        {
+            exchange.Root.ShareHandlers(services).AreOutdated = true;
+        }
+
+        return service;
+    }
+
     private async Task<T> GetAsync<T>(HttpContext http) where T : notnull
     {
-        // A sub-request may have other credentials.
-        var mayShare = exchange.Root == exchange && (call is null || !(call.IsLate || exchange.HasEnded));
-        if (_separate is null && !(mayShare && await exchange.ShareHandlers(services).TryTakeAsync(call, http)))
+        var mayShare = (call is null || !(call.IsLate || exchange.HasEnded))
+            && (exchange.Parent is null || !(exchange.Parent.HasOtherCredentials || exchange.Root.IsAnswered));
+        if (_separate is null && !(mayShare && await exchange.Root.ShareHandlers(services).TryTakeAsync(call, http)))
         {
             var scope = services.CreateAsyncScope();
             http.Response.RegisterForDisposeAsync(scope);
             _separate = scope.ServiceProvider;
+
+            // So that they renew no cookie, which could undo a sign-out that they know nothing of.
+            await new SchemeHandlers(_separate).TryTakeAsync(call, http);
         }
 
         return (_separate ?? services).GetRequiredService<T>();

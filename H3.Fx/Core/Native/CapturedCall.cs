@@ -75,7 +75,7 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
     public bool IsForwarding => _target is not null;
 
     /// <summary>Whether its branch has been cancelled, as by a timeout, or by the end of the body.</summary>
-    public bool WasCancelled => _event.Aborted.IsCancellationRequested || Outer?.WasCancelled is true;
+    public bool WasCancelled => _event.Aborted.IsCancellationRequested || Caller?.WasCancelled is true;
 
     /// <summary>Whether it was told to stop before it had an answer, or its answer has been given up.</summary>
     public bool IsLate => IsAbandoned || _unwanted.IsCancellationRequested;
@@ -85,6 +85,8 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
     public bool HasReturned => Running.IsCompleted;
 
     public Task Running => _returned.Task;
+
+    private CapturedCall? Caller => Outer ?? Exchange.Parent?.Call;
 
     private bool IsAbandoned { get; set; }
 
@@ -119,6 +121,9 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
 
     /// <summary>Whether it is that call, or was made within it.</summary>
     public bool IsWithin(CapturedCall other) => this == other || Outer?.IsWithin(other) is true;
+
+    /// <summary>The same, also through sub-requests.</summary>
+    public bool WorksFor(CapturedCall other) => this == other || Caller?.WorksFor(other) is true;
 
     public async Task SendAsync(Result result)
     {
@@ -250,7 +255,7 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
         Context.NoteEffects();
         var before = Given is AmbientContext ? Response.Snapshot() : null;
         var result = await Boundary.Call(_next, inner.Within(this));
-        HandlersHeaders = before is null ? ResponseHeaders.Empty : Response.SetSince(before);
+        HandlersHeaders = before is null || result is Result.Pass ? ResponseHeaders.Empty : Response.SetSince(before);
         if (result is Result.Error { Exception: { } cause } && cause.IsCancellation() && HasTimedOut(Http))
         {
             throw new OperationCanceledException(RequestAborted);
@@ -298,7 +303,11 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
         if (Exchange.Root != Exchange)
         {
             Close();
-            Exchange.Forget(this);
+            if (HandlersHeaders.Count == 0 || Exchange.Root.IsAnswered)
+            {
+                Exchange.Forget(this);
+            }
+
             await Response.FireOnCompletedAsync(Exchange);
         }
     }

@@ -13,8 +13,11 @@ internal sealed class SchemeHandlers(IServiceProvider services)
 {
     private readonly Lock _gate = new();
     private CapturedCall? _holder;
-    private (bool IsHttps, bool HasCookiePolicy) _terms;
+    private (bool IsHttps, bool HasCookiePolicy)? _terms;
     private bool _isParked;
+
+    /// <summary>Whether other handlers have signed the user in or out, which these must not undo.</summary>
+    public bool AreOutdated { get; set; }
 
     /// <summary>Gives them to a call, or with none to the server's context, unless another is using them.</summary>
     public async Task<bool> TryTakeAsync(CapturedCall? call, HttpContext http)
@@ -22,7 +25,7 @@ internal sealed class SchemeHandlers(IServiceProvider services)
         var isFree = TryTake(call, out var isNew);
         if (isNew)
         {
-            _terms = TermsOf(http);
+            _terms = call?.Exchange.Parent is null ? TermsOf(http) : _terms;
             await PointAtAsync(http);
         }
 
@@ -35,17 +38,20 @@ internal sealed class SchemeHandlers(IServiceProvider services)
     /// </summary>
     public async Task FinishAsync(CapturedCall? call, HttpContext http)
     {
-        if (!_isParked && TryTake(call, out _))
+        if (_isParked)
         {
-            // If the middleware that made their cookies secure is not part of this response, a later one renews them.
-            foreach (var callback in TermsOf(http) == _terms ? await PointAtAsync(http) : [])
-            {
-                await callback();
-            }
-
-            await PointAtAsync(new DefaultHttpContext { RequestServices = services });
-            _isParked = true;
+            return;
         }
+
+        // If the middleware that made their cookies secure is not part of this response, a later one renews them.
+        var mayWrite = TryTake(call, out _) && !AreOutdated && (_terms ?? TermsOf(http)) == TermsOf(http);
+        foreach (var callback in mayWrite ? await PointAtAsync(http) : [])
+        {
+            await callback();
+        }
+
+        await PointAtAsync(new DefaultHttpContext { RequestServices = services });
+        _isParked = true;
     }
 
     private static (bool, bool) TermsOf(HttpContext http) =>
@@ -56,7 +62,7 @@ internal sealed class SchemeHandlers(IServiceProvider services)
     {
         lock (_gate)
         {
-            var isFree = _holder is null || call?.IsWithin(_holder) is true
+            var isFree = _holder is null || call?.WorksFor(_holder) is true
                 || _holder is { IsLate: false } and ({ HasReturned: true } or { Suspended: not null });
             isNew = isFree && (_holder != call || _isParked);
             (_holder, _isParked) = isFree ? (call, false) : (_holder, _isParked);

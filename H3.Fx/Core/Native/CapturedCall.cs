@@ -296,6 +296,9 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
         var running = InvokeAsync(code);
         await running.Quietly();
         _onCancelled.Unregister();
+
+        // Asked first, since whoever waits for the return may answer at once.
+        var hasHeadersToSend = HandlersHeaders.Count > 0 && !Exchange.Root.IsAnswered;
         _returned.SetFromTask(running);
         _ = Running.Exception;
 
@@ -303,7 +306,7 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
         if (Exchange.Root != Exchange)
         {
             Close();
-            if (HandlersHeaders.Count == 0 || Exchange.Root.IsAnswered)
+            if (!hasHeadersToSend)
             {
                 Exchange.Forget(this);
             }

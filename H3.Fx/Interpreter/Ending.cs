@@ -30,15 +30,15 @@ internal static class Ending
         await (exchange.IsCleaningUp ? exchange.CleanUpAsync() : Task.CompletedTask);
         await exchange.DismissCallsAsync();
         await (cut is null ? Enclosure.FinishAuthenticationAsync(http, exchange) : Task.CompletedTask);
-        foreach (var call in exchange.Calls.Reverse().Where(call => call.Context.Counts))
+        foreach (var call in exchange.Calls.Reverse().Where(call => call is { IsForwarding: false, HasReturned: true }))
+        {
+            call.Context.HandBack();
+        }
+
+        foreach (var call in exchange.Calls.Reverse().Where(call => call.IsForwarding))
         {
             try
             {
-                if (!call.IsForwarding)
-                {
-                    continue;
-                }
-
                 await call.ResumeAsync(outcome.IsUnhandled ? cut : ForMiddleware(call.Http, cut));
                 if (cut is RequestTimedOutException || (outcome.IsUnhandled && call.Http.Response.HasStarted))
                 {
@@ -56,13 +56,8 @@ internal static class Ending
             {
                 // That is our own news, come back through the middleware.
             }
-            finally
-            {
-                if (call.HasReturned)
-                {
-                    call.Context.HandBack();
-                }
-            }
+
+            call.Context.HandBack();
         }
 
         if (cut is null && outcome.Kind == OutcomeKind.Completed)

@@ -123,17 +123,22 @@ internal sealed class CallContext
         }
     }
 
-    /// <summary>Gives the code further out the user and the features that it has left, once it has returned.</summary>
+    /// <summary>If it counts, gives the code further out the user and features that it has returned with.</summary>
     public void HandBack()
     {
-        if (_outer is not null && HasOwnUser && _outer.User != Http.User)
+        if (_outer is null)
+        {
+            return;
+        }
+
+        if (HasOwnUser && _outer.User != Http.User)
         {
             _outer.User = Http.User;
         }
 
         foreach (var (key, feature) in _features.Added)
         {
-            _outer?.Features[key] = feature;
+            _outer.Features[key] = feature;
         }
     }
 

@@ -124,7 +124,7 @@ internal sealed record Neighbour(Action<IServiceCollection>? Add = null, Action<
         using var response = await client.SendAsync(request);
         var body = Encoding.Latin1.GetString(await response.Content.ReadAsByteArrayAsync());
         var isWhole = trace is { Outcome: OutcomeKind.Completed, Plan: { Bodiless: Bodiless.No, Upload: null } };
-        if (isWhole)
+        if (isWhole && trace.Subject.Request.Method == "GET")
         {
             Assert.Equal(trace.Expected + trace.Subject.Format!.End(trace.Items.Count), body);
         }

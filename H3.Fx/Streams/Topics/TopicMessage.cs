@@ -16,10 +16,10 @@ public sealed record TopicMessage(ReadOnlyMemory<byte> Payload, string? Event, s
     // Every store keeps the sender, and earlier releases only compare it.
     private const string LossMark = " lost-1:";
 
-    internal string? Peer => Sender?.Split(LossMark)[0];
+    internal string? Peer => LossAt < 0 ? Sender : Sender![..LossAt];
 
     /// <summary>The member that its value does not have when it is read back, if any.</summary>
-    internal string? Lost => Sender?.Split(LossMark, 2) is [_, var member] ? member : null;
+    internal string? Lost => LossAt < 0 ? null : Sender![(LossAt + LossMark.Length)..];
 
     internal ReadOnlyMemory<byte>? Binary =>
         Payload.Span is [BinaryMark, ..] ? Payload[1..] : default(ReadOnlyMemory<byte>?);
@@ -27,6 +27,8 @@ public sealed record TopicMessage(ReadOnlyMemory<byte> Payload, string? Event, s
     /// <summary>The text; for bytes, what JSON makes of them.</summary>
     internal string Text =>
         Binary is { } bytes ? $"\"{Convert.ToBase64String(bytes.Span)}\"" : Encoding.UTF8.GetString(Payload.Span);
+
+    private int LossAt => Sender?.IndexOf(LossMark, StringComparison.Ordinal) ?? -1;
 
     internal TopicMessage Losing(string member) => this with { Sender = Sender + LossMark + member };
 

@@ -76,12 +76,11 @@ public static class AppHosting
             IsMounted = isMounted,
             HandlesExceptions = isMounted
                 && services.GetService<IServiceProviderIsService>()?.IsService(typeof(IExceptionHandler)) is true,
-            LimitsGlobally = !isMounted && HostRateLimits.NeedGlobal(app.Definition, services),
+            LimitsGlobally = !isMounted && GlobalRateLimit.IsNeeded(app.Definition, services),
         };
 
         ProcessLog.Join(host.Logger, host.Stopping);
-        var rest = next is null ? null : HostRateLimits.ShareWith(next, pipeline.Routes, services);
-        var runner = new RequestRunner(Arrival.Before(pipeline, app.Definition, host.Options), host, rest);
-        return host.LimitsGlobally ? HostRateLimits.Globally(runner.RunAsync, services) : runner.RunAsync;
+        var runner = new RequestRunner(Arrival.Before(pipeline, app.Definition, host.Options), host, next);
+        return host.LimitsGlobally ? GlobalRateLimit.Around(runner.RunAsync, services) : runner.RunAsync;
     }
 }

@@ -1,4 +1,5 @@
 using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
 
 namespace H3.Fx;
 
@@ -15,6 +16,10 @@ public static class AspNetMounting
     public static IApplicationBuilder Mount(this IApplicationBuilder host, string prefix, App app)
     {
         var root = app.Under(prefix);
-        return host.Use(next => AppHosting.Compose(root, host.ApplicationServices, next, isMounted: true));
+        var limits = SharedRateLimits.Of(root.Definition.Routes(""), host.ApplicationServices);
+        return host.Use(next => limits?.Around(Compose, next) ?? Compose(next));
+
+        RequestDelegate Compose(RequestDelegate next) =>
+            AppHosting.Compose(root, host.ApplicationServices, next, isMounted: true);
     }
 }

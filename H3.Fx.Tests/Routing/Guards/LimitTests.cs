@@ -9,6 +9,7 @@ using Microsoft.AspNetCore.Http.Timeouts;
 using Microsoft.AspNetCore.RateLimiting;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
 
 namespace H3.Fx.Tests.Routing;
 
@@ -68,6 +69,29 @@ public class LimitTests
         }.StartAsync(app => app.Get("/new", _ => "").WithMetadata(Limit("two")));
 
         Assert.Equal([200, 200, 429, 429], await site.StatusesAsync(first, second, third, "/second"));
+    }
+
+    [Theory, InlineData("/locked", 429), InlineData("/both", 200)]
+    public async Task So_it_has_where_the_hosts_endpoint_does_not_run(string path, int last)
+    {
+        await using var site = await new Setting(Place.Mounted)
+        {
+            Services = services =>
+            {
+                Limits(services);
+                services.AddAuthorization().AddAuthentication().AddCookie();
+            },
+            Front = web => web.UseRateLimiter().UseAuthorization(),
+            Behind = web =>
+            {
+                web.MapGet("/locked", () => "").RequireAuthorization().RequireRateLimiting("two");
+                web.MapGet("/both", () => "").RequireRateLimiting("two");
+            },
+        }.StartAsync(app => app.Get("/both", _ => "").Get("/new", _ => "").WithMetadata(Limit("two")));
+
+        await site.AskAsync(path);
+
+        Assert.Equal([200, last, 429], await site.StatusesAsync("/new", "/new", "/new"));
     }
 
     [Theory, InlineData("none"), InlineData("whole"), InlineData("scoped"), InlineData("hidden")]
@@ -159,6 +183,33 @@ public class LimitTests
             .Get("/open", _ => "").WithMetadata(new AllowAnonymousAttribute()));
 
         Assert.Equal([302, 200, 200], await site.StatusesAsync("/data", "/open", "/elsewhere"));
+    }
+
+    [Theory, InlineData(true), InlineData(false)]
+    public async Task A_warning_names_the_routes_that_stand_in_front_of_the_fallback_policy(bool isInFront)
+    {
+        var logs = new Logs();
+        await using var site = await new Setting(Place.Mounted)
+        {
+            Services = services =>
+            {
+                services.AddLogging(logging => logging.AddProvider(logs));
+                services.AddAuthentication().AddCookie();
+                services.AddAuthorizationBuilder()
+                    .SetFallbackPolicy(new AuthorizationPolicyBuilder().RequireAuthenticatedUser().Build());
+            },
+            Behind = web => _ = isInFront ? web.UseAuthorization() : web,
+        }.StartAsync(app => app
+            .Use("/guarded", Middleware.Authorize())
+            .Get("/guarded", _ => "")
+            .Get("/forgotten", _ => "")
+            .Get("/open", _ => "").WithMetadata(new AllowAnonymousAttribute()));
+
+        await site.StatusesAsync("/guarded", "/forgotten", "/forgotten", "/open");
+
+        var warnings = logs.Entries.Where(entry => entry.Message.Contains("fallback policy")).ToList();
+        Assert.Equal(isInFront ? 1 : 0, warnings.Count);
+        Assert.All(warnings, warning => Assert.StartsWith("'GET /forgotten' is open", warning.Message));
     }
 
     private static EnableRateLimitingAttribute Limit(string name) => new(name);

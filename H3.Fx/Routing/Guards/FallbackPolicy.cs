@@ -1,6 +1,7 @@
 using System.Security.Claims;
 using Microsoft.AspNetCore.Authentication;
 using Microsoft.AspNetCore.Authorization;
+using Microsoft.AspNetCore.Authorization.Infrastructure;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Options;
@@ -28,9 +29,10 @@ internal static class FallbackPolicy
         }
 
         var marks = MarksOfMiddleware();
-        return app.MapRoutes("", (route, _) => route.Metadata.Any(AuthorizationGuard.Reads)
-            ? route
-            : route with { HostGuard = new Middleware(AroundIfThereIsOne).When(WasJudgedAsAnother) });
+        var guard = new Middleware(AroundIfThereIsOne).When(WasJudgedAsAnother);
+        guard = RefusesStrangers(services) ? guard.Then(WarnOfStrangers) : guard;
+        return app.MapRoutes("", (route, _) =>
+            route.Metadata.Any(AuthorizationGuard.Reads) ? route : route with { HostGuard = guard });
 
         bool WasJudgedAsAnother(Event e) => e.Exchange.Read(null, marks, static (http, marks) =>
             http.GetEndpoint()?.Metadata.Any(AuthorizationGuard.Reads) is true && marks.All(http.Items.ContainsKey));
@@ -60,6 +62,28 @@ internal static class FallbackPolicy
             await e.Services.GetRequiredService<IAuthorizationPolicyProvider>().GetFallbackPolicyAsync() is null
                 ? await next(e)
                 : await guarded(e);
+    }
+
+    private static bool RefusesStrangers(IServiceProvider services) =>
+        services.GetService<IOptions<AuthorizationOptions>>()?.Value.FallbackPolicy?.Requirements.Any(demand => demand
+            is DenyAnonymousAuthorizationRequirement or RolesAuthorizationRequirement or ClaimsAuthorizationRequirement)
+        is true;
+
+    // Mounting in front of the host's authorization is the way to have open routes, and also an easy slip.
+    private static Handler WarnOfStrangers(Handler next)
+    {
+        var hasWarned = false;
+        return e =>
+        {
+            if (!hasWarned && !CallUser.IsSignedIn(e.User) && !Interlocked.Exchange(ref hasWarned, true))
+            {
+                e.Exchange.Host.Logger.Mistake(
+                    $"'{e.Route}' is open to anyone, since the fallback policy comes after it. Call UseAuthorization "
+                    + "before Mount, guard the route, or mark it with AllowAnonymous.");
+            }
+
+            return next(e);
+        };
     }
 
     // What the middleware leaves among the items of a request that it has seen. If nothing, all count as seen.

@@ -19,6 +19,8 @@ public class HeldContextTests
 
     public static IEnumerable<object[]> Earlier => Site.Everywhere(["/passed", "/called", "/captured"]);
 
+    public static IEnumerable<object[]> Losers => Site.Everywhere(["declined", "late", "streaming"]);
+
     [Theory, MemberData(nameof(Places))]
     public async Task A_service_from_further_out_sees_the_user_and_items_of_the_code_that_uses_it(Place place)
     {
@@ -37,6 +39,62 @@ public class HeldContextTests
             (http.User, HeldBy(http.RequestServices).Items[item]) = (Ada, item);
             return next(http);
         }));
+    }
+
+    [Theory, MemberData(nameof(Losers))]
+    public async Task What_a_branch_writes_through_such_a_service_counts_only_if_it_is_sent(Place place, string when)
+    {
+        var (mayWrite, hasWritten) = (new TaskCompletionSource(), new TaskCompletionSource());
+        var losing = Middleware.Timeout(when == "declined" ? Waiting.Limit : TimeSpan.FromMilliseconds(50))
+            .Then(Handler.From(async e =>
+            {
+                var response = HeldBy(e.Services).Response;
+                await (when == "declined" ? Task.CompletedTask : mayWrite.Task);
+                try
+                {
+                    Mark(response, "lost");
+                    await (when == "declined" ? Task.CompletedTask : response.WriteAsync("lost"));
+                    return Result.Pass();
+                }
+                finally
+                {
+                    hasWritten.SetResult();
+                }
+            }));
+        await using var site = await With(place, (http, next) =>
+        {
+            HeldBy(http.RequestServices).Response.Cookies.Append("front", "1");
+            return next(http);
+        }).StartAsync(app => app.Get("/", losing.MapResult(_ => Result.Pass()).OrElse(Timed.Then(Handler.From(async e =>
+        {
+            await (when == "streaming" ? Task.CompletedTask : LetWriteAsync());
+            Mark(HeldBy(e.Services).Response, "won");
+            return Result.Iterable(BodyAsync());
+        })))));
+
+        var reply = await site.AskAsync("/");
+
+        Assert.Equal(("ab", "won"), (reply.Body, Assert.Single(reply.Headers["Branch"])));
+        Assert.Equal(["front=1; path=/", "won=1; path=/"], reply.Headers["Set-Cookie"]);
+
+        Task LetWriteAsync()
+        {
+            mayWrite.TrySetResult();
+            return hasWritten.Task;
+        }
+
+        async IAsyncEnumerable<string> BodyAsync()
+        {
+            yield return "a";
+            await LetWriteAsync();
+            yield return "b";
+        }
+
+        static void Mark(HttpResponse response, string name)
+        {
+            response.Headers.Append("Branch", name);
+            response.Cookies.Append(name, "1");
+        }
     }
 
     [Theory, MemberData(nameof(Earlier))]

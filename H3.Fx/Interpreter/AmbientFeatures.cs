@@ -24,11 +24,13 @@ internal sealed class AmbientFeatures(Exchange exchange, IHttpAuthenticationFeat
             http.Features.Get<IItemsFeature>() ?? new ItemsFeature());
         http.Features.Set<IHttpAuthenticationFeature>(ambient);
         http.Features.Set<IItemsFeature>(ambient);
+
+        var response = new AmbientResponse(exchange, http.Features);
+        http.Features.Set<IHttpResponseFeature>(response);
+        http.Features.Set<IHttpResponseBodyFeature>(response);
+        http.Features.Set<IResponseCookiesFeature>(response);
     }
 
-    // Once there is an answer, the server's context has what counts.
     private T Or<T>(T servers) where T : class =>
-        AmbientContext.CallOfThisFlow(exchange) is { } call && (!exchange.IsAnswered || call.HasLost)
-            ? call.Http.Features.GetRequiredFeature<T>()
-            : servers;
+        AmbientContext.CallInPlaceOfServer(exchange)?.Http.Features.GetRequiredFeature<T>() ?? servers;
 }

@@ -48,8 +48,7 @@ internal static class Wire
     /// Whether nothing has wrapped a body. Servers offer a response's head and its body as one object.
     /// </summary>
     public static bool IsTheServers(IHttpResponseBodyFeature? body) =>
-        body is CapturedResponse ? CapturedResponse.Behind(body) is IHttpResponseFeature and not CapturedResponse
-        : body is IHttpResponseFeature;
+        CapturedResponse.Behind(body) is IHttpResponseFeature and not CapturedResponse;
 
     private static ValueTask<FlushResult> WriteTo(IHttpResponseBodyFeature body, ReadOnlyMemory<byte> bytes) =>
         IsTheServers(body) ? body.Writer.WriteAsync(bytes, CancellationToken.None) : WriteCopyAsync(body.Writer, bytes);

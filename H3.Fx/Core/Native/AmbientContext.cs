@@ -72,12 +72,12 @@ internal sealed class AmbientContext(CapturedCall call) : HttpContext
             ? http
             : call.Http;
 
-    /// <summary>The call of a request that the code which asks is within, if the host has an accessor.</summary>
-    public static CapturedCall? CallOfThisFlow(Exchange exchange) =>
-        exchange.Host.Accessor?.HttpContext is AmbientContext { Call: var current }
-        && current.Exchange.Root == exchange.Root
-            ? current
-            : null;
+    /// <summary>
+    /// The call whose context the server's stands for in this flow. Once there is an answer, the server's has what
+    /// counts, and only a call that has lost is kept from it.
+    /// </summary>
+    public static CapturedCall? CallInPlaceOfServer(Exchange exchange) =>
+        CallOfThisFlow(exchange) is { } call && (!exchange.IsAnswered || call.HasLost) ? call : null;
 
     public override void Abort() => Target.Abort();
 
@@ -91,4 +91,10 @@ internal sealed class AmbientContext(CapturedCall call) : HttpContext
             ? () => ExecutionContext.Run(flow, static own => ((IHttpContextAccessor)own!).HttpContext = null, accessor)
             : null;
     }
+
+    private static CapturedCall? CallOfThisFlow(Exchange exchange) =>
+        exchange.Host.Accessor?.HttpContext is AmbientContext { Call: var current }
+        && current.Exchange.Root == exchange.Root
+            ? current
+            : null;
 }

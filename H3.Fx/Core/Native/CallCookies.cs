@@ -37,7 +37,7 @@ internal sealed class CallCookies(CapturedCall call, HttpContext outer, ITrackin
         call.Exchange.TryRead(consent, static consent => consent.CreateConsentCookie()) ?? "";
 
     // Once something else has answered, the call's cookies would go nowhere in any case.
-    private void Move(Action write) => call.Exchange.TryRead(write, write =>
+    private void Move(Action write) => call.Exchange.TryRead(write, write => AmbientResponse.Bypass(() =>
     {
         if (call.IsForwarding)
         {
@@ -61,5 +61,5 @@ internal sealed class CallCookies(CapturedCall call, HttpContext outer, ITrackin
         {
             (own.SetCookie, borrowed.SetCookie) = (borrowed.SetCookie, before);
         }
-    });
+    }));
 }

@@ -48,19 +48,16 @@ internal sealed class CapturedResponse(HeaderDictionary headers, Action onStarte
     Stream IHttpResponseFeature.Body { get => this; set => throw new NotSupportedException(); }
 
     /// <summary>The server's own response. Servers offer its head and its body as one object.</summary>
-    public static IHttpResponseFeature ServerHead(HttpContext http)
+    public static IHttpResponseFeature ServerHead(HttpContext http) =>
+        HeadBehind(http.Features.GetRequiredFeature<IHttpResponseFeature>());
+
+    /// <summary>The first body that does more than pass everything on.</summary>
+    public static IHttpResponseBodyFeature? Behind(IHttpResponseBodyFeature? body) => body switch
     {
-        var head = http.Features.GetRequiredFeature<IHttpResponseFeature>();
-        while (head is CapturedResponse { _forwardedBody: not null } captured)
-        {
-            head = captured._head;
-        }
-
-        return head;
-    }
-
-    public static IHttpResponseBodyFeature? Behind(IHttpResponseBodyFeature? body) =>
-        body is CapturedResponse { _forwardedBody: { } inner } ? Behind(inner) : body;
+        CapturedResponse { _forwardedBody: { } inner } => Behind(inner),
+        AmbientResponse ambient => Behind(ambient.InnerBody),
+        _ => body,
+    };
 
     /// <summary>From here on it is the real response.</summary>
     public void ForwardTo(IFeatureCollection outer)
@@ -228,6 +225,13 @@ internal sealed class CapturedResponse(HeaderDictionary headers, Action onStarte
     public override void Write(byte[] buffer, int offset, int count) => Started().Write(buffer, offset, count);
 
     public override void Flush() => Started().Flush();
+
+    private static IHttpResponseFeature HeadBehind(IHttpResponseFeature head) => head switch
+    {
+        CapturedResponse { _forwardedBody: not null } captured => HeadBehind(captured._head),
+        AmbientResponse ambient => HeadBehind(ambient.InnerHead),
+        _ => head,
+    };
 
     private static ResponseHeaders With(ResponseHeaders headers, string name, string? value) =>
         value is null || ResponseHeaders.Same(name, "Transfer-Encoding")

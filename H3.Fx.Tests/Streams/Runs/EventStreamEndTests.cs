@@ -41,6 +41,27 @@ public class EventStreamEndTests
         Assert.Equal("secret", Assert.Single(logs.Errors).Exception!.Message);
     }
 
+    [Theory, InlineData("application/json", true, true), InlineData("application/json", false, false)]
+    [InlineData("application/json, text/event-stream", true, true), InlineData("application/json, */*", true, false)]
+    [InlineData("text/event-stream", true, false)]
+    public async Task A_client_that_would_pass_over_a_failure_has_its_transfer_broken(
+        string accept, bool fails, bool isBroken)
+    {
+        var logs = new Logs();
+        var app = new App().Post("/", _ =>
+            Result.EventStream(fails ? FailAsync(["a"], new IOException("cause")) : Sources.Of("a")).WithEnd());
+        await using var server = await app.ListenAsync(logs);
+        using var client = new HttpClient { BaseAddress = server.Url };
+        using var response = await client.OpenAsync("POST /", $"Accept: {accept}");
+        using var received = new MemoryStream();
+        var body = await response.Content.ReadAsStreamAsync();
+
+        var broken = await Record.ExceptionAsync(() => body.CopyToAsync(received));
+
+        Assert.Equal(isBroken, broken is IOException);
+        Assert.EndsWith("id: run-end\n\n", System.Text.Encoding.UTF8.GetString(received.ToArray()));
+    }
+
     [Fact]
     public async Task An_answer_that_outlasts_the_shutdown_is_broken_off_and_has_no_end()
     {

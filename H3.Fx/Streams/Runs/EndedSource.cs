@@ -45,13 +45,9 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
         [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
         public override async ValueTask<bool> MoveNextAsync()
         {
-            // Other clients pass over our last event, and would take what shutdown has cut for the whole answer.
             if (_end is not null)
             {
-                return _end.Stage == RunStage.Lost && source.LastEvent == Standard
-                    && exchange.Host.Stopping.IsCancellationRequested
-                        ? throw new RunEndedException(_end)
-                        : false;
+                return MayPassForWhole(_end) ? throw new RunEndedException(_end) : false;
             }
 
             try
@@ -94,6 +90,13 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
 
         public override ValueTask DisposeAsync() =>
             Interlocked.Exchange(ref _isDisposed, true) ? default : items.DisposeAsync();
+
+        // OpenAI's clients pass over our last event. They ask for JSON, which one that was written for it does not.
+        private bool MayPassForWhole(RunEnd end) => end.Stage != RunStage.Completed && source.LastEvent == Standard
+            && ((end.Stage == RunStage.Lost && exchange.Host.Stopping.IsCancellationRequested)
+                || (new Event(exchange).Headers["Accept"] is { } accept
+                    && accept.Contains("application/json", StringComparison.OrdinalIgnoreCase)
+                    && !accept.Contains("*/*", StringComparison.Ordinal)));
 
         // After a shutdown or a store's outage there is more to come, so the client must be able to resume.
         private bool IsAnEnd(Exception exception) =>

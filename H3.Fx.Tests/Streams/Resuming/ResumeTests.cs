@@ -42,7 +42,7 @@ public class ResumeTests
 
         // A topic has no end, at which a map would give up what it holds.
         expected = kind == "run" ? expected : expected[..^4];
-        var (client, start) = await ServeAsync(kind, items, result => result.MapItems(Maps[map]));
+        var (client, start) = await ServeAsync(kind, items, result => result.MapItems(Maps[map]), replay: 200);
 
         using (client)
         {
@@ -69,9 +69,9 @@ public class ResumeTests
         Func<IAsyncEnumerable<string>, IAsyncEnumerable<string>> map = name == "numbered"
             ? all => TwiceAsync(all).Select((item, index) => $"{index} {item}")
             : all => all.SelectMany(item => "abc", (item, n) => item + n).Chunk(2).Select(two => string.Concat(two));
-        string[] items = [.. Enumerable.Range(0, 300).Select(n => $"{n}")];
+        string[] items = [.. Enumerable.Range(0, 200).Select(n => $"{n}")];
         var expected = await map(items.ToAsyncEnumerable()).ToListAsync();
-        var (client, id) = await ServeAsync("topic", items, result => result.MapItems(map));
+        var (client, id) = await ServeAsync("topic", items, result => result.MapItems(map), replay: 200);
         var received = new List<string>();
 
         using (client)
@@ -84,6 +84,40 @@ public class ResumeTests
         }
 
         Assert.InRange(received.Count, 100, 250);
+    }
+
+    [Theory, InlineData(70, 65), InlineData(70, 130), InlineData(150, 140)]
+    public async Task A_topics_map_that_holds_more_than_it_looks_back_is_exact_or_reset(int size, int seen)
+    {
+        var topic = new Topic<string>(new() { Replay = 100 });
+        using var client = new App().Get("/", _ => Result.EventStream(topic)
+            .MapItems<string>(all => all.Chunk(size).Select(chunk => $"{chunk[0]}-{chunk[^1]}"))).CreateClient();
+        var (sent, id) = (0, await topic.GetLastIdAsync());
+        using (var response = await client.OpenAsync("/", $"Last-Event-ID: {id}"))
+        {
+            // A client that is sent nothing is told its position after each quarter of Replay.
+            var events = SseParser.Create(await response.Content.ReadAsStreamAsync()).EnumerateAsync();
+            await using var reader = events.GetAsyncEnumerator();
+            for (var quiet = 0; sent < seen; quiet++)
+            {
+                await topic.PublishAsync($"{sent++}");
+                if (sent % size == 0 || quiet == 25)
+                {
+                    await reader.MoveNextAsync().Soon();
+                    (id, quiet) = (reader.Current.EventId, -1);
+                }
+            }
+        }
+
+        var first = sent / size * size;
+        while (sent < first + size)
+        {
+            await topic.PublishAsync($"{sent++}");
+        }
+
+        var next = await NextAsync(client, id);
+
+        Assert.Equal(first == 0 && size < 100 ? $"0-{size - 1}" : "expired", next.Data);
     }
 
     [Fact]
@@ -214,9 +248,9 @@ public class ResumeTests
     }
 
     private static async Task<(HttpClient Client, string Start)> ServeAsync(
-        string kind, string[] items, Func<Result, Result> map)
+        string kind, string[] items, Func<Result, Result> map, int replay = 1000)
     {
-        var (topic, runs) = (new Topic<string>(), new Runs<string>());
+        var (topic, runs) = (new Topic<string>(new() { Replay = replay }), new Runs<string>());
         var start = await topic.GetLastIdAsync();
         foreach (var item in items)
         {

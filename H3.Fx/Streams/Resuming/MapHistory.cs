@@ -46,15 +46,17 @@ internal sealed class MapHistory(string? start, int? replay, bool isGuess)
 
         // In steps, so that a short stream starts from its very beginning. The first event after a fresh start may be
         // wrong, so two more are kept.
-        var (lookBack, next) = (Math.Max(1, kept / 20), start.Number);
+        var (lookBack, next) = (Math.Max(1, kept / 4), start.Number);
         var isDue = now.Number - start.Number > 2 * lookBack;
         while (isDue && _answered.Count > 2 && now.Number - _answered.Peek().Number >= lookBack)
         {
             next = Math.Max(next, _answered.Dequeue().Number);
         }
 
-        // The other half of the window is for the time that the client is away.
-        next = Math.Max(next, now.Number - (kept / 2));
+        // The other half of the window is for the time that the client is away. But only an event that is made again
+        // shows that the map holds nothing older, so the last one stays in reach.
+        var lastEvent = TopicPosition.Parse(_lastEvent.Position ?? "")?.Number ?? start.Number;
+        next = Math.Max(next, Math.Min(now.Number - (kept / 2), lastEvent - 1));
         (Base, IsGuess) = ((now with { Number = next }).ToString(), IsGuess || next != start.Number);
     }
 

@@ -68,8 +68,13 @@ public class StoredItemTests
         await RefusedAsync("Omitting.Audience", new Omitting { Audience = null });
         await RefusedAsync("Tags.IsSecret", new Tags { IsSecret = true });
         await RefusedAsync("Converted.IsSecret", new Converted("text", IsSecret: true));
+        await RefusedAsync("all of Uncountable", new Uncountable().Conceal());
         await RefusedAsync<Plain>("the class Marked", new Marked());
         await RefusedAsync("the class Marked", new List<Plain> { new(), new Marked() });
+        await RefusedAsync("the class Marked", new HashSet<Plain> { new Marked() });
+        await RefusedAsync("the class Marked", KeyValuePair.Create<int, Plain>(1, new Marked()));
+        await RefusedAsync("the type Marked in Envelope.Payload", new Envelope(new Marked()));
+        await RefusedAsync("the type DayPart in Envelope.Payload", new Envelope(new { at = new[] { DayPart.Night } }));
 
         static async Task RefusedAsync<T>(string lost, T item) => Assert.Contains(
             lost, (await Assert.ThrowsAsync<InvalidOperationException>(() => ReadBackAsync(item))).Message);
@@ -83,6 +88,8 @@ public class StoredItemTests
         Assert.True((await ReadBackAsync(new Omitting())).IsPublic);
         Assert.Equal("title", (await ReadBackAsync(new Caching("Title", JsonElement.Parse("null")))).Slug);
         Assert.Equal(new Plain(), await ReadBackAsync(new Plain()));
+        Assert.Equal(new Plain(), (await ReadBackAsync(KeyValuePair.Create(1, new Plain()))).Value);
+        Assert.Equal("{\"n\":1}", $"{(await ReadBackAsync(new Envelope(new { n = 1 }))).Payload}");
 
         var varied = await ReadBackAsync(new Varied(
             DateTime.UnixEpoch.AddTicks(1), "a\uD83D", Enumerable.Range(0, 3), [1, 2], new() { ["a"] = true }, [3]));
@@ -206,6 +213,29 @@ public class StoredItemTests
     {
         public string Slug => field ??= Title.ToLowerInvariant();
     }
+
+    private sealed class Uncountable
+    {
+        // A default one throws when it is counted.
+        private System.Collections.Immutable.ImmutableArray<int> _readers;
+        private bool _isSecret;
+
+        public bool IsSecret() => _isSecret || !_readers.IsDefault;
+
+        public Uncountable Conceal()
+        {
+            (_readers, _isSecret) = (default, true);
+            return this;
+        }
+    }
+
+    private enum DayPart
+    {
+        Day,
+        Night,
+    }
+
+    private sealed record Envelope(object Payload);
 
     private record Plain;
 

@@ -16,8 +16,18 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
     private readonly ConcurrentDictionary<Type, Member[]> _members = new();
 
     /// <summary>The name of the first member that has changed, or null.</summary>
-    public string? FindLoss(object value, object? copy) =>
-        Compare(value, copy, value.GetType().Name, new(ReferenceEqualityComparer.Instance));
+    public string? FindLoss(object value, object? copy)
+    {
+        try
+        {
+            return Compare(value, copy, value.GetType().Name, new(ReferenceEqualityComparer.Instance));
+        }
+        catch (Exception)
+        {
+            // A collection of the app's own may throw, and then nothing shows that the rest is whole.
+            return $"all of {value.GetType().Name}";
+        }
+    }
 
     private static IEnumerable<(object?, object?)>? PairsOf(object value, object copy) => (value, copy) switch
     {
@@ -26,8 +36,29 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
             ? map.Keys.Cast<object>().Where(other.Contains).Select(key => (map[key], other[key]))
             : null,
         (IList list, IList other) => list.Count == other.Count ? list.Cast<object?>().Zip(other.Cast<object?>()) : null,
-        _ => CountOf(value) is not { } count || (CountOf(copy) ?? count) == count ? [] : null,
+        _ when CountOf(value) is null || CountOf(copy) is null => [],
+        _ when CountOf(value) != CountOf(copy) => null,
+
+        // A set or a queue may come back in another order, so here only an item whose class is gone is compared.
+        _ => ((IEnumerable)value).Cast<object?>()
+            .ExceptBy(((IEnumerable)copy).Cast<object?>().Select(item => item?.GetType()), item => item?.GetType())
+            .Zip(((IEnumerable)copy).Cast<object?>()),
     };
+
+    // Under the type object it comes back as plain JSON, where a test for the app's own type would find nothing.
+    private static Type? OwnTypeIn(object? value) => value switch
+    {
+        null or JsonNode or string => null,
+        _ when value.GetType() is var type && type.Name.Contains("AnonymousType") =>
+            FirstOwnType(FieldsOf(type).Select(field => field.GetValue(value))),
+        _ when !LostMembers.IsThePlatforms(value.GetType()) && value is not Array => value.GetType(),
+        IDictionary map => FirstOwnType(map.Values),
+        IEnumerable items when CountOf(items) is not null => FirstOwnType(items),
+        _ => null,
+    };
+
+    private static Type? FirstOwnType(IEnumerable values) =>
+        values.Cast<object?>().Select(OwnTypeIn).FirstOrDefault(type => type is not null);
 
     // Any other sequence may be lazy, and has been read once already.
     private static int? CountOf(object value) => value switch
@@ -39,7 +70,8 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
 
     private string? Compare(object? value, object? copy, string name, HashSet<object> seen) => (value, copy) switch
     {
-        (null, null) or (Delegate, _) or (_, Delegate or JsonElement or JsonNode) => null,
+        (null, null) or (Delegate, _) or (_, Delegate) => null,
+        (_, JsonElement or JsonNode) => OwnTypeIn(value) is { } type ? $"the type {type.Name} in {name}" : null,
         (JsonElement { ValueKind: JsonValueKind.Null }, null) => null,
         (null, _) or (_, null) => name,
 
@@ -67,7 +99,8 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
 
     private Member[] MembersOf(Type type)
     {
-        if (LostMembers.IsThePlatforms(type))
+        // A generic one, such as a pair, holds the app's values.
+        if (LostMembers.IsThePlatforms(type) && !type.IsGenericType)
         {
             return [];
         }
@@ -78,7 +111,7 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         // Native AOT keeps no list of fields.
         var members = fields is []
             ? known.Where(one => one is { Get: not null, AttributeProvider: PropertyInfo property }
-                    && LostMembers.IsAutomatic(property))
+                    && (LostMembers.IsAutomatic(property) || one.AssociatedParameter is not null))
                 .Select(one => (((MemberInfo)one.AttributeProvider!).Name, Type: one.PropertyType, Get: one.Get!))
             : fields.Select(one =>
                 (Name: NameOf(one), Type: one.FieldType, Get: new Func<object, object?>(one.GetValue)));

@@ -61,7 +61,7 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
         var message = Encode(value, eventName, sender);
         var data = SseItems<T>.DataType is null ? value : SseItems<T>.Split(value).Data;
         if (!IsJson || data is null || message.Binary is not null
-            || (data is not IEnumerable && LostMembers.IsThePlatforms(data.GetType())))
+            || (data is not IEnumerable && !data.GetType().IsGenericType && LostMembers.IsThePlatforms(data.GetType())))
         {
             return message;
         }

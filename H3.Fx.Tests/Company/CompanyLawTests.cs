@@ -13,6 +13,23 @@ public class CompanyLawTests
 
     public static IEnumerable<object[]> Company => Site.Everywhere(Names);
 
+    public static IEnumerable<object[]> Swallowers =>
+        Site.Everywhere(["exception handler", "developer exception page"]);
+
+    [Theory, MemberData(nameof(Swallowers))]
+    public async Task A_copy_outside_a_handler_that_swallows_the_cut_is_not_kept(Place place, string middleware)
+    {
+        var endless = new FaultPlan { Source = new() { End = SourceEnd.Endless }, IsBehindCache = true };
+        FaultPlan[] plans = [endless with { Shutdown = new(1) }, endless with { Client = new() { LeavesAt = 1 } }];
+        foreach (var plan in plans)
+        {
+            var trace = await KestrelStage.RunAsync(
+                Kinds.Subject(Kind.EventStream), plan, new(1, 1), false, Neighbour.Named(middleware, place));
+
+            Assert.Null(Judge.FirstViolation(trace));
+        }
+    }
+
     // Kinds and versions take turns, since their product with the plans and the middleware would take an hour.
     [Theory, MemberData(nameof(Company))]
     public async Task Every_law_holds(Place place, string middleware)

@@ -142,6 +142,13 @@ internal static class Ending
 
         // Kestrel cancels its own token a little later, and exception handlers go by that.
         http.RequestAborted = new(canceled: true);
+        if (http.Features.GetRequiredFeature<IHttpResponseFeature>() is { HasStarted: true } sent)
+        {
+            // The server's own log and metrics come later, and keep the status that was sent.
+            http.Features.Set<IHttpResponseFeature>(new CutResponse(sent));
+            sent.OnCompleted(async _ => http.Features.Set(sent), http);
+        }
+
         return cut;
     }
 

@@ -120,6 +120,26 @@ public class ResumeTests
         Assert.Equal(first == 0 && size < 100 ? $"0-{size - 1}" : "expired", next.Data);
     }
 
+    [Theory, InlineData(28), InlineData(30), InlineData(33)]
+    public async Task Chunks_of_a_quarter_of_what_is_kept_are_exact(int replay)
+    {
+        var topic = new Topic<string>(new() { Replay = replay });
+        using var client = new App().Get("/", _ => Result.EventStream(topic)
+            .MapItems<string>(all => all.Chunk(7).Select(chunk => chunk[0]))).CreateClient();
+        var id = await topic.GetLastIdAsync();
+
+        for (var sent = 1; sent <= 140; sent++)
+        {
+            await topic.PublishAsync($"{sent}");
+            if (sent % 7 == 0)
+            {
+                var next = await NextAsync(client, id);
+                Assert.Equal($"{sent - 6}", next.Data);
+                id = next.EventId;
+            }
+        }
+    }
+
     [Fact]
     public void The_platforms_operators_are_recognised_and_anything_else_may_hold_items()
     {

@@ -53,10 +53,10 @@ internal sealed class MapHistory(string? start, int? replay, bool isGuess)
             next = Math.Max(next, _answered.Dequeue().Number);
         }
 
-        // The other half of the window is for the time that the client is away. But only an event that is made again
-        // shows that the map holds nothing older, so the last one stays in reach.
+        // The last quarter of the window is for the time that the client is away. But only an event that is made
+        // again shows that the map holds nothing older, so the last one stays in reach.
         var lastEvent = TopicPosition.Parse(_lastEvent.Position ?? "")?.Number ?? start.Number;
-        next = Math.Max(next, Math.Min(now.Number - (kept / 2), lastEvent - 1));
+        next = Math.Max(next, Math.Min(now.Number - (kept - lookBack), lastEvent - 1));
         (Base, IsGuess) = ((now with { Number = next }).ToString(), IsGuess || next != start.Number);
     }
 

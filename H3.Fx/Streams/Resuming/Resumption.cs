@@ -113,7 +113,7 @@ internal sealed class Resumption
         lock (_gate)
         {
             (var seen, _unchecked) = (_unchecked, null);
-            return seen is null || seen.Checksum == _history.ChecksumSince(seen.Base!)
+            return seen is null || HasRepeated(seen)
                 ? null
                 : SseFields.Frame(TopicEntry.ResetEvent, "expired", seen.Position);
         }
@@ -151,6 +151,8 @@ internal sealed class Resumption
     private string IdOf(string position, int? sent, string start, bool isGuess) =>
         $"{new ResumeId(position, sent, start, _isTimed, isGuess && !_isTimed ? _history.ChecksumSince(start) : null)}";
 
+    private bool HasRepeated(ResumeId seen) => seen.Checksum == _history.ChecksumSince(seen.Base!);
+
     private bool IsSeen(string position)
     {
         if (_seen is not { } seen)
@@ -184,7 +186,10 @@ internal sealed class Resumption
             // A timed map must give up what it holds of the items that were seen, before later ones join them.
             (_input, _asks) = (Input.Awaited, _asks + 1);
             catchingUp = _seen is { IsTimed: true, Sent: > 0 } && _seen.Position == _position ? _caughtUp.Task : null;
-            if (_replay is not { } kept || _seen is not null || _unanswered <= Math.Min(MaxUnanswered, kept / 4))
+
+            // A reset goes with whatever is sent next, and must not wait for the map's next event.
+            var patience = _unchecked is { } seen && !HasRepeated(seen) ? 0 : MaxUnanswered;
+            if (_replay is not { } kept || _seen is not null || _unanswered <= Math.Min(patience, kept / 4))
             {
                 return null;
             }

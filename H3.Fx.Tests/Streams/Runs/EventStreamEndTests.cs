@@ -48,18 +48,24 @@ public class EventStreamEndTests
         string accept, bool fails, bool isBroken)
     {
         var logs = new Logs();
-        var app = new App().Post("/", _ =>
-            Result.EventStream(fails ? FailAsync(["a"], new IOException("cause")) : Sources.Of("a")).WithEnd());
+        var app = new App().Post("/:end", e =>
+        {
+            var events = Result.EventStream(fails ? FailAsync(["a"], new IOException("cause")) : Sources.Of("a"));
+            return e.Path == "/own" ? events.WithEnd(_ => new("[DONE]")) : events.WithEnd();
+        });
         await using var server = await app.ListenAsync(logs);
         using var client = new HttpClient { BaseAddress = server.Url };
-        using var response = await client.OpenAsync("POST /", $"Accept: {accept}");
-        using var received = new MemoryStream();
-        var body = await response.Content.ReadAsStreamAsync();
+        foreach (var target in new[] { "POST /standard", "POST /own" })
+        {
+            using var response = await client.OpenAsync(target, $"Accept: {accept}");
+            using var received = new MemoryStream();
+            var body = await response.Content.ReadAsStreamAsync();
 
-        var broken = await Record.ExceptionAsync(() => body.CopyToAsync(received));
+            var broken = await Record.ExceptionAsync(() => body.CopyToAsync(received));
 
-        Assert.Equal(isBroken, broken is IOException);
-        Assert.EndsWith("id: run-end\n\n", System.Text.Encoding.UTF8.GetString(received.ToArray()));
+            Assert.Equal(isBroken, broken is IOException);
+            Assert.EndsWith("id: run-end\n\n", System.Text.Encoding.UTF8.GetString(received.ToArray()));
+        }
     }
 
     [Fact]

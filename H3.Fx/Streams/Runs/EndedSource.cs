@@ -91,12 +91,19 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
         public override ValueTask DisposeAsync() =>
             Interlocked.Exchange(ref _isDisposed, true) ? default : items.DisposeAsync();
 
-        // OpenAI's clients pass over our last event. They ask for JSON, which one that was written for it does not.
-        private bool MayPassForWhole(RunEnd end) => end.Stage != RunStage.Completed && source.LastEvent == Standard
-            && ((end.Stage == RunStage.Lost && exchange.Host.Stopping.IsCancellationRequested)
-                || (new Event(exchange).Headers["Accept"] is { } accept
-                    && accept.Contains("application/json", StringComparison.OrdinalIgnoreCase)
-                    && !accept.Contains("*/*", StringComparison.Ordinal)));
+        // Other clients do not know our last event, and an app's own may say "[DONE]" whatever happened.
+        private bool MayPassForWhole(RunEnd end) => end.Stage switch
+        {
+            RunStage.Completed => false,
+            RunStage.Stopped => source.LastEvent == Standard && AsksForJson(),
+            RunStage.Lost when source.LastEvent == Standard && exchange.Host.Stopping.IsCancellationRequested => true,
+            _ => AsksForJson(),
+        };
+
+        // As OpenAI's clients do, and none that was written for our last event.
+        private bool AsksForJson() => new Event(exchange).Headers["Accept"] is { } accept
+            && accept.Contains("application/json", StringComparison.OrdinalIgnoreCase)
+            && !accept.Contains("*/*", StringComparison.Ordinal);
 
         // After a shutdown or a store's outage there is more to come, so the client must be able to resume.
         private bool IsAnEnd(Exception exception) =>

@@ -74,7 +74,12 @@ public class StoredItemTests
         await RefusedAsync("the class Marked", new HashSet<Plain> { new Marked() });
         await RefusedAsync("the class Marked", KeyValuePair.Create<int, Plain>(1, new Marked()));
         await RefusedAsync("the type Marked in Envelope.Payload", new Envelope(new Marked()));
-        await RefusedAsync("the type DayPart in Envelope.Payload", new Envelope(new { at = new[] { DayPart.Night } }));
+        await RefusedAsync("the type Boolean", new Dictionary<string, object> { ["internal"] = true });
+        await RefusedAsync<object>("the type Marked in an item", new Marked());
+        await RefusedAsync("GetOnly._isSecret", new HashSet<GetOnly> { new GetOnly().Conceal() });
+        await RefusedAsync("the comparer", new HashSet<string>(StringComparer.OrdinalIgnoreCase) { "Internal" });
+        await RefusedAsync("the type Marked in an item", new SseMessage(new Marked()));
+        await RefusedAsync("Stack", new Stack<int>([1, 2]));
 
         static async Task RefusedAsync<T>(string lost, T item) => Assert.Contains(
             lost, (await Assert.ThrowsAsync<InvalidOperationException>(() => ReadBackAsync(item))).Message);
@@ -92,7 +97,8 @@ public class StoredItemTests
         Assert.Equal("{\"n\":1}", $"{(await ReadBackAsync(new Envelope(new { n = 1 }))).Payload}");
 
         var varied = await ReadBackAsync(new Varied(
-            DateTime.UnixEpoch.AddTicks(1), "a\uD83D", Enumerable.Range(0, 3), [1, 2], new() { ["a"] = true }, [3]));
+            DateTime.UnixEpoch.AddTicks(1), "a\uD83D", Enumerable.Range(0, 3), [1, 2],
+            new(StringComparer.Ordinal) { ["a"] = JsonElement.Parse("true") }, [3]));
 
         Assert.Equal((DateTime.UnixEpoch, 3), (varied.At, varied.Lazy.Count()));
     }
@@ -227,12 +233,6 @@ public class StoredItemTests
             (_readers, _isSecret) = (default, true);
             return this;
         }
-    }
-
-    private enum DayPart
-    {
-        Day,
-        Night,
     }
 
     private sealed record Envelope(object Payload);

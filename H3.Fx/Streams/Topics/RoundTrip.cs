@@ -4,6 +4,7 @@ using System.Diagnostics.CodeAnalysis;
 using System.Reflection;
 using System.Text.Json;
 using System.Text.Json.Nodes;
+using System.Text.Json.Serialization.Metadata;
 
 namespace H3.Fx;
 
@@ -29,36 +30,28 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         }
     }
 
-    private static IEnumerable<(object?, object?)>? PairsOf(object value, object copy) => (value, copy) switch
-    {
-        (Array array, _) when array.GetType().GetElementType()!.IsPrimitive && array.Length == CountOf(copy) => [],
-        (IDictionary map, IDictionary other) => map.Count == other.Count
-            ? map.Keys.Cast<object>().Where(other.Contains).Select(key => (map[key], other[key]))
-            : null,
-        (IList list, IList other) => list.Count == other.Count ? list.Cast<object?>().Zip(other.Cast<object?>()) : null,
-        _ when CountOf(value) is null || CountOf(copy) is null => [],
-        _ when CountOf(value) != CountOf(copy) => null,
+    /// <summary>
+    /// Under the type object, a value comes back as plain JSON. A filter that tests for its type would then find
+    /// nothing, unless it was JSON already or its type has no name.
+    /// </summary>
+    public static string? LossUnderObject(object? value, string name) =>
+        value is null or JsonElement or JsonNode || value.GetType().Name.Contains("AnonymousType")
+            ? null
+            : $"the type {value.GetType().Name} in {name}";
 
-        // A set or a queue may come back in another order, so here only an item whose class is gone is compared.
-        _ => ((IEnumerable)value).Cast<object?>()
-            .ExceptBy(((IEnumerable)copy).Cast<object?>().Select(item => item?.GetType()), item => item?.GetType())
-            .Zip(((IEnumerable)copy).Cast<object?>()),
-    };
+    // A set or a map that ignored case would no longer find what it did.
+    [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "Without the property, both count as equal.")]
+    private static Type? ComparerOf(object collection) =>
+        CountOf(collection) > 0
+        && (collection.GetType().GetProperty("Comparer") ?? collection.GetType().GetProperty("KeyComparer"))
+            ?.GetValue(collection) is { } comparer
+        && comparer != StringComparer.Ordinal
+        && comparer.GetType().Namespace != typeof(EqualityComparer<>).Namespace
+            ? comparer.GetType()
+            : null;
 
-    // Under the type object it comes back as plain JSON, where a test for the app's own type would find nothing.
-    private static Type? OwnTypeIn(object? value) => value switch
-    {
-        null or JsonNode or string => null,
-        _ when value.GetType() is var type && type.Name.Contains("AnonymousType") =>
-            FirstOwnType(FieldsOf(type).Select(field => field.GetValue(value))),
-        _ when !LostMembers.IsThePlatforms(value.GetType()) && value is not Array => value.GetType(),
-        IDictionary map => FirstOwnType(map.Values),
-        IEnumerable items when CountOf(items) is not null => FirstOwnType(items),
-        _ => null,
-    };
-
-    private static Type? FirstOwnType(IEnumerable values) =>
-        values.Cast<object?>().Select(OwnTypeIn).FirstOrDefault(type => type is not null);
+    private static object? CopyOf(object? item, JsonTypeInfo contract) =>
+        JsonSerializer.Deserialize(JsonSerializer.SerializeToUtf8Bytes(item, contract), contract);
 
     // Any other sequence may be lazy, and has been read once already.
     private static int? CountOf(object value) => value switch
@@ -68,10 +61,26 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         _ => null,
     };
 
+    private IEnumerable<(object?, object?)>? PairsOf(IEnumerable value, object copy) => (value, copy) switch
+    {
+        _ when CountOf(value) is null || CountOf(copy) is null => [],
+        _ when CountOf(value) != CountOf(copy) => null,
+        (Array array, _) when array.GetType().GetElementType()!.IsPrimitive => [],
+        (IDictionary map, IDictionary other) =>
+            map.Keys.Cast<object>().Where(other.Contains).Select(key => (map[key], other[key])),
+
+        // These may come back in another order, so each item makes the trip by itself.
+        _ when value.GetType().Name is var name && (name.Contains("Set`") || name.Contains("Bag`")) =>
+            options.TryGetTypeInfo(copy.GetType(), out var set) && set.ElementType is { } type
+                ? value.Cast<object?>().Select(item => (item, CopyOf(item, options.GetTypeInfo(type))))
+                : [],
+        _ => value.Cast<object?>().Zip(((IEnumerable)copy).Cast<object?>()),
+    };
+
     private string? Compare(object? value, object? copy, string name, HashSet<object> seen) => (value, copy) switch
     {
         (null, null) or (Delegate, _) or (_, Delegate) => null,
-        (_, JsonElement or JsonNode) => OwnTypeIn(value) is { } type ? $"the type {type.Name} in {name}" : null,
+        (_, JsonElement or JsonNode) => LossUnderObject(value, name),
         (JsonElement { ValueKind: JsonValueKind.Null }, null) => null,
         (null, _) or (_, null) => name,
 
@@ -80,7 +89,8 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         (IComparable and ValueType, _) when value is Enum || LostMembers.IsThePlatforms(value.GetType()) =>
             value.Equals(copy) ? null : name,
         _ when !seen.Add(value) => null,
-        (IEnumerable, _) when PairsOf(value, copy) is var pairs => pairs is null ? name : pairs
+        (IEnumerable, _) when ComparerOf(value) is { } own && own != ComparerOf(copy) => $"the comparer of {name}",
+        (IEnumerable items, _) when PairsOf(items, copy) is var pairs => pairs is null ? name : pairs
             .Select(pair => Compare(pair.Item1, pair.Item2, name, seen))
             .Append(value.GetType() == copy.GetType() ? InMembers(value, copy, seen) : null)
             .FirstOrDefault(lost => lost is not null),

@@ -60,6 +60,13 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     {
         var message = Encode(value, eventName, sender);
         var data = SseItems<T>.DataType is null ? value : SseItems<T>.Split(value).Data;
+        if (DataType == typeof(object) || data is SseMessage)
+        {
+            var loose = data is SseMessage whole ? whole.Data : data;
+            var type = loose is string or byte[] ? null : RoundTrip.LossUnderObject(loose, "an item");
+            return type is null ? message : message.Losing(type);
+        }
+
         if (!IsJson || data is null || message.Binary is not null
             || (data is not IEnumerable && !data.GetType().IsGenericType && LostMembers.IsThePlatforms(data.GetType())))
         {

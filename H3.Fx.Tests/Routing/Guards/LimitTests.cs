@@ -202,10 +202,12 @@ public class LimitTests
         }.StartAsync(app => app
             .Use("/guarded", Middleware.Authorize())
             .Get("/guarded", _ => "")
+            .Get("/wrapped", Middleware.Authorize().Then(Handler.From(_ => "")))
+            .Get("/declines", Handler.Pass)
             .Get("/forgotten", _ => "")
             .Get("/open", _ => "").WithMetadata(new AllowAnonymousAttribute()));
 
-        await site.StatusesAsync("/guarded", "/forgotten", "/forgotten", "/open");
+        await site.StatusesAsync("/guarded", "/wrapped", "/declines", "/forgotten", "/forgotten", "/open");
 
         var warnings = logs.Entries.Where(entry => entry.Message.Contains("fallback policy")).ToList();
         Assert.Equal(isInFront ? 1 : 0, warnings.Count);

@@ -73,17 +73,21 @@ internal static class FallbackPolicy
     private static Handler WarnOfStrangers(Handler next)
     {
         var hasWarned = false;
-        return e =>
+        return e => hasWarned || CallUser.IsSignedIn(e.User) ? next(e) : WatchAsync(e);
+
+        // A guard within the handler makes the response private.
+        async ValueTask<Result> WatchAsync(Event e)
         {
-            if (!hasWarned && !CallUser.IsSignedIn(e.User) && !Interlocked.Exchange(ref hasWarned, true))
+            var result = await next(e);
+            if (result.Status < 400 && !e.IsPrivate && !Interlocked.Exchange(ref hasWarned, true))
             {
                 e.Exchange.Host.Logger.Mistake(
                     $"'{e.Route}' is open to anyone, since the fallback policy comes after it. Call UseAuthorization "
                     + "before Mount, guard the route, or mark it with AllowAnonymous.");
             }
 
-            return next(e);
-        };
+            return result;
+        }
     }
 
     // What the middleware leaves among the items of a request that it has seen. If nothing, all count as seen.

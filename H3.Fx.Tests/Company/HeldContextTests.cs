@@ -19,6 +19,8 @@ public class HeldContextTests
 
     public static IEnumerable<object[]> Earlier => Site.Everywhere(["/passed", "/called", "/captured"]);
 
+    public static IEnumerable<object[]> Endings => Site.Everywhere(["throws", "refuses", "declines", "answers"]);
+
     public static IEnumerable<object[]> Losers => Site.Everywhere(["declined", "late", "streaming"]);
 
     [Theory, MemberData(nameof(Places))]
@@ -187,6 +189,37 @@ public class HeldContextTests
         }));
 
         Assert.Equal(("1", "2"), ((await site.AskAsync("/")).Body, (await site.AskAsync("/")).Body));
+    }
+
+    [Theory, InlineData("/bare"), InlineData("/timed")]
+    public async Task The_hosts_session_makes_a_page_private_through_a_kept_context_too(string path)
+    {
+        await using var site = await new Setting(Place.Mounted)
+        {
+            Services = services =>
+                services.AddHttpContextAccessor().AddScoped<Holder>().AddDistributedMemoryCache().AddSession(),
+            Front = web => web.UseSession().Use((http, next) => next(HeldBy(http.RequestServices))),
+        }.StartAsync(app => app.Use("/timed", Timed).Get("/:any", e => $"{HeldBy(e.Services).Session.GetInt32("n")}"));
+
+        Assert.Equal("private", (await site.AskAsync(path))["Cache-Control"]);
+    }
+
+    [Theory, MemberData(nameof(Endings))]
+    public async Task A_body_that_a_handler_begins_through_the_accessor_never_looks_whole(Place place, string ending)
+    {
+        await using var site = await With(place).StartAsync(app => app.Use(Timed).Get("/", async _ =>
+        {
+            await new HttpContextAccessor().HttpContext.Response.WriteAsync("half");
+            return ending switch
+            {
+                "throws" => throw new IOException(),
+                "refuses" => Result.Error(403),
+                "declines" => Result.Pass(),
+                _ => Result.Text("rest"),
+            };
+        }));
+
+        await Assert.ThrowsAsync<HttpRequestException>(() => site.AskAsync("/"));
     }
 
     [Theory, MemberData(nameof(Places))]

@@ -29,8 +29,27 @@ internal sealed class AmbientFeatures(Exchange exchange, IHttpAuthenticationFeat
         http.Features.Set<IHttpResponseFeature>(response);
         http.Features.Set<IHttpResponseBodyFeature>(response);
         http.Features.Set<IResponseCookiesFeature>(response);
+        if (http.Features.Get<ISessionFeature>() is { } session)
+        {
+            http.Features.Set<ISessionFeature>(new PrivateSession(exchange, session));
+        }
     }
 
     private T Or<T>(T servers) where T : class =>
         AmbientContext.CallInPlaceOfServer(exchange)?.Http.Features.GetRequiredFeature<T>() ?? servers;
+
+    // The session sets its cookie only as the response starts, where no cache of ours would see it.
+    private sealed class PrivateSession(Exchange exchange, ISessionFeature inner) : ISessionFeature
+    {
+        public ISession Session
+        {
+            get
+            {
+                exchange.IsPrivate = true;
+                return inner.Session;
+            }
+
+            set => inner.Session = value;
+        }
+    }
 }

@@ -50,7 +50,7 @@ internal sealed class AmbientContext(CapturedCall call) : HttpContext
 
     public override string TraceIdentifier { get => Target.TraceIdentifier; set => Target.TraceIdentifier = value; }
 
-    // A host's session sets its cookie only as the response starts, where no cache of ours would see it.
+    // For a session that the app's own middleware has added. The host's is watched in the server's features.
     public override ISession Session
     {
         get

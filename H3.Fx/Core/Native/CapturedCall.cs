@@ -261,6 +261,16 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
             throw new OperationCanceledException(RequestAborted);
         }
 
+        // The body that has begun must not end as if it were the result's.
+        if (Response.HasStarted && !RequestAborted.IsCancellationRequested)
+        {
+            await (result is Result.Native { Resolve: null } native
+                ? native.Write(Given)
+                : throw new InvalidOperationException(
+                    "The response began before the handler had its result. To write to it, return Result.Capture."));
+            return;
+        }
+
         // The caller of a sub-request wants the result itself, and may ask again before its own response is sent.
         if (result is Result.Pass || Exchange.Root != Exchange)
         {

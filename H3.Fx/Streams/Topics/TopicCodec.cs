@@ -104,9 +104,9 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     public T DecodeUnchecked(TopicMessage message) => (T)Unpack(message)!;
 
     private static InvalidOperationException Lost(string member) => new(
-        $"These items are stored as JSON, which does not keep {member}, so code that reads them would see its default, "
-        + "and a filter on it would hide nothing. Have it serialised and read back, and leave it out of what clients "
-        + "get with MapItems<T, TOut>; or store a type without it.");
+        $"These items are stored as JSON, which does not keep {member}, so a filter on it would hide nothing. Have it "
+        + "serialised and read back, and leave it out of what clients get with MapItems<T, TOut>; or store a type "
+        + "without it. In place of the type object, declare the real one or JsonElement.");
 
     private static JsonContracts ContractsFor(JsonSerializerOptions? options)
     {

@@ -63,7 +63,7 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
         if (DataType == typeof(object) || data is SseMessage)
         {
             var loose = data is SseMessage whole ? whole.Data : data;
-            var type = loose is string or byte[] ? null : RoundTrip.LossUnderObject(loose, "an item");
+            var type = loose is byte[] or string ? null : RoundTrip.LossUnderObject(loose, "an item");
             return type is null ? message : message.Losing(type);
         }
 

@@ -14,10 +14,10 @@ public class CompanyLawTests
     public static IEnumerable<object[]> Company => Site.Everywhere(Names);
 
     public static IEnumerable<object[]> Swallowers =>
-        Site.Everywhere(["exception handler", "developer exception page"]);
+        Site.Everywhere(["exception handler", "developer exception page", "exception handler + request timeouts"]);
 
     [Theory, MemberData(nameof(Swallowers))]
-    public async Task A_copy_outside_a_handler_that_swallows_the_cut_is_not_kept(Place place, string middleware)
+    public async Task A_cut_that_a_handler_swallows_is_neither_kept_nor_logged(Place place, string middleware)
     {
         var endless = new FaultPlan { Source = new() { End = SourceEnd.Endless }, IsBehindCache = true };
         FaultPlan[] plans = [endless with { Shutdown = new(1) }, endless with { Client = new() { LeavesAt = 1 } }];

@@ -141,7 +141,8 @@ internal static class Ending
         }
 
         // Kestrel cancels its own token a little later, and exception handlers go by that.
-        http.RequestAborted = new(canceled: true);
+        http.Features.Set<IHttpRequestLifetimeFeature>(
+            new EndedLifetime(http.Features.Get<IHttpRequestLifetimeFeature>()));
         if (http.Features.GetRequiredFeature<IHttpResponseFeature>() is { HasStarted: true } sent)
         {
             // The server's own log and metrics come later, and keep the status that was sent.
@@ -242,6 +243,14 @@ internal static class Ending
                 connection.Abort();
             }
         }
+    }
+
+    /// <summary>It stays cancelled, although request timeouts put back the token that they found.</summary>
+    private sealed class EndedLifetime(IHttpRequestLifetimeFeature? inner) : IHttpRequestLifetimeFeature
+    {
+        public CancellationToken RequestAborted { get => new(canceled: true); set { } }
+
+        public void Abort() => inner?.Abort();
     }
 
     /// <summary>Marks a request whose connection has been told to close.</summary>

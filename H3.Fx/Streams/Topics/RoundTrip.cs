@@ -14,6 +14,8 @@ namespace H3.Fx;
 /// </summary>
 internal sealed class RoundTrip(JsonSerializerOptions options)
 {
+    private static readonly ConcurrentDictionary<Type, PropertyInfo?> Comparers = new();
+
     private readonly ConcurrentDictionary<Type, Member[]> _members = new();
 
     /// <summary>The name of the first member that has changed, or null.</summary>
@@ -40,15 +42,17 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
             : $"the type {value.GetType().Name} in {name}";
 
     // A set or a map that ignored case would no longer find what it did.
-    [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "Without the property, both count as equal.")]
     private static Type? ComparerOf(object collection) =>
-        CountOf(collection) > 0
-        && (collection.GetType().GetProperty("Comparer") ?? collection.GetType().GetProperty("KeyComparer"))
-            ?.GetValue(collection) is { } comparer
+        Comparers.GetOrAdd(collection.GetType(), ComparerPropertyOf) is { } property && CountOf(collection) > 0
+        && property.GetValue(collection) is { } comparer
         && comparer != StringComparer.Ordinal
         && comparer.GetType().Namespace != typeof(EqualityComparer<>).Namespace
             ? comparer.GetType()
             : null;
+
+    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "Without the property, both count as equal.")]
+    private static PropertyInfo? ComparerPropertyOf(Type type) =>
+        type.GetProperty("Comparer") ?? type.GetProperty("KeyComparer");
 
     private static object? CopyOf(object? item, JsonTypeInfo contract) =>
         JsonSerializer.Deserialize(JsonSerializer.SerializeToUtf8Bytes(item, contract), contract);
@@ -61,10 +65,13 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         _ => null,
     };
 
-    private IEnumerable<(object?, object?)>? PairsOf(IEnumerable value, object copy) => (value, copy) switch
+    private IEnumerable<(object?, object?)>? PairsOf(IEnumerable value, object copy) =>
+        CountOf(value) is not { } count || CountOf(copy) is not { } kept ? []
+        : count == kept ? ItemsOf(value, copy)
+        : null;
+
+    private IEnumerable<(object?, object?)> ItemsOf(IEnumerable value, object copy) => (value, copy) switch
     {
-        _ when CountOf(value) is null || CountOf(copy) is null => [],
-        _ when CountOf(value) != CountOf(copy) => null,
         (Array array, _) when array.GetType().GetElementType()!.IsPrimitive => [],
         (IDictionary map, IDictionary other) =>
             map.Keys.Cast<object>().Where(other.Contains).Select(key => (map[key], other[key])),

@@ -1,5 +1,6 @@
 using System.Net.ServerSentEvents;
 using System.Reactive.Linq;
+using System.Runtime.CompilerServices;
 using System.Threading.Channels;
 
 namespace H3.Fx.Tests.Streams;
@@ -27,16 +28,34 @@ public class ResumeTests
         ["some, two later"] = PostponeAsync,
         ["two of all but the first"] = all => all.Skip(1).SelectMany(item => new[] { $"{item}a", $"{item}b" }),
         ["Rx buffers"] = all => all.Through(rx => rx.Buffer(4)).Select(chunk => string.Join('+', chunk)),
+        ["the first, much later"] = all => KeepFirstAsync(all, until: "120"),
         ["watched chunks"] = all => all.FailIfSilentFor(Waiting.Limit).Chunk(2).Select(chunk => string.Concat(chunk)),
     };
 
-    public static IEnumerable<object[]> Cases =>
-        from map in Maps.Keys from kind in new[] { "run", "topic" } select new object[] { kind, map };
+    private static readonly TimeSpan Moment = TimeSpan.FromMilliseconds(10);
+
+    private static readonly Dictionary<string, Func<IAsyncEnumerable<string>, IAsyncEnumerable<string>>> TimedMaps =
+        new()
+        {
+            ["batches"] = all => all.Batch(4, Moment).Select(Joined),
+            ["batches, taken apart"] = all => all.Batch(4, Moment).SelectMany(batch => batch),
+            ["batches of what is slow to come"] = all => all.Select(SlowlyAsync).Batch(4, Moment).Select(Joined),
+            ["pings among what is slow to come"] = all => all.Select(SlowlyAsync).MergeWith(PingsAsync()),
+            ["pings amid an item"] = all => TwiceAsync(all).Select(SlowlyAsync).MergeWith(PingsAsync())
+                .Select(item => item.EndsWith('a') ? "half" : item.TrimEnd('b')),
+            ["Rx buffers"] = all => all.Through(rx => rx.Buffer(Moment).Where(some => some.Any()).Select(Joined)),
+            ["Rx delays"] = all => all.Through(rx => rx.Delay(Moment)),
+        };
+
+    private static int _pingers;
+
+    public static IEnumerable<object[]> Cases => CasesOf(Maps.Keys);
+
+    public static IEnumerable<object[]> TimedCases => CasesOf(TimedMaps.Keys);
 
     [Theory, MemberData(nameof(Cases))]
     public async Task Through_any_map(string kind, string map)
     {
-        // Longer than a topic's map looks back.
         string[] items = [.. Enumerable.Range(0, 130).Select(n => $"{n}")];
         var expected = await Maps[map](items.ToAsyncEnumerable()).ToListAsync();
 
@@ -63,31 +82,58 @@ public class ResumeTests
     }
 
     // No part of a long topic tells what these hold.
-    [Theory, InlineData("numbered"), InlineData("three of each, in pairs")]
+    [Theory, InlineData("numbered"), InlineData("three of each, in pairs"), InlineData("the first, much later")]
     public async Task A_topics_map_that_depends_on_more_than_is_kept_is_exact_until_it_is_reset(string name)
     {
-        Func<IAsyncEnumerable<string>, IAsyncEnumerable<string>> map = name == "numbered"
-            ? all => TwiceAsync(all).Select((item, index) => $"{index} {item}")
-            : all => all.SelectMany(item => "abc", (item, n) => item + n).Chunk(2).Select(two => string.Concat(two));
-        string[] items = [.. Enumerable.Range(0, 200).Select(n => $"{n}")];
-        var expected = await map(items.ToAsyncEnumerable()).ToListAsync();
-        var (client, id) = await ServeAsync("topic", items, result => result.MapItems(map), replay: 200);
-        var received = new List<string>();
-
-        using (client)
+        Func<IAsyncEnumerable<string>, IAsyncEnumerable<string>> map = name switch
         {
-            for (; await NextAsync(client, id) is { EventType: not "topic-reset" } next; id = next.EventId)
+            "numbered" => all => TwiceAsync(all).Select((item, index) => $"{index} {item}"),
+            "the first, much later" => Maps[name],
+            _ => all => all.SelectMany(item => "abc", (item, n) => item + n).Chunk(2).Select(two => string.Concat(two)),
+        };
+        var topic = new Topic<string>(new() { Replay = 60 });
+        using var client = new App().Get("/", _ => Result.EventStream(topic).MapItems(map)).CreateClient();
+        var (id, items, received) = (await topic.GetLastIdAsync(), new List<string>(), new List<string>());
+
+        while (items.Count < 60)
+        {
+            items.Add($"{items.Count}");
+            await topic.PublishAsync(items[^1]);
+            var expected = await map(items.ToAsyncEnumerable()).SkipLast(1).ToListAsync();
+            while (received.Count < expected.Count)
             {
+                var next = await NextAsync(client, id);
                 received.Add(next.Data);
-                Assert.Equal(expected[received.Count - 1], next.Data);
+                id = next.EventId;
             }
+
+            Assert.Equal(expected, received);
         }
 
-        Assert.InRange(received.Count, 100, 250);
+        await topic.PublishAsync("60");
+        Assert.Equal("topic-reset", (await NextAsync(client, id)).EventType);
+    }
+
+    [Fact]
+    public async Task Its_client_then_still_gets_the_messages_that_it_was_away_for()
+    {
+        var topic = new Topic<string>(new() { Replay = 4 });
+        using var client = new App().Get("/", _ => Result.EventStream(topic).MapItems<string>(TwiceAsync)).CreateClient();
+        var id = await topic.GetLastIdAsync();
+        await Task.WhenAll("123".Select(async item => await topic.PublishAsync($"{item}")));
+        for (var count = 0; count < 6; count++)
+        {
+            id = (await NextAsync(client, id)).EventId;
+        }
+
+        await topic.PublishAsync("4");
+        await topic.PublishAsync("5");
+
+        Assert.Equal(["expired", "4a", "4b", "5a", "5b"], await OneByOneAsync(client, id, 5));
     }
 
     [Theory, InlineData(70, 65), InlineData(70, 130), InlineData(150, 140)]
-    public async Task A_topics_map_that_holds_more_than_it_looks_back_is_exact_or_reset(int size, int seen)
+    public async Task Chunks_are_exact_unless_they_are_longer_than_what_is_kept(int size, int seen)
     {
         var topic = new Topic<string>(new() { Replay = 100 });
         using var client = new App().Get("/", _ => Result.EventStream(topic)
@@ -117,7 +163,7 @@ public class ResumeTests
 
         var next = await NextAsync(client, id);
 
-        Assert.Equal(first == 0 && size < 100 ? $"0-{size - 1}" : "expired", next.Data);
+        Assert.Equal(size < 100 ? $"{first}-{first + size - 1}" : "expired", next.Data);
     }
 
     [Theory, InlineData(28), InlineData(30), InlineData(33)]
@@ -148,9 +194,11 @@ public class ResumeTests
         AssertAll(MapTraits.None, all, all.Where(a => a != "").Select(a => (object)a).OfType<string>());
         AssertAll(MapTraits.Splits, all.SelectMany(_ => Enumerable.Range(0, 2), (_, n) => n));
         AssertAll(MapTraits.Counts, all.Select((_, n) => n), all.Skip(1).Take(1).Prepend("").Distinct(), all.Index());
+        AssertAll(MapTraits.None, all.FailIfSilentFor(Waiting.Limit), Sources.Of("b").MergeWith(all));
+        AssertAll(MapTraits.Groups, all.Chunk(2), all.Chunk(2).Batch(2, Waiting.Limit));
         AssertAll(
-            MapTraits.Holds, LinesAsync(all).Select(a => a), all.SkipLast(1), all.Take(..^1), all.Chunk(2),
-            all.Skip(1).SelectMany(a => a));
+            MapTraits.Unknown, LinesAsync(all).Select(a => a), all.SkipLast(1), all.Take(..^1), all.Through(rx => rx),
+            all.Skip(1).SelectMany(a => a), all.SelectMany(a => a).Chunk(2), all.Chunk(2).Index());
 
         void AssertAll(MapTraits traits, params object[] maps) =>
             Assert.All(maps, map => Assert.Equal(traits, MapOperators.TraitsOf(map, all)));
@@ -185,8 +233,8 @@ public class ResumeTests
         }
     }
 
-    [Theory, InlineData("run", false), InlineData("run", true), InlineData("topic", false), InlineData("topic", true)]
-    public async Task Through_batches_that_time_cuts(string kind, bool isTakenApart)
+    [Theory, MemberData(nameof(TimedCases))]
+    public async Task Through_maps_that_go_by_the_time(string kind, string map)
     {
         var (feed, topic, runs) = (Channel.CreateUnbounded<string>(), new Topic<string>(), new Runs<string>());
         using var client = new App()
@@ -194,15 +242,14 @@ public class ResumeTests
             {
                 await runs["a"].StartAsync(e, (_, stop) => feed.Reader.ReadAllAsync(stop));
                 var events = kind == "run" ? Result.EventStream(runs["a"]) : Result.EventStream(topic);
-                return events.MapItems<string>(all => all
-                    .Batch(4, TimeSpan.FromMilliseconds(10))
-                    .SelectMany(batch => isTakenApart ? batch : [string.Join('+', batch)]));
+                return events.MapItems(TimedMaps[map]);
             })
             .CreateClient();
         var (random, received, sent) = (new Random(1), new List<string>(), 0);
         var id = kind == "run" ? null : await topic.GetLastIdAsync();
 
-        while (received.Count < 40)
+        // A run's map starts over for each event, which is slow if the map is.
+        while (received.Count < (map is "batches" or "batches, taken apart" ? 40 : 12))
         {
             for (var count = random.Next(received.Count == sent ? 1 : 0, 4); count > 0; count--)
             {
@@ -210,9 +257,17 @@ public class ResumeTests
                 await topic.PublishAsync($"{sent++}");
             }
 
-            var next = await NextAsync(client, id);
-            received.AddRange(next.Data.Split('+'));
-            id = next.EventId;
+            // It leaves after the first event that is no ping, or else after the next ping.
+            using var response = await client.OpenAsync("/", id is null ? [] : [$"Last-Event-ID: {id}"]);
+            await using var events = response.Content.ReadEventsAsync<string>().GetAsyncEnumerator();
+            var (hasMoved, lingers) = (false, map.StartsWith("pings") && random.Next(2) == 0);
+            do
+            {
+                Assert.True(await events.MoveNextAsync().Soon());
+                received.AddRange(events.Current.Data.Split('+').Where(item => item is not ("ping" or "half")));
+                (id, hasMoved) = (events.Current.EventId ?? id, hasMoved || events.Current.Data != "ping");
+            }
+            while (!hasMoved || (lingers && events.Current.Data != "ping"));
         }
 
         feed.Writer.Complete();
@@ -255,7 +310,8 @@ public class ResumeTests
     }
 
     [Theory, InlineData("-2~x~{0}-1"), InlineData("-2~1~{0}-3"), InlineData("-2~1~other-1"), InlineData("-2~~~")]
-    [InlineData("-2~~{0}-1~xyz"), InlineData("-2~~{0}-1~1~2")]
+    [InlineData("-2~~{0}-1~xyz"), InlineData("-2~~{0}-1~1~2"), InlineData("-2~0~{0}-1~t~x~{0}-1")]
+    [InlineData("-2~0~{0}-1~t~1~{0}-2")]
     public async Task A_garbled_id_resets_a_topic(string rest)
     {
         var (client, start) = await ServeAsync("topic", ["1", "2", "3"], result => result.MapItems(Maps["chunks"]));
@@ -266,6 +322,9 @@ public class ResumeTests
             Assert.Equal("topic-reset", (await NextAsync(client, epoch + rest.Replace("{0}", epoch))).EventType);
         }
     }
+
+    private static IEnumerable<object[]> CasesOf(IEnumerable<string> maps) =>
+        from map in maps from kind in new[] { "run", "topic" } select new object[] { kind, map };
 
     private static async Task<(HttpClient Client, string Start)> ServeAsync(
         string kind, string[] items, Func<Result, Result> map, int replay = 1000)
@@ -302,6 +361,37 @@ public class ResumeTests
     {
         using var response = await client.OpenAsync("/", id is null ? [] : [$"Last-Event-ID: {id}"]);
         return await response.Content.ReadEventsAsync<string>().FirstAsync().Soon();
+    }
+
+    private static string Joined(IEnumerable<string> items) => string.Join('+', items);
+
+    private static async ValueTask<string> SlowlyAsync(string item, CancellationToken stop)
+    {
+        await Task.Delay(Moment * 0.7, stop);
+        return item;
+    }
+
+    private static async IAsyncEnumerable<string> PingsAsync([EnumeratorCancellation] CancellationToken stop = default)
+    {
+        for (var wait = Interlocked.Increment(ref _pingers) % 3 * Moment; ; wait = Moment)
+        {
+            await Task.Delay(wait, stop);
+            yield return "ping";
+        }
+    }
+
+    private static async IAsyncEnumerable<string> KeepFirstAsync(IAsyncEnumerable<string> all, string until)
+    {
+        string first = null;
+        await foreach (var item in all)
+        {
+            string[] due = first is null ? [] : item == until ? [item, first] : [item];
+            first ??= item;
+            foreach (var one in due)
+            {
+                yield return one;
+            }
+        }
     }
 
     private static async IAsyncEnumerable<string> TwiceAsync(IAsyncEnumerable<string> all)

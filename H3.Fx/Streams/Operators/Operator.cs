@@ -8,8 +8,12 @@ namespace H3.Fx;
 /// </summary>
 internal sealed class Operator<T, TOut>(
     IAsyncEnumerable<T>[] sources, Func<Puller<T>[], CancellationToken, IAsyncEnumerator<TOut>> run)
-    : IAsyncEnumerable<TOut>
+    : IAsyncEnumerable<TOut>, IMapOperator
 {
+    public MapTraits Traits { get; init; }
+
+    public IEnumerable<object> Sources => sources;
+
     /// <summary>The clock by which it must act although a source blocks its thread, if any.</summary>
     public TimeProvider? Time { get; init; }
 
@@ -20,7 +24,7 @@ internal sealed class Operator<T, TOut>(
         // Under a test's clock or context, everything stays in step with its caller. So it must in a map over a log,
         // whose ids say which items the map had asked for.
         var isTimed = Time == TimeProvider.System && SynchronizationContext.Current is null
-            && !Resumption.IsMapping;
+            && Resumption.Current is null;
         var pullers = Array.ConvertAll(sources, source => new Puller<T>(source, isTimed, stop.Token));
         return new Enumerator(run(pullers, stop.Token), pullers, stop);
     }
@@ -91,6 +95,7 @@ internal sealed class Operator<T, TOut>(
 /// <param name="stop">Cancels it.</param>
 internal sealed class Puller<T>(IAsyncEnumerable<T> source, bool readsApart, CancellationToken stop)
 {
+    private readonly PendingRead? _pending = Resumption.Current is null ? null : new();
     private int _calmReads;
     private IAsyncEnumerator<T>? _items;
     private Task<bool>? _next;
@@ -100,12 +105,15 @@ internal sealed class Puller<T>(IAsyncEnumerable<T> source, bool readsApart, Can
 
     public bool HasItem => _next is { IsCompletedSuccessfully: true, Result: true };
 
+    public bool IsOfLog => _pending?.IsOfLog is true;
+
     /// <summary>Begins a read, unless there is one whose item has not been taken.</summary>
     public Task<bool> Ask() => _next ??= ReadAsync();
 
     public T Take()
     {
         _next = null;
+        _pending?.Take();
         return _items!.Current;
     }
 
@@ -128,9 +136,16 @@ internal sealed class Puller<T>(IAsyncEnumerable<T> source, bool readsApart, Can
             await SourceThreads.Move(isSuspect: _calmReads < SourceThreads.Probation);
         }
 
+        PendingRead.Current = _pending;
         var began = Environment.TickCount64;
         var read = (_items ??= source.GetAsyncEnumerator(stop)).MoveNextAsync();
         _calmReads = SourceThreads.HasBlockedSince(began) ? 0 : Math.Min(_calmReads + 1, SourceThreads.Probation);
-        return await read;
+        if (await read)
+        {
+            return true;
+        }
+
+        _pending?.Take();
+        return false;
     }
 }

@@ -30,6 +30,7 @@ public static class StreamOperators
         return new Operator<T, IReadOnlyList<T>>([source], (sources, _) => BatchAsync(sources[0], size, window, time))
         {
             Time = time,
+            Traits = MapTraits.Groups,
         };
     }
 
@@ -62,12 +63,15 @@ public static class StreamOperators
         ArgumentNullException.ThrowIfNull(pipeline);
         ArgumentOutOfRangeException.ThrowIfLessThan(capacity, 1);
         return new Operator<T, TOut>(
-            [source], (sources, stop) => RxPipeline.RunAsync(sources[0], pipeline, capacity, stop));
+            [source], (sources, stop) => RxPipeline.RunAsync(sources[0], pipeline, capacity, stop))
+        {
+            Traits = MapTraits.Unknown,
+        };
     }
 
     private static async IAsyncEnumerator<T> MergeAsync<T>(Puller<T>[] sources)
     {
-        var turns = sources.ToList();
+        var (turns, resumption) = (sources.ToList(), Resumption.Current);
         while (turns is not [])
         {
             turns.ForEach(source => source.Ask());
@@ -85,6 +89,11 @@ public static class StreamOperators
                 turns.Remove(ready);
                 if (ready.HasItem)
                 {
+                    if (resumption is not null && Array.Exists(sources, source => source.IsOfLog))
+                    {
+                        resumption.NoteMerged(ready.IsOfLog);
+                    }
+
                     turns.Add(ready);
                     yield return ready.Take();
                 }

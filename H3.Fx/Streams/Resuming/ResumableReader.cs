@@ -17,7 +17,7 @@ internal sealed class ResumableReader<T>(
         // The maps are set up within their first read.
         if (!Interlocked.Exchange(ref _hasBegun, true))
         {
-            Resumption.IsMapping = true;
+            Resumption.Current = resumption;
         }
 
         while (await (Interlocked.Exchange(ref _next, null) is { } next ? new(next) : frames.MoveNextAsync()))
@@ -33,11 +33,6 @@ internal sealed class ResumableReader<T>(
                 _made = made;
                 return true;
             }
-
-            if (resumption.IsChecking)
-            {
-                NoteDropped();
-            }
         }
 
         return false;
@@ -45,21 +40,16 @@ internal sealed class ResumableReader<T>(
 
     public override void WriteCurrent(ItemOutput output)
     {
-        if (resumption.IsChecking && resumption.Check() is { } reset)
-        {
-            output.Write(reset);
-        }
-
         if (_frame.Notice is { } notice)
         {
             output.WriteWhole(notice);
             return;
         }
 
-        // An id that a map has made up is its own business.
+        // An id that a map has made up is its own business. An event that was merged in leaves the client's as it is.
         var isOurs = _made.Position is { } position && ResumeId.AreOfOneLog(_frame.Id ?? position, position);
-        var start = output.ItemLength;
-        framing.Write(_frame, output, isOurs ? () => FindId(output.Item[start..]) : null);
+        var isUnnamed = isOurs && _made.IsMergedIn;
+        framing.Write(isUnnamed ? _frame with { Id = null } : _frame, output, isOurs && !isUnnamed ? FindId : null);
     }
 
     public override async ValueTask DisposeAsync()
@@ -71,19 +61,8 @@ internal sealed class ResumableReader<T>(
         await last;
     }
 
-    private void NoteDropped()
+    private string? FindId()
     {
-        var output = new ArrayOutput();
-        framing.Write(_frame, output, () =>
-        {
-            resumption.NoteBytes(output.Item);
-            return null;
-        });
-    }
-
-    private string? FindId(ReadOnlySpan<byte> written)
-    {
-        resumption.NoteBytes(written);
         _next = frames.MoveNextAsync().AsTask();
         var isFollowed = _next is { IsCompletedSuccessfully: true, Result: true }
             && frames.Current is { Notice: null } next && next.Position == _frame.Position;

@@ -4,26 +4,32 @@ namespace H3.Fx;
 
 /// <summary>
 /// The id of an event that a map has made of a log's items, written <c>POSITION~SENT~BASE</c>, and then perhaps
-/// <c>~t</c> or <c>~CHECKSUM</c>. Where the position alone will do, it is only that.
+/// <c>~t</c> or <c>~t~TOTAL~ORIGIN</c>. Where the position alone will do, it is only that.
 /// </summary>
 /// <param name="Position">The last item that the map had taken.</param>
 /// <param name="Sent">How many events it had made since, or null for all that it made before it asked for more.</param>
 /// <param name="Base">The item after which the map must start again to come to the same point.</param>
 /// <param name="IsTimed">Whether the map also makes events as time passes.</param>
-/// <param name="Checksum">That of the last event, if a map that starts at the base might make another.</param>
+/// <param name="Whole">If such a map may have held items from before the base: its events, and where it began.</param>
 internal sealed record ResumeId(
-    string Position, int? Sent = null, string? Base = null, bool IsTimed = false, uint? Checksum = null)
+    string Position, long? Sent = null, string? Base = null, bool IsTimed = false,
+    (long Total, string Origin)? Whole = null)
 {
     private const int IndexBits = 20;
 
     /// <summary>Of an id that is garbled the whole is the position, which its log then does not know.</summary>
     public static ResumeId Parse(string id) =>
-        id.Trim().Split('~') is [var position, var sent, var start, .. { Length: <= 1 } rest]
-        && (int.TryParse(sent, NumberStyles.None, CultureInfo.InvariantCulture, out var count) || sent is "")
-        && (uint.TryParse(rest.FirstOrDefault(), NumberStyles.AllowHexSpecifier, null, out var checksum)
-            || rest is [] or ["t"])
-        && AreOfOneLog(start, position) && Order(start) <= Order(position)
-            ? new(position, sent is "" ? null : count, start, rest is ["t"], rest is [not "t"] ? checksum : null)
+        id.Trim().Split('~') is [var position, var sent, var start, .. var rest]
+        && (sent is "" || Count(sent) is not null) && Precedes(start, position)
+        && new ResumeId(position, Count(sent), start, IsTimed: rest is not []) is var read
+        && (rest switch
+        {
+            [] or ["t"] => read,
+            ["t", var total, var origin] when Count(total) is { } count && Precedes(origin, start) =>
+                read with { Whole = (count, origin) },
+            _ => null,
+        }) is { } parsed
+            ? parsed
             : new(id.Trim());
 
     /// <summary>What orders the positions of a topic, or of a run. It is null for anything else.</summary>
@@ -37,6 +43,10 @@ internal sealed record ResumeId(
 
     public override string ToString() => Base is null
         ? Position
-        : string.Create(CultureInfo.InvariantCulture, $"{Position}~{Sent}~{Base}")
-            + (IsTimed ? "~t" : Checksum is null ? "" : $"~{Checksum:x}");
+        : $"{Position}~{Sent}~{Base}" + (Whole is var (total, origin) ? $"~t~{total}~{origin}" : IsTimed ? "~t" : "");
+
+    private static bool Precedes(string id, string other) => AreOfOneLog(id, other) && Order(id) <= Order(other);
+
+    private static long? Count(string text) =>
+        long.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var count) ? count : null;
 }

@@ -9,31 +9,34 @@ namespace H3.Fx;
 /// </summary>
 internal sealed class Resumption
 {
+    /// <summary>How long a map is given to come to the same point. It may have changed, and then never does.</summary>
+    public static readonly TimeSpan Patience = TimeSpan.FromSeconds(15);
+
     // A client that is sent nothing would otherwise fall out of the replay window, and be told that it missed events.
     private const int MaxUnanswered = 100;
 
-    private static readonly AsyncLocal<bool> Mapping = new();
+    private static readonly AsyncLocal<Resumption?> Ambient = new();
 
     private readonly Lock _gate = new();
     private readonly TaskCompletionSource _caughtUp = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private readonly Exchange _exchange;
-    private readonly MapHistory _history;
+    private readonly TimeProvider _time;
     private readonly string? _runStart;
     private readonly int? _replay;
+    private MapHistory _history;
+    private TimeSpan _patience = Patience;
     private ResumeId? _seen;
-    private ResumeId? _unchecked;
     private string? _position;
     private (string? Position, int Count) _made;
     private Input _input;
     private long _asks;
     private int _unanswered;
     private bool _isTimed;
+    private (bool Own, bool Other) _merged;
 
-    private Resumption(Exchange exchange, ResumeId? seen, string? after, string? runStart, int? replay)
+    private Resumption(TimeProvider time, ResumeId? seen, string? after, string? runStart, int? replay)
     {
-        (_exchange, _seen, After, _position, _runStart, _replay) = (exchange, seen, after, after, runStart, replay);
-        (_unchecked, _isTimed) = (replay is null || seen?.Checksum is null ? null : seen, seen?.IsTimed is true);
-        _history = new(after, replay, isGuess: _unchecked is not null);
+        (_time, _seen, After, _position, _runStart, _replay) = (time, seen, after, after, runStart, replay);
+        (_history, _isTimed) = (new(after, IsOfTopic), seen?.IsTimed is true);
     }
 
     private enum Input
@@ -48,32 +51,66 @@ internal sealed class Resumption
         Awaited,
     }
 
-    /// <summary>Whether the caller is part of a map over a log.</summary>
-    public static bool IsMapping { get => Mapping.Value; set => Mapping.Value = value; }
+    /// <summary>That of the map over a log which the caller is part of.</summary>
+    public static Resumption? Current { get => Ambient.Value; set => Ambient.Value = value; }
 
     /// <summary>The id after which the log is to be read, or null for a topic's new client.</summary>
-    public string? After { get; }
+    public string? After { get; private set; }
 
-    /// <summary>Whether the events that are dropped must be written all the same, for <see cref="Check"/>.</summary>
-    public bool IsChecking => _unchecked is not null;
+    /// <summary>The item that the client had come to, if the map must start before that.</summary>
+    public string? Seen => _seen?.Position;
+
+    public bool IsOfTopic => _runStart is null;
+
+    /// <summary>Whether the map cannot be given what it had before, so that a topic's client must be reset.</summary>
+    public bool HasMissedItems { get; private set; }
+
+    /// <summary>If the id leaves open what the map held: a run of it up to that id, and how many events it made.</summary>
+    public (Resumption UpToId, long Total)? Trial => _seen?.Whole is var (total, origin)
+        ? (new(_time, null, origin, _runStart, null) { Last = _seen.Position }, total)
+        : null;
+
+    /// <summary>The item at which a trial ends.</summary>
+    private string? Last { get; init; }
+
+    private bool IsAtLast => Last is not null && (HasMissedItems || ResumeId.Order(_position!) >= ResumeId.Order(Last));
 
     /// <summary>A position alone means that the map starts afresh there, as after a snapshot.</summary>
     public static Resumption OfTopic(Exchange exchange, ResumeId? seen, int replay) =>
-        new(exchange, seen?.Base is null ? null : seen, seen?.Base ?? seen?.Position, null, replay);
+        new(exchange.Host.Time, seen?.Base is null ? null : seen, seen?.Base ?? seen?.Position, null, replay);
 
     public static Resumption OfRun(Exchange exchange, ResumeId? seen, string start) =>
-        new(exchange, seen, seen?.Base ?? start, start, null);
+        new(exchange.Host.Time, seen, seen?.Base ?? start, start, null);
+
+    /// <summary>Takes the trial's result: whether the map had more to give, if that is known.</summary>
+    public void Decide(bool? hasMore, TimeSpan took)
+    {
+        (_seen, HasMissedItems) = (hasMore is true ? _seen : _seen! with { Whole = null }, hasMore is null);
+        if (_seen!.Whole is var (_, origin))
+        {
+            (After, _position, _history, _patience) = (origin, origin, new(origin, IsOfTopic), Patience + took);
+        }
+    }
 
     /// <summary>The client is about to be reset, so nothing that the map makes before that is a repeat.</summary>
-    public void StartAfresh() => (_seen, _unchecked) = (null, null);
+    public void StartAfresh() => (_seen, HasMissedItems) = (null, true);
 
-    /// <summary>Notes what a map has made of its items, before any is read.</summary>
+    /// <summary>Notes what a map has made of its items, before any is read. The last map comes first.</summary>
     public IAsyncEnumerable<T> NoteMap<T>(object items, IAsyncEnumerable<T> mapped)
     {
         lock (_gate)
         {
-            _history.Traits |= MapOperators.TraitsOf(mapped, items);
+            _history.Traits = MapOperators.Combine(MapOperators.TraitsOf(mapped, items), _history.Traits);
             return mapped;
+        }
+    }
+
+    /// <summary>A merge passes on what has come of the log's items, or else something from another source.</summary>
+    public void NoteMerged(bool isOfLog)
+    {
+        lock (_gate)
+        {
+            _merged = (_merged.Own || isOfLog, !isOfLog);
         }
     }
 
@@ -87,35 +124,17 @@ internal sealed class Resumption
         lock (_gate)
         {
             var position = frame.Position ?? After;
+            (var isMergedIn, _merged.Own) = (_merged is (false, true), false);
+            if (isMergedIn)
+            {
+                return default(Made) with { Position = position, IsMergedIn = true };
+            }
+
             _made = (position, _made.Position == position ? _made.Count + 1 : 1);
             var isTimed = _input == Input.Awaited || (frame.Position is not null && position != _position);
-            var made = new Made(
-                position, _made.Count, _asks, _input == Input.Given, isTimed, _history.IsGuess, _history.Base);
+            var made = new Made(position, _made.Count, _asks, _input == Input.Given, isTimed, _history.Base);
+            _history.Total++;
             return position is not null && IsSeen(position) ? null : made;
-        }
-    }
-
-    /// <summary>Notes the bytes of that event, up to its id.</summary>
-    public void NoteBytes(ReadOnlySpan<byte> bytes)
-    {
-        lock (_gate)
-        {
-            _history.NoteEvent(_made.Position, bytes);
-        }
-    }
-
-    /// <summary>
-    /// Call it before anything is sent. Gives a reset if the map has not made the client's last event again, since it
-    /// then holds something other than it did.
-    /// </summary>
-    public byte[]? Check()
-    {
-        lock (_gate)
-        {
-            (var seen, _unchecked) = (_unchecked, null);
-            return seen is null || HasRepeated(seen)
-                ? null
-                : SseFields.Frame(TopicEntry.ResetEvent, "expired", seen.Position);
         }
     }
 
@@ -132,26 +151,22 @@ internal sealed class Resumption
 
         lock (_gate)
         {
-            // Time will not pass in the same way again. What it has brought out of a map is all that the map held.
+            // Time will not pass in the same way again. What it has brought out of a known map is all that it held.
             _isTimed |= made.IsTimed;
+            var whole = _isTimed && _history.IsUnknown ? (_history.Total, _history.Origin!) : default((long, string)?);
             if (made.IsTimed && !isFollowed)
             {
-                _history.StartAfter(position);
-                return _runStart is null ? position : $"{new ResumeId(position, 0, position)}";
+                _history.Base = position;
+                return IsOfTopic && whole is null ? position : $"{new ResumeId(position, 0, position, Whole: whole)}";
             }
 
             var isLast = made.IsAnswer && (hasEnded || _asks > made.Asks);
-            var isEnough = _runStart is not null ? isLast && start == _runStart
-                : hasEnded || !_history.Traits.HasFlag(MapTraits.Splits) || (isLast && !_history.MayHold);
+            var isEnough = !IsOfTopic ? isLast && start == _runStart && whole is null
+                : hasEnded || !_history.Traits.HasFlag(MapTraits.Splits) || (isLast && !_history.IsUnknown);
             var sent = isLast && !_isTimed ? default(int?) : made.Count;
-            return isEnough ? position : IdOf(position, sent, start, made.IsGuess);
+            return isEnough ? position : $"{new ResumeId(position, sent, start, _isTimed, whole)}";
         }
     }
-
-    private string IdOf(string position, int? sent, string start, bool isGuess) =>
-        $"{new ResumeId(position, sent, start, _isTimed, isGuess && !_isTimed ? _history.ChecksumSince(start) : null)}";
-
-    private bool HasRepeated(ResumeId seen) => seen.Checksum == _history.ChecksumSince(seen.Base!);
 
     private bool IsSeen(string position)
     {
@@ -161,12 +176,13 @@ internal sealed class Resumption
         }
 
         var ahead = ResumeId.Order(position) - ResumeId.Order(seen.Position);
-        if (ahead == 0 && _made.Count >= seen.Sent)
+        var beyond = seen.Whole is var (total, _) ? _history.Total - total : ahead == 0 ? _made.Count - seen.Sent : null;
+        if (beyond >= 0)
         {
             _caughtUp.TrySetResult();
         }
 
-        return ahead < 0 || (ahead == 0 && (seen.Sent is { } sent ? _made.Count <= sent : _input == Input.Given));
+        return beyond is not null ? beyond <= 0 : ahead < 0 || (ahead == 0 && _input == Input.Given);
     }
 
     /// <summary>The map asks for an item. Gives the id to tell a client that has long had none, if any.</summary>
@@ -185,17 +201,17 @@ internal sealed class Resumption
 
             // A timed map must give up what it holds of the items that were seen, before later ones join them.
             (_input, _asks) = (Input.Awaited, _asks + 1);
-            catchingUp = _seen is { IsTimed: true, Sent: > 0 } && _seen.Position == _position ? _caughtUp.Task : null;
-
-            // A reset goes with whatever is sent next, and must not wait for the map's next event.
-            var patience = _unchecked is { } seen && !HasRepeated(seen) ? 0 : MaxUnanswered;
-            if (_replay is not { } kept || _seen is not null || _unanswered <= Math.Min(patience, kept / 4))
+            catchingUp = _seen is { IsTimed: true, Sent: > 0 } or { Whole: not null } && Seen == _position
+                ? _caughtUp.Task
+                : null;
+            if (_replay is not { } kept || _seen is not null || _unanswered <= Math.Min(MaxUnanswered, kept / 4)
+                || (_isTimed && _history.IsUnknown))
             {
                 return null;
             }
 
             _unanswered = 0;
-            return _history.MayHold ? IdOf(_position!, null, _history.Base!, _history.IsGuess) : _position;
+            return _history.MayHold ? $"{new ResumeId(_position!, null, _history.Base, _isTimed)}" : _position;
         }
     }
 
@@ -215,8 +231,8 @@ internal sealed class Resumption
             }
             else
             {
-                _history.StartAfter(position);
-                _unchecked = null;
+                _history.NoteNotice(position);
+                HasMissedItems |= Last is not null;
             }
 
             var isPast = frame.Notice is not null || ResumeId.Order(position) > ResumeId.Order(_seen?.Position ?? "");
@@ -230,10 +246,12 @@ internal sealed class Resumption
     /// <param name="Asks">How often the map had asked for an item.</param>
     /// <param name="IsAnswer">Whether the map made it before it asked for more.</param>
     /// <param name="IsTimed">Whether it made it while it waited for more.</param>
-    /// <param name="IsGuess">Whether it may have held something from before the base.</param>
     /// <param name="Base">Where it would have to start again.</param>
-    public readonly record struct Made(
-        string? Position, int Count, long Asks, bool IsAnswer, bool IsTimed, bool IsGuess, string? Base);
+    public readonly record struct Made(string? Position, int Count, long Asks, bool IsAnswer, bool IsTimed, string? Base)
+    {
+        /// <summary>Whether it comes from another source alone, which begins anew with each connection.</summary>
+        public bool IsMergedIn { get; init; }
+    }
 
     // Not an iterator, whose disposal would do nothing if a map never read it.
     private sealed class Watched<T>(Resumption owner, IAsyncEnumerator<Frame<T>> items, CancellationToken token)
@@ -250,14 +268,11 @@ internal sealed class Resumption
                 return true;
             }
 
-            // The map may have changed since, and then never catch up.
-            var request = owner._exchange;
-            await (catchingUp?.WaitAsync(request.Options.Heartbeat, request.Host.Time, token) ?? Task.CompletedTask)
-                .Quietly();
+            await (catchingUp?.WaitAsync(owner._patience, owner._time, token) ?? Task.CompletedTask).Quietly();
             var isMore = false;
             try
             {
-                isMore = await items.MoveNextAsync();
+                isMore = !owner.IsAtLast && await items.MoveNextAsync();
                 Current = isMore ? items.Current : default;
                 return isMore;
             }

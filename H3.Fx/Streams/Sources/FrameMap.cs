@@ -56,13 +56,23 @@ internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<F
     public IAsyncEnumerator<TIn> GetAsyncEnumerator(CancellationToken cancellationToken = default) =>
         new Projection<Frame<T>, TIn>(ReadAsync(cancellationToken), frame =>
         {
-            _last = frame.With<object?>(null);
+            if (PendingRead.Current is { } read)
+            {
+                read.Defer(Taking(frame));
+            }
+            else
+            {
+                _last = frame.With<object?>(null);
+            }
+
             return show(frame);
         });
 
     public IAsyncEnumerator<Frame<TData>> Run<TOut, TData>(
         Func<IAsyncEnumerable<TIn>, IAsyncEnumerable<TOut>> map, Func<TOut, Frame<object?>, Frame<TData>> frame,
         CancellationTokenSource stop) => new Output<TData>(RunAsync(map, frame, stop), frames);
+
+    private Action Taking(Frame<T> frame) => () => _last = frame.With<object?>(null);
 
     [SuppressMessage("Reliability", "CA2012", Justification = "The read is awaited once, as a task.")]
     private async IAsyncEnumerator<Frame<TData>> RunAsync<TOut, TData>(
@@ -74,9 +84,11 @@ internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<F
         Task<bool>? notice = null;
         try
         {
-            items = map(this).GetAsyncEnumerator(stop.Token);
             while (true)
             {
+                // A read by the next map's operator is that map's business.
+                PendingRead.Current = null;
+                items ??= map(this).GetAsyncEnumerator(stop.Token);
                 next ??= items.MoveNextAsync().AsTask();
                 var isReady = next.IsCompleted;
                 if (_notices.Reader.TryRead(out var bytes))
@@ -123,6 +135,7 @@ internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<F
             throw new InvalidOperationException("A map can enumerate a stream's events only once.");
         }
 
+        PendingRead.Current?.NoteLog();
         while (await NextAsync(cancellationToken))
         {
             var frame = frames.Current;

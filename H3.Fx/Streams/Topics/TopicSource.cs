@@ -38,6 +38,14 @@ internal sealed class TopicSource<T> : FrameSource<T>
         Topic<T> topic, Exchange? exchange, Resumption? resumption, CancellationToken token)
     {
         var entries = await SubscribeAsync(topic, exchange, resumption?.After ?? SeenBy(exchange)?.Position, token);
+        if (resumption is { Seen: { } seen } && (entries.Notice is not null || resumption.HasMissedItems))
+        {
+            // What the map held is gone, so the client is reset. It still gets the messages that it was away for.
+            await entries.DisposeAsync();
+            entries = await SubscribeAsync(topic, exchange, seen, token);
+            entries.Notice ??= new(TopicPosition.Parse(seen)!.Value, null) { ResetReason = "expired" };
+        }
+
         if (entries.Notice is not null)
         {
             resumption?.StartAfresh();

@@ -96,12 +96,17 @@ internal sealed class WakeUps(Troubles troubles)
     {
         watcher.HasFailed = false;
         var attempt = new Attempt(Operation.Subscribe, watcher.Keys.Topic);
-        if (await TryAsync(attempt, redis => redis.SubscribeAsync(watcher.Keys.Channel, watcher.OnMessage))
-            .ConfigureAwait(ConfigureAwaitOptions.ForceYielding))
+
+        // The client keeps a handler as often as it is given one, so each attempt replaces the last one's.
+        var last = watcher.Handler;
+        var subscribing = TryAsync(attempt, redis => redis.SubscribeAsync(watcher.Keys.Channel, watcher.NewHandler()));
+        _ = last is null ? null : TryAsync(null, redis => redis.UnsubscribeAsync(watcher.Keys.Channel, last));
+        watcher.Pending = Task.WhenAll(watcher.Pending, subscribing);
+        if (await subscribing.ConfigureAwait(ConfigureAwaitOptions.ForceYielding))
         {
             // Whatever was published before the subscription took hold has woken nobody. This is never inline, since
             // a wake-up takes the topic's own lock, which is held while calling Watch.
-            watcher.OnMessage(watcher.Keys.Channel, default);
+            watcher.Wake();
         }
         else
         {
@@ -109,8 +114,18 @@ internal sealed class WakeUps(Troubles troubles)
         }
     }
 
-    private Task UnsubscribeAsync(Watcher watcher) =>
-        TryAsync(null, redis => redis.UnsubscribeAsync(watcher.Keys.Channel, watcher.OnMessage));
+    // The client tells Redis only of a subscription that has been confirmed. One that is under way would stay for good.
+    private Task UnsubscribeAsync(Watcher watcher) => TryAsync(null, async redis =>
+    {
+        await watcher.Pending.ConfigureAwait(false);
+        Task? leaving;
+        lock (_gate)
+        {
+            leaving = watcher.Handler is { } handler ? redis.UnsubscribeAsync(watcher.Keys.Channel, handler) : null;
+        }
+
+        await (leaving ?? Task.CompletedTask).ConfigureAwait(false);
+    });
 
     private async Task<bool> TryAsync(Attempt? attempt, Func<ISubscriber, Task> command)
     {
@@ -147,6 +162,17 @@ internal sealed class WakeUps(Troubles troubles)
 
         public TopicKeys Keys => keys;
 
-        public Action<RedisChannel, RedisValue> OnMessage { get; } = (_, _) => wake();
+        public Action Wake => wake;
+
+        public Task Pending { get; set; } = Task.CompletedTask;
+
+        public Action<RedisChannel, RedisValue>? Handler { get; private set; }
+
+        // A closure, so that it equals no earlier one.
+        public Action<RedisChannel, RedisValue> NewHandler()
+        {
+            var own = wake;
+            return Handler = (_, _) => own();
+        }
     }
 }

@@ -59,6 +59,35 @@ public class SharingTests : RedisTest
     }
 
     [RedisFact]
+    public async Task A_channel_that_is_left_before_Redis_has_answered_does_not_stay_subscribed()
+    {
+        var store = NewStore();
+        await ReconnectedAsync(store);
+
+        Array.ForEach(Numbers(0, 200), key => store.Watch(new("default", key), () => { }).Dispose());
+        using var last = store.Watch(new("default", "a"), () => { });
+
+        await UntilAsync(async () => await SubscribersAsync() == 1);
+        await UntilAsync(async () =>
+            await Redis.Admin.SubscriptionChannelsAsync(RedisChannel.Pattern("h3fx:*")) is [_]);
+    }
+
+    [RedisFact]
+    public async Task Nor_does_one_that_is_left_after_a_reconnect()
+    {
+        var wakes = 0;
+        var watch = NewStore().Watch(new("default", "a"), () => Interlocked.Increment(ref wakes));
+        await UntilAsync(async () => await SubscribersAsync() == 1 && wakes > 0);
+        var before = wakes;
+        await Redis.Data.ExecuteAsync("CLIENT", "KILL", "TYPE", "pubsub");
+        await UntilAsync(async () => await SubscribersAsync() == 1 && wakes > before);
+
+        watch.Dispose();
+
+        await UntilAsync(async () => await SubscribersAsync() == 0);
+    }
+
+    [RedisFact]
     public async Task A_topic_that_is_left_and_joined_again_is_still_woken()
     {
         var (topic, other) = (Node()["a"], Node()["a"]);

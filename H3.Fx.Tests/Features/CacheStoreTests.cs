@@ -87,6 +87,38 @@ public class CacheStoreTests : CacheTest
         });
     }
 
+    [Fact]
+    public async Task A_crowd_that_varies_does_not_depend_on_the_stores_speed()
+    {
+        var go = new Once();
+        await using var site = await Site.StartAsync(
+            Cached().Get("/", async e =>
+            {
+                Run();
+                await go;
+                return Result.Text(e.Headers["Language"]).WithHeader("Vary", "language");
+            }),
+            services => services.AddSingleton<IOutputCacheStore>(new NeverWritten()));
+
+        var crowd = Crowd(12, i => site.TextAsync("/", $"Language: {i % 3}"));
+        await ArrivedAsync(12);
+        go.Set();
+
+        Assert.Equal(Enumerable.Range(0, 12).Select(i => $"{i % 3}"), await crowd);
+        Assert.Equal(3, Runs);
+    }
+
+    private sealed class NeverWritten : IOutputCacheStore
+    {
+        public ValueTask<byte[]?> GetAsync(string key, CancellationToken cancellationToken) => default;
+
+        public ValueTask SetAsync(
+            string key, byte[] value, string[]? tags, TimeSpan validFor, CancellationToken cancellationToken) =>
+            new(new TaskCompletionSource().Task);
+
+        public ValueTask EvictByTagAsync(string tag, CancellationToken cancellationToken) => default;
+    }
+
     private sealed class Unreliable(bool hangs) : IOutputCacheStore
     {
         private byte[]? _value;

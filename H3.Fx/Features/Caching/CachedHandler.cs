@@ -50,9 +50,12 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
     {
         var (store, extra) = (StoreOf(e), options.VaryBy?.Invoke(e) ?? "");
         var url = $"{_prefix} {e.Route?.Method} {e.Route?.Pattern} {extra.Length}:{extra} {e.Url.OriginalString}";
+        var ownKey = url;
         for (var leaders = 1; ; leaders++)
         {
+            // The store may not know yet what the last leader's response varies by.
             var (key, entry) = await FindAsync(store, url, e);
+            key = key == url ? ownKey : key;
             if (entry is not null && e.Time.GetUtcNow() - entry.Made is var age && age < Life)
             {
                 // The copy would ask for a head or a part too, and neither makes an entry.
@@ -77,8 +80,8 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
             }
 
             var verdict = await leader.Awaited.WaitAsync(e.Aborted);
-            if (verdict.Entry is { } shared && !leader.IsSpoiled
-                && shared.Key == CacheEntry.KeyFor(url, shared.Vary, e))
+            ownKey = verdict.Entry is { Vary: var vary } ? CacheEntry.KeyFor(url, vary, e) : ownKey;
+            if (verdict.Entry is { } shared && !leader.IsSpoiled && shared.Key == ownKey)
             {
                 return shared.Answer(e, e.Time.GetUtcNow() - shared.Made);
             }

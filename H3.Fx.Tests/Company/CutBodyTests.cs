@@ -102,6 +102,29 @@ public class CutBodyTests
         Assert.Equal(cut == OutcomeKind.SourceFailed ? 1 : 0, site.Logs.Errors.Count);
     }
 
+    [Theory, MemberData(nameof(Cuts))]
+    public async Task Nor_does_middleware_that_copies_find_a_200_behind_a_catch_all(Place place, OutcomeKind cut)
+    {
+        var status = new Once<int>();
+        var setting = new Setting(place)
+        {
+            Front = web => web
+                .Use(async (http, next) =>
+                {
+                    http.Response.Body = new BufferedStream(http.Response.Body);
+                    await next(http);
+                    status.Set(http.Response.StatusCode);
+                })
+                .Use(SwallowAsync),
+        };
+        await using var site = await setting.StartAsync(app => Routes(app, cut));
+        using var response = await site.Client.OpenAsync("/", Http.Reconnects);
+
+        Cut(site, cut, response.Dispose);
+
+        Assert.Equal(cut == OutcomeKind.SourceFailed ? 500 : 499, await status);
+    }
+
     [Theory, MemberData(nameof(Site.Places), MemberType = typeof(Site))]
     public async Task A_catch_all_under_a_buffer_cannot_make_a_failure_a_success(Place place)
     {

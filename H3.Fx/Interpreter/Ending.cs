@@ -130,23 +130,28 @@ internal static class Ending
     /// </summary>
     public static Exception? ForMiddleware(HttpContext http, Exception? cut)
     {
-        if (cut is not OperationCanceledException or RequestTimedOutException)
+        if (cut is null or RequestTimedOutException)
         {
             return cut;
         }
 
+        var isCancelled = cut is OperationCanceledException;
         if (!Layers.HoldCopy(http))
         {
-            return null;
+            return isCancelled ? null : cut;
         }
 
-        // Kestrel cancels its own token a little later, and exception handlers go by that.
-        http.Features.Set<IHttpRequestLifetimeFeature>(
-            new EndedLifetime(http.Features.Get<IHttpRequestLifetimeFeature>()));
+        if (isCancelled)
+        {
+            // Kestrel cancels its own token a little later, and exception handlers go by that.
+            http.Features.Set<IHttpRequestLifetimeFeature>(
+                new EndedLifetime(http.Features.Get<IHttpRequestLifetimeFeature>()));
+        }
+
         if (http.Features.GetRequiredFeature<IHttpResponseFeature>() is { HasStarted: true } sent)
         {
             // The server's own log and metrics come later, and keep the status that was sent.
-            http.Features.Set<IHttpResponseFeature>(new CutResponse(sent));
+            http.Features.Set<IHttpResponseFeature>(new CutResponse(sent, isCancelled ? 499 : 500));
             sent.OnCompleted(async _ => http.Features.Set(sent), http);
         }
 

@@ -51,7 +51,7 @@ public class EventStreamEndTests
         var app = new App().Post("/:end", e =>
         {
             var events = Result.EventStream(fails ? FailAsync(["a"], new IOException("cause")) : Sources.Of("a"));
-            return e.Path == "/own" ? events.WithEnd(_ => new("[DONE]")) : events.WithEnd();
+            return e.Path == "/own" ? events.WithEnd(end => new($"{end.Stage}")) : events.WithEnd();
         });
         await using var server = await app.ListenAsync(logs);
         using var client = new HttpClient { BaseAddress = server.Url };
@@ -66,6 +66,43 @@ public class EventStreamEndTests
             Assert.Equal(isBroken, broken is IOException);
             Assert.EndsWith("id: run-end\n\n", System.Text.Encoding.UTF8.GetString(received.ToArray()));
         }
+    }
+
+    [Theory]
+    [InlineData("fixed", RunStage.Completed, false), InlineData("fixed", RunStage.Stopped, true)]
+    [InlineData("fixed", RunStage.Failed, true), InlineData("by problem", RunStage.Stopped, true)]
+    [InlineData("by problem", RunStage.Failed, false), InlineData("by stage", RunStage.Stopped, false)]
+    [InlineData("as JSON", RunStage.Stopped, false)]
+    public async Task So_has_any_client_if_the_last_event_is_that_of_a_success_too(
+        string last, RunStage stage, bool isBroken)
+    {
+        var run = new Runs<string>()["a"];
+        await using var server = await new App().Post("/", async e =>
+        {
+            await run.StartAsync(e, (_, _) => stage switch
+            {
+                RunStage.Stopped => Sources.Of("a").ThenWait(),
+                RunStage.Failed => Sources.Of("a").ThenThrow(),
+                _ => Sources.Of("a"),
+            });
+            await (stage == RunStage.Stopped ? run.StopAsync() : Task.CompletedTask);
+            return Result.EventStream(run).WithEnd(end => last switch
+            {
+                "fixed" => new("[DONE]"),
+                "by problem" => new(end.Problem is null ? "[DONE]" : "error"),
+                "by stage" => new($"{end.Stage}"),
+                _ => new(end),
+            });
+        }).ListenAsync(new Logs());
+        using var client = new HttpClient { BaseAddress = server.Url };
+        using var response = await client.OpenAsync("POST /");
+        using var received = new MemoryStream();
+        var body = await response.Content.ReadAsStreamAsync();
+
+        var broken = await Record.ExceptionAsync(() => body.CopyToAsync(received).Soon());
+
+        Assert.Equal(isBroken, broken is IOException);
+        Assert.EndsWith("id: run-end\n\n", System.Text.Encoding.UTF8.GetString(received.ToArray()));
     }
 
     [Fact]

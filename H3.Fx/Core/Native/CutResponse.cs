@@ -4,14 +4,14 @@ using Microsoft.AspNetCore.Http.Features;
 namespace H3.Fx;
 
 /// <summary>
-/// The head of a response that was cut after its status had been sent. The platform's exception handlers swallow a
-/// cancellation, so a cache further out would otherwise find a 200 and keep the body.
+/// The head of a response that was cut after its status had been sent. An exception handler may swallow the news, and
+/// a cache further out would then find a 200 and keep the body.
 /// </summary>
-internal sealed class CutResponse(IHttpResponseFeature sent) : IHttpResponseFeature
+internal sealed class CutResponse(IHttpResponseFeature sent, int status) : IHttpResponseFeature
 {
     public IHttpResponseFeature Sent => sent;
 
-    public int StatusCode { get => StatusCodes.Status499ClientClosedRequest; set => sent.StatusCode = value; }
+    public int StatusCode { get => status; set => sent.StatusCode = value; }
 
     public string? ReasonPhrase { get => sent.ReasonPhrase; set => sent.ReasonPhrase = value; }
 

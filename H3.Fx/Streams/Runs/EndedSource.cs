@@ -41,6 +41,7 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
         private RunEnd? _end;
         private bool _hasBegun;
         private bool _isDisposed;
+        private bool _isAlwaysTheSame;
 
         [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
         public override async ValueTask<bool> MoveNextAsync()
@@ -79,13 +80,15 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
             }
 
             // An app's own event may say anything, so H3.Fx.Client is told apart from it that this is no success.
-            var last = new Frame<SseMessage>(source.LastEvent!(_end), Id: RunEnd.Event);
             if (_end.Stage != RunStage.Completed && source.LastEvent != Standard)
             {
                 SseFields.WriteLine(": h3fx "u8, _end.Status, output);
             }
 
-            new SseFraming<SseMessage>(new(exchange.Host.Json)).Write(last, output);
+            var reads = RunEnd.Reads;
+            new SseFraming<SseMessage>(new(exchange.Host.Json))
+                .Write(new(source.LastEvent!(_end), Id: RunEnd.Event), output);
+            _isAlwaysTheSame = RunEnd.Reads == reads;
         }
 
         public override ValueTask DisposeAsync() =>
@@ -95,6 +98,7 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
         private bool MayPassForWhole(RunEnd end) => end.Stage switch
         {
             RunStage.Completed => false,
+            _ when _isAlwaysTheSame => true,
             RunStage.Stopped => source.LastEvent == Standard && AsksForJson(),
             RunStage.Lost when source.LastEvent == Standard && exchange.Host.Stopping.IsCancellationRequested => true,
             _ => AsksForJson(),

@@ -32,8 +32,18 @@ public sealed record RunEnd(RunStage Stage)
     /// <summary>The name of the last event, and its id.</summary>
     internal const string Event = "run-end";
 
+    // Not a field of the value, whose equality it would change.
+    [ThreadStatic]
+    private static int _reads;
+
+    /// <summary>Completed, stopped, failed or lost.</summary>
+    public RunStage Stage { get => Read(field); init; } = Stage;
+
     /// <summary>For a failure, the JSON that an error response would have had.</summary>
-    public JsonElement? Problem { get; init; }
+    public JsonElement? Problem { get => field is null ? null : Read(field); init; }
+
+    /// <summary>Changes when this thread looks at an end. Code that does not look cannot tell how it was.</summary>
+    internal static int Reads => _reads;
 
     internal string Status => Stage.ToString().ToLowerInvariant();
 
@@ -81,6 +91,12 @@ public sealed record RunEnd(RunStage Stage)
         json.WriteEndObject();
         json.Flush();
         return bytes.WrittenSpan.ToArray();
+    }
+
+    private static T Read<T>(T value)
+    {
+        _reads++;
+        return value;
     }
 }
 

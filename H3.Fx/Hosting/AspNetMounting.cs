@@ -15,11 +15,10 @@ public static class AspNetMounting
     /// </summary>
     public static IApplicationBuilder Mount(this IApplicationBuilder host, string prefix, App app)
     {
-        var root = app.Under(prefix);
-        var limits = SharedRateLimits.Of(root.Definition.Routes(""), host.ApplicationServices);
-        return host.Use(next => limits?.Around(Compose, next) ?? Compose(next));
-
-        RequestDelegate Compose(RequestDelegate next) =>
-            AppHosting.Compose(root, host.ApplicationServices, next, isMounted: true);
+        var (root, services) = (app.Under(prefix), host.ApplicationServices);
+        var isLimited = HostRateLimiter.Install(root.Definition.Routes(""), services);
+        return host.Use(next => isLimited && GlobalRateLimit.IsNeeded(app.Definition, services)
+            ? GlobalPermit.Around(AppHosting.Compose(root.Use(GlobalPermit.Guard), services, next, isMounted: true))
+            : AppHosting.Compose(root, services, next, isMounted: true));
     }
 }

@@ -63,16 +63,16 @@ public class LimitTests
         await using var site = await new Setting(Place.Mounted)
         {
             Services = Limits,
-            Front = web => web.UseRateLimiter(),
             Behind = web => web.Mount(new App().Get("/second", _ => "").WithMetadata(Limit("two")))
-                .UseRouting().UseEndpoints(routes => routes.MapGet("/old", () => "").RequireRateLimiting("two")),
+                .UseRouting().UseRateLimiter()
+                .UseEndpoints(routes => routes.MapGet("/old", () => "").RequireRateLimiting("two")),
         }.StartAsync(app => app.Get("/new", _ => "").WithMetadata(Limit("two")));
 
         Assert.Equal([200, 200, 429, 429], await site.StatusesAsync(first, second, third, "/second"));
     }
 
-    [Theory, InlineData("/locked", 429), InlineData("/both", 200)]
-    public async Task So_it_has_where_the_hosts_endpoint_does_not_run(string path, int last)
+    [Theory, InlineData("/locked"), InlineData("/both"), InlineData("/new")]
+    public async Task So_it_has_where_the_hosts_endpoint_does_not_run(string path)
     {
         await using var site = await new Setting(Place.Mounted)
         {
@@ -85,13 +85,59 @@ public class LimitTests
             Behind = web =>
             {
                 web.MapGet("/locked", () => "").RequireAuthorization().RequireRateLimiting("two");
-                web.MapGet("/both", () => "").RequireRateLimiting("two");
+                web.MapGet("/{any}", () => "").RequireRateLimiting("two");
             },
-        }.StartAsync(app => app.Get("/both", _ => "").Get("/new", _ => "").WithMetadata(Limit("two")));
+        }.StartAsync(app => app.Get("/both", _ => "").Get("/new/:only?", _ => "").WithMetadata(Limit("two")));
 
         await site.AskAsync(path);
 
-        Assert.Equal([200, last, 429], await site.StatusesAsync("/new", "/new", "/new"));
+        Assert.Equal([200, 429, 429], await site.StatusesAsync("/new/ours", "/new/ours", "/locked"));
+    }
+
+    [Fact]
+    public async Task A_shared_limiter_gives_one_permit_for_a_request_and_its_own_refusal()
+    {
+        using var policy = new OneAtATime();
+        await using var site = await new Setting(Place.Mounted)
+        {
+            Services = services => services.AddRateLimiter(options => options.AddPolicy("one", policy)
+                .OnRejected = (rejected, stop) => new(rejected.HttpContext.Response.WriteAsync("not this", stop))),
+            Front = web => web.UseRateLimiter(),
+            Behind = web => web.MapGet("/old", () => "old").RequireRateLimiting("one"),
+        }.StartAsync(app =>
+            app.Get("/new", _ => Result.EventStream(Sources.Of(1).ThenWait())).WithMetadata(Limit("one")));
+
+        Assert.Equal("old", (await site.AskAsync("/old")).Body);
+        await Polling.UntilAsync(() => policy.IsFree);
+        using var holding = await site.Client.OpenAsync("/new");
+        var refused = await site.AskAsync("/old");
+
+        Assert.Equal((200, 418, "busy"), ((int)holding.StatusCode, refused.Status, refused.Body));
+        Assert.Empty(site.Logs.Errors);
+    }
+
+    [Theory, InlineData("before"), InlineData("after"), InlineData("never")]
+    public async Task A_hosts_global_limiter_counts_each_request_once_wherever_its_middleware_is(string place)
+    {
+        await using var site = await new Setting(Place.Mounted)
+        {
+            Services = GlobalLimitOfTwo,
+            Front = web => _ = place == "before" ? web.UseRateLimiter() : web,
+            Behind = web =>
+            {
+                _ = place == "after" ? web.UseRateLimiter() : web;
+                web.MapGet("/declined", () => "");
+                web.MapGet("/both", () => "").DisableRateLimiting();
+            },
+        }.StartAsync(app => app
+            .Get("/declined", Handler.Pass)
+            .Get("/inner", _ => "")
+            .Get("/both", e => e.CallAsync("/inner"))
+            .Get("/free", _ => "").WithMetadata(new DisableRateLimitingAttribute()));
+
+        Assert.Equal(
+            [200, 200, 429, place == "before" ? 429 : 200],
+            await site.StatusesAsync("/declined", "/both", "/inner", "/free"));
     }
 
     [Theory, InlineData("none"), InlineData("whole"), InlineData("scoped"), InlineData("hidden")]
@@ -100,9 +146,7 @@ public class LimitTests
         var limiter = Middleware.AspNet(web => web.UseRateLimiter());
         await using var site = await new Setting(Place.Own)
         {
-            Services = services => services.AddRateLimiter(it => (it.RejectionStatusCode, it.GlobalLimiter) =
-                (429, PartitionedRateLimiter.Create<HttpContext, int>(_ => RateLimitPartition.GetFixedWindowLimiter(
-                    0, _ => new() { PermitLimit = 2, Window = TimeSpan.FromDays(1) })))),
+            Services = GlobalLimitOfTwo,
         }.StartAsync(app => (middleware switch
         {
             "whole" => app.Use(limiter),
@@ -220,4 +264,27 @@ public class LimitTests
         .AddFixedWindowLimiter("one", limit => (limit.PermitLimit, limit.Window) = (1, TimeSpan.FromDays(1)))
         .AddFixedWindowLimiter("two", limit => (limit.PermitLimit, limit.Window) = (2, TimeSpan.FromDays(1)))
         .RejectionStatusCode = 429);
+
+    private static void GlobalLimitOfTwo(IServiceCollection services) => services.AddRateLimiter(options =>
+        (options.RejectionStatusCode, options.GlobalLimiter) = (429, PartitionedRateLimiter.Create<HttpContext, int>(
+            _ => RateLimitPartition.GetFixedWindowLimiter(
+                0, _ => new() { PermitLimit = 2, Window = TimeSpan.FromDays(1) }))));
+
+    /// <summary>Every middleware is given the same permits, as with a limiter that keeps them in Redis.</summary>
+    private sealed class OneAtATime : IRateLimiterPolicy<int>, IDisposable
+    {
+        private readonly ConcurrencyLimiter _limiter = new(new() { PermitLimit = 1 });
+
+        public bool IsFree => _limiter.GetStatistics().CurrentAvailablePermits == 1;
+
+        public Func<OnRejectedContext, CancellationToken, ValueTask> OnRejected => (rejected, stop) =>
+        {
+            rejected.HttpContext.Response.StatusCode = 418;
+            return new(rejected.HttpContext.Response.WriteAsync("busy", stop));
+        };
+
+        public RateLimitPartition<int> GetPartition(HttpContext httpContext) => new(0, _ => _limiter);
+
+        public void Dispose() => _limiter.Dispose();
+    }
 }

@@ -2,7 +2,6 @@ using System.Diagnostics.CodeAnalysis;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 using Microsoft.AspNetCore.Http.Timeouts;
-using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
 
@@ -355,21 +354,7 @@ internal sealed class CapturedCall : INativeCall, IHttpRequestLifetimeFeature
         }
 
         var answer = await _answer.Task;
-        return Suspended is not null || answer is Result.Native ? answer : WithWrittenBody(answer);
-    }
-
-    private Result WithWrittenBody(Result head)
-    {
-        var written = Response.Written;
-        written.EndWith(Running);
-        var type = head.Headers[HeaderNames.ContentType] ?? "";
-        var whole = written.TakeWhole();
-        var body = whole is null ? new Result.Stream(new WrittenSource(_ => written), type)
-            : whole is [] && head.Status >= 400 && Exchange.Errors is not null ? Result.Error(head.Status)
-            : whole is [] && type is "" ? Result.NoContent()
-            : Result.Bytes(whole, type);
-        head = head.WithoutHeader(HeaderNames.ContentType);
-        return body.WithHeadOf(body is Result.Error ? head.WithoutHeader(HeaderNames.ContentLength) : head);
+        return Suspended is not null || answer is Result.Native ? answer : WrittenResult.Of(this, answer);
     }
 
     private async ValueTask<Result> WithHeadAsync(Result result)

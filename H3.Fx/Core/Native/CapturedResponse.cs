@@ -230,7 +230,7 @@ internal sealed class CapturedResponse(HeaderDictionary headers, Action onStarte
     {
         CapturedResponse { _forwardedBody: not null } captured => HeadBehind(captured._head),
         AmbientResponse ambient => HeadBehind(ambient.InnerHead),
-        CutResponse cut => HeadBehind(cut.Sent),
+        CutResponse cut => HeadBehind(cut.Inner),
         _ => head,
     };
 

@@ -13,13 +13,13 @@ internal static class RateLimitGuard
     // The global limiter is for the host's own middleware, and would count a request twice.
     private static readonly ClassicMiddleware Platform = new(web => web
         .UseRateLimiter(NamedOnly(web.ApplicationServices))
-        .Use((http, next) => http.Features.Get<HostsEndpoint>() is { } own ? own.RunAsync(http) : next(http)));
+        .Use((http, next) => http.Features.Get<HostsTurn>() is { } turn ? turn.RunAsync(http) : next(http)));
 
     // The route's own comes first, so that what it refuses costs its mount's other routes nothing.
     public static IEnumerable<Middleware> For(RouteInfo route) => PoliciesOf(route).Select(policy =>
     {
         var endpoint = RouteEndpoints.With(route, item => item is EnableRateLimitingAttribute, policy);
-        Middleware guard = next => Platform.Around(next, endpoint);
+        var guard = new Middleware(next => Platform.Around(next, endpoint)).When(e => !HasPermit(e, policy));
         return policy.PolicyName == route.GetMetadata<EnableRateLimitingAttribute>()!.PolicyName
             ? WatchfulBuilder.UnlessMet(WatchfulBuilder.RateLimiter, guard)
             : guard;
@@ -49,12 +49,20 @@ internal static class RateLimitGuard
     public static IEnumerable<string> NamesOf(RouteInfo route) =>
         PoliciesOf(route).Select(policy => policy.PolicyName).OfType<string>();
 
-    /// <summary>Runs an endpoint of the host with a permit from the same budget as the routes'.</summary>
-    public static RequestDelegate Around(RequestDelegate endpoint, IServiceProvider services) => http =>
+    /// <summary>Runs some code with a permit for the host's endpoint, from the same budget as the routes'.</summary>
+    public static async Task RunAsync(HttpContext http, IServiceProvider services, Func<Task> code)
     {
-        http.Features.Set(new HostsEndpoint(endpoint));
-        return Platform.For(services).Pipeline(http);
-    };
+        var turn = new HostsTurn(code);
+        http.Features.Set(turn);
+        await Platform.For(services).Pipeline(http);
+        if (!turn.HasRun)
+        {
+            http.Features.Set<HostsTurn>(null);
+        }
+    }
+
+    /// <summary>A route that answers in place of that endpoint needs no second permit of the policy.</summary>
+    public static void NotePermit(HttpContext http, string policy) => http.Features.Set(new Permit(policy));
 
     /// <summary>The services for a limiter that stands behind the one that applies the global limit.</summary>
     public static IServiceProvider WithoutGlobal(IServiceProvider services) => new ServiceOverrides(
@@ -74,6 +82,9 @@ internal static class RateLimitGuard
         }
     }
 
+    private static bool HasPermit(Event e, EnableRateLimitingAttribute policy) => e.Exchange.Root == e.Exchange
+        && e.Read(static http => http.Features.Get<Permit>()) is { } permit && permit.Policy == policy.PolicyName;
+
     private static IEnumerable<EnableRateLimitingAttribute> PoliciesOf(RouteInfo route) =>
         route.GetMetadata<DisableRateLimitingAttribute>() is null
             ? route.EachLevel<EnableRateLimitingAttribute>().DistinctBy(policy => policy.PolicyName ?? (object)policy)
@@ -86,12 +97,17 @@ internal static class RateLimitGuard
         return options;
     }
 
-    private sealed class HostsEndpoint(RequestDelegate endpoint)
+    private sealed record Permit(string Policy);
+
+    private sealed class HostsTurn(Func<Task> code)
     {
+        public bool HasRun { get; private set; }
+
         public Task RunAsync(HttpContext http)
         {
-            http.Features.Set<HostsEndpoint>(null);
-            return endpoint(http);
+            HasRun = true;
+            http.Features.Set<HostsTurn>(null);
+            return code();
         }
     }
 }

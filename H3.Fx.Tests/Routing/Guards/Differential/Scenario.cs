@@ -71,21 +71,27 @@ internal sealed record Scenario(
         (0, false), (1, false), (2, false), (100, false), (101, false), (1001, false),
         (50, true), (500, true), (1500, true));
 
+    /// <summary>Whether UseRateLimiter comes after Mount.</summary>
+    public bool LimitsAfterMount { get; private init; }
+
     public static Gen<Scenario> Generator(Uses uses) =>
         from fallback in Gen.Elements(Catalogue.FallbackPolicies(uses))
-        // UseAuthorization after Mount is the documented way to keep an app clear of the fallback policy.
-        from order in Gen.Elements(Enum.GetValues<Order>().Where(it => fallback is null || it != Order.AfterMount))
+        from order in Gen.Elements(Enum.GetValues<Order>())
+        from limitsLast in Gen.Elements(false, true)
         from scheme in Gen.Elements("a", "b")
         from policy in Gen.Elements(Catalogue.DefaultPolicies(uses))
         from limit in uses.HasFlag(Uses.RateLimits) ? Gen.Elements<int?>(null, null, 10, 30) : Gen.Constant<int?>(null)
         from mounted in Nodes(uses, depth: 2).ArrayOf(3)
         from own in Nodes(uses, depth: 0).ArrayOf(uses.HasFlag(Uses.HostEndpoints) ? 3 : 0)
         from calls in CallsTo([.. Node.Targets(mounted, new("/app", [])), .. Node.Targets(own, new("/own", []))], uses)
-        select new Scenario(uses, order, scheme, policy, fallback, limit, mounted, own, calls);
+        select new Scenario(uses, order, scheme, policy, fallback, limit, mounted, own, calls)
+        {
+            LimitsAfterMount = limitsLast,
+        };
 
     public override string ToString() => $"UseAuthorization: {Order}; default scheme: {DefaultScheme}; default policy: "
         + $"{DefaultPolicy}; fallback policy: {FallbackPolicy ?? "none"}; "
-        + $"global limit: {GlobalLimit ?? (object)"none"}";
+        + $"global limit: {GlobalLimit ?? (object)"none"}; UseRateLimiter after Mount: {LimitsAfterMount}";
 
     private static Gen<Node> Nodes(Uses uses, int depth) =>
         from demands in Some(uses, Uses.Policies | Uses.Schemes, 0, 0, 1, 1, 2)

@@ -35,7 +35,11 @@ internal sealed class ScenarioHost : IAsyncDisposable
             _web.UseAuthentication();
         }
 
-        _web.UseRateLimiter();
+        if (!scenario.LimitsAfterMount)
+        {
+            _web.UseRateLimiter();
+        }
+
         if (scenario.Order == Order.BeforeMount)
         {
             _web.UseAuthorization();
@@ -47,7 +51,14 @@ internal sealed class ScenarioHost : IAsyncDisposable
         }
         else
         {
-            Map(_web.MapGroup("/app"), scenario.Mounted);
+            var group = _web.MapGroup("/app");
+            Map(group, scenario.Mounted);
+            ((IEndpointConventionBuilder)group).Finally(scenario.Order == Order.AfterMount ? OptOut : _ => { });
+        }
+
+        if (scenario.LimitsAfterMount)
+        {
+            _web.UseRateLimiter();
         }
 
         if (scenario.Order == Order.AfterMount)
@@ -121,6 +132,15 @@ internal sealed class ScenarioHost : IAsyncDisposable
         if (scenario.Uses.HasFlag(Uses.Evaluator))
         {
             services.AddTransient<IPolicyEvaluator, BlockingEvaluator>();
+        }
+    }
+
+    // UseAuthorization after Mount is how an app opts out of the fallback policy. An endpoint does it by metadata.
+    private static void OptOut(EndpointBuilder endpoint)
+    {
+        if (!endpoint.Metadata.Any(AuthorizationGuard.Reads))
+        {
+            endpoint.Metadata.Add(new AllowAnonymousAttribute());
         }
     }
 

@@ -204,6 +204,20 @@ public class HeldContextTests
         Assert.Equal("private", (await site.AskAsync(path))["Cache-Control"]);
     }
 
+    [Theory, MemberData(nameof(Places))]
+    public async Task A_native_result_may_finish_a_body_that_has_begun_there_or_break_it(Place place)
+    {
+        await using var site = await With(place).StartAsync(app => app.Use(Timed).Get("/:end", async e =>
+        {
+            await new HttpContextAccessor().HttpContext.Response.WriteAsync("half");
+            return Result.Native(http =>
+                e.Path == "/whole" ? http.Response.WriteAsync(", rest") : throw new IOException());
+        }));
+
+        Assert.Equal("half, rest", (await site.AskAsync("/whole")).Body);
+        await Assert.ThrowsAsync<HttpRequestException>(() => site.AskAsync("/cut"));
+    }
+
     [Theory, MemberData(nameof(Endings))]
     public async Task A_body_that_a_handler_begins_through_the_accessor_never_looks_whole(Place place, string ending)
     {

@@ -38,7 +38,7 @@ internal sealed class SharedBudget
     public bool Covers(HttpContext http) =>
         PolicyOf(http) is { } name && Names.Contains(name) && http.Features.Get<INativeCall>() is null;
 
-    /// <summary>Our middleware holds its permit while it waits for the lease's end, or else answers by itself.</summary>
+    /// <summary>Our middleware holds its permit until the lease ends, or else answers by itself.</summary>
     /// <param name="http">The host's context.</param>
     /// <param name="global">The permit that the request has already, which ends with this one.</param>
     public async Task<RateLimitLease> AcquireAsync(HttpContext http, RateLimitLease global)

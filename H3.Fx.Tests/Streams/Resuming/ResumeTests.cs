@@ -44,6 +44,7 @@ public class ResumeTests
             ["pings amid an item"] = all => TwiceAsync(all).Select(SlowlyAsync).MergeWith(PingsAsync())
                 .Select(item => item.EndsWith('a') ? "half" : item.TrimEnd('b')),
             ["Rx buffers"] = all => all.Through(rx => rx.Buffer(Moment).Where(some => some.Any()).Select(Joined)),
+            ["pings among Rx delays"] = all => all.Through(rx => rx.Delay(Moment)).MergeWith(PingsAsync()),
             ["Rx delays"] = all => all.Through(rx => rx.Delay(Moment)),
         };
 
@@ -118,7 +119,8 @@ public class ResumeTests
     public async Task Its_client_then_still_gets_the_messages_that_it_was_away_for()
     {
         var topic = new Topic<string>(new() { Replay = 4 });
-        using var client = new App().Get("/", _ => Result.EventStream(topic).MapItems<string>(TwiceAsync)).CreateClient();
+        using var client = new App()
+            .Get("/", _ => Result.EventStream(topic).MapItems<string>(TwiceAsync)).CreateClient();
         var id = await topic.GetLastIdAsync();
         await Task.WhenAll("123".Select(async item => await topic.PublishAsync($"{item}")));
         for (var count = 0; count < 6; count++)

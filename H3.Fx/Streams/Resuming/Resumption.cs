@@ -65,15 +65,17 @@ internal sealed class Resumption
     /// <summary>Whether the map cannot be given what it had before, so that a topic's client must be reset.</summary>
     public bool HasMissedItems { get; private set; }
 
-    /// <summary>If the id leaves open what the map held: a run of it up to that id, and how many events it made.</summary>
+    /// <summary>If the id leaves open what the map held: a run of it up to there, and the events it made.</summary>
     public (Resumption UpToId, long Total)? Trial => _seen?.Whole is var (total, origin)
         ? (new(_time, null, origin, _runStart, null) { Last = _seen.Position }, total)
         : null;
 
+    public bool IsTrial => Last is not null;
+
     /// <summary>The item at which a trial ends.</summary>
     private string? Last { get; init; }
 
-    private bool IsAtLast => Last is not null && (HasMissedItems || ResumeId.Order(_position!) >= ResumeId.Order(Last));
+    private bool IsAtLast => IsTrial && (HasMissedItems || ResumeId.Order(_position!) >= ResumeId.Order(Last!));
 
     /// <summary>A position alone means that the map starts afresh there, as after a snapshot.</summary>
     public static Resumption OfTopic(Exchange exchange, ResumeId? seen, int replay) =>
@@ -176,7 +178,9 @@ internal sealed class Resumption
         }
 
         var ahead = ResumeId.Order(position) - ResumeId.Order(seen.Position);
-        var beyond = seen.Whole is var (total, _) ? _history.Total - total : ahead == 0 ? _made.Count - seen.Sent : null;
+        var beyond = seen.Whole is var (total, _) ? _history.Total - total
+            : ahead == 0 ? _made.Count - seen.Sent
+            : null;
         if (beyond >= 0)
         {
             _caughtUp.TrySetResult();
@@ -232,7 +236,7 @@ internal sealed class Resumption
             else
             {
                 _history.NoteNotice(position);
-                HasMissedItems |= Last is not null;
+                HasMissedItems |= IsTrial;
             }
 
             var isPast = frame.Notice is not null || ResumeId.Order(position) > ResumeId.Order(_seen?.Position ?? "");
@@ -247,7 +251,8 @@ internal sealed class Resumption
     /// <param name="IsAnswer">Whether the map made it before it asked for more.</param>
     /// <param name="IsTimed">Whether it made it while it waited for more.</param>
     /// <param name="Base">Where it would have to start again.</param>
-    public readonly record struct Made(string? Position, int Count, long Asks, bool IsAnswer, bool IsTimed, string? Base)
+    public readonly record struct Made(
+        string? Position, int Count, long Asks, bool IsAnswer, bool IsTimed, string? Base)
     {
         /// <summary>Whether it comes from another source alone, which begins anew with each connection.</summary>
         public bool IsMergedIn { get; init; }

@@ -27,6 +27,21 @@ public class HostExceptionTests
         Assert.Empty(site.Logs.Errors);
     }
 
+    [Theory, InlineData("/page"), InlineData("/classic")]
+    public async Task A_route_that_is_the_hosts_error_page_keeps_the_errors_status(string page)
+    {
+        await using var site = await new Setting(Place.Mounted)
+        {
+            Front = web => web.UseExceptionHandler(page).UseStatusCodePagesWithReExecute(page),
+            Behind = web => web.Run(http =>
+                http.Request.Path == "/thrown" ? throw new IOException() : Results.StatusCode(429).ExecuteAsync(http)),
+        }.StartAsync(app => app
+            .Use("/classic", Middleware.AspNet(_ => { })).Get("/page", _ => "sorry").Get("/classic", _ => "sorry"));
+
+        Assert.Equal([500, 429, 200], await site.StatusesAsync("/thrown", "/limited", page));
+        Assert.Equal("sorry", (await site.AskAsync("/limited")).Body);
+    }
+
     [Fact]
     public async Task A_deliberate_error_is_not_the_hosts()
     {

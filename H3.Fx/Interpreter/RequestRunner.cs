@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Runtime.ExceptionServices;
+using Microsoft.AspNetCore.Diagnostics;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 using Microsoft.AspNetCore.Routing;
@@ -34,6 +35,11 @@ internal sealed class RequestRunner(
         {
             await DeclineAsync(http, exchange);
             return;
+        }
+
+        if (host.IsMounted && http.Response.StatusCode >= 400)
+        {
+            result = AsErrorPage(result, http);
         }
 
         Exception? cut = null;
@@ -79,6 +85,13 @@ internal sealed class RequestRunner(
             http.Request.Body = new MemoryStream((await buffered).ToArray(), writable: false);
         }
     }
+
+    // The host runs its pipeline again for the page of an error, whose status must not become a success.
+    private static Result AsErrorPage(Result result, HttpContext http) => result.Status == StatusCodes.Status200OK
+        && (http.Features.Get<IStatusCodeReExecuteFeature>() ?? (object?)http.Features.Get<IExceptionHandlerFeature>())
+            is not null
+            ? result.WithStatus(http.Response.StatusCode)
+            : result;
 
     private static void CompleteCallsLast(HttpContext http, Exchange exchange)
     {

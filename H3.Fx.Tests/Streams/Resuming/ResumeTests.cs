@@ -29,6 +29,7 @@ public class ResumeTests
         ["two of all but the first"] = all => all.Skip(1).SelectMany(item => new[] { $"{item}a", $"{item}b" }),
         ["Rx buffers"] = all => all.Through(rx => rx.Buffer(4)).Select(chunk => string.Join('+', chunk)),
         ["the first, much later"] = all => KeepFirstAsync(all, until: "120"),
+        ["groups, in full batches"] = all => GroupsAsync(all).Batch(3, Waiting.Limit).Select(Joined),
         ["watched chunks"] = all => all.FailIfSilentFor(Waiting.Limit).Chunk(2).Select(chunk => string.Concat(chunk)),
     };
 
@@ -39,6 +40,14 @@ public class ResumeTests
         {
             ["batches"] = all => all.Batch(4, Moment).Select(Joined),
             ["batches, taken apart"] = all => all.Batch(4, Moment).SelectMany(batch => batch),
+            ["batches, slowly taken apart"] = all => all.Batch(4, Moment)
+                .SelectMany(batch => batch.ToAsyncEnumerable().Select(SlowlyAsync)),
+            ["batches of what is held back"] = all => all.SkipLast(2).Batch(4, Moment).Select(Joined),
+            ["batches of what is delayed"] = all => all.Through(rx => rx.Delay(Moment)).Batch(4, Moment).Select(Joined),
+            ["batches, taken apart and held back"] = all => all.Batch(4, Moment).SelectMany(batch => batch).SkipLast(2),
+            ["batches with pings"] = all => all.MergeWith(PingsAsync()).Batch(3, Waiting.Limit).Select(Joined),
+            ["Rx buffers of what is slow to come"] = all => all.Select(SlowlyAsync)
+                .Through(rx => rx.Buffer(Moment).Where(some => some.Any()).Select(Joined)),
             ["batches of what is slow to come"] = all => all.Select(SlowlyAsync).Batch(4, Moment).Select(Joined),
             ["pings among what is slow to come"] = all => all.Select(SlowlyAsync).MergeWith(PingsAsync()),
             ["pings amid an item"] = all => TwiceAsync(all).Select(SlowlyAsync).MergeWith(PingsAsync())
@@ -253,7 +262,8 @@ public class ResumeTests
         // A run's map starts over for each event, which is slow if the map is.
         while (received.Count < (map is "batches" or "batches, taken apart" ? 40 : 12))
         {
-            for (var count = random.Next(received.Count == sent ? 1 : 0, 4); count > 0; count--)
+            var missing = Math.Max(0, received.Count + (map.Contains("held back") ? 3 : 1) - sent);
+            for (var count = random.Next(missing, 4); count > 0; count--)
             {
                 feed.Writer.TryWrite($"{sent}");
                 await topic.PublishAsync($"{sent++}");
@@ -274,6 +284,68 @@ public class ResumeTests
 
         feed.Writer.Complete();
         Assert.Equal(Enumerable.Range(0, received.Count).Select(n => $"{n}"), received);
+    }
+
+    [Theory, InlineData("run", "run-end"), InlineData("topic", "topic-reset")]
+    public async Task A_client_is_told_if_nothing_shows_what_a_timed_map_held(string kind, string told)
+    {
+        var end = new TaskCompletionSource();
+        var (client, start) = await ServeAsync(kind, ["1", "2", "3"], end: end.Task, map: result => result
+            .MapItems<string>(all => all
+                .Through(rx => rx.Delay(Moment).Buffer(Moment * 5).Where(some => some.Any()).Select(Joined))));
+
+        using (client)
+        {
+            var next = await NextAsync(client, (await NextAsync(client, start)).EventId);
+            end.SetResult();
+
+            Assert.Equal(told, next.EventType);
+            Assert.Matches("expired|409", next.Data);
+        }
+    }
+
+    [Fact]
+    public async Task Sampling_hides_nothing_that_a_client_needs()
+    {
+        var (feed, run) = (Channel.CreateUnbounded<string>(), new Runs<string>()["a"]);
+        using var client = new App().Get("/", async e =>
+        {
+            await run.StartAsync(e, (_, stop) => feed.Reader.ReadAllAsync(stop));
+            return Result.EventStream(run).MapItems<string>(all => all.Through(rx => rx.Sample(Moment)));
+        }).CreateClient();
+        string id = null;
+
+        foreach (var item in (string[])["1", "2", "3", "4"])
+        {
+            feed.Writer.TryWrite(item);
+            var next = await NextAsync(client, id);
+            Assert.Equal(item, next.Data);
+            id = next.EventId;
+        }
+
+        feed.Writer.Complete();
+    }
+
+    [Fact]
+    public async Task Time_does_not_cut_a_batch_that_is_made_again()
+    {
+        var isSlow = false;
+        var (client, _) = await ServeAsync("run", ["1", "2", "3", "4"], result => result.MapItems<string>(all => all
+            .Select(async (string item, CancellationToken stop) =>
+            {
+                await Task.Delay(isSlow && item == "2" ? Moment * 30 : TimeSpan.Zero, stop);
+                return item;
+            })
+            .Batch(2, isSlow ? Moment * 20 : Waiting.Limit).Select(Joined)));
+
+        using (client)
+        {
+            var first = await NextAsync(client, null);
+            isSlow = true;
+
+            Assert.Equal("1+2", first.Data);
+            Assert.StartsWith("3", (await NextAsync(client, first.EventId)).Data);
+        }
     }
 
     [Fact]
@@ -312,8 +384,8 @@ public class ResumeTests
     }
 
     [Theory, InlineData("-2~x~{0}-1"), InlineData("-2~1~{0}-3"), InlineData("-2~1~other-1"), InlineData("-2~~~")]
-    [InlineData("-2~~{0}-1~xyz"), InlineData("-2~~{0}-1~1~2"), InlineData("-2~0~{0}-1~t~x~{0}-1")]
-    [InlineData("-2~0~{0}-1~t~1~{0}-2")]
+    [InlineData("-2~~{0}-1~xyz"), InlineData("-2~~{0}-1~1~2"), InlineData("-2~0~{0}-1~t~{0}-1~x~1")]
+    [InlineData("-2~0~{0}-1~t~{0}-2~1~1")]
     public async Task A_garbled_id_resets_a_topic(string rest)
     {
         var (client, start) = await ServeAsync("topic", ["1", "2", "3"], result => result.MapItems(Maps["chunks"]));
@@ -329,7 +401,7 @@ public class ResumeTests
         from map in maps from kind in new[] { "run", "topic" } select new object[] { kind, map };
 
     private static async Task<(HttpClient Client, string Start)> ServeAsync(
-        string kind, string[] items, Func<Result, Result> map, int replay = 1000)
+        string kind, string[] items, Func<Result, Result> map, int replay = 1000, Task end = null)
     {
         var (topic, runs) = (new Topic<string>(new() { Replay = replay }), new Runs<string>());
         var start = await topic.GetLastIdAsync();
@@ -340,10 +412,20 @@ public class ResumeTests
 
         var app = new App().Get("/", async e =>
         {
-            await runs["a"].StartAsync(e, (_, _) => items.ToAsyncEnumerable());
+            await runs["a"].StartAsync(e, (_, _) => ItemsAsync());
             return map(kind == "run" ? Result.EventStream(runs["a"]) : Result.EventStream(topic));
         });
         return (app.CreateClient(), kind == "run" ? null : start);
+
+        async IAsyncEnumerable<string> ItemsAsync()
+        {
+            foreach (var item in items)
+            {
+                yield return item;
+            }
+
+            await (end ?? Task.CompletedTask);
+        }
     }
 
     private static async Task<List<string>> OneByOneAsync(HttpClient client, string id, int count)

@@ -23,9 +23,10 @@ internal sealed class Operator<T, TOut>(
 
         // Under a test's clock or context, everything stays in step with its caller. So it must in a map over a log,
         // whose ids say which items the map had asked for.
-        var isTimed = Time == TimeProvider.System && SynchronizationContext.Current is null
-            && Resumption.Current is null;
-        var pullers = Array.ConvertAll(sources, source => new Puller<T>(source, isTimed, stop.Token));
+        var map = Resumption.Current;
+        var isTimed = Time == TimeProvider.System && SynchronizationContext.Current is null && map is null;
+        var pullers = Array.ConvertAll(sources, source =>
+            new Puller<T>(source, isTimed, map is null ? null : new(map, Traits), stop.Token));
         return new Enumerator(run(pullers, stop.Token), pullers, stop);
     }
 
@@ -92,10 +93,11 @@ internal sealed class Operator<T, TOut>(
 /// </summary>
 /// <param name="source">The source.</param>
 /// <param name="readsApart">Whether to read on another stack, so that a read that blocks is merely pending.</param>
+/// <param name="pending">Keeps its account, if it is part of a map over a log.</param>
 /// <param name="stop">Cancels it.</param>
-internal sealed class Puller<T>(IAsyncEnumerable<T> source, bool readsApart, CancellationToken stop)
+internal sealed class Puller<T>(
+    IAsyncEnumerable<T> source, bool readsApart, PendingRead? pending, CancellationToken stop)
 {
-    private readonly PendingRead? _pending = Resumption.Current is null ? null : new();
     private int _calmReads;
     private IAsyncEnumerator<T>? _items;
     private Task<bool>? _next;
@@ -105,15 +107,26 @@ internal sealed class Puller<T>(IAsyncEnumerable<T> source, bool readsApart, Can
 
     public bool HasItem => _next is { IsCompletedSuccessfully: true, Result: true };
 
-    public bool IsOfLog => _pending?.IsOfLog is true;
+    public bool HasEnded => _next is { IsCompletedSuccessfully: true, Result: false };
+
+    public PendingRead? Pending => pending;
+
+    public bool IsOfLog => pending?.IsOfLog is true;
 
     /// <summary>Begins a read, unless there is one whose item has not been taken.</summary>
     public Task<bool> Ask() => _next ??= ReadAsync();
 
+    /// <summary>
+    /// Waits for the read while a resuming map is given its earlier items, and tells whether it came by then. Time
+    /// would otherwise do something else with them than it did before.
+    /// </summary>
+    public async ValueTask<bool> IsReplayAsync() =>
+        pending?.Replayed is { IsCompleted: false } replayed && await Task.WhenAny(Next, replayed) == Next;
+
     public T Take()
     {
         _next = null;
-        _pending?.Take();
+        pending?.Take();
         return _items!.Current;
     }
 
@@ -136,16 +149,22 @@ internal sealed class Puller<T>(IAsyncEnumerable<T> source, bool readsApart, Can
             await SourceThreads.Move(isSuspect: _calmReads < SourceThreads.Probation);
         }
 
-        PendingRead.Current = _pending;
+        PendingRead.Current = pending;
         var began = Environment.TickCount64;
         var read = (_items ??= source.GetAsyncEnumerator(stop)).MoveNextAsync();
         _calmReads = SourceThreads.HasBlockedSince(began) ? 0 : Math.Min(_calmReads + 1, SourceThreads.Probation);
-        if (await read)
+        for (; await read; read = _items.MoveNextAsync())
         {
-            return true;
+            if (pending?.IsSeen is not true)
+            {
+                return true;
+            }
+
+            _ = _items.Current;
+            pending.Take();
         }
 
-        _pending?.Take();
+        pending?.Take(isEnd: true);
         return false;
     }
 }

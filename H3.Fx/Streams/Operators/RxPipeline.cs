@@ -23,10 +23,16 @@ internal static class RxPipeline
             joins.Writer.TryWrite(true);
             return link;
         });
+        var timers = source.Pending is { } read ? new RxTimers<T>(read) : null;
         using var subscription = pipeline(watched).Subscribe(
-            item => _ = writer.TryWrite(item) || writer.TryComplete(new BufferOverflowException(capacity)),
+            item =>
+            {
+                timers?.NoteOutput(item);
+                _ = writer.TryWrite(item) || writer.TryComplete(new BufferOverflowException(capacity));
+            },
             failure => writer.TryComplete(failure),
             () => writer.TryComplete());
+        timers?.EndFeed(hasEnded: false, hasOutput: false);
         Task? news = null, joined = null;
         var isFeeding = true;
         for (var turn = 1; ; turn++)
@@ -36,6 +42,7 @@ internal static class RxPipeline
             if (output.TryRead(out var item))
             {
                 yield return item;
+                source.Pending?.IsBehind &= output.Count > 0;
             }
             else if (!isFeeding || output.Completion.IsCompleted)
             {
@@ -52,7 +59,10 @@ internal static class RxPipeline
             }
             else if (source.Ask().IsCompleted)
             {
-                isFeeding = await FeedAsync(source, input);
+                // The read has completed, so all this is on one thread.
+                timers?.BeginFeed();
+                isFeeding = await FeedAsync(source, input, timers);
+                timers?.EndFeed(!isFeeding, hasOutput: output.Count > 0);
             }
             else
             {
@@ -70,7 +80,7 @@ internal static class RxPipeline
     private static async Task NewsAsync<T>(ChannelReader<T> output, CancellationToken stop) =>
         await ((Task)output.WaitToReadAsync(stop).AsTask()).Quietly();
 
-    private static async ValueTask<bool> FeedAsync<T>(Puller<T> source, Subject<T> input)
+    private static async ValueTask<bool> FeedAsync<T>(Puller<T> source, Subject<T> input, RxTimers<T>? timers)
     {
         bool hasItem;
         try
@@ -86,7 +96,9 @@ internal static class RxPipeline
 
         if (hasItem)
         {
-            input.OnNext(source.Take());
+            var item = source.Take();
+            timers?.NoteInput(item);
+            input.OnNext(item);
         }
         else
         {

@@ -62,6 +62,9 @@ public static class StreamOperators
         ArgumentNullException.ThrowIfNull(source);
         ArgumentNullException.ThrowIfNull(pipeline);
         ArgumentOutOfRangeException.ThrowIfLessThan(capacity, 1);
+
+        // A trial asks what the pipeline holds, so a slow source must not give it the time to let go.
+        source = Resumption.Current is { IsTrial: true } ? source.Chunk(capacity).SelectMany(burst => burst) : source;
         return new Operator<T, TOut>(
             [source], (sources, stop) => RxPipeline.RunAsync(sources[0], pipeline, capacity, stop))
         {
@@ -75,6 +78,12 @@ public static class StreamOperators
         while (turns is not [])
         {
             turns.ForEach(source => source.Ask());
+            if (turns.Find(source => source.IsOfLog) is { } log && await log.IsReplayAsync())
+            {
+                turns.Remove(log);
+                turns.Insert(0, log);
+            }
+
             if (turns.Find(source => source.Next.IsCompleted && !source.Next.IsCompletedSuccessfully) is { } failed)
             {
                 foreach (var source in turns.Where(source => source.HasItem).ToList())
@@ -116,15 +125,32 @@ public static class StreamOperators
         while (await source.Ask())
         {
             var (batch, started) = (new List<T> { source.Take() }, time.GetTimestamp());
+            var hasWaitedBefore = source.Pending?.IsTimedReplay is true;
 
             // It asks before it looks at the clock, by which a resumable stream knows that it is time that has cut it.
-            while (batch.Count < size && source.Ask() is var next && Left() is var left && left != TimeSpan.Zero
-                && (next.IsCompleted || await next.SucceedsWithinAsync(left, time)) && source.HasItem)
+            while (batch.Count < size && await ComesInTimeAsync(source.Ask()) && source.HasItem)
             {
                 batch.Add(source.Take());
             }
 
+            if (batch.Count < size && !source.HasEnded)
+            {
+                source.Pending?.NoteTimed();
+            }
+
             yield return batch;
+
+            async ValueTask<bool> ComesInTimeAsync(Task next)
+            {
+                if (await source.IsReplayAsync())
+                {
+                    started = time.GetTimestamp();
+                    return true;
+                }
+
+                return !hasWaitedBefore && Left() is var left && left != TimeSpan.Zero
+                    && (next.IsCompleted || await next.SucceedsWithinAsync(left, time));
+            }
 
             TimeSpan Left() => window == Timeout.InfiniteTimeSpan
                 ? window

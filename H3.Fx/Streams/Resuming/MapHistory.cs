@@ -23,6 +23,8 @@ internal sealed class MapHistory(string? start, bool isOfTopic)
 
     public bool MayHold => Traits.HasFlag(MapTraits.Groups);
 
+    public bool SplitsGroups => Traits == (MapTraits.Groups | MapTraits.Splits);
+
     public bool IsUnknown => Traits == MapTraits.Unknown;
 
     public void NoteItem(string position)

@@ -4,16 +4,15 @@ namespace H3.Fx;
 
 /// <summary>
 /// The id of an event that a map has made of a log's items, written <c>POSITION~SENT~BASE</c>, and then perhaps
-/// <c>~t</c> or <c>~t~TOTAL~ORIGIN</c>. Where the position alone will do, it is only that.
+/// <c>~t</c> or <c>~t~ORIGIN~EVENTS~TAKEN</c>. Where the position alone will do, it is only that.
 /// </summary>
 /// <param name="Position">The last item that the map had taken.</param>
 /// <param name="Sent">How many events it had made since, or null for all that it made before it asked for more.</param>
 /// <param name="Base">The item after which the map must start again to come to the same point.</param>
 /// <param name="IsTimed">Whether the map also makes events as time passes.</param>
-/// <param name="Whole">If such a map may have held items from before the base: its events, and where it began.</param>
+/// <param name="Whole">Its totals, if such a map may have held items from before the base.</param>
 internal sealed record ResumeId(
-    string Position, long? Sent = null, string? Base = null, bool IsTimed = false,
-    (long Total, string Origin)? Whole = null)
+    string Position, long? Sent = null, string? Base = null, bool IsTimed = false, MapTotals? Whole = null)
 {
     private const int IndexBits = 20;
 
@@ -25,8 +24,9 @@ internal sealed record ResumeId(
         && (rest switch
         {
             [] or ["t"] => read,
-            ["t", var total, var origin] when Count(total) is { } count && Precedes(origin, start) =>
-                read with { Whole = (count, origin) },
+            ["t", var origin, var made, var held] when Precedes(origin, start)
+                && (Count(made), Count(held)) is ({ } events, { } taken) =>
+                read with { Whole = new(origin, events, taken) },
             _ => null,
         }) is { } parsed
             ? parsed
@@ -43,10 +43,17 @@ internal sealed record ResumeId(
 
     public override string ToString() => Base is null
         ? Position
-        : $"{Position}~{Sent}~{Base}" + (Whole is var (total, origin) ? $"~t~{total}~{origin}" : IsTimed ? "~t" : "");
+        : $"{Position}~{Sent}~{Base}"
+            + (Whole is var (origin, events, taken) ? $"~t~{origin}~{events}~{taken}" : IsTimed ? "~t" : "");
 
     private static bool Precedes(string id, string other) => AreOfOneLog(id, other) && Order(id) <= Order(other);
 
     private static long? Count(string text) =>
         long.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var count) ? count : null;
 }
+
+/// <summary>How far a map has come.</summary>
+/// <param name="Origin">The item after which it began.</param>
+/// <param name="Events">How many events it has made.</param>
+/// <param name="Taken">How many items its last <c>Batch</c> or <c>Through</c> has taken.</param>
+internal sealed record MapTotals(string Origin, long Events, long Taken);

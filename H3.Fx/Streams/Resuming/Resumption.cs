@@ -19,23 +19,24 @@ internal sealed class Resumption
 
     private readonly Lock _gate = new();
     private readonly TaskCompletionSource _caughtUp = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly TaskCompletionSource _replayed = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TimeProvider _time;
     private readonly string? _runStart;
     private readonly int? _replay;
     private MapHistory _history;
     private TimeSpan _patience = Patience;
-    private ResumeId? _seen;
+    private Repeats _repeats;
     private string? _position;
-    private (string? Position, int Count) _made;
+    private (string? Position, int Count, bool IsTimed) _made;
     private Input _input;
     private long _asks;
     private int _unanswered;
     private bool _isTimed;
-    private (bool Own, bool Other) _merged;
+    private (bool HasOwn, bool HasOther, bool IsLastOther) _merged;
 
     private Resumption(TimeProvider time, ResumeId? seen, string? after, string? runStart, int? replay)
     {
-        (_time, _seen, After, _position, _runStart, _replay) = (time, seen, after, after, runStart, replay);
+        (_time, Seen, After, _position, _runStart, _replay) = (time, seen, after, after, runStart, replay);
         (_history, _isTimed) = (new(after, IsOfTopic), seen?.IsTimed is true);
     }
 
@@ -57,18 +58,24 @@ internal sealed class Resumption
     /// <summary>The id after which the log is to be read, or null for a topic's new client.</summary>
     public string? After { get; private set; }
 
-    /// <summary>The item that the client had come to, if the map must start before that.</summary>
-    public string? Seen => _seen?.Position;
+    /// <summary>The client's last id, until the map has gone past it.</summary>
+    public ResumeId? Seen { get; private set; }
+
+    /// <summary>Completes when the map has been given all that it had then.</summary>
+    public Task Replayed => Seen is null && !IsTrial ? Task.CompletedTask : _replayed.Task;
+
+    /// <summary>The reads of the map's last <c>Batch</c> or <c>Through</c>, if it has one.</summary>
+    public PendingRead? Holder { get; set; }
 
     public bool IsOfTopic => _runStart is null;
 
     /// <summary>Whether the map cannot be given what it had before, so that a topic's client must be reset.</summary>
     public bool HasMissedItems { get; private set; }
 
-    /// <summary>If the id leaves open what the map held: a run of it up to there, and the events it made.</summary>
-    public (Resumption UpToId, long Total)? Trial => _seen?.Whole is var (total, origin)
-        ? (new(_time, null, origin, _runStart, null) { Last = _seen.Position }, total)
-        : null;
+    public bool IsTimed => _isTimed;
+
+    /// <summary>Whether an Rx pipeline has gone on after the end of its items, which a buffer does not.</summary>
+    public bool IsLate { get; private set; }
 
     public bool IsTrial => Last is not null;
 
@@ -84,18 +91,33 @@ internal sealed class Resumption
     public static Resumption OfRun(Exchange exchange, ResumeId? seen, string start) =>
         new(exchange.Host.Time, seen, seen?.Base ?? start, start, null);
 
-    /// <summary>Takes the trial's result: whether the map had more to give, if that is known.</summary>
-    public void Decide(bool? hasMore, TimeSpan took)
+    /// <summary>A run of the map from its origin up to the client's last id.</summary>
+    public Resumption NewTrial() => new(_time, null, Seen!.Whole!.Origin, _runStart, null) { Last = Seen.Position };
+
+    /// <summary>Takes the trial's result.</summary>
+    public void Decide(Repeats repeats, TimeSpan took)
     {
-        (_seen, HasMissedItems) = (hasMore is true ? _seen : _seen! with { Whole = null }, hasMore is null);
-        if (_seen!.Whole is var (_, origin))
+        (_repeats, HasMissedItems) = (repeats, repeats == Repeats.Unknown);
+        if (repeats is Repeats.Events or Repeats.Taken && Seen!.Whole is var (origin, events, _))
         {
             (After, _position, _history, _patience) = (origin, origin, new(origin, IsOfTopic), Patience + took);
+            (_history.Base, _history.Total) = (Seen.Base, repeats == Repeats.Taken ? events : 0);
+        }
+    }
+
+    /// <summary>Whether what an operator has read is to be dropped, since it has passed that on before.</summary>
+    public bool HasPassed(PendingRead read)
+    {
+        lock (_gate)
+        {
+            var left = read == Holder && _repeats == Repeats.Taken ? Seen?.Whole!.Taken - read.Taken : null;
+            _ = left <= 1 && _caughtUp.TrySetResult();
+            return left > 0;
         }
     }
 
     /// <summary>The client is about to be reset, so nothing that the map makes before that is a repeat.</summary>
-    public void StartAfresh() => (_seen, HasMissedItems) = (null, true);
+    public void StartAfresh() => (Seen, HasMissedItems) = (null, true);
 
     /// <summary>Notes what a map has made of its items, before any is read. The last map comes first.</summary>
     public IAsyncEnumerable<T> NoteMap<T>(object items, IAsyncEnumerable<T> mapped)
@@ -107,12 +129,21 @@ internal sealed class Resumption
         }
     }
 
+    /// <summary>An operator has acted as time passed, although no event may come of that yet.</summary>
+    public void NoteTimed(bool isLate)
+    {
+        lock (_gate)
+        {
+            (_isTimed, IsLate) = (true, IsLate || isLate);
+        }
+    }
+
     /// <summary>A merge passes on what has come of the log's items, or else something from another source.</summary>
     public void NoteMerged(bool isOfLog)
     {
         lock (_gate)
         {
-            _merged = (_merged.Own || isOfLog, !isOfLog);
+            _merged = (_merged.HasOwn || isOfLog, _merged.HasOther || !isOfLog, !isOfLog);
         }
     }
 
@@ -126,17 +157,25 @@ internal sealed class Resumption
         lock (_gate)
         {
             var position = frame.Position ?? After;
-            (var isMergedIn, _merged.Own) = (_merged is (false, true), false);
-            if (isMergedIn)
+            (var merged, _merged) = (_merged, (false, false, _merged.IsLastOther));
+            if (merged is { HasOwn: false, IsLastOther: true })
             {
                 return default(Made) with { Position = position, IsMergedIn = true };
             }
 
-            _made = (position, _made.Position == position ? _made.Count + 1 : 1);
-            var isTimed = _input == Input.Awaited || (frame.Position is not null && position != _position);
-            var made = new Made(position, _made.Count, _asks, _input == Input.Given, isTimed, _history.Base);
-            _history.Total++;
-            return position is not null && IsSeen(position) ? null : made;
+            var isTimed = _input == Input.Awaited || (frame.Position is not null && position != _position)
+                || (merged.HasOther && _history.MayHold);
+            if (_made.IsTimed && _made.Position != position && _history.SplitsGroups)
+            {
+                // Only the next batch shows that the last has given all its events.
+                _history.Base = _made.Position;
+            }
+
+            _made = (position, _made.Position == position ? _made.Count + 1 : 1, isTimed);
+            var isSeen = position is not null && IsSeen(position);
+            _history.Total += isSeen && _repeats == Repeats.Taken ? 0 : 1;
+            return isSeen ? null : new(
+                position, _made.Count, _asks, _input == Input.Given, isTimed, _history.Base, Holder?.Used ?? 0);
         }
     }
 
@@ -155,15 +194,24 @@ internal sealed class Resumption
         {
             // Time will not pass in the same way again. What it has brought out of a known map is all that it held.
             _isTimed |= made.IsTimed;
-            var whole = _isTimed && _history.IsUnknown ? (_history.Total, _history.Origin!) : default((long, string)?);
-            if (made.IsTimed && !isFollowed)
+            var whole = _isTimed && _history.IsUnknown
+                ? new MapTotals(_history.Origin!, _history.Total, made.Taken)
+                : null;
+            if (_isTimed && hasEnded && _input == Input.Idle && !IsOfTopic)
             {
-                _history.Base = position;
+                // The client has had all that there will ever be.
+                return $"{new ResumeId(_position!, int.MaxValue, _position)}";
+            }
+
+            isFollowed &= made.Taken == (Holder?.Used ?? 0);
+            var isLast = made is { IsAnswer: true, IsTimed: false } && (hasEnded || _asks > made.Asks);
+            if (made.IsTimed ? !isFollowed && !_history.SplitsGroups : isLast && whole is not null)
+            {
+                (_history.Base, _made.Count) = (position, 0);
                 return IsOfTopic && whole is null ? position : $"{new ResumeId(position, 0, position, Whole: whole)}";
             }
 
-            var isLast = made.IsAnswer && (hasEnded || _asks > made.Asks);
-            var isEnough = !IsOfTopic ? isLast && start == _runStart && whole is null
+            var isEnough = !IsOfTopic ? isLast && start == _runStart && !_isTimed
                 : hasEnded || !_history.Traits.HasFlag(MapTraits.Splits) || (isLast && !_history.IsUnknown);
             var sent = isLast && !_isTimed ? default(int?) : made.Count;
             return isEnough ? position : $"{new ResumeId(position, sent, start, _isTimed, whole)}";
@@ -172,13 +220,19 @@ internal sealed class Resumption
 
     private bool IsSeen(string position)
     {
-        if (_seen is not { } seen)
+        if (Seen is not { } seen)
         {
             return false;
         }
 
         var ahead = ResumeId.Order(position) - ResumeId.Order(seen.Position);
-        var beyond = seen.Whole is var (total, _) ? _history.Total - total
+        if (_repeats == Repeats.Taken)
+        {
+            // What the map puts first.
+            return !(Holder?.Taken >= seen.Whole!.Taken);
+        }
+
+        var beyond = _repeats == Repeats.Events ? _history.Total + 1 - seen.Whole!.Events
             : ahead == 0 ? _made.Count - seen.Sent
             : null;
         if (beyond >= 0)
@@ -203,12 +257,19 @@ internal sealed class Resumption
                 }
             }
 
-            // A timed map must give up what it holds of the items that were seen, before later ones join them.
             (_input, _asks) = (Input.Awaited, _asks + 1);
-            catchingUp = _seen is { IsTimed: true, Sent: > 0 } or { Whole: not null } && Seen == _position
-                ? _caughtUp.Task
-                : null;
-            if (_replay is not { } kept || _seen is not null || _unanswered <= Math.Min(MaxUnanswered, kept / 4)
+            var isThere = Seen is not null && ResumeId.Order(_position ?? "") >= ResumeId.Order(Seen.Position);
+            _ = isThere && _replayed.TrySetResult();
+
+            // A timed map must give up what it holds of the items that were seen, before later ones join them.
+            var mustWait = _repeats switch
+            {
+                Repeats.Events => true,
+                Repeats.Taken => Seen?.Whole!.Taken > 0,
+                _ => Seen is { IsTimed: true, Sent: > 0 },
+            };
+            catchingUp = isThere && mustWait ? _caughtUp.Task : null;
+            if (_replay is not { } kept || Seen is not null || _unanswered <= Math.Min(MaxUnanswered, kept / 4)
                 || (_isTimed && _history.IsUnknown))
             {
                 return null;
@@ -239,8 +300,9 @@ internal sealed class Resumption
                 HasMissedItems |= IsTrial;
             }
 
-            var isPast = frame.Notice is not null || ResumeId.Order(position) > ResumeId.Order(_seen?.Position ?? "");
-            (_position, _seen) = (position, isPast ? null : _seen);
+            var isPast = frame.Notice is not null || ResumeId.Order(position) > ResumeId.Order(Seen?.Position ?? "");
+            (_position, Seen) = (position, isPast ? null : Seen);
+            _ = isPast && !IsTrial && _replayed.TrySetResult();
         }
     }
 
@@ -251,8 +313,9 @@ internal sealed class Resumption
     /// <param name="IsAnswer">Whether the map made it before it asked for more.</param>
     /// <param name="IsTimed">Whether it made it while it waited for more.</param>
     /// <param name="Base">Where it would have to start again.</param>
+    /// <param name="Taken">How many items its last <c>Batch</c> or <c>Through</c> had taken.</param>
     public readonly record struct Made(
-        string? Position, int Count, long Asks, bool IsAnswer, bool IsTimed, string? Base)
+        string? Position, int Count, long Asks, bool IsAnswer, bool IsTimed, string? Base, long Taken)
     {
         /// <summary>Whether it comes from another source alone, which begins anew with each connection.</summary>
         public bool IsMergedIn { get; init; }
@@ -273,12 +336,16 @@ internal sealed class Resumption
                 return true;
             }
 
-            await (catchingUp?.WaitAsync(owner._patience, owner._time, token) ?? Task.CompletedTask).Quietly();
             var isMore = false;
             try
             {
                 isMore = !owner.IsAtLast && await items.MoveNextAsync();
                 Current = isMore ? items.Current : default;
+                if (isMore && catchingUp is not null)
+                {
+                    await catchingUp.WaitAsync(owner._patience, owner._time, token).Quietly();
+                }
+
                 return isMore;
             }
             finally

@@ -27,7 +27,7 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
     public override async ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken)
     {
         var (framing, resumption) = (new SseFraming<T>(json(exchange)), Resume?.Invoke(exchange));
-        var frames = resumption?.Trial is null
+        var frames = resumption?.Seen?.Whole is null
             ? await open(exchange, resumption, cancellationToken)
             : TrialRun.ThenOpenAsync(open, exchange, resumption, cancellationToken);
         return resumption is null ? new Reader(framing, frames) : new ResumableReader<T>(framing, frames, resumption);

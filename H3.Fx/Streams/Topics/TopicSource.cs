@@ -38,7 +38,7 @@ internal sealed class TopicSource<T> : FrameSource<T>
         Topic<T> topic, Exchange? exchange, Resumption? resumption, CancellationToken token)
     {
         var entries = await SubscribeAsync(topic, exchange, resumption?.After ?? SeenBy(exchange)?.Position, token);
-        if (resumption is { Seen: { } seen } && (entries.Notice is not null || resumption.HasMissedItems))
+        if (resumption is { Seen.Position: var seen } && (entries.Notice is not null || resumption.HasMissedItems))
         {
             // What the map held is gone, so the client is reset. It still gets the messages that it was away for.
             await entries.DisposeAsync();

@@ -272,7 +272,8 @@ public class ResumeTests
             // It leaves after the first event that is no ping, or else after the next ping.
             using var response = await client.OpenAsync("/", id is null ? [] : [$"Last-Event-ID: {id}"]);
             await using var events = response.Content.ReadEventsAsync<string>().GetAsyncEnumerator();
-            var (hasMoved, lingers) = (false, map.StartsWith("pings") && random.Next(2) == 0);
+            var hasMoved = false;
+            var lingers = map.StartsWith("pings", StringComparison.Ordinal) && random.Next(2) == 0;
             do
             {
                 Assert.True(await events.MoveNextAsync().Soon());

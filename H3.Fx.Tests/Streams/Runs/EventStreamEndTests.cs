@@ -79,9 +79,9 @@ public class EventStreamEndTests
         var run = new Runs<string>()["a"];
         await using var server = await new App().Post("/", async e =>
         {
-            await run.StartAsync(e, (_, _) => stage switch
+            await run.StartAsync(e, (_, stop) => stage switch
             {
-                RunStage.Stopped => Sources.Of("a").ThenWait(),
+                RunStage.Stopped => Sources.Of("a").ThenWait(null, stop),
                 RunStage.Failed => Sources.Of("a").ThenThrow(),
                 _ => Sources.Of("a"),
             });

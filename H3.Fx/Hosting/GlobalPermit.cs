@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Threading.RateLimiting;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
@@ -17,10 +18,16 @@ internal sealed class GlobalPermit
     private RateLimitLease? _lease;
 
     /// <summary>Goes in front of the app's own middleware.</summary>
-    public static Handler Guard(Handler next) => e =>
-        e.Route is { } route && e.Exchange.Root == e.Exchange && e.Read(IsDue)
-            ? Platform.Around(next, RouteEndpoints.With(route, item => item is EnableRateLimitingAttribute))(e)
+    public static Handler Guard(Handler next)
+    {
+        var limited = new ConditionalWeakTable<RouteInfo, Handler>();
+        return e => e.Route is { } route && e.Exchange.Root == e.Exchange && e.Read(IsDue)
+            ? limited.GetValue(route, Limit)(e)
             : next(e);
+
+        Handler Limit(RouteInfo route) =>
+            Platform.Around(next, RouteEndpoints.With(route, item => item is EnableRateLimitingAttribute));
+    }
 
     /// <summary>Goes around the app and the rest of the host's pipeline.</summary>
     public static RequestDelegate Around(RequestDelegate app) =>

@@ -1,7 +1,6 @@
 using System.Net.ServerSentEvents;
 using System.Reactive.Linq;
-using System.Runtime.CompilerServices;
-using System.Threading.Channels;
+using static H3.Fx.Tests.Streams.Resumes;
 
 namespace H3.Fx.Tests.Streams;
 
@@ -33,35 +32,7 @@ public class ResumeTests
         ["watched chunks"] = all => all.FailIfSilentFor(Waiting.Limit).Chunk(2).Select(chunk => string.Concat(chunk)),
     };
 
-    private static readonly TimeSpan Moment = TimeSpan.FromMilliseconds(10);
-
-    private static readonly Dictionary<string, Func<IAsyncEnumerable<string>, IAsyncEnumerable<string>>> TimedMaps =
-        new()
-        {
-            ["batches"] = all => all.Batch(4, Moment).Select(Joined),
-            ["batches, taken apart"] = all => all.Batch(4, Moment).SelectMany(batch => batch),
-            ["batches, slowly taken apart"] = all => all.Batch(4, Moment)
-                .SelectMany(batch => batch.ToAsyncEnumerable().Select(SlowlyAsync)),
-            ["batches of what is held back"] = all => all.SkipLast(2).Batch(4, Moment).Select(Joined),
-            ["batches of what is delayed"] = all => all.Through(rx => rx.Delay(Moment)).Batch(4, Moment).Select(Joined),
-            ["batches, taken apart and held back"] = all => all.Batch(4, Moment).SelectMany(batch => batch).SkipLast(2),
-            ["batches with pings"] = all => all.MergeWith(PingsAsync()).Batch(3, Waiting.Limit).Select(Joined),
-            ["Rx buffers of what is slow to come"] = all => all.Select(SlowlyAsync)
-                .Through(rx => rx.Buffer(Moment).Where(some => some.Any()).Select(Joined)),
-            ["batches of what is slow to come"] = all => all.Select(SlowlyAsync).Batch(4, Moment).Select(Joined),
-            ["pings among what is slow to come"] = all => all.Select(SlowlyAsync).MergeWith(PingsAsync()),
-            ["pings amid an item"] = all => TwiceAsync(all).Select(SlowlyAsync).MergeWith(PingsAsync())
-                .Select(item => item.EndsWith('a') ? "half" : item.TrimEnd('b')),
-            ["Rx buffers"] = all => all.Through(rx => rx.Buffer(Moment).Where(some => some.Any()).Select(Joined)),
-            ["pings among Rx delays"] = all => all.Through(rx => rx.Delay(Moment)).MergeWith(PingsAsync()),
-            ["Rx delays"] = all => all.Through(rx => rx.Delay(Moment)),
-        };
-
-    private static int _pingers;
-
     public static IEnumerable<object[]> Cases => CasesOf(Maps.Keys);
-
-    public static IEnumerable<object[]> TimedCases => CasesOf(TimedMaps.Keys);
 
     [Theory, MemberData(nameof(Cases))]
     public async Task Through_any_map(string kind, string map)
@@ -244,111 +215,6 @@ public class ResumeTests
         }
     }
 
-    [Theory, MemberData(nameof(TimedCases))]
-    public async Task Through_maps_that_go_by_the_time(string kind, string map)
-    {
-        var (feed, topic, runs) = (Channel.CreateUnbounded<string>(), new Topic<string>(), new Runs<string>());
-        using var client = new App()
-            .Get("/", async e =>
-            {
-                await runs["a"].StartAsync(e, (_, stop) => feed.Reader.ReadAllAsync(stop));
-                var events = kind == "run" ? Result.EventStream(runs["a"]) : Result.EventStream(topic);
-                return events.MapItems(TimedMaps[map]);
-            })
-            .CreateClient();
-        var (random, received, sent) = (new Random(1), new List<string>(), 0);
-        var id = kind == "run" ? null : await topic.GetLastIdAsync();
-
-        // A run's map starts over for each event, which is slow if the map is.
-        while (received.Count < (map is "batches" or "batches, taken apart" ? 40 : 12))
-        {
-            var missing = Math.Max(0, received.Count + (map.Contains("held back") ? 3 : 1) - sent);
-            for (var count = random.Next(missing, 4); count > 0; count--)
-            {
-                feed.Writer.TryWrite($"{sent}");
-                await topic.PublishAsync($"{sent++}");
-            }
-
-            // It leaves after the first event that is no ping, or else after the next ping.
-            using var response = await client.OpenAsync("/", id is null ? [] : [$"Last-Event-ID: {id}"]);
-            await using var events = response.Content.ReadEventsAsync<string>().GetAsyncEnumerator();
-            var hasMoved = false;
-            var lingers = map.StartsWith("pings", StringComparison.Ordinal) && random.Next(2) == 0;
-            do
-            {
-                Assert.True(await events.MoveNextAsync().Soon());
-                received.AddRange(events.Current.Data.Split('+').Where(item => item is not ("ping" or "half")));
-                (id, hasMoved) = (events.Current.EventId ?? id, hasMoved || events.Current.Data != "ping");
-            }
-            while (!hasMoved || (lingers && events.Current.Data != "ping"));
-        }
-
-        feed.Writer.Complete();
-        Assert.Equal(Enumerable.Range(0, received.Count).Select(n => $"{n}"), received);
-    }
-
-    [Theory, InlineData("run", "run-end"), InlineData("topic", "topic-reset")]
-    public async Task A_client_is_told_if_nothing_shows_what_a_timed_map_held(string kind, string told)
-    {
-        var end = new TaskCompletionSource();
-        var (client, start) = await ServeAsync(kind, ["1", "2", "3"], end: end.Task, map: result => result
-            .MapItems<string>(all => all
-                .Through(rx => rx.Delay(Moment).Buffer(Moment * 5).Where(some => some.Any()).Select(Joined))));
-
-        using (client)
-        {
-            var next = await NextAsync(client, (await NextAsync(client, start)).EventId);
-            end.SetResult();
-
-            Assert.Equal(told, next.EventType);
-            Assert.Matches("expired|409", next.Data);
-        }
-    }
-
-    [Fact]
-    public async Task Sampling_hides_nothing_that_a_client_needs()
-    {
-        var (feed, run) = (Channel.CreateUnbounded<string>(), new Runs<string>()["a"]);
-        using var client = new App().Get("/", async e =>
-        {
-            await run.StartAsync(e, (_, stop) => feed.Reader.ReadAllAsync(stop));
-            return Result.EventStream(run).MapItems<string>(all => all.Through(rx => rx.Sample(Moment)));
-        }).CreateClient();
-        string id = null;
-
-        foreach (var item in (string[])["1", "2", "3", "4"])
-        {
-            feed.Writer.TryWrite(item);
-            var next = await NextAsync(client, id);
-            Assert.Equal(item, next.Data);
-            id = next.EventId;
-        }
-
-        feed.Writer.Complete();
-    }
-
-    [Fact]
-    public async Task Time_does_not_cut_a_batch_that_is_made_again()
-    {
-        var isSlow = false;
-        var (client, _) = await ServeAsync("run", ["1", "2", "3", "4"], result => result.MapItems<string>(all => all
-            .Select(async (string item, CancellationToken stop) =>
-            {
-                await Task.Delay(isSlow && item == "2" ? Moment * 30 : TimeSpan.Zero, stop);
-                return item;
-            })
-            .Batch(2, isSlow ? Moment * 20 : Waiting.Limit).Select(Joined)));
-
-        using (client)
-        {
-            var first = await NextAsync(client, null);
-            isSlow = true;
-
-            Assert.Equal("1+2", first.Data);
-            Assert.StartsWith("3", (await NextAsync(client, first.EventId)).Data);
-        }
-    }
-
     [Fact]
     public async Task A_map_that_reuses_its_object_is_written_before_it_goes_on()
     {
@@ -398,73 +264,6 @@ public class ResumeTests
         }
     }
 
-    private static IEnumerable<object[]> CasesOf(IEnumerable<string> maps) =>
-        from map in maps from kind in new[] { "run", "topic" } select new object[] { kind, map };
-
-    private static async Task<(HttpClient Client, string Start)> ServeAsync(
-        string kind, string[] items, Func<Result, Result> map, int replay = 1000, Task end = null)
-    {
-        var (topic, runs) = (new Topic<string>(new() { Replay = replay }), new Runs<string>());
-        var start = await topic.GetLastIdAsync();
-        foreach (var item in items)
-        {
-            await topic.PublishAsync(item);
-        }
-
-        var app = new App().Get("/", async e =>
-        {
-            await runs["a"].StartAsync(e, (_, _) => ItemsAsync());
-            return map(kind == "run" ? Result.EventStream(runs["a"]) : Result.EventStream(topic));
-        });
-        return (app.CreateClient(), kind == "run" ? null : start);
-
-        async IAsyncEnumerable<string> ItemsAsync()
-        {
-            foreach (var item in items)
-            {
-                yield return item;
-            }
-
-            await (end ?? Task.CompletedTask);
-        }
-    }
-
-    private static async Task<List<string>> OneByOneAsync(HttpClient client, string id, int count)
-    {
-        var received = new List<string>();
-        while (received.Count < count)
-        {
-            var next = await NextAsync(client, id);
-            received.Add(next.Data);
-            id = next.EventId;
-        }
-
-        return received;
-    }
-
-    private static async Task<SseItem<string>> NextAsync(HttpClient client, string id)
-    {
-        using var response = await client.OpenAsync("/", id is null ? [] : [$"Last-Event-ID: {id}"]);
-        return await response.Content.ReadEventsAsync<string>().FirstAsync().Soon();
-    }
-
-    private static string Joined(IEnumerable<string> items) => string.Join('+', items);
-
-    private static async ValueTask<string> SlowlyAsync(string item, CancellationToken stop)
-    {
-        await Task.Delay(Moment * 0.7, stop);
-        return item;
-    }
-
-    private static async IAsyncEnumerable<string> PingsAsync([EnumeratorCancellation] CancellationToken stop = default)
-    {
-        for (var wait = Interlocked.Increment(ref _pingers) % 3 * Moment; ; wait = Moment)
-        {
-            await Task.Delay(wait, stop);
-            yield return "ping";
-        }
-    }
-
     private static async IAsyncEnumerable<string> KeepFirstAsync(IAsyncEnumerable<string> all, string until)
     {
         string first = null;
@@ -476,17 +275,6 @@ public class ResumeTests
             {
                 yield return one;
             }
-        }
-    }
-
-    private static async IAsyncEnumerable<string> TwiceAsync(IAsyncEnumerable<string> all)
-    {
-        await foreach (var item in all)
-        {
-            yield return $"{item}a";
-            await Task.Yield();
-            yield return $"{item}b";
-            await Task.Yield();
         }
     }
 

@@ -17,20 +17,7 @@ internal sealed record ResumeId(
     private const int IndexBits = 20;
 
     /// <summary>Of an id that is garbled the whole is the position, which its log then does not know.</summary>
-    public static ResumeId Parse(string id) =>
-        id.Trim().Split('~') is [var position, var sent, var start, .. var rest]
-        && (sent is "" || Count(sent) is not null) && Precedes(start, position)
-        && new ResumeId(position, Count(sent), start, IsTimed: rest is not []) is var read
-        && (rest switch
-        {
-            [] or ["t"] => read,
-            ["t", var origin, var made, var held] when Precedes(origin, start)
-                && (Count(made), Count(held)) is ({ } events, { } taken) =>
-                read with { Whole = new(origin, events, taken) },
-            _ => null,
-        }) is { } parsed
-            ? parsed
-            : new(id.Trim());
+    public static ResumeId Parse(string id) => Read(id.Trim().Split('~')) ?? new(id.Trim());
 
     /// <summary>What orders the positions of a topic, or of a run. It is null for anything else.</summary>
     public static long? Order(string id) =>
@@ -45,6 +32,25 @@ internal sealed record ResumeId(
         ? Position
         : $"{Position}~{Sent}~{Base}"
             + (Whole is var (origin, events, taken) ? $"~t~{origin}~{events}~{taken}" : IsTimed ? "~t" : "");
+
+    private static ResumeId? Read(string[] parts)
+    {
+        if (parts is not [var position, var sent, var start, .. var rest]
+            || (sent is not "" && Count(sent) is null) || !Precedes(start, position))
+        {
+            return null;
+        }
+
+        var id = new ResumeId(position, Count(sent), start, IsTimed: rest is not []);
+        return rest switch
+        {
+            [] or ["t"] => id,
+            ["t", var origin, var made, var held] when Precedes(origin, start)
+                && (Count(made), Count(held)) is ({ } events, { } taken) =>
+                id with { Whole = new(origin, events, taken) },
+            _ => null,
+        };
+    }
 
     private static bool Precedes(string id, string other) => AreOfOneLog(id, other) && Order(id) <= Order(other);
 

@@ -31,13 +31,12 @@ internal sealed class Resumption
     private Input _input;
     private long _asks;
     private int _unanswered;
-    private bool _isTimed;
     private (bool HasOwn, bool HasOther, bool IsLastOther) _merged;
 
     private Resumption(TimeProvider time, ResumeId? seen, string? after, string? runStart, int? replay)
     {
         (_time, Seen, After, _position, _runStart, _replay) = (time, seen, after, after, runStart, replay);
-        (_history, _isTimed) = (new(after, IsOfTopic), seen?.IsTimed is true);
+        (_history, IsTimed) = (new(after, IsOfTopic), seen?.IsTimed is true);
     }
 
     private enum Input
@@ -72,7 +71,8 @@ internal sealed class Resumption
     /// <summary>Whether the map cannot be given what it had before, so that a topic's client must be reset.</summary>
     public bool HasMissedItems { get; private set; }
 
-    public bool IsTimed => _isTimed;
+    /// <summary>Whether the map has acted as time passed.</summary>
+    public bool IsTimed { get; private set; }
 
     /// <summary>Whether an Rx pipeline has gone on after the end of its items, which a buffer does not.</summary>
     public bool IsLate { get; private set; }
@@ -111,7 +111,11 @@ internal sealed class Resumption
         lock (_gate)
         {
             var left = read == Holder && _repeats == Repeats.Taken ? Seen?.Whole!.Taken - read.Taken : null;
-            _ = left <= 1 && _caughtUp.TrySetResult();
+            if (left <= 1)
+            {
+                _caughtUp.TrySetResult();
+            }
+
             return left > 0;
         }
     }
@@ -134,7 +138,7 @@ internal sealed class Resumption
     {
         lock (_gate)
         {
-            (_isTimed, IsLate) = (true, IsLate || isLate);
+            (IsTimed, IsLate) = (true, IsLate || isLate);
         }
     }
 
@@ -193,11 +197,11 @@ internal sealed class Resumption
         lock (_gate)
         {
             // Time will not pass in the same way again. What it has brought out of a known map is all that it held.
-            _isTimed |= made.IsTimed;
-            var whole = _isTimed && _history.IsUnknown
+            IsTimed |= made.IsTimed;
+            var whole = IsTimed && _history.IsUnknown
                 ? new MapTotals(_history.Origin!, _history.Total, made.Taken)
                 : null;
-            if (_isTimed && hasEnded && _input == Input.Idle && !IsOfTopic)
+            if (IsTimed && hasEnded && _input == Input.Idle && !IsOfTopic)
             {
                 // The client has had all that there will ever be.
                 return $"{new ResumeId(_position!, int.MaxValue, _position)}";
@@ -211,10 +215,10 @@ internal sealed class Resumption
                 return IsOfTopic && whole is null ? position : $"{new ResumeId(position, 0, position, Whole: whole)}";
             }
 
-            var isEnough = !IsOfTopic ? isLast && start == _runStart && !_isTimed
+            var isEnough = !IsOfTopic ? isLast && start == _runStart && !IsTimed
                 : hasEnded || !_history.Traits.HasFlag(MapTraits.Splits) || (isLast && !_history.IsUnknown);
-            var sent = isLast && !_isTimed ? default(int?) : made.Count;
-            return isEnough ? position : $"{new ResumeId(position, sent, start, _isTimed, whole)}";
+            var sent = isLast && !IsTimed ? default(int?) : made.Count;
+            return isEnough ? position : $"{new ResumeId(position, sent, start, IsTimed, whole)}";
         }
     }
 
@@ -225,13 +229,13 @@ internal sealed class Resumption
             return false;
         }
 
-        var ahead = ResumeId.Order(position) - ResumeId.Order(seen.Position);
         if (_repeats == Repeats.Taken)
         {
             // What the map puts first.
             return !(Holder?.Taken >= seen.Whole!.Taken);
         }
 
+        var ahead = ResumeId.Order(position) - ResumeId.Order(seen.Position);
         var beyond = _repeats == Repeats.Events ? _history.Total + 1 - seen.Whole!.Events
             : ahead == 0 ? _made.Count - seen.Sent
             : null;
@@ -259,7 +263,10 @@ internal sealed class Resumption
 
             (_input, _asks) = (Input.Awaited, _asks + 1);
             var isThere = Seen is not null && ResumeId.Order(_position ?? "") >= ResumeId.Order(Seen.Position);
-            _ = isThere && _replayed.TrySetResult();
+            if (isThere)
+            {
+                _replayed.TrySetResult();
+            }
 
             // A timed map must give up what it holds of the items that were seen, before later ones join them.
             var mustWait = _repeats switch
@@ -270,13 +277,13 @@ internal sealed class Resumption
             };
             catchingUp = isThere && mustWait ? _caughtUp.Task : null;
             if (_replay is not { } kept || Seen is not null || _unanswered <= Math.Min(MaxUnanswered, kept / 4)
-                || (_isTimed && _history.IsUnknown))
+                || (IsTimed && _history.IsUnknown))
             {
                 return null;
             }
 
             _unanswered = 0;
-            return _history.MayHold ? $"{new ResumeId(_position!, null, _history.Base, _isTimed)}" : _position;
+            return _history.MayHold ? $"{new ResumeId(_position!, null, _history.Base, IsTimed)}" : _position;
         }
     }
 
@@ -300,9 +307,13 @@ internal sealed class Resumption
                 HasMissedItems |= IsTrial;
             }
 
-            var isPast = frame.Notice is not null || ResumeId.Order(position) > ResumeId.Order(Seen?.Position ?? "");
-            (_position, Seen) = (position, isPast ? null : Seen);
-            _ = isPast && !IsTrial && _replayed.TrySetResult();
+            _position = position;
+            if (Seen is not null
+                && (frame.Notice is not null || ResumeId.Order(position) > ResumeId.Order(Seen.Position)))
+            {
+                Seen = null;
+                _replayed.TrySetResult();
+            }
         }
     }
 

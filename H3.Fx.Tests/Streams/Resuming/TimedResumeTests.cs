@@ -1,0 +1,158 @@
+using System.Reactive.Linq;
+using System.Runtime.CompilerServices;
+using System.Threading.Channels;
+using static H3.Fx.Tests.Streams.Resumes;
+
+namespace H3.Fx.Tests.Streams;
+
+/// <summary>Resuming through maps that make events as time passes, which a second run cannot repeat.</summary>
+public class TimedResumeTests
+{
+    private static readonly TimeSpan Moment = TimeSpan.FromMilliseconds(10);
+
+    private static readonly Dictionary<string, Func<IAsyncEnumerable<string>, IAsyncEnumerable<string>>> TimedMaps =
+        new()
+        {
+            ["batches"] = all => all.Batch(4, Moment).Select(Joined),
+            ["batches, taken apart"] = all => all.Batch(4, Moment).SelectMany(batch => batch),
+            ["batches, slowly taken apart"] = all => all.Batch(4, Moment)
+                .SelectMany(batch => batch.ToAsyncEnumerable().Select(SlowlyAsync)),
+            ["batches of what is held back"] = all => all.SkipLast(2).Batch(4, Moment).Select(Joined),
+            ["batches of what is delayed"] = all => all.Through(rx => rx.Delay(Moment)).Batch(4, Moment).Select(Joined),
+            ["batches, taken apart and held back"] = all => all.Batch(4, Moment).SelectMany(batch => batch).SkipLast(2),
+            ["batches with pings"] = all => all.MergeWith(PingsAsync()).Batch(3, Waiting.Limit).Select(Joined),
+            ["Rx buffers of what is slow to come"] = all => all.Select(SlowlyAsync)
+                .Through(rx => rx.Buffer(Moment).Where(some => some.Any()).Select(Joined)),
+            ["batches of what is slow to come"] = all => all.Select(SlowlyAsync).Batch(4, Moment).Select(Joined),
+            ["pings among what is slow to come"] = all => all.Select(SlowlyAsync).MergeWith(PingsAsync()),
+            ["pings amid an item"] = all => TwiceAsync(all).Select(SlowlyAsync).MergeWith(PingsAsync())
+                .Select(item => item.EndsWith('a') ? "half" : item.TrimEnd('b')),
+            ["Rx buffers"] = all => all.Through(rx => rx.Buffer(Moment).Where(some => some.Any()).Select(Joined)),
+            ["pings among Rx delays"] = all => all.Through(rx => rx.Delay(Moment)).MergeWith(PingsAsync()),
+            ["Rx delays"] = all => all.Through(rx => rx.Delay(Moment)),
+        };
+
+    private static int _pingers;
+
+    public static IEnumerable<object[]> TimedCases => CasesOf(TimedMaps.Keys);
+
+    [Theory, MemberData(nameof(TimedCases))]
+    public async Task Through_maps_that_go_by_the_time(string kind, string map)
+    {
+        var (feed, topic, runs) = (Channel.CreateUnbounded<string>(), new Topic<string>(), new Runs<string>());
+        using var client = new App()
+            .Get("/", async e =>
+            {
+                await runs["a"].StartAsync(e, (_, stop) => feed.Reader.ReadAllAsync(stop));
+                var events = kind == "run" ? Result.EventStream(runs["a"]) : Result.EventStream(topic);
+                return events.MapItems(TimedMaps[map]);
+            })
+            .CreateClient();
+        var (random, received, sent) = (new Random(1), new List<string>(), 0);
+        var id = kind == "run" ? null : await topic.GetLastIdAsync();
+
+        // A run's map starts over for each event, which is slow if the map is.
+        while (received.Count < (map is "batches" or "batches, taken apart" ? 40 : 12))
+        {
+            var missing = Math.Max(0, received.Count + (map.Contains("held back") ? 3 : 1) - sent);
+            for (var count = random.Next(missing, 4); count > 0; count--)
+            {
+                feed.Writer.TryWrite($"{sent}");
+                await topic.PublishAsync($"{sent++}");
+            }
+
+            // It leaves after the first event that is no ping, or else after the next ping.
+            using var response = await client.OpenAsync("/", id is null ? [] : [$"Last-Event-ID: {id}"]);
+            await using var events = response.Content.ReadEventsAsync<string>().GetAsyncEnumerator();
+            var hasMoved = false;
+            var lingers = map.StartsWith("pings", StringComparison.Ordinal) && random.Next(2) == 0;
+            do
+            {
+                Assert.True(await events.MoveNextAsync().Soon());
+                received.AddRange(events.Current.Data.Split('+').Where(item => item is not ("ping" or "half")));
+                (id, hasMoved) = (events.Current.EventId ?? id, hasMoved || events.Current.Data != "ping");
+            }
+            while (!hasMoved || (lingers && events.Current.Data != "ping"));
+        }
+
+        feed.Writer.Complete();
+        Assert.Equal(Enumerable.Range(0, received.Count).Select(n => $"{n}"), received);
+    }
+
+    [Theory, InlineData("run", "run-end"), InlineData("topic", "topic-reset")]
+    public async Task A_client_is_told_if_nothing_shows_what_a_timed_map_held(string kind, string told)
+    {
+        var end = new TaskCompletionSource();
+        var (client, start) = await ServeAsync(kind, ["1", "2", "3"], end: end.Task, map: result => result
+            .MapItems<string>(all => all
+                .Through(rx => rx.Delay(Moment).Buffer(Moment * 5).Where(some => some.Any()).Select(Joined))));
+
+        using (client)
+        {
+            var next = await NextAsync(client, (await NextAsync(client, start)).EventId);
+            end.SetResult();
+
+            Assert.Equal(told, next.EventType);
+            Assert.Matches("expired|409", next.Data);
+        }
+    }
+
+    [Fact]
+    public async Task Sampling_hides_nothing_that_a_client_needs()
+    {
+        var (feed, run) = (Channel.CreateUnbounded<string>(), new Runs<string>()["a"]);
+        using var client = new App().Get("/", async e =>
+        {
+            await run.StartAsync(e, (_, stop) => feed.Reader.ReadAllAsync(stop));
+            return Result.EventStream(run).MapItems<string>(all => all.Through(rx => rx.Sample(Moment)));
+        }).CreateClient();
+        string id = null;
+
+        foreach (var item in (string[])["1", "2", "3", "4"])
+        {
+            feed.Writer.TryWrite(item);
+            var next = await NextAsync(client, id);
+            Assert.Equal(item, next.Data);
+            id = next.EventId;
+        }
+
+        feed.Writer.Complete();
+    }
+
+    [Fact]
+    public async Task Time_does_not_cut_a_batch_that_is_made_again()
+    {
+        var isSlow = false;
+        var (client, _) = await ServeAsync("run", ["1", "2", "3", "4"], result => result.MapItems<string>(all => all
+            .Select(async (string item, CancellationToken stop) =>
+            {
+                await Task.Delay(isSlow && item == "2" ? Moment * 30 : TimeSpan.Zero, stop);
+                return item;
+            })
+            .Batch(2, isSlow ? Moment * 20 : Waiting.Limit).Select(Joined)));
+
+        using (client)
+        {
+            var first = await NextAsync(client, null);
+            isSlow = true;
+
+            Assert.Equal("1+2", first.Data);
+            Assert.StartsWith("3", (await NextAsync(client, first.EventId)).Data);
+        }
+    }
+
+    private static async ValueTask<string> SlowlyAsync(string item, CancellationToken stop)
+    {
+        await Task.Delay(Moment * 0.7, stop);
+        return item;
+    }
+
+    private static async IAsyncEnumerable<string> PingsAsync([EnumeratorCancellation] CancellationToken stop = default)
+    {
+        for (var wait = Interlocked.Increment(ref _pingers) % 3 * Moment; ; wait = Moment)
+        {
+            await Task.Delay(wait, stop);
+            yield return "ping";
+        }
+    }
+}

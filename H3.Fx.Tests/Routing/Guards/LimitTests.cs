@@ -210,54 +210,6 @@ public class LimitTests
         Assert.Equal(504, (await site.AskAsync("/waits")).Status);
     }
 
-    [Fact]
-    public async Task An_open_endpoint_of_the_host_that_matches_too_does_not_lift_its_fallback_policy()
-    {
-        await using var site = await new Setting(Place.Mounted)
-        {
-            Services = services =>
-            {
-                services.AddAuthentication().AddCookie();
-                services.AddAuthorizationBuilder()
-                    .SetFallbackPolicy(new AuthorizationPolicyBuilder().RequireAuthenticatedUser().Build());
-            },
-            Behind = web => web.MapFallback(() => "the page").AllowAnonymous(),
-        }.StartAsync(app => app
-            .Get("/data", _ => "secret")
-            .Get("/open", _ => "").WithMetadata(new AllowAnonymousAttribute()));
-
-        Assert.Equal([302, 200, 200], await site.StatusesAsync("/data", "/open", "/elsewhere"));
-    }
-
-    [Theory, InlineData(true), InlineData(false)]
-    public async Task A_warning_names_the_routes_that_stand_in_front_of_the_fallback_policy(bool isInFront)
-    {
-        var logs = new Logs();
-        await using var site = await new Setting(Place.Mounted)
-        {
-            Services = services =>
-            {
-                services.AddLogging(logging => logging.AddProvider(logs));
-                services.AddAuthentication().AddCookie();
-                services.AddAuthorizationBuilder()
-                    .SetFallbackPolicy(new AuthorizationPolicyBuilder().RequireAuthenticatedUser().Build());
-            },
-            Behind = web => _ = isInFront ? web.UseAuthorization() : web,
-        }.StartAsync(app => app
-            .Use("/guarded", Middleware.Authorize())
-            .Get("/guarded", _ => "")
-            .Get("/wrapped", Middleware.Authorize().Then(Handler.From(_ => "")))
-            .Get("/declines", Handler.Pass)
-            .Get("/forgotten", _ => "")
-            .Get("/open", _ => "").WithMetadata(new AllowAnonymousAttribute()));
-
-        await site.StatusesAsync("/guarded", "/wrapped", "/declines", "/forgotten", "/forgotten", "/open");
-
-        var warnings = logs.Entries.Where(entry => entry.Message.Contains("fallback policy")).ToList();
-        Assert.Equal(isInFront ? 1 : 0, warnings.Count);
-        Assert.All(warnings, warning => Assert.StartsWith("'GET /forgotten' is open", warning.Message));
-    }
-
     private static EnableRateLimitingAttribute Limit(string name) => new(name);
 
     private static void Limits(IServiceCollection services) => services.AddRateLimiter(options => options

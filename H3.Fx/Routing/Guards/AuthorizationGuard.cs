@@ -61,7 +61,12 @@ internal sealed class AuthorizationGuard(object[] demands)
     public Handler Around(Handler next) => e =>
     {
         // A policy may let a request in that has no user or credentials, and a cache further out cannot tell.
-        e.KeepPrivate();
+        // It does see the host's user, whose page the fallback policy so leaves as the host's middleware would.
+        if (demands is not [] || e.HasOwnUser || !CallUser.IsSignedIn(e.User))
+        {
+            e.KeepPrivate();
+        }
+
         return e.Services.GetService<IAuthorizationPolicyProvider>() is { } policies
                 ? CapturedCall.RunAsync(e, next, http => AuthorizeAsync(http, e, policies))
             : IsSpecific ? throw new InvalidOperationException($"'{e}' {NeedsServices}")

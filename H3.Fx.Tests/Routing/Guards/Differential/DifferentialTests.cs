@@ -90,8 +90,9 @@ public class DifferentialTests
     /// <summary>Whether only authorization is in play, and in neither of the ways in which H3.Fx is stricter.</summary>
     private static bool MustAgree(Scenario scenario, Target target)
     {
-        // The host applies its fallback policy to every mounted route, where Minimal APIs let metadata replace it.
-        var addsFallback = scenario.FallbackPolicy is not null && target.Metadata.Any();
+        // In front of the app the fallback policy holds for every route, where Minimal APIs let metadata replace it.
+        var addsFallback = scenario is { FallbackPolicy: not null, Order: not Order.AfterMount }
+            && target.Metadata.Any();
 
         // Beside a policy object, Minimal APIs no longer take a bare attribute to demand the default policy.
         var addsDefault = target.Metadata.Any(item => item is AuthorizationPolicy)

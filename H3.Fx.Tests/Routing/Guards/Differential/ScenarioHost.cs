@@ -51,9 +51,7 @@ internal sealed class ScenarioHost : IAsyncDisposable
         }
         else
         {
-            var group = _web.MapGroup("/app");
-            Map(group, scenario.Mounted);
-            ((IEndpointConventionBuilder)group).Finally(scenario.Order == Order.AfterMount ? OptOut : _ => { });
+            Map(_web.MapGroup("/app"), scenario.Mounted);
         }
 
         if (scenario.LimitsAfterMount)
@@ -132,15 +130,6 @@ internal sealed class ScenarioHost : IAsyncDisposable
         if (scenario.Uses.HasFlag(Uses.Evaluator))
         {
             services.AddTransient<IPolicyEvaluator, BlockingEvaluator>();
-        }
-    }
-
-    // UseAuthorization after Mount is how an app opts out of the fallback policy. An endpoint does it by metadata.
-    private static void OptOut(EndpointBuilder endpoint)
-    {
-        if (!endpoint.Metadata.Any(AuthorizationGuard.Reads))
-        {
-            endpoint.Metadata.Add(new AllowAnonymousAttribute());
         }
     }
 

@@ -1,0 +1,89 @@
+using System.Security.Claims;
+using H3.Fx.Tests.Company;
+using Microsoft.AspNetCore.Authorization;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.DependencyInjection;
+
+namespace H3.Fx.Tests.Routing.Guards;
+
+/// <summary>A host's fallback policy, for the routes of a mounted app.</summary>
+public class FallbackPolicyTests
+{
+    private static readonly AuthorizationPolicy SignedIn =
+        new AuthorizationPolicyBuilder().RequireAuthenticatedUser().Build();
+
+    [Fact]
+    public async Task An_open_endpoint_of_the_host_that_matches_too_does_not_lift_it()
+    {
+        var host = Host(SignedIn) with { Behind = web => web.MapFallback(() => "the page").AllowAnonymous() };
+        await using var site = await host.StartAsync(app => app
+            .Get("/data", _ => "secret")
+            .Get("/open", _ => "").WithMetadata(new AllowAnonymousAttribute()));
+
+        Assert.Equal([302, 200, 200], await site.StatusesAsync("/data", "/open", "/elsewhere"));
+    }
+
+    [Fact]
+    public async Task With_authorization_after_the_app_only_routes_that_say_so_are_open()
+    {
+        var host = Host(SignedIn) with { Behind = web => web.UseAuthorization() };
+        await using var site = await host.StartAsync(app => app
+            .Get("/forgotten", _ => "secret")
+            .Get("/declines/:any", _ => "secret")
+            .Get("/declines/first", Handler.Pass).WithMetadata(new AllowAnonymousAttribute())
+            .Get("/open", _ => "").WithMetadata(new AllowAnonymousAttribute())
+            .Mount("/public", new App().Get("/page", _ => "")).WithMetadata(new AllowAnonymousAttribute()));
+
+        Assert.Equal(
+            [302, 302, 200, 200], await site.StatusesAsync("/forgotten", "/declines/first", "/open", "/public/page"));
+    }
+
+    [Theory, InlineData(true), InlineData(false)]
+    public async Task A_cache_does_not_let_in_whom_it_would_refuse(bool asksForAUser)
+    {
+        var office = new AuthorizationPolicyBuilder()
+            .RequireAssertion(asked => ((HttpContext)asked.Resource).Request.Headers.ContainsKey("Office")).Build();
+        var host = Host(asksForAUser ? SignedIn : office) with { Behind = web => web.UseAuthorization() };
+        await using var site = await host.StartAsync(app => app
+            .Use(Middleware.Cache(TimeSpan.FromHours(1)))
+            .Use(next => e => next(
+                asksForAUser && e.Headers["Office"] is not null ? e.WithUser(new(new ClaimsIdentity("test"))) : e))
+            .Get("/", _ => "secret"));
+
+        Assert.Equal(200, (await site.AskAsync("/", null, "Office: yes")).Status);
+        Assert.Equal(302, (await site.AskAsync("/")).Status);
+    }
+
+    [Fact]
+    public async Task A_users_page_is_compressed_as_it_is_without_the_policy_and_is_not_shared()
+    {
+        var host = Host(SignedIn) with
+        {
+            Front = web => web.Use((http, next) =>
+            {
+                http.User = new(new ClaimsIdentity(http.Request.Headers.ContainsKey("Who") ? "test" : null));
+                return next(http);
+            }),
+            Behind = web => web.UseAuthorization(),
+        };
+        await using var site = await host.StartAsync(app => app
+            .Use(Middleware.Cache(TimeSpan.FromHours(1))).Use(Middleware.Compress())
+            .Get("/", _ => new string('a', 5000)));
+        using var client = new HttpClient { BaseAddress = site.Url };
+
+        var page = await client.AskAsync("/", null, "Who: ada", "Accept-Encoding: gzip");
+
+        Assert.Equal("gzip", page["Content-Encoding"]);
+        Assert.Equal(302, (await site.AskAsync("/")).Status);
+    }
+
+    private static Setting Host(AuthorizationPolicy policy) => new(Place.Mounted)
+    {
+        Services = services =>
+        {
+            services.AddAuthentication().AddCookie();
+            services.AddAuthorizationBuilder().SetFallbackPolicy(policy);
+        },
+    };
+}

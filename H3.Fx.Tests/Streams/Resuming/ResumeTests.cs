@@ -24,6 +24,10 @@ public class ResumeTests
         ["chunks, turned round"] = all => all.Chunk(3).SelectMany(Enumerable.Reverse),
         ["a line and a rest of each"] = all => LinesAsync(all.Select(n => $"{n}\n{n}")),
         ["lines, changed"] = all => LinesAsync(all.Select(n => $"{n}\n{n}")).Select(line => $"<{line}>"),
+        ["lines, by a lambda"] = LinesByLambda,
+        ["all but the first"] = all => all.Skip(1),
+        ["numbered"] = all => all.Select((item, index) => $"{index} {item}"),
+        ["distinct"] = all => all.DistinctBy(item => item[..Math.Min(2, item.Length)]),
         ["some, two later"] = PostponeAsync,
         ["two of all but the first"] = all => all.Skip(1).SelectMany(item => new[] { $"{item}a", $"{item}b" }),
         ["Rx buffers"] = all => all.Through(rx => rx.Buffer(4)).Select(chunk => string.Join('+', chunk)),
@@ -168,22 +172,47 @@ public class ResumeTests
         }
     }
 
-    [Fact]
-    public void The_platforms_operators_are_recognised_and_anything_else_may_hold_items()
+    [Theory, InlineData("run", "run-end"), InlineData("topic", "topic-reset")]
+    public async Task A_client_is_told_if_a_map_makes_its_events_at_other_items_than_before(string kind, string told)
     {
-        var all = TwiceAsync(Sources.Of("a"));
+        var size = 2;
+        var (client, start) = await ServeAsync(kind, ["1", "2", "3", "4", "5", "6"], result => result
+            .MapItems<string>(all => TwiceAsync(all).Chunk(size).Select(Joined)));
 
-        AssertAll(MapTraits.None, all, all.Where(a => a != "").Select(a => (object)a).OfType<string>());
-        AssertAll(MapTraits.Splits, all.SelectMany(_ => Enumerable.Range(0, 2), (_, n) => n));
-        AssertAll(MapTraits.Counts, all.Select((_, n) => n), all.Skip(1).Take(1).Prepend("").Distinct(), all.Index());
-        AssertAll(MapTraits.None, all.FailIfSilentFor(Waiting.Limit), Sources.Of("b").MergeWith(all));
-        AssertAll(MapTraits.Groups, all.Chunk(2), all.Chunk(2).Batch(2, Waiting.Limit));
-        AssertAll(
-            MapTraits.Unknown, LinesAsync(all).Select(a => a), all.SkipLast(1), all.Take(..^1), all.Through(rx => rx),
-            all.Skip(1).SelectMany(a => a), all.SelectMany(a => a).Chunk(2), all.Chunk(2).Index());
+        using (client)
+        {
+            var second = await NextAsync(client, (await NextAsync(client, start)).EventId);
+            size = 4;
+            var next = await NextAsync(client, second.EventId);
 
-        void AssertAll(MapTraits traits, params object[] maps) =>
-            Assert.All(maps, map => Assert.Equal(traits, MapOperators.TraitsOf(map, all)));
+            Assert.Equal(("2a+2b", told), (second.Data, next.EventType));
+            Assert.Matches("expired|409", next.Data);
+        }
+    }
+
+    [Theory, InlineData("run"), InlineData("topic")]
+    public async Task A_new_time_or_id_in_an_iterators_events_makes_no_difference(string kind)
+    {
+        var stamps = 0;
+        var (client, start) = await ServeAsync(kind, ["1", "2"], result => result.MapItems<string>(all => TwiceAsync(all)
+            .Select(item => $"{item} {Guid.NewGuid()} 12:00:00.{new string('1', ++stamps)}Z")));
+
+        using (client)
+        {
+            Assert.Equal(["1a", "1b", "2a", "2b"], (await OneByOneAsync(client, start, 4)).Select(data => data[..2]));
+        }
+    }
+
+    [Fact]
+    public async Task A_filter_that_only_reads_its_variables_keeps_the_topics_own_ids()
+    {
+        var (topic, wanted) = (new Topic<string>(), new HashSet<string> { "b" });
+        using var client = new App()
+            .Get("/", _ => Result.EventStream(topic).MapItems<string>(all => all.Where(wanted.Contains)))
+            .CreateClient();
+        var (start, _) = (await topic.GetLastIdAsync(), await topic.PublishAsync("a"));
+
+        Assert.Equal(await topic.PublishAsync("b"), (await NextAsync(client, start)).EventId);
     }
 
     [Fact]
@@ -252,10 +281,12 @@ public class ResumeTests
 
     [Theory, InlineData("-2~x~{0}-1"), InlineData("-2~1~{0}-3"), InlineData("-2~1~other-1"), InlineData("-2~~~")]
     [InlineData("-2~~{0}-1~xyz"), InlineData("-2~~{0}-1~1~2"), InlineData("-2~0~{0}-1~t~{0}-1~x~1")]
-    [InlineData("-2~0~{0}-1~t~{0}-2~1~1")]
+    [InlineData("-2~1~{0}-1~e"), InlineData("-2~1~{0}-1~b~~1~2"), InlineData("-2~1~{0}-1~p~99999999999")]
+    [InlineData("-2~1~{0}-1~e~7"), InlineData("-2~1~{0}-1~b~~1~1"), InlineData("-2~0~{0}-1~r~~1")]
     public async Task A_garbled_id_resets_a_topic(string rest)
     {
-        var (client, start) = await ServeAsync("topic", ["1", "2", "3"], result => result.MapItems(Maps["chunks"]));
+        var (client, start) =
+            await ServeAsync("topic", ["1", "2", "3", "4"], result => result.MapItems(Maps["chunks"]));
         var epoch = start.Split('-')[0];
 
         using (client)
@@ -290,6 +321,17 @@ public class ResumeTests
                 yield return line;
             }
         }
+    }
+
+    private static IAsyncEnumerable<string> LinesByLambda(IAsyncEnumerable<string> all)
+    {
+        var rest = "";
+        return all.SelectMany(item =>
+        {
+            var lines = $"{rest}{item}\n{item}".Split('\n');
+            rest = lines[^1];
+            return lines[..^1];
+        });
     }
 
     private static async IAsyncEnumerable<string> PostponeAsync(IAsyncEnumerable<string> all)

@@ -30,11 +30,34 @@ public class TimedResumeTests
             ["Rx buffers"] = all => all.Through(rx => rx.Buffer(Moment).Where(some => some.Any()).Select(Joined)),
             ["pings among Rx delays"] = all => all.Through(rx => rx.Delay(Moment)).MergeWith(PingsAsync()),
             ["Rx delays"] = all => all.Through(rx => rx.Delay(Moment)),
+            ["batches, in an iterator's frame"] = all => FrameAsync(all.Batch(4, Moment)),
+            ["batches with a head"] = all => all.Batch(4, Moment).Select(Joined).Prepend("half"),
+            ["batches of what is held back, taken apart"] = all => all.SkipLast(2).Batch(4, Moment).SelectMany(a => a),
+            ["Rx buffers with a head"] = all => all
+                .Through(rx => rx.Buffer(Moment).Where(some => some.Any())).Select(Joined).Prepend("half"),
+            ["an iterator that reads ahead"] = all => ReadAheadAsync(all),
         };
+
+    // Each holds something that depends on how fast its items came.
+    private static readonly Dictionary<string, WatchedMap> UnrepeatableMaps = new()
+    {
+        ["batches, one behind"] = (all, watch) => all
+            .Batch(9, Moment * 20).Do(group => watch(group)).SkipLast(1).Select(Joined),
+        ["Rx buffers, one behind"] = (all, watch) => all
+            .Through(rx => rx.Buffer(Moment * 20).Where(some => some.Any())
+                .Do(group => watch(group)).SkipLast(1).Select(Joined)),
+        ["Rx delays and buffers"] = (all, watch) => all
+            .Through(rx => rx.Delay(Moment).Buffer(Moment * 20).Where(some => some.Any())
+                .Do(group => watch(group)).Select(Joined)),
+    };
 
     private static int _pingers;
 
+    private delegate IAsyncEnumerable<string> WatchedMap(IAsyncEnumerable<string> all, Action<object> onGroup);
+
     public static IEnumerable<object[]> TimedCases => CasesOf(TimedMaps.Keys);
+
+    public static IEnumerable<object[]> UnrepeatableCases => CasesOf(UnrepeatableMaps.Keys);
 
     [Theory, MemberData(nameof(TimedCases))]
     public async Task Through_maps_that_go_by_the_time(string kind, string map)
@@ -79,22 +102,36 @@ public class TimedResumeTests
         Assert.Equal(Enumerable.Range(0, received.Count).Select(n => $"{n}"), received);
     }
 
-    [Theory, InlineData("run", "run-end"), InlineData("topic", "topic-reset")]
-    public async Task A_client_is_told_if_nothing_shows_what_a_timed_map_held(string kind, string told)
+    [Theory, MemberData(nameof(UnrepeatableCases))]
+    public async Task A_client_is_told_if_a_second_run_does_not_come_to_the_same_point(string kind, string map)
     {
-        var end = new TaskCompletionSource();
-        var (client, start) = await ServeAsync(kind, ["1", "2", "3"], end: end.Task, map: result => result
-            .MapItems<string>(all => all
-                .Through(rx => rx.Delay(Moment).Buffer(Moment * 5).Where(some => some.Any()).Select(Joined))));
-
-        using (client)
+        var (feed, topic, run) = (Channel.CreateUnbounded<string>(), new Topic<string>(), new Runs<string>()["a"]);
+        var seen = Channel.CreateUnbounded<object>();
+        using var client = new App().Get("/", async e =>
         {
-            var next = await NextAsync(client, (await NextAsync(client, start)).EventId);
-            end.SetResult();
+            await run.StartAsync(e, (_, stop) => feed.Reader.ReadAllAsync(stop));
+            var events = kind == "run" ? Result.EventStream(run) : Result.EventStream(topic);
+            return events.MapItems<string>(all => UnrepeatableMaps[map](all, group => seen.Writer.TryWrite(group)));
+        }).CreateClient();
+        string id;
+        using (var response = await client.OpenAsync("/"))
+        {
+            // Each item is a group of its own.
+            foreach (var item in (string[])["1", "2", "3", "4"])
+            {
+                feed.Writer.TryWrite(item);
+                await topic.PublishAsync(item);
+                await seen.Reader.ReadAsync().Soon();
+            }
 
-            Assert.Equal(told, next.EventType);
-            Assert.Matches("expired|409", next.Data);
+            id = (await response.Content.ReadEventsAsync<string>().FirstAsync(one => one.Data == "3").Soon()).EventId;
         }
+
+        feed.Writer.Complete();
+        var next = await NextAsync(client, id);
+
+        Assert.Equal(kind == "run" ? "run-end" : "topic-reset", next.EventType);
+        Assert.Matches("expired|409", next.Data);
     }
 
     [Fact]
@@ -138,6 +175,28 @@ public class TimedResumeTests
 
             Assert.Equal("1+2", first.Data);
             Assert.StartsWith("3", (await NextAsync(client, first.EventId)).Data);
+        }
+    }
+
+    private static async IAsyncEnumerable<string> FrameAsync(IAsyncEnumerable<IReadOnlyList<string>> batches)
+    {
+        yield return "half";
+        await foreach (var batch in batches)
+        {
+            yield return "half";
+            yield return Joined(batch);
+        }
+    }
+
+    private static async IAsyncEnumerable<string> ReadAheadAsync(
+        IAsyncEnumerable<string> all, [EnumeratorCancellation] CancellationToken stop = default)
+    {
+        var queue = Channel.CreateUnbounded<string>();
+        var reading = all.Select(queue.Writer.TryWrite).CountAsync(stop).AsTask();
+        _ = reading.ContinueWith(done => queue.Writer.Complete(done.Exception), TaskScheduler.Default);
+        await foreach (var item in queue.Reader.ReadAllAsync(stop))
+        {
+            yield return await SlowlyAsync(item, stop);
         }
     }
 

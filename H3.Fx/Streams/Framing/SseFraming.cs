@@ -63,6 +63,18 @@ internal sealed class SseFraming<T>(JsonValues<T> json) : Framing<T>
         output.Write((byte)'\n');
     }
 
+    /// <summary>The bytes of an event up to its id.</summary>
+    public ReadOnlySpan<byte> ContentOf(in Frame<T> frame)
+    {
+        var (output, length) = (new ArrayOutput(), 0);
+        Write(frame, output, () =>
+        {
+            length = output.ItemLength;
+            return null;
+        });
+        return output.Item[..length];
+    }
+
     private static void WriteText(string? text, ItemOutput output)
     {
         if (text is not null)

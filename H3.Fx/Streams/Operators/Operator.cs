@@ -10,7 +10,7 @@ internal sealed class Operator<T, TOut>(
     IAsyncEnumerable<T>[] sources, Func<Puller<T>[], CancellationToken, IAsyncEnumerator<TOut>> run)
     : IAsyncEnumerable<TOut>, IMapOperator
 {
-    public MapTraits Traits { get; init; }
+    public required StepKind Kind { get; init; }
 
     public IEnumerable<object> Sources => sources;
 
@@ -26,7 +26,7 @@ internal sealed class Operator<T, TOut>(
         var map = Resumption.Current;
         var isTimed = Time == TimeProvider.System && SynchronizationContext.Current is null && map is null;
         var pullers = Array.ConvertAll(sources, source =>
-            new Puller<T>(source, isTimed, map is null ? null : new(map, Traits), stop.Token));
+            new Puller<T>(source, isTimed, map is null ? null : new(map, this), stop.Token));
         return new Enumerator(run(pullers, stop.Token), pullers, stop);
     }
 
@@ -44,7 +44,10 @@ internal sealed class Operator<T, TOut>(
             try
             {
                 stop.Token.ThrowIfCancellationRequested();
-                return await items.MoveNextAsync();
+                pullers[0].Holder?.NoteAsked();
+                var isMore = await items.MoveNextAsync();
+                pullers[0].Holder?.NoteGiven(isEnd: !isMore);
+                return isMore;
             }
             catch (Exception exception)
             {
@@ -111,6 +114,8 @@ internal sealed class Puller<T>(
 
     public PendingRead? Pending => pending;
 
+    public Holder? Holder => pending?.Holder;
+
     public bool IsOfLog => pending?.IsOfLog is true;
 
     /// <summary>Begins a read, unless there is one whose item has not been taken.</summary>
@@ -127,6 +132,7 @@ internal sealed class Puller<T>(
     {
         _next = null;
         pending?.Take();
+        Holder?.NoteTaken();
         return _items!.Current;
     }
 
@@ -144,6 +150,11 @@ internal sealed class Puller<T>(
 
     private async Task<bool> ReadAsync()
     {
+        if (Holder is { MustEnd: true })
+        {
+            return false;
+        }
+
         if (readsApart)
         {
             await SourceThreads.Move(isSuspect: _calmReads < SourceThreads.Probation);
@@ -155,16 +166,18 @@ internal sealed class Puller<T>(
         _calmReads = SourceThreads.HasBlockedSince(began) ? 0 : Math.Min(_calmReads + 1, SourceThreads.Probation);
         for (; await read; read = _items.MoveNextAsync())
         {
-            if (pending?.IsSeen is not true)
+            Holder?.NoteArrival();
+            if (Holder is not { Drops: true } holder)
             {
                 return true;
             }
 
             _ = _items.Current;
-            pending.Take();
+            pending!.Take();
+            holder.NoteTaken();
         }
 
-        pending?.Take(isEnd: true);
+        pending?.Take();
         return false;
     }
 }

@@ -17,22 +17,24 @@ internal static class RxPipeline
         var (input, channel) = (new Subject<T>(), Channel.CreateBounded<TOut>(capacity));
         var (writer, output) = (channel.Writer, channel.Reader);
         var joins = Channel.CreateBounded<bool>(1);
+        var timers = source.Pending is { } read ? new RxTimers(read) : null;
         var watched = Observable.Create<T>(observer =>
         {
+            timers?.NoteObserver(observer);
             var link = input.Subscribe(observer);
             joins.Writer.TryWrite(true);
             return link;
         });
-        var timers = source.Pending is { } read ? new RxTimers<T>(read) : null;
-        using var subscription = pipeline(watched).Subscribe(
+        var built = pipeline(watched);
+        using var subscription = built.Subscribe(
             item =>
             {
-                timers?.NoteOutput(item);
+                timers?.NoteOutput();
                 _ = writer.TryWrite(item) || writer.TryComplete(new BufferOverflowException(capacity));
             },
             failure => writer.TryComplete(failure),
             () => writer.TryComplete());
-        timers?.EndFeed(hasEnded: false, hasOutput: false);
+        timers?.NoteSubscribed(watched, built);
         Task? news = null, joined = null;
         var isFeeding = true;
         for (var turn = 1; ; turn++)
@@ -42,7 +44,6 @@ internal static class RxPipeline
             if (output.TryRead(out var item))
             {
                 yield return item;
-                source.Pending?.IsBehind &= output.Count > 0;
             }
             else if (!isFeeding || output.Completion.IsCompleted)
             {
@@ -59,10 +60,13 @@ internal static class RxPipeline
             }
             else if (source.Ask().IsCompleted)
             {
-                // The read has completed, so all this is on one thread.
-                timers?.BeginFeed();
-                isFeeding = await FeedAsync(source, input, timers);
-                timers?.EndFeed(!isFeeding, hasOutput: output.Count > 0);
+                // A timer may have given something meanwhile, which comes before the item.
+                lock (timers?.Gate ?? input)
+                {
+                    timers?.BeginFeed();
+                    isFeeding = output.Count > 0 || Feed(source, input);
+                    timers?.EndFeed();
+                }
             }
             else
             {
@@ -80,12 +84,12 @@ internal static class RxPipeline
     private static async Task NewsAsync<T>(ChannelReader<T> output, CancellationToken stop) =>
         await ((Task)output.WaitToReadAsync(stop).AsTask()).Quietly();
 
-    private static async ValueTask<bool> FeedAsync<T>(Puller<T> source, Subject<T> input, RxTimers<T>? timers)
+    private static bool Feed<T>(Puller<T> source, Subject<T> input)
     {
         bool hasItem;
         try
         {
-            hasItem = await source.Next;
+            hasItem = source.Next.GetAwaiter().GetResult();
         }
         catch (Exception exception)
         {
@@ -96,9 +100,7 @@ internal static class RxPipeline
 
         if (hasItem)
         {
-            var item = source.Take();
-            timers?.NoteInput(item);
-            input.OnNext(item);
+            input.OnNext(source.Take());
         }
         else
         {

@@ -12,7 +12,7 @@ public static class StreamOperators
     {
         IAsyncEnumerable<T>[] all = [source, .. others];
         Array.ForEach(all, one => ArgumentNullException.ThrowIfNull(one, nameof(source)));
-        return new Operator<T, T>(all, (sources, _) => MergeAsync(sources));
+        return new Operator<T, T>(all, (sources, _) => MergeAsync(sources)) { Kind = StepKind.Merges };
     }
 
     /// <summary>Lists of items, each when it is full or a window after its first item. None is empty.</summary>
@@ -30,7 +30,7 @@ public static class StreamOperators
         return new Operator<T, IReadOnlyList<T>>([source], (sources, _) => BatchAsync(sources[0], size, window, time))
         {
             Time = time,
-            Traits = MapTraits.Groups,
+            Kind = StepKind.Batches,
         };
     }
 
@@ -47,6 +47,7 @@ public static class StreamOperators
         return new Operator<T, T>([source], (sources, stop) => WatchAsync(sources[0], limit, time, stop))
         {
             Time = time,
+            Kind = StepKind.Changes,
         };
     }
 
@@ -62,13 +63,10 @@ public static class StreamOperators
         ArgumentNullException.ThrowIfNull(source);
         ArgumentNullException.ThrowIfNull(pipeline);
         ArgumentOutOfRangeException.ThrowIfLessThan(capacity, 1);
-
-        // A trial asks what the pipeline holds, so a slow source must not give it the time to let go.
-        source = Resumption.Current is { IsTrial: true } ? source.Chunk(capacity).SelectMany(burst => burst) : source;
         return new Operator<T, TOut>(
             [source], (sources, stop) => RxPipeline.RunAsync(sources[0], pipeline, capacity, stop))
         {
-            Traits = MapTraits.Unknown,
+            Kind = StepKind.Unknown,
         };
     }
 
@@ -98,15 +96,15 @@ public static class StreamOperators
                 turns.Remove(ready);
                 if (ready.HasItem)
                 {
-                    if (resumption is not null && Array.Exists(sources, source => source.IsOfLog))
+                    if (Array.Exists(sources, source => source.IsOfLog))
                     {
-                        resumption.NoteMerged(ready.IsOfLog);
+                        ready.Pending!.NoteMerged();
                     }
 
                     turns.Add(ready);
                     yield return ready.Take();
                 }
-                else if (ready.IsOfLog && resumption is { IsTrial: true })
+                else if (ready.IsOfLog && resumption is { Trial: not null })
                 {
                     // The trial has its answer, and the other sources may be endless.
                     yield break;
@@ -128,7 +126,8 @@ public static class StreamOperators
             var hasWaitedBefore = source.Pending?.IsTimedReplay is true;
 
             // It asks before it looks at the clock, by which a resumable stream knows that it is time that has cut it.
-            while (batch.Count < size && await ComesInTimeAsync(source.Ask()) && source.HasItem)
+            while (batch.Count < size && source.Holder is not { MustCut: true }
+                && await ComesInTimeAsync(source.Ask()) && source.HasItem)
             {
                 batch.Add(source.Take());
             }
@@ -142,6 +141,12 @@ public static class StreamOperators
 
             async ValueTask<bool> ComesInTimeAsync(Task next)
             {
+                if (source.Holder is { IsReplaying: true })
+                {
+                    await next.Quietly();
+                    return true;
+                }
+
                 if (await source.IsReplayAsync())
                 {
                     started = time.GetTimestamp();

@@ -1,48 +1,74 @@
 namespace H3.Fx;
 
 /// <summary>
-/// Where a map must start again to give the same events. Nothing shows what a map holds, so that moves on only where
-/// the map is known to hold nothing.
+/// What a map has made, and where it must start again to make the same. Nothing shows what a map holds, so that place
+/// moves on only where the map is known to hold nothing.
 /// </summary>
 /// <param name="start">Where the map began, if that is known yet.</param>
+/// <param name="shape">The map.</param>
 /// <param name="isOfTopic">Whether old items expire. A run keeps them all, so its map may as well start early.</param>
-internal sealed class MapHistory(string? start, bool isOfTopic)
+internal sealed class MapHistory(string? start, MapShape shape, bool isOfTopic)
 {
     private bool _hasItems;
+    private (Digest SinceOrigin, Digest SinceBase) _outline;
+    private (long? Taken, Digest Content) _answer;
 
     /// <summary>The item after which the map began.</summary>
     public string? Origin { get; private set; } = start;
 
-    /// <summary>How many events it has made since.</summary>
-    public long Total { get; set; }
-
     /// <summary>The last item after which it held nothing.</summary>
-    public string? Base { get; set; } = start;
+    public string? Base
+    {
+        get => shape.IsUnknown ? Origin : field;
+        set => (field, _outline.SinceBase) = (value, value == field ? _outline.SinceBase : default);
+    } = start;
 
-    public MapTraits Traits { get; set; }
+    /// <summary>How many events it has made since it began.</summary>
+    public long Events { get; private set; }
 
-    public bool MayHold => Traits.HasFlag(MapTraits.Groups);
+    /// <summary>Of their bytes.</summary>
+    public Digest Content { get; private set; }
 
-    public bool SplitsGroups => Traits == (MapTraits.Groups | MapTraits.Splits);
+    /// <summary>Of their outlines, and of the items at which it made them.</summary>
+    public Digest Outline => _outline.SinceOrigin;
 
-    public bool IsUnknown => Traits == MapTraits.Unknown;
+    /// <summary>The same, as a run from <see cref="Base"/> should come to it.</summary>
+    public Digest OutlineSinceBase => shape.IsUnknown ? Outline : _outline.SinceBase;
+
+    /// <summary>Of the bytes of those that it has made since its last batch.</summary>
+    public Digest LastAnswer => _answer.Content;
 
     public void NoteItem(string position)
     {
         _hasItems = true;
-        if (isOfTopic && !MayHold && TopicPosition.Parse(position) is { } now)
+        if (isOfTopic && !shape.MayHold && TopicPosition.Parse(position) is { } now)
         {
             Base = (now with { Number = now.Number - 1 }).ToString();
         }
     }
 
+    public void NoteEvent() => Events++;
+
+    public void NoteContent(in MadeEvent made, ReadOnlySpan<byte> bytes)
+    {
+        var outline = default(Digest).With(made.Asks == 0 ? null : made.Position).WithOutlineOf(bytes);
+        (_outline, Content) = ((Outline.With(outline), _outline.SinceBase.With(outline)), Content.With(bytes));
+        _answer = (made.Held?.Taken, (made.Held?.Taken == _answer.Taken ? _answer.Content : default).With(bytes));
+    }
+
     /// <summary>The map has made an event of an item, and asks for the next.</summary>
-    public void NoteAnswered(string position) => Base = isOfTopic && !IsUnknown ? position : Base;
+    public void NoteAnswered(string position)
+    {
+        if (isOfTopic)
+        {
+            Base = position;
+        }
+    }
 
     /// <summary>The client has been told where it stands, or been reset. A map that has items keeps them.</summary>
     public void NoteNotice(string position)
     {
-        if (!_hasItems || !MayHold)
+        if (!_hasItems || !shape.MayHold)
         {
             (Origin, Base) = (position, position);
         }

@@ -5,8 +5,8 @@ namespace H3.Fx;
 /// taken, and one that was read ahead counts only when the operator takes it: a batch that is cut meanwhile lacks it.
 /// </summary>
 /// <param name="resumption">That of the map.</param>
-/// <param name="traits">Those of the operator.</param>
-internal sealed class PendingRead(Resumption resumption, MapTraits traits)
+/// <param name="owner">The operator.</param>
+internal sealed class PendingRead(Resumption resumption, IMapOperator owner)
 {
     private static readonly AsyncLocal<PendingRead?> Ambient = new();
 
@@ -16,27 +16,16 @@ internal sealed class PendingRead(Resumption resumption, MapTraits traits)
     /// <summary>The read that the caller is part of.</summary>
     public static PendingRead? Current { get => Ambient.Value; set => Ambient.Value = value; }
 
-    public MapTraits Traits => traits;
+    public IMapOperator Owner => owner;
 
     /// <summary>Whether it draws on the log, and not on a source that was merged in.</summary>
     public bool IsOfLog { get; private set; }
 
-    /// <summary>How many items the operator has taken.</summary>
-    public long Taken { get; private set; }
-
-    /// <summary>How many of those its events may be made of.</summary>
-    public long Used => Taken - (IsBehind ? 1 : 0);
-
-    /// <summary>Whether the operator is giving what a timer made before the last item came.</summary>
-    public bool IsBehind { get; set; }
-
-    public bool HasEnded { get; private set; }
-
-    /// <summary>Whether the item that was read is one that the operator had passed on to this client before.</summary>
-    public bool IsSeen => resumption.HasPassed(this);
+    /// <summary>The operator's account, if it is the last in the map that holds items.</summary>
+    public Holder? Holder { get; private set; }
 
     /// <summary>Completes when the map has been given all that it had before.</summary>
-    public Task Replayed => IsOfLog ? resumption.Replayed : Task.CompletedTask;
+    public Task Replayed => IsOfLog ? resumption.Replay?.Given ?? Task.CompletedTask : Task.CompletedTask;
 
     /// <summary>Whether it is being given earlier items, of which time had brought out all.</summary>
     public bool IsTimedReplay => !Replayed.IsCompleted && resumption.IsTimed;
@@ -45,22 +34,28 @@ internal sealed class PendingRead(Resumption resumption, MapTraits traits)
     {
         _outer?.NoteLog();
         IsOfLog = true;
-        resumption.Holder ??= traits == MapTraits.None ? null : this;
-    }
-
-    public void NoteTimed(bool isLate = false)
-    {
-        if (IsOfLog)
+        if (owner.Kind is StepKind.Batches or StepKind.Unknown && resumption.Holder is null)
         {
-            resumption.NoteTimed(isLate);
+            resumption.Holder = Holder = new(owner, resumption);
         }
     }
 
+    public void NoteTimed()
+    {
+        if (IsOfLog)
+        {
+            resumption.NoteTimed();
+        }
+    }
+
+    public void NoteMerged() => resumption.NoteMerged(owner, IsOfLog);
+
+    public void NotePipeline(MapStep step) => resumption.NotePipeline(step);
+
     public void Defer(Action take) => _take = take;
 
-    public void Take(bool isEnd = false)
+    public void Take()
     {
-        (Taken, HasEnded) = (Taken + (isEnd ? 0 : 1), isEnd);
         if (Interlocked.Exchange(ref _take, null) is not { } take)
         {
             return;

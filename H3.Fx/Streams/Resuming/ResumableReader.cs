@@ -1,41 +1,72 @@
+using System.Diagnostics.CodeAnalysis;
+
 namespace H3.Fx;
 
 /// <summary>
 /// Writes the events that maps make of a log's items. An id says whether more is to come of the same item, which only
 /// the map's next step tells. That is taken once the data is written, since a map may reuse the object that it gave.
 /// </summary>
+[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and dies with its link.")]
 internal sealed class ResumableReader<T>(
-    SseFraming<T> framing, IAsyncEnumerator<Frame<T>> frames, Resumption resumption) : ItemReader
+    OpenFrames<T> open, SseFraming<T> framing, Exchange exchange, Resumption resumption, CancellationToken token)
+    : ItemReader
 {
+    private readonly ResumeId? _seen = resumption.Replay?.Seen;
+    private Resumption _resumption = resumption;
+    private CancellationTokenSource? _stop;
+    private IAsyncEnumerator<Frame<T>>? _frames;
     private Frame<T> _frame;
-    private Resumption.Made _made;
+    private MadeEvent _made;
     private Task<bool>? _next;
-    private bool _hasBegun;
+    private long? _quietSince;
+
+    /// <summary>Attaches to the log, unless trials come first, which may take a while.</summary>
+    public async ValueTask<ItemReader> OpenAsync()
+    {
+        await (Trials<T>.AreNeeded(_resumption) ? Task.CompletedTask : AttachAsync());
+        return this;
+    }
 
     public override async ValueTask<bool> MoveNextAsync()
     {
-        // The maps are set up within their first read.
-        if (!Interlocked.Exchange(ref _hasBegun, true))
+        if (_frames is null)
         {
-            Resumption.Current = resumption;
+            var isExact = await new Trials<T>(open, framing, exchange, _resumption).PassAsync(token);
+            await (isExact ? AttachAsync() : ResetAsync());
         }
 
-        while (await (Interlocked.Exchange(ref _next, null) is { } next ? new(next) : frames.MoveNextAsync()))
+        while (true)
         {
-            _frame = frames.Current;
-            if (_frame.Notice is not null)
+            if (_resumption.Replay is { } replay && await HasGoneAstrayAsync(replay))
+            {
+                await ResetAsync();
+            }
+
+            var isMore = await (Interlocked.Exchange(ref _next, null) is { } next ? new(next) : ReadAsync());
+            _frame = isMore ? _frames!.Current : default;
+            _made = isMore && _frame.Notice is null ? _resumption.Note(_frame) : default;
+            if (_made.IsRepeat)
+            {
+                _quietSince = null;
+                if (_resumption.IsChecked)
+                {
+                    _resumption.NoteContent(_made, framing.ContentOf(_frame));
+                }
+            }
+            else if (_made.IsMergedIn)
             {
                 return true;
             }
-
-            if (resumption.Note(_frame) is { } made)
+            else if (_resumption.IsExactSoFar())
             {
-                _made = made;
-                return true;
+                _resumption.EndReplay();
+                return isMore;
+            }
+            else
+            {
+                await ResetAsync();
             }
         }
-
-        return false;
     }
 
     public override void WriteCurrent(ItemOutput output)
@@ -48,24 +79,84 @@ internal sealed class ResumableReader<T>(
 
         // An id that a map has made up is its own business. An event that was merged in leaves the client's as it is.
         var isOurs = _made.Position is { } position && ResumeId.AreOfOneLog(_frame.Id ?? position, position);
-        var isUnnamed = isOurs && _made.IsMergedIn;
-        framing.Write(isUnnamed ? _frame with { Id = null } : _frame, output, isOurs && !isUnnamed ? FindId : null);
+        if (_made.IsMergedIn)
+        {
+            framing.Write(isOurs ? _frame with { Id = null } : _frame, output);
+            return;
+        }
+
+        framing.Write(_frame, output, () =>
+        {
+            if (_resumption.IsChecked)
+            {
+                _resumption.NoteContent(_made, output.Item);
+            }
+
+            return isOurs ? FindId() : null;
+        });
     }
 
     public override async ValueTask DisposeAsync()
     {
         // A read that was cancelled runs the map's cleanup, whose failure nobody else would see.
-        var last = _next ?? Task.CompletedTask;
+        var last = Interlocked.Exchange(ref _next, null) ?? Task.CompletedTask;
         await last.Quietly();
-        await frames.DisposeAsync();
+        await (Interlocked.Exchange(ref _frames, null)?.DisposeAsync() ?? default);
         await last;
+    }
+
+    // The maps are set up within their first reads.
+    private ValueTask<bool> ReadAsync() => _resumption.HasBegun ? _frames!.MoveNextAsync() : SetUpAsync();
+
+    private async ValueTask<bool> SetUpAsync()
+    {
+        Resumption.Current = _resumption;
+        return await _frames!.MoveNextAsync();
+    }
+
+    private async Task AttachAsync()
+    {
+        _stop = CancellationTokenSource.CreateLinkedTokenSource(token);
+        _frames = await open(exchange, _resumption, _stop.Token);
+    }
+
+    // On a quiet log no later event would come, at which to find that some are missing.
+    private async ValueTask<bool> HasGoneAstrayAsync(Replay replay)
+    {
+        _next ??= ReadAsync().AsTask();
+        if (_next.IsCompleted || await Task.WhenAny(_next, replay.Given) == _next)
+        {
+            return false;
+        }
+
+        var time = _resumption.Time;
+        var left = Replay.Patience - time.GetElapsedTime(_quietSince ??= time.GetTimestamp());
+        await Task.WhenAny(_next, replay.Failed).SucceedsWithinAsync(new(Math.Max(0, left.Ticks)), time);
+        return !_next.IsCompleted && !_resumption.IsExactSoFar();
+    }
+
+    /// <summary>Drops the maps, and starts them afresh after a reset. A run has no such thing.</summary>
+    private async Task ResetAsync()
+    {
+        try
+        {
+            _stop?.Cancel();
+            await DisposeAsync();
+        }
+        catch (Exception exception) when (exception.IsCancellation())
+        {
+            // Their cleanup has seen that they were told to stop.
+        }
+
+        _resumption = _resumption.IsOfTopic
+            ? _resumption.Reset(_seen!)
+            : throw new HttpException(409, "This stream cannot be resumed exactly. Ask for it again from its start.");
+        await AttachAsync();
     }
 
     private string? FindId()
     {
-        _next = frames.MoveNextAsync().AsTask();
-        var isFollowed = _next is { IsCompletedSuccessfully: true, Result: true }
-            && frames.Current is { Notice: null } next && next.Position == _frame.Position;
-        return resumption.IdOf(_made, hasEnded: _next is { IsCompletedSuccessfully: true, Result: false }, isFollowed);
+        _next = ReadAsync().AsTask();
+        return _resumption.IdOf(_made, hasEnded: _next is { IsCompletedSuccessfully: true, Result: false });
     }
 }

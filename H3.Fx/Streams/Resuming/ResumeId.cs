@@ -2,22 +2,64 @@ using System.Globalization;
 
 namespace H3.Fx;
 
+/// <summary>How a map that runs again finds the client's place. Each is written as its letter.</summary>
+internal enum ResumeMode
+{
+    /// <summary>By the item at which it made the event.</summary>
+    Position = 'p',
+
+    /// <summary>The same, for a known map in which time has cut a batch.</summary>
+    Timed = 't',
+
+    /// <summary>By counting its events.</summary>
+    Events = 'e',
+
+    /// <summary>By making its last batch again.</summary>
+    Batch = 'b',
+
+    /// <summary>The same, once trials have shown that it does not matter where earlier batches were cut.</summary>
+    TriedBatch = 'c',
+
+    /// <summary>By dropping the items that its Rx buffer had taken, before they get there.</summary>
+    Buffer = 'r',
+}
+
 /// <summary>
-/// The id of an event that a map has made of a log's items, written <c>POSITION~SENT~BASE</c>, and then perhaps
-/// <c>~t</c> or <c>~t~ORIGIN~EVENTS~TAKEN</c>. Where the position alone will do, it is only that.
+/// The id of an event that a map has made of a log's items, written <c>POSITION~SENT~BASE~MODE~CHECK~TAKEN~SIZE</c>
+/// with no empty parts at its end. Where the position alone will do, it is only that.
 /// </summary>
 /// <param name="Position">The last item that the map had taken.</param>
-/// <param name="Sent">How many events it had made since, or null for all that it made before it asked for more.</param>
+/// <param name="Sent">
+/// How many events it had made since the place that the mode finds, or null for all that it made before it asked for
+/// more.
+/// </param>
 /// <param name="Base">The item after which the map must start again to come to the same point.</param>
-/// <param name="IsTimed">Whether the map also makes events as time passes.</param>
-/// <param name="Whole">Its totals, if such a map may have held items from before the base.</param>
+/// <param name="Mode">How it gets there.</param>
+/// <param name="Check">What shows that it is the same point: a digest of what the mode goes by.</param>
+/// <param name="Taken">How many items its last batch or buffer had taken.</param>
+/// <param name="Size">How many of those were in the last batch.</param>
 internal sealed record ResumeId(
-    string Position, long? Sent = null, string? Base = null, bool IsTimed = false, MapTotals? Whole = null)
+    string Position, long? Sent = null, string? Base = null, ResumeMode Mode = ResumeMode.Position,
+    Digest? Check = null, long? Taken = null, long? Size = null)
 {
     private const int IndexBits = 20;
 
+    public bool IsOfBatch => Mode is ResumeMode.Batch or ResumeMode.TriedBatch;
+
     /// <summary>Of an id that is garbled the whole is the position, which its log then does not know.</summary>
-    public static ResumeId Parse(string id) => Read(id.Trim().Split('~')) ?? new(id.Trim());
+    public static ResumeId Parse(string id)
+    {
+        var parts = id.Trim().Split('~');
+        var sum = Number(4) is { } value ? new Digest((uint)value) : default(Digest?);
+        var mode = parts.ElementAtOrDefault(3) is [var letter] ? (ResumeMode)letter : ResumeMode.Position;
+        var read = new ResumeId(parts[0], Number(1), parts.ElementAtOrDefault(2), mode, sum, Number(5), Number(6));
+        return read.IsWellFormed() && $"{read}" == id.Trim() ? read : new(id.Trim());
+
+        long? Number(int index) =>
+            long.TryParse(parts.ElementAtOrDefault(index), NumberStyles.None, CultureInfo.InvariantCulture, out var n)
+                ? n
+                : null;
+    }
 
     /// <summary>What orders the positions of a topic, or of a run. It is null for anything else.</summary>
     public static long? Order(string id) =>
@@ -28,38 +70,17 @@ internal sealed record ResumeId(
     public static bool AreOfOneLog(string id, string other) =>
         id.AsSpan(0, id.IndexOf('-') + 1).SequenceEqual(other.AsSpan(0, other.IndexOf('-') + 1)) && Order(id) >= 0;
 
-    public override string ToString() => Base is null
-        ? Position
-        : $"{Position}~{Sent}~{Base}"
-            + (Whole is var (origin, events, taken) ? $"~t~{origin}~{events}~{taken}" : IsTimed ? "~t" : "");
+    public override string ToString() => Base is null ? Position
+        : (Mode, Check) is (ResumeMode.Position, null) ? $"{Position}~{Sent}~{Base}"
+        : $"{Position}~{Sent}~{Base}~{(char)Mode}~{Check?.Value}~{Taken}~{Size}".TrimEnd('~');
 
-    private static ResumeId? Read(string[] parts)
-    {
-        if (parts is not [var position, var sent, var start, .. var rest]
-            || (sent is not "" && Count(sent) is null) || !Precedes(start, position))
+    private bool IsWellFormed() => Base is not null && AreOfOneLog(Base, Position) && Order(Base) <= Order(Position)
+        && Mode switch
         {
-            return null;
-        }
-
-        var id = new ResumeId(position, Count(sent), start, IsTimed: rest is not []);
-        return rest switch
-        {
-            [] or ["t"] => id,
-            ["t", var origin, var made, var held] when Precedes(origin, start)
-                && (Count(made), Count(held)) is ({ } events, { } taken) =>
-                id with { Whole = new(origin, events, taken) },
-            _ => null,
+            ResumeMode.Position or ResumeMode.Timed => (Taken, Size) is (null, null),
+            ResumeMode.Events => (Sent, Check, Taken, Size) is (> 0, not null, null, null),
+            ResumeMode.Buffer => (Sent, Taken, Size) is (not null, not null, null),
+            ResumeMode.TriedBatch when Check is null => false,
+            _ => IsOfBatch && Sent is not null && Size > 0 && Size <= Taken,
         };
-    }
-
-    private static bool Precedes(string id, string other) => AreOfOneLog(id, other) && Order(id) <= Order(other);
-
-    private static long? Count(string text) =>
-        long.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var count) ? count : null;
 }
-
-/// <summary>How far a map has come.</summary>
-/// <param name="Origin">The item after which it began.</param>
-/// <param name="Events">How many events it has made.</param>
-/// <param name="Taken">How many items its last <c>Batch</c> or <c>Through</c> has taken.</param>
-internal sealed record MapTotals(string Origin, long Events, long Taken);

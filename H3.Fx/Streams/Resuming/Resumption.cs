@@ -1,42 +1,33 @@
-using System.Runtime.CompilerServices;
-
 namespace H3.Fx;
 
 /// <summary>
-/// Makes one response resume exactly through its maps. It watches the items that go in and the events that come out,
-/// and names each event by both. For a client that comes back, the maps run again from where the id says, and what they
-/// make is dropped up to that event.
+/// One run of a response's maps over a log. It watches the items that go in and the events that come out, and names
+/// each event by both. For a client that comes back, the maps run again from where the id says, in a
+/// <see cref="Fx.Replay"/>.
 /// </summary>
 internal sealed class Resumption
 {
-    /// <summary>How long a map is given to come to the same point. It may have changed, and then never does.</summary>
-    public static readonly TimeSpan Patience = TimeSpan.FromSeconds(15);
-
     // A client that is sent nothing would otherwise fall out of the replay window, and be told that it missed events.
     private const int MaxUnanswered = 100;
 
     private static readonly AsyncLocal<Resumption?> Ambient = new();
 
     private readonly Lock _gate = new();
-    private readonly TaskCompletionSource _caughtUp = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private readonly TaskCompletionSource _replayed = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private readonly TimeProvider _time;
+    private readonly MapShape _shape = new();
+    private readonly MapHistory _history;
     private readonly string? _runStart;
-    private readonly int? _replay;
-    private MapHistory _history;
-    private TimeSpan _patience = Patience;
-    private Repeats _repeats;
-    private string? _position;
-    private (string? Position, int Count, bool IsTimed) _made;
+    private readonly int? _kept;
+    private (string? Position, int Count) _made;
     private Input _input;
     private long _asks;
     private int _unanswered;
-    private (bool HasOwn, bool HasOther, bool IsLastOther) _merged;
+    private (bool HasOwn, bool IsLastOther) _merged;
 
-    private Resumption(TimeProvider time, ResumeId? seen, string? after, string? runStart, int? replay)
+    private Resumption(TimeProvider time, ResumeId? seen, string? after, string? runStart, int? kept)
     {
-        (_time, Seen, After, _position, _runStart, _replay) = (time, seen, after, after, runStart, replay);
-        (_history, IsTimed) = (new(after, IsOfTopic), seen?.IsTimed is true);
+        (Time, After, Position, _runStart, _kept) = (time, after, after, runStart, kept);
+        (_history, Replay) = (new(after, _shape, IsOfTopic), seen is null ? null : new(seen));
+        IsTimed = seen is { Mode: not ResumeMode.Position };
     }
 
     private enum Input
@@ -54,240 +45,142 @@ internal sealed class Resumption
     /// <summary>That of the map over a log which the caller is part of.</summary>
     public static Resumption? Current { get => Ambient.Value; set => Ambient.Value = value; }
 
+    public TimeProvider Time { get; }
+
     /// <summary>The id after which the log is to be read, or null for a topic's new client.</summary>
-    public string? After { get; private set; }
+    public string? After { get; }
 
-    /// <summary>The client's last id, until the map has gone past it.</summary>
-    public ResumeId? Seen { get; private set; }
+    /// <summary>The last item that the map was given.</summary>
+    public string? Position { get; private set; }
 
-    /// <summary>Completes when the map has been given all that it had then.</summary>
-    public Task Replayed => Seen is null && !IsTrial ? Task.CompletedTask : _replayed.Task;
+    /// <summary>The way back to the client's last event, until the map is past it.</summary>
+    public Replay? Replay { get; private set; }
 
-    /// <summary>The reads of the map's last <c>Batch</c> or <c>Through</c>, if it has one.</summary>
-    public PendingRead? Holder { get; set; }
+    public Holder? Holder { get; set; }
+
+    /// <summary>What is being tried, if this run's events are not sent.</summary>
+    public Trial? Trial { get; private init; }
 
     public bool IsOfTopic => _runStart is null;
 
-    /// <summary>Whether the map cannot be given what it had before, so that a topic's client must be reset.</summary>
-    public bool HasMissedItems { get; private set; }
+    /// <summary>Whether its ids may come to need <see cref="NoteContent"/>.</summary>
+    public bool IsChecked => !HasBegun || _shape.MayHold || _shape.HasState;
+
+    /// <summary>Whether the log has been read, so that every map is set up.</summary>
+    public bool HasBegun => _asks > 0;
+
+    /// <summary>Whether the map cannot come to the client's last event, so that a topic's client is reset.</summary>
+    public bool IsReset { get; private set; }
 
     /// <summary>Whether the map has acted as time passed.</summary>
     public bool IsTimed { get; private set; }
 
-    /// <summary>Whether an Rx pipeline has gone on after the end of its items, which a buffer does not.</summary>
-    public bool IsLate { get; private set; }
-
-    public bool IsTrial => Last is not null;
-
-    /// <summary>The item at which a trial ends.</summary>
-    private string? Last { get; init; }
-
-    private bool IsAtLast => IsTrial && (HasMissedItems || ResumeId.Order(_position!) >= ResumeId.Order(Last!));
+    public bool IsAtEndOfTrial => Trial is not null && Replay is not { Given.IsCompleted: false };
 
     /// <summary>A position alone means that the map starts afresh there, as after a snapshot.</summary>
-    public static Resumption OfTopic(Exchange exchange, ResumeId? seen, int replay) =>
-        new(exchange.Host.Time, seen?.Base is null ? null : seen, seen?.Base ?? seen?.Position, null, replay);
+    public static Resumption OfTopic(Exchange exchange, ResumeId? seen, int kept) =>
+        new(exchange.Host.Time, seen?.Base is null ? null : seen, seen?.Base ?? seen?.Position, null, kept);
 
     public static Resumption OfRun(Exchange exchange, ResumeId? seen, string start) =>
         new(exchange.Host.Time, seen, seen?.Base ?? start, start, null);
 
-    /// <summary>A run of the map from its origin up to the client's last id.</summary>
-    public Resumption NewTrial() => new(_time, null, Seen!.Whole!.Origin, _runStart, null) { Last = Seen.Position };
+    /// <summary>Another run of the map, up to the client's last event.</summary>
+    public Resumption For(Trial trial) => new(Time, Replay!.Seen, After, _runStart, null) { Trial = trial };
 
-    /// <summary>Takes the trial's result.</summary>
-    public void Decide(Repeats repeats, TimeSpan took)
+    /// <summary>Another run of a topic's map, from after the client's last item.</summary>
+    public Resumption Reset(ResumeId seen) => new(Time, null, seen.Position, null, _kept) { IsReset = true };
+
+    /// <summary>The client is about to be reset, so nothing that the map makes is a repeat.</summary>
+    public void StartAfresh()
     {
-        (_repeats, HasMissedItems) = (repeats, repeats == Repeats.Unknown);
-        if (repeats is Repeats.Events or Repeats.Taken && Seen!.Whole is var (origin, events, _))
-        {
-            (After, _position, _history, _patience) = (origin, origin, new(origin, IsOfTopic), Patience + took);
-            (_history.Base, _history.Total) = (Seen.Base, repeats == Repeats.Taken ? events : 0);
-        }
+        IsReset = true;
+        EndReplay();
     }
 
-    /// <summary>Whether what an operator has read is to be dropped, since it has passed that on before.</summary>
-    public bool HasPassed(PendingRead read)
-    {
-        lock (_gate)
-        {
-            var left = read == Holder && _repeats == Repeats.Taken ? Seen?.Whole!.Taken - read.Taken : null;
-            if (left <= 1)
-            {
-                _caughtUp.TrySetResult();
-            }
+    /// <summary>Whether the repeats so far, if any are due, are all that the client has.</summary>
+    public bool IsExactSoFar() => Replay?.WasExact(_history) ?? true;
 
-            return left > 0;
-        }
+    public void EndReplay()
+    {
+        Replay?.End();
+        Replay = null;
     }
 
-    /// <summary>The client is about to be reset, so nothing that the map makes before that is a repeat.</summary>
-    public void StartAfresh() => (Seen, HasMissedItems) = (null, true);
-
-    /// <summary>Notes what a map has made of its items, before any is read. The last map comes first.</summary>
+    /// <summary>Notes what a map has made of its items, before any is read.</summary>
     public IAsyncEnumerable<T> NoteMap<T>(object items, IAsyncEnumerable<T> mapped)
     {
         lock (_gate)
         {
-            _history.Traits = MapOperators.Combine(MapOperators.TraitsOf(mapped, items), _history.Traits);
+            _shape.AddMap(items, mapped);
             return mapped;
         }
     }
 
-    /// <summary>An operator has acted as time passed, although no event may come of that yet.</summary>
-    public void NoteTimed(bool isLate)
+    /// <inheritdoc cref="MapShape.AddPipeline"/>
+    public void NotePipeline(MapStep step)
     {
         lock (_gate)
         {
-            (IsTimed, IsLate) = (true, IsLate || isLate);
+            _shape.AddPipeline(step);
+        }
+    }
+
+    /// <summary>An operator has acted as time passed, although no event may come of that yet.</summary>
+    public void NoteTimed()
+    {
+        lock (_gate)
+        {
+            IsTimed = true;
         }
     }
 
     /// <summary>A merge passes on what has come of the log's items, or else something from another source.</summary>
-    public void NoteMerged(bool isOfLog)
+    public void NoteMerged(IMapOperator merge, bool isOfLog)
     {
         lock (_gate)
         {
-            _merged = (_merged.HasOwn || isOfLog, _merged.HasOther || !isOfLog, !isOfLog);
-        }
-    }
-
-    /// <summary>The log's items, for the first map.</summary>
-    public IAsyncEnumerator<Frame<T>> Watch<T>(IAsyncEnumerator<Frame<T>> items, CancellationToken token) =>
-        new Watched<T>(this, items, token);
-
-    /// <summary>Notes an event that has come out of the last map. Gives null if the client has it already.</summary>
-    public Made? Note<T>(in Frame<T> frame)
-    {
-        lock (_gate)
-        {
-            var position = frame.Position ?? After;
-            (var merged, _merged) = (_merged, (false, false, _merged.IsLastOther));
-            if (merged is { HasOwn: false, IsLastOther: true })
+            if (_shape.KeepsApart(merge))
             {
-                return default(Made) with { Position = position, IsMergedIn = true };
+                _merged = (_merged.HasOwn || isOfLog, !isOfLog);
             }
-
-            var isTimed = _input == Input.Awaited || (frame.Position is not null && position != _position)
-                || (merged.HasOther && _history.MayHold);
-            if (_made.IsTimed && _made.Position != position && _history.SplitsGroups)
+            else
             {
-                // Only the next batch shows that the last has given all its events.
-                _history.Base = _made.Position;
+                IsTimed |= !isOfLog;
             }
-
-            _made = (position, _made.Position == position ? _made.Count + 1 : 1, isTimed);
-            var isSeen = position is not null && IsSeen(position);
-            _history.Total += isSeen && _repeats == Repeats.Taken ? 0 : 1;
-            return isSeen ? null : new(
-                position, _made.Count, _asks, _input == Input.Given, isTimed, _history.Base, Holder?.Used ?? 0);
         }
-    }
-
-    /// <summary>The id for an event, once the map has been asked for its next.</summary>
-    /// <param name="made">The event.</param>
-    /// <param name="hasEnded">Whether the map has ended.</param>
-    /// <param name="isFollowed">Whether it has another event ready, with no further item.</param>
-    public string? IdOf(in Made made, bool hasEnded, bool isFollowed)
-    {
-        if (made is not { Position: { } position, Base: { } start })
-        {
-            return null;
-        }
-
-        lock (_gate)
-        {
-            // Time will not pass in the same way again. What it has brought out of a known map is all that it held.
-            IsTimed |= made.IsTimed;
-            var whole = IsTimed && _history.IsUnknown
-                ? new MapTotals(_history.Origin!, _history.Total, made.Taken)
-                : null;
-            if (IsTimed && hasEnded && _input == Input.Idle && !IsOfTopic)
-            {
-                // The client has had all that there will ever be.
-                return $"{new ResumeId(_position!, int.MaxValue, _position)}";
-            }
-
-            isFollowed &= made.Taken == (Holder?.Used ?? 0);
-            var isLast = made is { IsAnswer: true, IsTimed: false } && (hasEnded || _asks > made.Asks);
-            if (made.IsTimed ? !isFollowed && !_history.SplitsGroups : isLast && whole is not null)
-            {
-                (_history.Base, _made.Count) = (position, 0);
-                return IsOfTopic && whole is null ? position : $"{new ResumeId(position, 0, position, Whole: whole)}";
-            }
-
-            var isEnough = !IsOfTopic ? isLast && start == _runStart && !IsTimed
-                : hasEnded || !_history.Traits.HasFlag(MapTraits.Splits) || (isLast && !_history.IsUnknown);
-            var sent = isLast && !IsTimed ? default(int?) : made.Count;
-            return isEnough ? position : $"{new ResumeId(position, sent, start, IsTimed, whole)}";
-        }
-    }
-
-    private bool IsSeen(string position)
-    {
-        if (Seen is not { } seen)
-        {
-            return false;
-        }
-
-        if (_repeats == Repeats.Taken)
-        {
-            // What the map puts first.
-            return !(Holder?.Taken >= seen.Whole!.Taken);
-        }
-
-        var ahead = ResumeId.Order(position) - ResumeId.Order(seen.Position);
-        var beyond = _repeats == Repeats.Events ? _history.Total + 1 - seen.Whole!.Events
-            : ahead == 0 ? _made.Count - seen.Sent
-            : null;
-        if (beyond >= 0)
-        {
-            _caughtUp.TrySetResult();
-        }
-
-        return beyond is not null ? beyond <= 0 : ahead < 0 || (ahead == 0 && _input == Input.Given);
     }
 
     /// <summary>The map asks for an item. Gives the id to tell a client that has long had none, if any.</summary>
-    private string? NoteAsk(out Task? catchingUp)
+    public string? NoteAsk()
     {
         lock (_gate)
         {
+            _shape.CheckState();
             if (_input == Input.Given)
             {
-                _unanswered = _made.Position == _position ? 0 : _unanswered + 1;
+                _unanswered = _made.Position == Position ? 0 : _unanswered + 1;
                 if (_unanswered == 0)
                 {
-                    _history.NoteAnswered(_position!);
+                    _history.NoteAnswered(Position!);
                 }
             }
 
             (_input, _asks) = (Input.Awaited, _asks + 1);
-            var isThere = Seen is not null && ResumeId.Order(_position ?? "") >= ResumeId.Order(Seen.Position);
-            if (isThere)
-            {
-                _replayed.TrySetResult();
-            }
-
-            // A timed map must give up what it holds of the items that were seen, before later ones join them.
-            var mustWait = _repeats switch
-            {
-                Repeats.Events => true,
-                Repeats.Taken => Seen?.Whole!.Taken > 0,
-                _ => Seen is { IsTimed: true, Sent: > 0 },
-            };
-            catchingUp = isThere && mustWait ? _caughtUp.Task : null;
-            if (_replay is not { } kept || Seen is not null || _unanswered <= Math.Min(MaxUnanswered, kept / 4)
-                || (IsTimed && _history.IsUnknown))
+            var isReplaying = Replay is { Given.IsCompleted: false };
+            Replay?.NoteAsk(Position);
+            if (_kept is not { } kept || isReplaying || _unanswered <= Math.Min(MaxUnanswered, kept / 4)
+                || (IsTimed && _shape.IsUnknown))
             {
                 return null;
             }
 
             _unanswered = 0;
-            return _history.MayHold ? $"{new ResumeId(_position!, null, _history.Base, IsTimed)}" : _position;
+            return _shape.MayHold ? $"{ByPosition(Position!, null, _history.Base!)}" : Position;
         }
     }
 
-    private void NoteRead<T>(Frame<T>? item)
+    /// <summary>The map is given an item or a notice, or with null the end.</summary>
+    public void NoteRead<T>(Frame<T>? item)
     {
         lock (_gate)
         {
@@ -297,6 +190,7 @@ internal sealed class Resumption
                 return;
             }
 
+            Position = position;
             if (frame.Notice is null)
             {
                 _history.NoteItem(position);
@@ -304,67 +198,120 @@ internal sealed class Resumption
             else
             {
                 _history.NoteNotice(position);
-                HasMissedItems |= IsTrial;
-            }
-
-            _position = position;
-            if (Seen is not null
-                && (frame.Notice is not null || ResumeId.Order(position) > ResumeId.Order(Seen.Position)))
-            {
-                Seen = null;
-                _replayed.TrySetResult();
+                StartAfresh();
             }
         }
     }
 
-    /// <summary>An event, and how things stood when it came out.</summary>
-    /// <param name="Position">The last item that had been taken.</param>
-    /// <param name="Count">Which event it is since then.</param>
-    /// <param name="Asks">How often the map had asked for an item.</param>
-    /// <param name="IsAnswer">Whether the map made it before it asked for more.</param>
-    /// <param name="IsTimed">Whether it made it while it waited for more.</param>
-    /// <param name="Base">Where it would have to start again.</param>
-    /// <param name="Taken">How many items its last <c>Batch</c> or <c>Through</c> had taken.</param>
-    public readonly record struct Made(
-        string? Position, int Count, long Asks, bool IsAnswer, bool IsTimed, string? Base, long Taken)
+    /// <summary>Notes an event that has come out of the last map.</summary>
+    public MadeEvent Note<T>(in Frame<T> frame)
     {
-        /// <summary>Whether it comes from another source alone, which begins anew with each connection.</summary>
-        public bool IsMergedIn { get; init; }
-    }
-
-    // Not an iterator, whose disposal would do nothing if a map never read it.
-    private sealed class Watched<T>(Resumption owner, IAsyncEnumerator<Frame<T>> items, CancellationToken token)
-        : IAsyncEnumerator<Frame<T>>
-    {
-        public Frame<T> Current { get; private set; }
-
-        [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
-        public async ValueTask<bool> MoveNextAsync()
+        lock (_gate)
         {
-            if (owner.NoteAsk(out var catchingUp) is { } id)
+            _shape.CheckState();
+            var position = frame.Position ?? After;
+            (var merged, _merged) = (_merged, (false, _merged.IsLastOther));
+            if (merged is { HasOwn: false, IsLastOther: true })
             {
-                Current = new(default!) { Notice = SseFields.Position(id) };
-                return true;
+                return new(position) { IsMergedIn = true };
             }
 
-            var isMore = false;
-            try
+            var isBehind = frame.Position is not null && position != Position;
+            if (_made.Position is not null && _made.Position != position && _shape.SplitsGroups)
             {
-                isMore = !owner.IsAtLast && await items.MoveNextAsync();
-                Current = isMore ? items.Current : default;
-                if (isMore && catchingUp is not null)
-                {
-                    await catchingUp.WaitAsync(owner._patience, owner._time, token).Quietly();
-                }
-
-                return isMore;
+                // Only the next group shows that the last has given all its events.
+                _history.Base = _made.Position;
             }
-            finally
+
+            _made = (position, _made.Position == position ? _made.Count + 1 : 1);
+            _history.NoteEvent();
+            Holder?.NoteEvent();
+            var made = new MadeEvent(position)
             {
-                owner.NoteRead(isMore ? Current : default(Frame<T>?));
+                Count = _made.Count,
+                Number = _history.Events,
+                Asks = _asks,
+                IsAnswer = _input == Input.Given && !isBehind,
+                IsTimed = _input == Input.Awaited || isBehind,
+                Base = _history.Base,
+                Held = Holder?.State,
+            };
+            return made with { IsRepeat = position is not null && Replay?.IsRepeat(made) is true };
+        }
+    }
+
+    /// <summary>Notes the bytes of that event, whether it is sent or is a repeat.</summary>
+    public void NoteContent(in MadeEvent made, ReadOnlySpan<byte> bytes)
+    {
+        lock (_gate)
+        {
+            _history.NoteContent(made, bytes);
+        }
+    }
+
+    /// <summary>The id for an event, once the map has been asked for its next.</summary>
+    /// <param name="made">The event.</param>
+    /// <param name="hasEnded">Whether the map has ended.</param>
+    public string? IdOf(in MadeEvent made, bool hasEnded)
+    {
+        lock (_gate)
+        {
+            if (made.Position is not { } position || (_shape.IsUnknown ? _history.Origin : made.Base) is not { } start)
+            {
+                return null;
+            }
+
+            IsTimed |= made.IsTimed;
+            if (IsTimed && hasEnded && _input == Input.Idle && !IsOfTopic)
+            {
+                // The client has had all that there will ever be.
+                return $"{new ResumeId(Position!, int.MaxValue, Position)}";
+            }
+
+            if (IsTimed && _shape.IsUnknown)
+            {
+                return $"{ByCount(made, position, start)}";
+            }
+
+            // A known map that makes one event of a group has given all that it held.
+            if (_shape is { MayHold: true, MaySplit: false })
+            {
+                _history.Base = position;
+                return IsOfTopic ? position : $"{new ResumeId(position, 0, position)}";
+            }
+
+            var isLast = made is { IsAnswer: true, IsTimed: false } && (hasEnded || _asks > made.Asks);
+            var isEnough = !IsOfTopic ? isLast && start == _runStart && !IsTimed && !_shape.MayHold
+                : hasEnded || !_shape.MaySplit || (isLast && !_shape.IsUnknown);
+            var sent = isLast && !IsTimed ? default(int?) : made.Count;
+            return isEnough ? position : $"{ByPosition(position, sent, start)}";
+        }
+    }
+
+    private ResumeId ByPosition(string position, int? sent, string start) => new(
+        position, sent, start, IsTimed ? ResumeMode.Timed : ResumeMode.Position,
+        Check: _shape.MayHold ? _history.OutlineSinceBase : null);
+
+    // Time will not pass in the same way again, so the items at which an unknown map made its events say nothing.
+    private ResumeId ByCount(in MadeEvent made, string position, string start)
+    {
+        if (made.Held is { Lags: false } held && Holder?.Owner is { } holder)
+        {
+            var check = _shape.IsFedOneForOne(holder) ? default(Digest?) : held.Arrivals;
+            if (holder.Kind is StepKind.Batches && held.Size > 0)
+            {
+                (var mode, check) = _shape.EmptiesAt(holder)
+                    ? (ResumeMode.Batch, check)
+                    : (ResumeMode.TriedBatch, held.Arrivals.With(_history.LastAnswer));
+                return new(position, held.Events, start, mode, check, held.Taken, held.Size);
+            }
+
+            if (holder.Kind is not StepKind.Batches && _shape.EmptiesAt(holder))
+            {
+                return new(position, held.HasEnded ? held.Events : 0, start, ResumeMode.Buffer, check, held.Taken);
             }
         }
 
-        public ValueTask DisposeAsync() => items.DisposeAsync();
+        return new(position, made.Number, start, ResumeMode.Events, _history.Content);
     }
 }

@@ -1,33 +1,51 @@
+using System.Diagnostics.CodeAnalysis;
+
 namespace H3.Fx;
 
 /// <summary>
 /// Tells what an Rx pipeline in a map gives for an item from what its timers give, which comes on another thread.
 /// </summary>
-internal sealed class RxTimers<T>(PendingRead read)
+internal sealed class RxTimers(PendingRead read)
 {
     // What it gives as it is subscribed to is no timer's either.
     private volatile int _feeder = Environment.CurrentManagedThreadId;
-    private volatile bool _hasEnded;
-    private bool _isAnswered;
-    private T? _newest;
+    private object? _observer;
 
-    public void NoteOutput(object? item)
+    /// <summary>
+    /// The lock under which a buffer takes items and gives them up. Without it, nothing says whether what a timer gave
+    /// has the item that came just then. Rx keeps it private, so a pipeline in which it is not found counts as unknown.
+    /// </summary>
+    public object? Gate { get; private set; }
+
+    public void NoteObserver(object observer) => _observer = observer;
+
+    public void NoteSubscribed(object input, object output)
     {
-        if (Environment.CurrentManagedThreadId == _feeder)
-        {
-            _isAnswered = true;
-            return;
-        }
-
-        // Nothing waits behind the newest item, which is what sampling gives.
-        read.NoteTimed(isLate: _hasEnded && !Equals(item, _newest));
+        var step = MapOperators.StepOf(read.Owner, input, output);
+        Gate = step.Operation is StepKind.Buffers ? GateAfter(_observer) : null;
+        read.NotePipeline(
+            step.Operation is StepKind.Buffers && Gate is null ? step with { Operation = StepKind.Unknown } : step);
+        _feeder = 0;
     }
 
-    public void BeginFeed() => (_feeder, _isAnswered) = (Environment.CurrentManagedThreadId, false);
+    public void NoteOutput()
+    {
+        if (Environment.CurrentManagedThreadId != _feeder)
+        {
+            read.NoteTimed();
+        }
+    }
 
-    public void NoteInput(T item) => _newest = item;
+    public void BeginFeed() => _feeder = Environment.CurrentManagedThreadId;
 
-    /// <summary>A timer may have fired just before the item got there.</summary>
-    public void EndFeed(bool hasEnded, bool hasOutput) =>
-        (_feeder, _hasEnded, read.IsBehind) = (0, hasEnded, !hasEnded && !_isAnswered && hasOutput);
+    public void EndFeed() => _feeder = 0;
+
+    private static object? GateAfter(object? observer) => observer is null ? null
+        : FieldOf(observer, observer.GetType(), "_gate") is { } gate ? gate.GetType() == typeof(object) ? gate : null
+        : GateAfter(FieldOf(observer, observer.GetType(), "_observer"));
+
+    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "Without the field it is not recognised.")]
+    private static object? FieldOf(object owner, Type? type, string name) => type is null
+        ? null
+        : type.GetField(name, LostMembers.Own)?.GetValue(owner) ?? FieldOf(owner, type.BaseType, name);
 }

@@ -37,7 +37,7 @@ internal sealed class RunSource<T> : FrameSource<T>
             let item = at.Record.Items[at.Index]
             let id = at.Record.IdOf(at.Index)
             select new Frame<T>(codec.Decode(item), item.Event, id) { Position = id }).GetAsyncEnumerator(token);
-        return resumption?.Watch(frames, token) ?? frames;
+        return resumption is null ? frames : new WatchedLog<T>(frames, resumption, token);
     }
 
     private sealed class Reader(IAsyncEnumerator<(RunRecord Record, int Index)> items) : ItemReader

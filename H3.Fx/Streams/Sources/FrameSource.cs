@@ -26,11 +26,10 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
 
     public override async ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken)
     {
-        var (framing, resumption) = (new SseFraming<T>(json(exchange)), Resume?.Invoke(exchange));
-        var frames = resumption?.Seen?.Whole is null
-            ? await open(exchange, resumption, cancellationToken)
-            : TrialRun.ThenOpenAsync(open, exchange, resumption, cancellationToken);
-        return resumption is null ? new Reader(framing, frames) : new ResumableReader<T>(framing, frames, resumption);
+        var framing = new SseFraming<T>(json(exchange));
+        return Resume?.Invoke(exchange) is { } resumption
+            ? await new ResumableReader<T>(open, framing, exchange, resumption, cancellationToken).OpenAsync()
+            : new Reader(framing, await open(exchange, null, cancellationToken));
     }
 
     /// <summary>A map sees the data alone, or with its fields if it asks for an <c>SseItem</c>.</summary>

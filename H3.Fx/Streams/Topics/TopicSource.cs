@@ -38,12 +38,16 @@ internal sealed class TopicSource<T> : FrameSource<T>
         Topic<T> topic, Exchange? exchange, Resumption? resumption, CancellationToken token)
     {
         var entries = await SubscribeAsync(topic, exchange, resumption?.After ?? SeenBy(exchange)?.Position, token);
-        if (resumption is { Seen.Position: var seen } && (entries.Notice is not null || resumption.HasMissedItems))
+        if (resumption is { Replay.Seen.Position: var seen } && entries.Notice is not null)
         {
             // What the map held is gone, so the client is reset. It still gets the messages that it was away for.
             await entries.DisposeAsync();
             entries = await SubscribeAsync(topic, exchange, seen, token);
-            entries.Notice ??= new(TopicPosition.Parse(seen)!.Value, null) { ResetReason = "expired" };
+            entries.Notice ??= Expired(seen);
+        }
+        else if (resumption is { IsReset: true, After: { } after })
+        {
+            entries.Notice ??= Expired(after);
         }
 
         if (entries.Notice is not null)
@@ -54,8 +58,11 @@ internal sealed class TopicSource<T> : FrameSource<T>
         var frames = new Projection<TopicEntry, Frame<T>>(entries, entry => entry.Message is { } message
             ? new(topic.Codec.ValueOf(entry), message.Event, entry.Id) { Position = entry.Id }
             : new(default!) { Notice = entry.Frame, Position = entry.Id });
-        return resumption?.Watch(frames, token) ?? frames;
+        return resumption is null ? frames : new WatchedLog<T>(frames, resumption, token);
     }
+
+    private static TopicEntry Expired(string id) =>
+        new(TopicPosition.Parse(id)!.Value, null) { ResetReason = "expired" };
 
     private sealed class Reader(TopicSubscription entries) : ItemReader
     {

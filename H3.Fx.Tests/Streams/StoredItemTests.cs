@@ -79,10 +79,10 @@ public class StoredItemTests
         await RefusedAsync("GetOnly._isSecret", new HashSet<GetOnly> { new GetOnly().Conceal() });
         await RefusedAsync("the comparer", new HashSet<string>(StringComparer.OrdinalIgnoreCase) { "Internal" });
         await RefusedAsync("the type Marked in an item", new SseMessage(new Marked()));
+        await RefusedAsync("the type Marked", new object[] { new Marked() });
+        await RefusedAsync<(int, bool)?>("Item1", (1, true));
+        await RefusedAsync("the class Marked", new Memory<Plain>([new Marked()]));
         await RefusedAsync("Stack", new Stack<int>([1, 2]));
-
-        static async Task RefusedAsync<T>(string lost, T item) => Assert.Contains(
-            lost, (await Assert.ThrowsAsync<InvalidOperationException>(() => ReadBackAsync(item))).Message);
     }
 
     [Fact]
@@ -101,6 +101,43 @@ public class StoredItemTests
             new(StringComparer.Ordinal) { ["a"] = JsonElement.Parse("true") }, [3]));
 
         Assert.Equal((DateTime.UnixEpoch, 3), (varied.At, varied.Lazy.Count()));
+    }
+
+    [Fact]
+    public async Task What_the_platforms_classes_lose_is_refused_if_the_app_reads_it_anywhere()
+    {
+        var failed = new FunctionResultContent("call", null) { Exception = new TimeoutException() };
+        var marked = new ChatResponseUpdate(null, "a") { AdditionalProperties = new() { ["internal"] = true } };
+        Assert.NotNull(failed.Exception);
+        Assert.True(marked.AdditionalProperties["internal"] is true);
+
+        await RefusedAsync("FunctionResultContent.Exception", new ChatResponseUpdate(null, [failed]));
+        await RefusedAsync("ChatResponseUpdate.AdditionalProperties", marked);
+        await RefusedAsync("ChatResponseUpdate.AdditionalProperties", new Tuple<ChatResponseUpdate>(marked));
+        await RefusedAsync<EventArgs>("the class ErrorEventArgs", new ErrorEventArgs(failed.Exception));
+    }
+
+    // No code of these tests may read RawRepresentation.
+    [Fact]
+    public async Task A_models_updates_are_read_back_although_they_lose_what_the_app_never_reads()
+    {
+        AIContent[] contents =
+        [
+            new TextContent("a") { RawRepresentation = new() }, new DataContent("b"u8.ToArray(), "text/plain"),
+            new UsageContent(new() { InputTokenCount = 1, AdditionalCounts = new() { ["cached"] = 1 } }),
+            new FunctionCallContent("call", "add", new Dictionary<string, object> { ["a"] = JsonElement.Parse("1") }),
+        ];
+        var update = new ChatResponseUpdate(ChatRole.Assistant, contents)
+        {
+            RawRepresentation = new(),
+            CreatedAt = DateTimeOffset.UnixEpoch,
+            FinishReason = ChatFinishReason.Stop,
+        };
+
+        Assert.Equal("a", (await ReadBackAsync(update)).Text);
+        Assert.Equal(
+            " lost-1:?AIContent.RawRepresentation?ChatResponseUpdate.RawRepresentation",
+            new TopicCodec<ChatResponseUpdate>(null, null).EncodeToStore(update, null, null).Sender);
     }
 
     [Fact]
@@ -145,6 +182,9 @@ public class StoredItemTests
 
         Assert.Equal(["a", "😀b", "😁"], await texts.Take(3).ToListAsync().Soon());
     }
+
+    private static async Task RefusedAsync<T>(string lost, T item) => Assert.Contains(
+        lost, (await Assert.ThrowsAsync<InvalidOperationException>(() => ReadBackAsync(item))).Message);
 
     private static async Task<T> ReadBackAsync<T>(T item)
     {

@@ -28,7 +28,8 @@ public class MapShapeTests
         object[] maps =
         [
             Resumes.TwiceAsync(All).Select(a => a), All.SkipLast(1), All.Take(..^1), All.Through(rx => rx),
-            All.Skip(1), All.Distinct(), All.Index(), All.Select((_, n) => n), All.Prepend("").SelectMany(a => a),
+            All.SkipWhile(a => a == ""), All.Distinct(), All.Index(), All.Select((_, n) => n),
+            All.Prepend("").SelectMany(a => a),
             All.SelectMany(a => a).Chunk(2), All.MergeWith(Sources.Of("b")).Chunk(2).SelectMany(two => two),
         ];
 

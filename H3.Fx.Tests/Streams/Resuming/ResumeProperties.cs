@@ -125,7 +125,8 @@ public class ResumeProperties
         await publishing;
         return (numbers, log, false);
 
-        async ValueTask<string> PublishAsync(string item, CancellationToken stop) => await topic.PublishAsync(item);
+        async ValueTask<string> PublishAsync(string item, CancellationToken stop) =>
+            await topic.PublishAsync(item, cancellationToken: stop);
     }
 
     private static async Items NumbersAsync(int[] pauses)

@@ -25,7 +25,6 @@ public class ResumeTests
         ["a line and a rest of each"] = all => LinesAsync(all.Select(n => $"{n}\n{n}")),
         ["lines, changed"] = all => LinesAsync(all.Select(n => $"{n}\n{n}")).Select(line => $"<{line}>"),
         ["lines, by a lambda"] = LinesByLambda,
-        ["all but the first"] = all => all.Skip(1),
         ["numbered"] = all => all.Select((item, index) => $"{index} {item}"),
         ["distinct"] = all => all.DistinctBy(item => item[..Math.Min(2, item.Length)]),
         ["some, two later"] = PostponeAsync,
@@ -194,13 +193,30 @@ public class ResumeTests
     public async Task A_new_time_or_id_in_an_iterators_events_makes_no_difference(string kind)
     {
         var stamps = 0;
-        var (client, start) = await ServeAsync(kind, ["1", "2"], result => result.MapItems<string>(all => TwiceAsync(all)
-            .Select(item => $"{item} {Guid.NewGuid()} 12:00:00.{new string('1', ++stamps)}Z")));
+        var (client, start) = await ServeAsync(kind, ["1", "2"], result => result.MapItems<string>(all =>
+            TwiceAsync(all).Select(item => $"{item} {Guid.NewGuid()} 12:00:00.{new string('1', ++stamps)}Z")));
 
         using (client)
         {
             Assert.Equal(["1a", "1b", "2a", "2b"], (await OneByOneAsync(client, start, 4)).Select(data => data[..2]));
         }
+    }
+
+    [Fact]
+    public async Task Skip_drops_the_first_messages_of_a_new_client_and_none_when_it_comes_back()
+    {
+        var topic = new Topic<string>();
+        using var client = new App()
+            .Get("/", _ => Result.EventStream(topic).MapItems<string>(all => all.Skip(1))).CreateClient();
+        using var response = await client.OpenAsync();
+        foreach (var item in "1234")
+        {
+            await topic.PublishAsync($"{item}");
+        }
+
+        var first = await response.Content.ReadEventsAsync<string>().FirstAsync().Soon();
+
+        Assert.Equal(["2", "3", "4"], [first.Data, .. await OneByOneAsync(client, first.EventId, 2)]);
     }
 
     [Fact]
@@ -271,7 +287,7 @@ public class ResumeTests
     public async Task A_topics_map_that_ends_by_itself_begins_anew_for_a_client_that_comes_back()
     {
         var (client, start) = await ServeAsync("topic", ["1", "2", "3", "4"], result => result
-            .MapItems<string>(all => all.Skip(1).Take(1).Select(item => $"<{item}>")));
+            .MapItems<string>(all => all.Where(item => item[0] % 2 == 0).Take(1).Select(item => $"<{item}>")));
 
         using (client)
         {

@@ -41,6 +41,7 @@ internal static class MapOperators
             "SelectMany" => StepKind.Splits,
             "Prepend" => StepKind.Prepends,
             "Append" => StepKind.Appends,
+            "Skip" when CountOf(sequence) is not null => StepKind.Skips,
             "Take" or "TakeWhile" => StepKind.Ends,
             "Chunk" => StepKind.Chunks,
             _ => StepKind.Unknown,
@@ -73,6 +74,12 @@ internal static class MapOperators
         return new(through, whole, CapturedState.Of(lambdas));
     }
 
+    /// <summary>Has a <c>Skip</c> that has not yet begun drop nothing.</summary>
+    public static void Spend(MapStep skip) => CountOf(skip.Sequence!)!.SetValue(skip.Sequence, 0);
+
+    [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "Without the field it is not recognised.")]
+    private static FieldInfo? CountOf(object skip) => skip.GetType().GetField("<>3__count", LostMembers.Own);
+
     private static StepKind RxKindOf(Type type) => (type.DeclaringType?.Name ?? "", type.Name) switch
     {
         ("Select`2", "Selector") or ("Do`1", _) or ("", "Cast`2" or "Timestamp`1") => StepKind.Changes,
@@ -88,7 +95,7 @@ internal static class MapOperators
 
     [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "Without its fields it is not recognised.")]
     private static Dictionary<string, object?> FieldsOf(object sequence) => sequence.GetType()
-        .GetFields(BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic)
+        .GetFields(LostMembers.Own)
         .Where(field => !field.FieldType.IsValueType)
         .ToDictionary(field => field.Name, field => field.GetValue(sequence));
 }

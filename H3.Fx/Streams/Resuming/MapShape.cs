@@ -28,6 +28,9 @@ internal sealed class MapShape
         Summarise();
     }
 
+    /// <summary>A known map goes on after the client's last event, where <c>Skip</c> would lose it an item.</summary>
+    public void SkipNoMore() => _steps.FindAll(step => !IsUnknown && step.Kind is Skips).ForEach(MapOperators.Spend);
+
     /// <summary>An Rx pipeline is built only when it is run.</summary>
     public void AddPipeline(MapStep step)
     {
@@ -49,9 +52,9 @@ internal sealed class MapShape
         }
     }
 
-    /// <summary>Whether what a merge brings from other sources has no bearing on the events of the log's items.</summary>
+    /// <summary>Whether what a merge brings from other sources has no bearing on the log's own events.</summary>
     public bool KeepsApart(IMapOperator merge) => Around(merge) is (_, _, var after)
-        && after.All(kind => kind is Changes or Filters or Splits or Merges or Prepends or Appends or Ends
+        && after.All(kind => kind is Changes or Filters or Splits or Merges or Prepends or Appends or Skips or Ends
             || (kind is Chunks or Batches && !IsUnknown));
 
     /// <summary>Whether an operator holds nothing at its events, and neither does anything after it.</summary>
@@ -86,7 +89,7 @@ internal sealed class MapShape
         }
 
         // These apply to each connection, which may begin amid an item or a group.
-        IsUnknown |= (splits || holds) && _steps.Exists(step => step.Kind is Prepends or Ends);
+        IsUnknown |= (splits || holds) && _steps.Exists(step => step.Kind is Prepends or Skips or Ends);
         HasState = _steps.Exists(step => step.State is not null);
         (MaySplit, MayHold) = (splits || IsUnknown, holds || IsUnknown);
     }

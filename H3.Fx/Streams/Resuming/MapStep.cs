@@ -22,6 +22,9 @@ internal enum StepKind
 
     Appends,
 
+    /// <summary>It drops a number of items at the start.</summary>
+    Skips,
+
     /// <summary>It ends before they do.</summary>
     Ends,
 

@@ -5,7 +5,7 @@ namespace H3.Fx;
 /// each event by both. For a client that comes back, the maps run again from where the id says, in a
 /// <see cref="Fx.Replay"/>.
 /// </summary>
-internal sealed class Resumption
+internal sealed partial class Resumption
 {
     // A client that is sent nothing would otherwise fall out of the replay window, and be told that it missed events.
     private const int MaxUnanswered = 100;
@@ -112,6 +112,11 @@ internal sealed class Resumption
         lock (_gate)
         {
             _shape.AddMap(items, mapped);
+            if (IsOfTopic && After is not null && Replay is null)
+            {
+                _shape.SkipNoMore();
+            }
+
             return mapped;
         }
     }
@@ -247,71 +252,5 @@ internal sealed class Resumption
         {
             _history.NoteContent(made, bytes);
         }
-    }
-
-    /// <summary>The id for an event, once the map has been asked for its next.</summary>
-    /// <param name="made">The event.</param>
-    /// <param name="hasEnded">Whether the map has ended.</param>
-    public string? IdOf(in MadeEvent made, bool hasEnded)
-    {
-        lock (_gate)
-        {
-            if (made.Position is not { } position || (_shape.IsUnknown ? _history.Origin : made.Base) is not { } start)
-            {
-                return null;
-            }
-
-            IsTimed |= made.IsTimed;
-            if (IsTimed && hasEnded && _input == Input.Idle && !IsOfTopic)
-            {
-                // The client has had all that there will ever be.
-                return $"{new ResumeId(Position!, int.MaxValue, Position)}";
-            }
-
-            if (IsTimed && _shape.IsUnknown)
-            {
-                return $"{ByCount(made, position, start)}";
-            }
-
-            // A known map that makes one event of a group has given all that it held.
-            if (_shape is { MayHold: true, MaySplit: false })
-            {
-                _history.Base = position;
-                return IsOfTopic ? position : $"{new ResumeId(position, 0, position)}";
-            }
-
-            var isLast = made is { IsAnswer: true, IsTimed: false } && (hasEnded || _asks > made.Asks);
-            var isEnough = !IsOfTopic ? isLast && start == _runStart && !IsTimed && !_shape.MayHold
-                : hasEnded || !_shape.MaySplit || (isLast && !_shape.IsUnknown);
-            var sent = isLast && !IsTimed ? default(int?) : made.Count;
-            return isEnough ? position : $"{ByPosition(position, sent, start)}";
-        }
-    }
-
-    private ResumeId ByPosition(string position, int? sent, string start) => new(
-        position, sent, start, IsTimed ? ResumeMode.Timed : ResumeMode.Position,
-        Check: _shape.MayHold ? _history.OutlineSinceBase : null);
-
-    // Time will not pass in the same way again, so the items at which an unknown map made its events say nothing.
-    private ResumeId ByCount(in MadeEvent made, string position, string start)
-    {
-        if (made.Held is { Lags: false } held && Holder?.Owner is { } holder)
-        {
-            var check = _shape.IsFedOneForOne(holder) ? default(Digest?) : held.Arrivals;
-            if (holder.Kind is StepKind.Batches && held.Size > 0)
-            {
-                (var mode, check) = _shape.EmptiesAt(holder)
-                    ? (ResumeMode.Batch, check)
-                    : (ResumeMode.TriedBatch, held.Arrivals.With(_history.LastAnswer));
-                return new(position, held.Events, start, mode, check, held.Taken, held.Size);
-            }
-
-            if (holder.Kind is not StepKind.Batches && _shape.EmptiesAt(holder))
-            {
-                return new(position, held.HasEnded ? held.Events : 0, start, ResumeMode.Buffer, check, held.Taken);
-            }
-        }
-
-        return new(position, made.Number, start, ResumeMode.Events, _history.Content);
     }
 }

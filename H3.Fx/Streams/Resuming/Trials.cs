@@ -10,7 +10,7 @@ internal enum Trial
     SingleItems,
 }
 
-/// <summary>Finds out, before anything is sent, whether an unknown map in which time has had a part can resume.</summary>
+/// <summary>Finds out, before anything is sent, whether an unknown map that goes by the time can resume.</summary>
 internal sealed class Trials<T>(OpenFrames<T> open, SseFraming<T> framing, Exchange exchange, Resumption resumption)
 {
     private readonly ResumeId? _seen = resumption.Replay?.Seen;

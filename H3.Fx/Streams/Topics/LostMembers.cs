@@ -20,9 +20,12 @@ internal static class LostMembers
     public static bool IsAutomatic(PropertyInfo property) =>
         property.GetMethod?.IsDefined(typeof(CompilerGeneratedAttribute)) is true;
 
-    /// <summary>An app cannot change the platform's types, such as a model's updates. A tuple holds its data.</summary>
+    /// <summary>A tuple holds the app's own data.</summary>
     public static bool IsThePlatforms(Type type) =>
-        type.Namespace?.Split('.')[0] is "System" or "Microsoft" && !type.IsAssignableTo(typeof(ITuple));
+        IsThePlatforms(type.Namespace) && !type.IsAssignableTo(typeof(ITuple));
+
+    /// <summary>By the name of a namespace or an assembly.</summary>
+    public static bool IsThePlatforms(string? name) => name?.Split('.')[0] is "System" or "Microsoft";
 
     private static IEnumerable<JsonTypeInfo> ObjectsIn(JsonTypeInfo contract, HashSet<Type> seen)
     {

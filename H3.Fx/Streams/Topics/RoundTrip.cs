@@ -14,16 +14,26 @@ namespace H3.Fx;
 /// </summary>
 internal sealed class RoundTrip(JsonSerializerOptions options)
 {
+    /// <summary>Stands before each lost property of the platform's, which matters only if it is read.</summary>
+    public const char IfRead = '?';
+
     private static readonly ConcurrentDictionary<Type, PropertyInfo?> Comparers = new();
+    private static readonly ConcurrentDictionary<Type, bool> Collections = new();
 
     private readonly ConcurrentDictionary<Type, Member[]> _members = new();
 
-    /// <summary>The name of the first member that has changed, or null.</summary>
+    /// <summary>Of what a value has lost, the first that this app's code could miss.</summary>
+    public static string? Missed(string? lost) => lost is not [IfRead, ..] ? lost : Array.Find(
+        lost[1..].Split(IfRead), name => AppReferences.MayRead(name[(name.IndexOf('.') + 1)..]));
+
+    /// <summary>The first member of the app's that has changed, or else all of the platform's, or null.</summary>
     public string? FindLoss(object value, object? copy)
     {
         try
         {
-            return Compare(value, copy, value.GetType().Name, new(ReferenceEqualityComparer.Instance));
+            var walk = new Walk(new(ReferenceEqualityComparer.Instance), []);
+            return Compare(value, copy, value.GetType().Name, walk)
+                ?? (walk.Lost is [] ? null : string.Concat(walk.Lost.Distinct().Select(name => IfRead + name)));
         }
         catch (Exception)
         {
@@ -61,9 +71,19 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
     private static int? CountOf(object value) => value switch
     {
         ICollection collection => collection.Count,
-        IEnumerable set when value.GetType().Name.Contains("Set`") => set.Cast<object>().Count(),
+        IEnumerable items when Collections.GetOrAdd(value.GetType(), IsCollection) => items.Cast<object>().Count(),
         _ => null,
     };
+
+    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "The serialiser needs that interface too.")]
+    private static bool IsCollection(Type type) =>
+        type.Name.Contains("Set`") || type.GetInterfaces().Any(one => one.Name == typeof(IDictionary<,>).Name);
+
+    [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "Without the method, all counts as lost.")]
+    private static object? ArrayOf(object memory) =>
+        memory.GetType() is { Name: "Memory`1" or "ReadOnlyMemory`1", GenericTypeArguments: [{ IsPrimitive: false }] }
+            ? memory.GetType().GetMethod(nameof(Memory<>.ToArray))!.Invoke(memory, null)
+            : null;
 
     private IEnumerable<(object?, object?)>? PairsOf(IEnumerable value, object copy) =>
         CountOf(value) is not { } count || CountOf(copy) is not { } kept ? []
@@ -84,7 +104,7 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         _ => value.Cast<object?>().Zip(((IEnumerable)copy).Cast<object?>()),
     };
 
-    private string? Compare(object? value, object? copy, string name, HashSet<object> seen) => (value, copy) switch
+    private string? Compare(object? value, object? copy, string name, Walk walk) => (value, copy) switch
     {
         (null, null) or (Delegate, _) or (_, Delegate) => null,
         (_, JsonElement or JsonNode) => LossUnderObject(value, name),
@@ -95,24 +115,54 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         (string text, string other) => text == other || other.Contains('\uFFFD') ? null : name,
         (IComparable and ValueType, _) when value is Enum || LostMembers.IsThePlatforms(value.GetType()) =>
             value.Equals(copy) ? null : name,
-        _ when !seen.Add(value) => null,
+        _ when !walk.Seen.Add(value) => null,
+        _ when ArrayOf(value) is { } array => Compare(array, ArrayOf(copy), name, walk),
         (IEnumerable, _) when ComparerOf(value) is { } own && own != ComparerOf(copy) => $"the comparer of {name}",
         (IEnumerable items, _) when PairsOf(items, copy) is var pairs => pairs is null ? name : pairs
-            .Select(pair => Compare(pair.Item1, pair.Item2, name, seen))
-            .Append(value.GetType() == copy.GetType() ? InMembers(value, copy, seen) : null)
+            .Select(pair => Compare(pair.Item1, pair.Item2, name, walk))
+            .Append(value.GetType() == copy.GetType() ? InMembers(value, copy, walk) : null)
             .FirstOrDefault(lost => lost is not null),
 
         // A class that is made at run time, as a proxy is, stands for its base.
         _ when value.GetType() is var type && type != copy.GetType()
             && !(type.Assembly.IsDynamic && copy.GetType().IsInstanceOfType(value)) =>
-            LostMembers.IsThePlatforms(type) ? null : $"the class {type.Name}",
-        _ => InMembers(value, copy, seen),
+            LostMembers.IsThePlatforms(type) && !HasMembers(copy.GetType()) ? null : $"the class {type.Name}",
+        _ => InMembers(value, copy, walk),
     };
 
-    private string? InMembers(object value, object copy, HashSet<object> seen) => _members
-        .GetOrAdd(copy.GetType(), MembersOf)
-        .Select(member => Compare(member.Get(value), member.Get(copy), member.Name, seen))
-        .FirstOrDefault(lost => lost is not null);
+    private string? InMembers(object value, object copy, Walk walk)
+    {
+        var members = _members.GetOrAdd(
+            copy.GetType(), static (type, self) => [.. self.MembersOf(type), .. self.ThePlatformsOf(type)], this);
+        foreach (var member in members)
+        {
+            if (Compare(member.Get(value), member.Get(copy), member.Name, walk) is not { } lost)
+            {
+                continue;
+            }
+
+            if (!member.IsThePlatforms)
+            {
+                return lost;
+            }
+
+            walk.Lost.Add(member.Name);
+        }
+
+        return null;
+    }
+
+    private bool HasMembers(Type type) =>
+        options.TryGetTypeInfo(type, out var contract) && contract.Kind == JsonTypeInfoKind.Object;
+
+    // Its fields are its own business, so here it is the public properties that count.
+    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "One that is trimmed has no reader.")]
+    private IEnumerable<Member> ThePlatformsOf(Type type) =>
+        from property in HasMembers(type) ? type.GetProperties(BindingFlags.Instance | BindingFlags.Public) : []
+        where property is { DeclaringType.IsGenericType: false, GetMethod.IsPublic: true }
+            && LostMembers.IsThePlatforms(property.DeclaringType) && property.GetIndexParameters() is []
+            && (property.CanWrite || LostMembers.IsAutomatic(property))
+        select new Member($"{property.DeclaringType!.Name}.{property.Name}", property.GetValue, IsThePlatforms: true);
 
     private Member[] MembersOf(Type type)
     {
@@ -152,5 +202,7 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
     // The compiler calls the field of a property "<IsSecret>k__BackingField".
     private static string NameOf(FieldInfo field) => field.Name.Split('>')[0].TrimStart('<');
 
-    private sealed record Member(string Name, Func<object, object?> Get);
+    private sealed record Member(string Name, Func<object, object?> Get, bool IsThePlatforms = false);
+
+    private sealed record Walk(HashSet<object> Seen, List<string> Lost);
 }

@@ -1,5 +1,3 @@
-using System.Collections;
-using System.Runtime.CompilerServices;
 using System.Text;
 using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
@@ -14,14 +12,17 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
 {
     private static readonly Type DataType = SseItems<T>.DataType ?? typeof(T);
 
+    // Text, bytes and simple values have no members.
+    private static readonly bool MayLose = DataType != typeof(string) && DataType != typeof(object)
+        && DataType != typeof(Html) && DataType != typeof(WebSocketMessage) && DataType != typeof(SseMessage)
+        && DataType.GetElementType() != typeof(byte) && !DataType.GenericTypeArguments.SequenceEqual([typeof(byte)])
+        && (Nullable.GetUnderlyingType(DataType) ?? DataType) is not
+            { IsValueType: true, IsGenericType: false, Namespace: nameof(System) };
+
     private bool _isUnconfigured = options is null && contract is null
         && DataType != typeof(string) && DataType != typeof(Html) && DataType != typeof(WebSocketMessage);
 
     private string? _lost;
-
-    private static bool IsJson => DataType != typeof(Html) && DataType != typeof(WebSocketMessage)
-        && DataType != typeof(SseMessage)
-        && (DataType.Namespace != nameof(System) || DataType.IsAssignableTo(typeof(ITuple)));
 
     public JsonContracts Json => field ??= ContractsFor(options ?? contract?.Options);
 
@@ -41,7 +42,7 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     /// </summary>
     public void RequireWhole()
     {
-        if ((_lost ??= IsJson ? LostMembers.First(ContractOf(DataType)) ?? "" : "") is not "")
+        if ((_lost ??= MayLose ? LostMembers.First(ContractOf(DataType)) ?? "" : "") is not "")
         {
             throw Lost(_lost);
         }
@@ -67,8 +68,7 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
             return type is null ? message : message.Losing(type);
         }
 
-        if (!IsJson || data is null || message.Binary is not null
-            || (data is not IEnumerable && !data.GetType().IsGenericType && LostMembers.IsThePlatforms(data.GetType())))
+        if (!MayLose || data is null || message.Binary is not null)
         {
             return message;
         }
@@ -76,14 +76,15 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
         try
         {
             var copy = Decode(message, DataType);
-            if (RoundTrip.FindLoss(data, copy) is null)
+            var lost = RoundTrip.FindLoss(data, copy);
+            if (lost is not (null or [RoundTrip.IfRead, ..]))
             {
-                return message;
+                // Writing the value may have filled a member's cache, which the copy is then given too.
+                Encode(copy, DataType);
+                lost = RoundTrip.FindLoss(data, copy);
             }
 
-            // Writing the value may have filled a member's cache, which the copy is then given too.
-            Encode(copy, DataType);
-            return RoundTrip.FindLoss(data, copy) is { } lost ? message.Losing(lost) : message;
+            return lost is null ? message : message.Losing(lost);
         }
         catch (Exception)
         {
@@ -96,17 +97,19 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     public T UncheckedValueOf(TopicEntry entry) => (T)(entry.Value ??= Unpack(entry.Message!))!;
 
     /// <inheritdoc cref="Decode(TopicMessage)"/>
-    public T ValueOf(TopicEntry entry) => entry.Message!.Lost is { } lost ? throw Lost(lost) : UncheckedValueOf(entry);
+    public T ValueOf(TopicEntry entry) =>
+        RoundTrip.Missed(entry.Message!.Lost) is { } lost ? throw Lost(lost) : UncheckedValueOf(entry);
 
     /// <summary>A value for code that has called <see cref="RequireWhole"/>. It throws if one is not.</summary>
-    public T Decode(TopicMessage message) => message.Lost is { } lost ? throw Lost(lost) : DecodeUnchecked(message);
+    public T Decode(TopicMessage message) =>
+        RoundTrip.Missed(message.Lost) is { } lost ? throw Lost(lost) : DecodeUnchecked(message);
 
     public T DecodeUnchecked(TopicMessage message) => (T)Unpack(message)!;
 
     private static InvalidOperationException Lost(string member) => new(
         $"These items are stored as JSON, which does not keep {member}, so a filter on it would hide nothing. Have it "
         + "serialised and read back, and leave it out of what clients get with MapItems<T, TOut>; or store a type "
-        + "without it. In place of the type object, declare the real one or JsonElement.");
+        + "without it, or clear it first. In place of the type object, declare the real one or JsonElement.");
 
     private static JsonContracts ContractsFor(JsonSerializerOptions? options)
     {

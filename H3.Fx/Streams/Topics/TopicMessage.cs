@@ -18,7 +18,7 @@ public sealed record TopicMessage(ReadOnlyMemory<byte> Payload, string? Event, s
 
     internal string? Peer => LossAt < 0 ? Sender : Sender![..LossAt];
 
-    /// <summary>The member that its value does not have when it is read back, if any.</summary>
+    /// <summary>What its value does not have when it is read back, as <see cref="RoundTrip"/> says it.</summary>
     internal string? Lost => LossAt < 0 ? null : Sender![(LossAt + LossMark.Length)..];
 
     internal ReadOnlyMemory<byte>? Binary =>

@@ -62,12 +62,14 @@ public static class AppHosting
     internal static RequestDelegate Serve(App app, IServiceProvider services, bool isMounted) => TrustedProxies.Around(
         Compose(app, services, next: null, isMounted), [.. app.Definition.TrustedProxies.Select(TrustedProxies.Parse)]);
 
-    internal static RequestDelegate Compose(App app, IServiceProvider services, RequestDelegate? next, bool isMounted)
+    internal static RequestDelegate Compose(
+        App app, IServiceProvider services, RequestDelegate? next, bool isMounted, bool followsAuthorization = false)
     {
         // The host takes this app's settings, so that they hold even where no route matches.
         app.Definition.Lineage.MarkUsed();
         var definition = app.Definition with { Settings = [] };
-        var pipeline = new Pipeline(isMounted ? FallbackPolicy.Around(definition, services) : definition);
+        var pipeline =
+            new Pipeline(isMounted ? FallbackPolicy.Around(definition, services, followsAuthorization) : definition);
         var layers = app.Definition.Family.SelectMany(member => member.Layers);
         Guards.Check(pipeline.Routes, services, layers.Any(layer => layer.Middleware.Target is ClassicMiddleware));
         var host = HostContexts.Create(app.Definition, services) with

@@ -1,4 +1,5 @@
 using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
 
 namespace H3.Fx;
 
@@ -16,8 +17,12 @@ public static class AspNetMounting
     {
         var (root, services) = (app.Under(prefix), host.ApplicationServices);
         var isLimited = HostRateLimiter.Install(root.Definition.Routes(""), services);
+        var followsAuthorization = FallbackPolicy.IsInFront(host);
         return host.Use(next => isLimited && GlobalRateLimit.IsNeeded(app.Definition, services)
-            ? GlobalPermit.Around(AppHosting.Compose(root.Use(GlobalPermit.Guard), services, next, isMounted: true))
-            : AppHosting.Compose(root, services, next, isMounted: true));
+            ? GlobalPermit.Around(Compose(root.Use(GlobalPermit.Guard), next))
+            : Compose(root, next));
+
+        RequestDelegate Compose(App whole, RequestDelegate next) =>
+            AppHosting.Compose(whole, services, next, isMounted: true, followsAuthorization);
     }
 }

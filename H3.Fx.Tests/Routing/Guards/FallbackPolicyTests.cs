@@ -13,15 +13,32 @@ public class FallbackPolicyTests
     private static readonly AuthorizationPolicy SignedIn =
         new AuthorizationPolicyBuilder().RequireAuthenticatedUser().Build();
 
-    [Fact]
-    public async Task An_open_endpoint_of_the_host_that_matches_too_does_not_lift_it()
+    [Theory, InlineData(true), InlineData(false)]
+    public async Task An_open_endpoint_of_the_host_that_matches_too_does_not_lift_it(bool callsUseAuthorization)
     {
-        var host = Host(SignedIn) with { Behind = web => web.MapFallback(() => "the page").AllowAnonymous() };
+        var host = Host(SignedIn) with
+        {
+            Front = callsUseAuthorization ? web => web.UseAuthorization() : null,
+            Behind = web => web.MapFallback(() => "the page").AllowAnonymous(),
+        };
         await using var site = await host.StartAsync(app => app
             .Get("/data", _ => "secret")
             .Get("/open", _ => "").WithMetadata(new AllowAnonymousAttribute()));
 
         Assert.Equal([302, 200, 200], await site.StatusesAsync("/data", "/open", "/elsewhere"));
+    }
+
+    [Fact]
+    public async Task Authorization_in_another_branch_does_not_count()
+    {
+        var host = Host(SignedIn) with
+        {
+            Front = web => web.UseWhen(http => http.Request.Path == "/other", branch => branch.UseAuthorization()),
+            Behind = web => web.UseAuthorization(),
+        };
+        await using var site = await host.StartAsync(app => app.Get("/data", _ => "secret"));
+
+        Assert.Equal([302], await site.StatusesAsync("/data"));
     }
 
     [Fact]

@@ -1,6 +1,7 @@
 using System.Security.Claims;
 using Microsoft.AspNetCore.Authentication;
 using Microsoft.AspNetCore.Authorization;
+using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.DependencyInjection;
 
@@ -8,14 +9,18 @@ namespace H3.Fx;
 
 /// <summary>
 /// A host's authorization middleware cannot see a mounted route. It may come after the app, or judge the request by an
-/// endpoint of its own that matches too, and nothing says which it did. So the app applies the fallback policy itself.
+/// endpoint of its own that matches too. So the app applies the fallback policy, unless the host is sure to have.
 /// </summary>
 internal static class FallbackPolicy
 {
     private static readonly AuthorizationGuard Guard = new([]);
 
+    /// <summary>Whether UseAuthorization has been called so far. If this mark is renamed, the app asks too.</summary>
+    public static bool IsInFront(IApplicationBuilder host) =>
+        host.Properties.ContainsKey("__AuthorizationMiddlewareSet");
+
     /// <summary>Gives the fallback policy to routes that have no authorization metadata.</summary>
-    public static AppDefinition Around(AppDefinition app, IServiceProvider services)
+    public static AppDefinition Around(AppDefinition app, IServiceProvider services, bool isInFront)
     {
         // Another provider may make its policies on demand.
         using var scope = services.GetService<IServiceScopeFactory>()?.CreateScope();
@@ -26,8 +31,12 @@ internal static class FallbackPolicy
             return app;
         }
 
+        var guard = new Middleware(AroundIfThereIsOne).When(e => !isInFront || WasJudgedAsAnother(e));
         return app.MapRoutes("", (route, _) =>
-            route.Metadata.Any(AuthorizationGuard.Reads) ? route : route with { HostGuard = AroundIfThereIsOne });
+            route.Metadata.Any(AuthorizationGuard.Reads) ? route : route with { HostGuard = guard });
+
+        static bool WasJudgedAsAnother(Event e) => e.Exchange.Read(
+            null, 0, static (http, _) => http.GetEndpoint()?.Metadata.Any(AuthorizationGuard.Reads) is true);
     }
 
     /// <summary>A fallback policy that names schemes has put their user in place of the default scheme's.</summary>

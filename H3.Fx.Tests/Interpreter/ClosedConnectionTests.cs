@@ -1,7 +1,9 @@
 using System.IO.Pipelines;
 using System.Net;
+using System.Net.Sockets;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
+using H3.Fx.Tests.Company;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Hosting;
@@ -20,6 +22,31 @@ public sealed class ClosedConnectionTests
     private readonly Once _closed = new();
     private readonly Once<OutcomeKind> _outcome = new();
     private int _itemsReadInVain;
+
+    [Fact]
+    public async Task A_client_that_resets_its_upload_puts_no_error_in_the_log()
+    {
+        using var reading = new SemaphoreSlim(0);
+        await using var site = await new Setting(Place.Own).StartAsync(app => app.Post("/", async e =>
+        {
+            var body = e.Body.ReadBytesAsync();
+            reading.Release();
+            return $"{(await body).Length}";
+        }));
+
+        // About every other request ends before Kestrel has the news.
+        for (var count = 0; count < 100; count++)
+        {
+            using var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { LingerState = new(true, 0) };
+            await socket.ConnectAsync(site.Url.Host, site.Url.Port);
+            await socket.SendAsync("POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 100\r\n\r\nab"u8.ToArray());
+            await reading.WaitAsync().Soon();
+            socket.Close();
+            await site.EndedAsync();
+        }
+
+        Assert.Empty(site.Logs.Errors);
+    }
 
     [Theory]
     [InlineData("http", "/plain")]

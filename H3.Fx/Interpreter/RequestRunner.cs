@@ -124,7 +124,12 @@ internal sealed class RequestRunner(
     // over its own size limit it would reset the connection instead.
     private static void LetServerDrainBody(HttpContext http, Exchange exchange)
     {
-        if (exchange.Method != HttpMethods.Get)
+        if (exchange.WasReset)
+        {
+            // Kestrel may not have heard yet, and would log an error as it failed to read on.
+            http.Abort();
+        }
+        else if (exchange.Method != HttpMethods.Get)
         {
             Upload.LiftServerLimit(http);
         }

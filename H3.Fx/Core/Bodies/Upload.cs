@@ -1,6 +1,7 @@
 using System.Buffers;
 using System.IO.Pipelines;
 using System.Runtime.CompilerServices;
+using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 using Microsoft.AspNetCore.Server.Kestrel.Core.Features;
@@ -104,9 +105,13 @@ internal sealed class Upload(Exchange exchange, CallContext? call) : IAsyncDispo
         "The request body has already been streamed, which can happen only once. To read it twice, "
         + "call ReadBytesAsync() first.");
 
-    private static HttpException CutOff(IOException cause) => new(400, "The request body was cut off.", null, cause);
-
     private static HttpException TooLarge(long limit) => HttpException.TooLarge("The request body", limit);
+
+    private HttpException CutOff(IOException cause)
+    {
+        exchange.WasReset |= cause is ConnectionResetException;
+        return new(400, "The request body was cut off.", null, cause);
+    }
 
     private Task<ReadOnlyMemory<byte>>? TakeForStreaming()
     {
@@ -120,7 +125,10 @@ internal sealed class Upload(Exchange exchange, CallContext? call) : IAsyncDispo
     /// <summary>
     /// A small body usually arrives with its head, and then needs no token, no iterator and no clean-up.
     /// </summary>
-    private Task<ReadOnlyMemory<byte>>? TakeIfArrived(int limit) => exchange.Read(call, limit, static (http, limit) =>
+    private Task<ReadOnlyMemory<byte>>? TakeIfArrived(int limit) =>
+        exchange.Read(call, (self: this, limit), static (http, state) => state.self.TakeIfArrived(http, state.limit));
+
+    private Task<ReadOnlyMemory<byte>>? TakeIfArrived(HttpContext http, int limit)
     {
         var length = http.Request.ContentLength;
         if (length is not (> 0 and <= ChunkSize) || length > limit || HostBodies.IsTouched(http))
@@ -144,7 +152,7 @@ internal sealed class Upload(Exchange exchange, CallContext? call) : IAsyncDispo
         {
             throw CutOff(exception);
         }
-    });
+    }
 
     private async IAsyncEnumerable<ReadOnlyMemory<byte>> PullAsync(
         long limit, [EnumeratorCancellation] CancellationToken cancellationToken)

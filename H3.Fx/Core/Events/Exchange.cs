@@ -38,6 +38,9 @@ internal sealed partial class Exchange
     /// <summary>Whether the response is for this client alone.</summary>
     public bool IsPrivate { get; set; }
 
+    /// <summary>Whether a read of the body has found the connection reset.</summary>
+    public bool WasReset { get; set; }
+
     /// <summary>Whether the handlers have had their turn, and the response is on its way.</summary>
     public bool IsAnswered => Volatile.Read(ref _isAnswered);
 

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Text.Json;
+using System.Text.Json.Nodes;
 using System.Text.Json.Serialization;
 using Microsoft.Extensions.AI;
 
@@ -82,6 +83,15 @@ public class StoredItemTests
         await RefusedAsync("the type Marked", new object[] { new Marked() });
         await RefusedAsync<(int, bool)?>("Item1", (1, true));
         await RefusedAsync("the class Marked", new Memory<Plain>([new Marked()]));
+        await RefusedAsync("the type JsonObject in Envelope.Payload", new Envelope(new JsonObject()));
+        await RefusedAsync<object>("the type JsonElement in an item", JsonElement.Parse("1"));
+        await RefusedAsync("the comparer", new Box<IReadOnlyDictionary<string, int>>(
+            new Dictionary<string, int>(StringComparer.OrdinalIgnoreCase) { ["a"] = 1 }.AsReadOnly()));
+        await RefusedAsync<EventArgs>("the class ErrorEventArgs", new ErrorEventArgs(new TimeoutException()));
+        await RefusedAsync("Vector2.X", new System.Numerics.Vector2(1, 2));
+        await RefusedAsync("Color.", new Box<System.Drawing.Color>(System.Drawing.Color.Red));
+        await RefusedAsync("StringBuilder.", new Box<System.Text.StringBuilder>(new("a")));
+        await RefusedAsync("ClaimsIdentity.", new System.Security.Claims.ClaimsIdentity("signed in"));
         await RefusedAsync("Stack", new Stack<int>([1, 2]));
     }
 
@@ -96,6 +106,10 @@ public class StoredItemTests
         Assert.Equal(new Plain(), (await ReadBackAsync(KeyValuePair.Create(1, new Plain()))).Value);
         Assert.Equal("{\"n\":1}", $"{(await ReadBackAsync(new Envelope(new { n = 1 }))).Payload}");
 
+        Assert.Equal(404, (await ReadBackAsync(new Microsoft.AspNetCore.Mvc.ProblemDetails { Status = 404 })).Status);
+        Assert.Equal("/a", (await ReadBackAsync(new Box<Uri>(new("http://localhost/a")))).Value.AbsolutePath);
+        Assert.Equal(1, (int)(await ReadBackAsync(new JsonObject { ["n"] = 1 }))["n"]);
+
         var varied = await ReadBackAsync(new Varied(
             DateTime.UnixEpoch.AddTicks(1), "a\uD83D", Enumerable.Range(0, 3), [1, 2],
             new(StringComparer.Ordinal) { ["a"] = JsonElement.Parse("true") }, [3]));
@@ -104,7 +118,7 @@ public class StoredItemTests
     }
 
     [Fact]
-    public async Task What_the_platforms_classes_lose_is_refused_if_the_app_reads_it_anywhere()
+    public async Task What_a_models_updates_lose_is_refused_if_the_app_reads_it_anywhere()
     {
         var failed = new FunctionResultContent("call", null) { Exception = new TimeoutException() };
         var marked = new ChatResponseUpdate(null, "a") { AdditionalProperties = new() { ["internal"] = true } };
@@ -114,10 +128,17 @@ public class StoredItemTests
         await RefusedAsync("FunctionResultContent.Exception", new ChatResponseUpdate(null, [failed]));
         await RefusedAsync("ChatResponseUpdate.AdditionalProperties", marked);
         await RefusedAsync("ChatResponseUpdate.AdditionalProperties", new Tuple<ChatResponseUpdate>(marked));
-        await RefusedAsync<EventArgs>("the class ErrorEventArgs", new ErrorEventArgs(failed.Exception));
+
+        var signed = new TextReasoningContent("a") { Annotations = [new() { AdditionalProperties = [] }] };
+        signed.Annotations[0].AdditionalProperties["internal"] = true;
+        await RefusedAsync("AIAnnotation.AdditionalProperties", signed);
+        await RefusedAsync("FunctionCallContent.Arguments", new FunctionCallContent("call", "add", Arguments()));
+        Assert.Null(((dynamic)new FunctionCallContent("call", "add")).Arguments);
+
+        static Dictionary<string, object> Arguments() => new() { ["a"] = 1 };
     }
 
-    // No code of these tests may read RawRepresentation.
+    // No code of these tests may read the three properties that are lost here.
     [Fact]
     public async Task A_models_updates_are_read_back_although_they_lose_what_the_app_never_reads()
     {
@@ -126,6 +147,7 @@ public class StoredItemTests
             new TextContent("a") { RawRepresentation = new() }, new DataContent("b"u8.ToArray(), "text/plain"),
             new UsageContent(new() { InputTokenCount = 1, AdditionalCounts = new() { ["cached"] = 1 } }),
             new FunctionCallContent("call", "add", new Dictionary<string, object> { ["a"] = JsonElement.Parse("1") }),
+            new FunctionResultContent("call", "sunny"),
         ];
         var update = new ChatResponseUpdate(ChatRole.Assistant, contents)
         {
@@ -136,7 +158,7 @@ public class StoredItemTests
 
         Assert.Equal("a", (await ReadBackAsync(update)).Text);
         Assert.Equal(
-            " lost-1:?AIContent.RawRepresentation?ChatResponseUpdate.RawRepresentation",
+            " lost-1:?AIContent.RawRepresentation?FunctionResultContent.Result?ChatResponseUpdate.RawRepresentation",
             new TopicCodec<ChatResponseUpdate>(null, null).EncodeToStore(update, null, null).Sender);
     }
 
@@ -211,6 +233,8 @@ public class StoredItemTests
         [JsonIgnore]
         public bool IsInternal { get; init; }
     }
+
+    private sealed record Box<T>(T Value);
 
     private sealed record Wrapper(Dictionary<string, Note> Notes, Wrapper Next);
 

@@ -28,6 +28,24 @@ public class FallbackPolicyTests
         Assert.Equal([302, 200, 200], await site.StatusesAsync("/data", "/open", "/elsewhere"));
     }
 
+    [Theory, InlineData("/**", true), InlineData("/:page", false)]
+    public async Task A_route_for_many_paths_does_not_close_the_hosts_open_pages(string pattern, bool comesAfter)
+    {
+        var host = Host(SignedIn) with
+        {
+            Behind = web =>
+            {
+                _ = comesAfter ? web.UseAuthorization() : web;
+                web.MapGet("/login", () => "sign in").AllowAnonymous();
+                web.MapGet("/replaced", () => "old").AllowAnonymous();
+            },
+        };
+        await using var site = await host.StartAsync(app => app.Get(pattern, _ => "secret").Get("/replaced", _ => ""));
+
+        Assert.Equal("sign in", (await site.AskAsync("/login")).Body);
+        Assert.Equal([302, 302], await site.StatusesAsync("/other", "/replaced"));
+    }
+
     [Fact]
     public async Task Authorization_in_another_branch_does_not_count()
     {

@@ -202,6 +202,24 @@ public class ResumeTests
         }
     }
 
+    [Theory, InlineData(null, "topic-position"), InlineData("gone-2~~gone-1", "topic-reset")]
+    public async Task What_an_unknown_map_puts_first_has_no_id_until_the_notice_and_does_not_come_again(
+        string? id, string notice)
+    {
+        var topic = new Topic<string>();
+        using var client = new App()
+            .Get("/", _ => Result.EventStream(topic).MapItems<string>(all => Sources.Of("a", "b").Concat(all)))
+            .CreateClient();
+        using var response = await client.OpenAsync("/", id is null ? [] : [$"Last-Event-ID: {id}"]);
+        var first = await SseParser.Create(await response.Content.ReadAsStreamAsync()).EnumerateAsync()
+            .Take(3).ToListAsync().Soon();
+        await topic.PublishAsync("1");
+
+        Assert.Equal([("a", null), ("b", null)], first[..2].Select(one => (one.Data, one.EventId)));
+        Assert.Equal(notice, first[2].EventType);
+        Assert.Equal("1", (await NextAsync(client, first[2].EventId)).Data);
+    }
+
     [Fact]
     public async Task Skip_drops_the_first_messages_of_a_new_client_and_none_when_it_comes_back()
     {

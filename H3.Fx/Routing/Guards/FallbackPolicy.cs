@@ -3,6 +3,7 @@ using Microsoft.AspNetCore.Authentication;
 using Microsoft.AspNetCore.Authorization;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
 
 namespace H3.Fx;
@@ -56,12 +57,26 @@ internal static class FallbackPolicy
     private static bool HasTheServersUser(CapturedCall? call) => call is null
         || (call is { Context.HasOwnUser: false, IsOfTheOuterUser: true } && HasTheServersUser(call.Outer));
 
-    private static Handler AroundIfThereIsOne(Handler next)
+    private static Handler AroundIfThereIsOne(Handler next) => async e =>
     {
-        var guarded = Guard.Around(next);
-        return async e =>
-            await e.Services.GetRequiredService<IAuthorizationPolicyProvider>().GetFallbackPolicyAsync() is null
-                ? await next(e)
-                : await guarded(e);
-    }
+        if (await e.Services.GetRequiredService<IAuthorizationPolicyProvider>().GetFallbackPolicyAsync() is null)
+        {
+            return await next(e);
+        }
+
+        var isAdmitted = false;
+        var result = await Guard.Around(admitted =>
+        {
+            isAdmitted = true;
+            return next(admitted);
+        })(e);
+        return isAdmitted || !HostHasCloserMatch(e) ? result : Result.Pass();
+    };
+
+    // A route for many paths, as of static files, might have declined. Refusing would close the host's sign-in page.
+    private static bool HostHasCloserMatch(Event e) =>
+        e.Exchange.Read(null, 0, static (http, _) => http.GetEndpoint()) is RouteEndpoint endpoint
+        && endpoint.Metadata.Any(AuthorizationGuard.Reads)
+        && !endpoint.RoutePattern.Parameters.Any(parameter => parameter.IsCatchAll)
+        && (e.Route!.Pattern.Contains('*') || (endpoint.RoutePattern.Parameters is [] && e.Params.Count > 0));
 }

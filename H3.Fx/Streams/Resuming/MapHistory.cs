@@ -51,7 +51,7 @@ internal sealed class MapHistory(string? start, MapShape shape, bool isOfTopic)
 
     public void NoteContent(in MadeEvent made, ReadOnlySpan<byte> bytes)
     {
-        var outline = default(Digest).With(made.Asks == 0 ? null : made.Position).WithOutlineOf(bytes);
+        var outline = default(Digest).With(made.Position == Origin ? null : made.Position).WithOutlineOf(bytes);
         (_outline, Content) = ((Outline.With(outline), _outline.SinceBase.With(outline)), Content.With(bytes));
         _answer = (made.Held?.Taken, (made.Held?.Taken == _answer.Taken ? _answer.Content : default).With(bytes));
     }

@@ -42,6 +42,17 @@ internal sealed partial class Resumption
         }
     }
 
+    /// <summary>The id for the notice with which the log begins. It covers what an unknown map has put first.</summary>
+    public string IdOfNotice(string position)
+    {
+        lock (_gate)
+        {
+            return _awaitsNotice && _shape.IsUnknown && _made.Count > 0
+                ? $"{new ResumeId(position, _made.Count, position, Check: _history.Outline)}"
+                : position;
+        }
+    }
+
     private ResumeId ByPosition(string position, int? sent, string start) => new(
         position, sent, start, IsTimed ? ResumeMode.Timed : ResumeMode.Position,
         Check: _shape.MayHold ? _history.OutlineSinceBase : null);

@@ -20,6 +20,7 @@ internal sealed partial class Resumption
     private (string? Position, int Count) _made;
     private Input _input;
     private long _asks;
+    private bool _awaitsNotice;
     private int _unanswered;
     private (bool HasOwn, bool IsLastOther) _merged;
 
@@ -90,10 +91,10 @@ internal sealed partial class Resumption
     /// <summary>Another run of a topic's map, from after the client's last item.</summary>
     public Resumption Reset(ResumeId seen) => new(Time, null, seen.Position, null, _kept) { IsReset = true };
 
-    /// <summary>The client is about to be reset, so nothing that the map makes is a repeat.</summary>
+    /// <summary>The log begins with a reset or a position, so nothing that the map makes is a repeat.</summary>
     public void StartAfresh()
     {
-        IsReset = true;
+        (IsReset, _awaitsNotice) = (true, true);
         EndReplay();
     }
 
@@ -203,7 +204,8 @@ internal sealed partial class Resumption
             else
             {
                 _history.NoteNotice(position);
-                StartAfresh();
+                (IsReset, _awaitsNotice) = (true, false);
+                EndReplay();
             }
         }
     }
@@ -214,7 +216,9 @@ internal sealed partial class Resumption
         lock (_gate)
         {
             _shape.CheckState();
-            var position = frame.Position ?? After;
+
+            // An id would let a client that has missed the notice go on as if there had been none.
+            var position = frame.Position ?? (_awaitsNotice ? null : _history.Origin);
             (var merged, _merged) = (_merged, (false, _merged.IsLastOther));
             if (merged is { HasOwn: false, IsLastOther: true })
             {
@@ -228,7 +232,7 @@ internal sealed partial class Resumption
                 _history.Base = _made.Position;
             }
 
-            _made = (position, _made.Position == position ? _made.Count + 1 : 1);
+            _made = (frame.Position, _made.Position == frame.Position ? _made.Count + 1 : 1);
             _history.NoteEvent();
             Holder?.NoteEvent();
             var made = new MadeEvent(position)

@@ -2,25 +2,30 @@ using System.Collections.Concurrent;
 using System.Diagnostics.CodeAnalysis;
 using System.Reflection;
 using System.Reflection.Metadata;
+using System.Reflection.Metadata.Ecma335;
 using System.Reflection.PortableExecutable;
 
 namespace H3.Fx;
 
 /// <summary>
-/// Which properties of other assemblies the app and its libraries read. An app cannot change what the platform's
-/// classes leave out of their JSON, and a model's updates nearly always leave something out. That is no loss to an app
-/// which never reads it.
+/// Which properties of Microsoft.Extensions.AI the app and its libraries read. A model's updates nearly always leave
+/// something out of their JSON, which an app cannot change. That is no loss to one which never reads it.
 /// </summary>
 internal static class AppReferences
 {
-    private static readonly ConcurrentDictionary<string, HashSet<string>?> Getters = new();
+    private const string Library = "Microsoft.Extensions.AI";
+
+    private static readonly ConcurrentDictionary<string, HashSet<string>?> Names = new();
     private static readonly ConcurrentDictionary<string, bool> Answers = new();
 
     static AppReferences() => AppDomain.CurrentDomain.AssemblyLoad += (_, _) => Answers.Clear();
 
-    /// <summary>It goes by the name alone. Code that is not in a file, as in Native AOT, may read anything.</summary>
+    public static bool Covers(Type type) => type.Namespace == Library;
+
+    /// <summary>Takes <c>Class.Property</c>. Code that is in no file, as in Native AOT, may read anything.</summary>
     public static bool MayRead(string property) => Answers.GetOrAdd(property, static name =>
-        Files().Any(file => Getters.GetOrAdd(file, GettersIn)?.Contains($"get_{name}") is not false));
+        Files().Any(file => Names.GetOrAdd(file, NamesIn) is not { } names
+            || names.Contains(name.Replace(".", ".get_")) || names.Contains(name.Split('.')[^1])));
 
     // A library is loaded only when its code first runs, which may be after it has been given an item.
     [UnconditionalSuppressMessage("SingleFile", "IL3000", Justification = "With no file, it may read anything.")]
@@ -32,18 +37,36 @@ internal static class AppReferences
             .Where(file => !LostMembers.IsThePlatforms(Path.GetFileName(file))))
         .Append(Assembly.GetEntryAssembly()?.Location ?? "");
 
-    private static HashSet<string>? GettersIn(string file)
+    private static HashSet<string>? NamesIn(string file)
     {
         try
         {
             using var image = new PEReader(File.OpenRead(file));
             var metadata = image.GetMetadataReader();
-            var names = metadata.MemberReferences.Select(one => metadata.GetMemberReference(one).Name);
-            return [.. names.Select(metadata.GetString).Where(name => name is ['g', 'e', 't', '_', ..])];
+            return metadata.TypeReferences.Any(type =>
+                metadata.StringComparer.Equals(metadata.GetTypeReference(type).Namespace, Library))
+                ? [.. MembersIn(metadata), .. LiteralsIn(metadata)]
+                : [];
         }
         catch (Exception)
         {
             return null;
+        }
+    }
+
+    private static IEnumerable<string> MembersIn(MetadataReader metadata) =>
+        from member in metadata.MemberReferences.Select(metadata.GetMemberReference)
+        where member.Parent.Kind == HandleKind.TypeReference
+        let owner = metadata.GetTypeReference((TypeReferenceHandle)member.Parent)
+        select $"{metadata.GetString(owner.Name)}.{metadata.GetString(member.Name)}";
+
+    // Reflection and the type dynamic name a property by a string.
+    private static IEnumerable<string> LiteralsIn(MetadataReader metadata)
+    {
+        for (var text = metadata.GetNextHandle(default(UserStringHandle)); !text.IsNil;
+            text = metadata.GetNextHandle(text))
+        {
+            yield return metadata.GetUserString(text);
         }
     }
 }

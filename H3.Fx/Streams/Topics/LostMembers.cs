@@ -54,7 +54,8 @@ internal static class LostMembers
         return contract.Properties.Select(member => member.AttributeProvider).OfType<MemberInfo>()
             .Concat(contract.Type.GetProperties(Own))
             .Concat(contract.Type.GetFields(Own))
-            .Where(member => HasState(member, contract) && !IsThePlatforms(member.DeclaringType!))
+            .Where(member => HasState(member, contract)
+                && (member is FieldInfo { IsPublic: true } || !IsThePlatforms(member.DeclaringType!)))
             .ExceptBy(kept, member => member.Name)
             .Select(member => NameOf(member, contract));
     }

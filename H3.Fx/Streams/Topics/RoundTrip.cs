@@ -2,6 +2,7 @@ using System.Collections;
 using System.Collections.Concurrent;
 using System.Diagnostics.CodeAnalysis;
 using System.Reflection;
+using System.Runtime.InteropServices;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using System.Text.Json.Serialization.Metadata;
@@ -14,19 +15,19 @@ namespace H3.Fx;
 /// </summary>
 internal sealed class RoundTrip(JsonSerializerOptions options)
 {
-    /// <summary>Stands before each lost property of the platform's, which matters only if it is read.</summary>
+    /// <summary>Stands before each lost property of a model's update, which matters only if it is read.</summary>
     public const char IfRead = '?';
 
     private static readonly ConcurrentDictionary<Type, PropertyInfo?> Comparers = new();
     private static readonly ConcurrentDictionary<Type, bool> Collections = new();
 
-    private readonly ConcurrentDictionary<Type, Member[]> _members = new();
+    private readonly ComparedMembers _members = new(options);
 
     /// <summary>Of what a value has lost, the first that this app's code could miss.</summary>
-    public static string? Missed(string? lost) => lost is not [IfRead, ..] ? lost : Array.Find(
-        lost[1..].Split(IfRead), name => AppReferences.MayRead(name[(name.IndexOf('.') + 1)..]));
+    public static string? Missed(string? lost) =>
+        lost is [IfRead, .. var names] ? Array.Find(names.Split(IfRead), AppReferences.MayRead) : lost;
 
-    /// <summary>The first member of the app's that has changed, or else all of the platform's, or null.</summary>
+    /// <summary>The first member that has changed, or else all that matter only if they are read, or null.</summary>
     public string? FindLoss(object value, object? copy)
     {
         try
@@ -44,25 +45,32 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
 
     /// <summary>
     /// Under the type object, a value comes back as plain JSON. A filter that tests for its type would then find
-    /// nothing, unless it was JSON already or its type has no name.
+    /// nothing, unless its type has no name.
     /// </summary>
     public static string? LossUnderObject(object? value, string name) =>
-        value is null or JsonElement or JsonNode || value.GetType().Name.Contains("AnonymousType")
+        value is null || value.GetType().Name.Contains("AnonymousType")
             ? null
             : $"the type {value.GetType().Name} in {name}";
 
     // A set or a map that ignored case would no longer find what it did.
     private static Type? ComparerOf(object collection) =>
         Comparers.GetOrAdd(collection.GetType(), ComparerPropertyOf) is { } property && CountOf(collection) > 0
-        && property.GetValue(collection) is { } comparer
-        && comparer != StringComparer.Ordinal
-        && comparer.GetType().Namespace != typeof(EqualityComparer<>).Namespace
-            ? comparer.GetType()
+            ? property.GetValue(collection) switch
+            {
+                IEnumerable wrapped => ComparerOf(wrapped),
+                { } comparer when comparer != StringComparer.Ordinal
+                    && comparer.GetType().Namespace != typeof(EqualityComparer<>).Namespace => comparer.GetType(),
+                _ => null,
+            }
             : null;
 
+    // A read-only wrapper gives what it wraps to its subclasses.
     [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "Without the property, both count as equal.")]
     private static PropertyInfo? ComparerPropertyOf(Type type) =>
-        type.GetProperty("Comparer") ?? type.GetProperty("KeyComparer");
+        type.GetProperty("Comparer") ?? type.GetProperty("KeyComparer")
+        ?? Array.Find(
+            type.GetProperties(BindingFlags.Instance | BindingFlags.NonPublic),
+            one => one.Name is "Dictionary" or "Set" && LostMembers.IsThePlatforms(one.DeclaringType!));
 
     private static object? CopyOf(object? item, JsonTypeInfo contract) =>
         JsonSerializer.Deserialize(JsonSerializer.SerializeToUtf8Bytes(item, contract), contract);
@@ -85,6 +93,9 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
             ? memory.GetType().GetMethod(nameof(Memory<>.ToArray))!.Invoke(memory, null)
             : null;
 
+    private static ReadOnlySpan<byte> BytesOf(Array numbers) =>
+        MemoryMarshal.CreateReadOnlySpan(ref MemoryMarshal.GetArrayDataReference(numbers), Buffer.ByteLength(numbers));
+
     private IEnumerable<(object?, object?)>? PairsOf(IEnumerable value, object copy) =>
         CountOf(value) is not { } count || CountOf(copy) is not { } kept ? []
         : count == kept ? ItemsOf(value, copy)
@@ -92,7 +103,10 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
 
     private IEnumerable<(object?, object?)> ItemsOf(IEnumerable value, object copy) => (value, copy) switch
     {
-        (Array array, _) when array.GetType().GetElementType()!.IsPrimitive => [],
+        // Plain numbers need not be boxed to see that they are the same.
+        (Array array, _) when array.GetType().GetElementType() is { IsPrimitive: true } type
+            && (copy is not Array other || _members.IsConverted(type)
+                || BytesOf(array).SequenceEqual(BytesOf(other))) => [],
         (IDictionary map, IDictionary other) =>
             map.Keys.Cast<object>().Where(other.Contains).Select(key => (map[key], other[key])),
 
@@ -107,6 +121,7 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
     private string? Compare(object? value, object? copy, string name, Walk walk) => (value, copy) switch
     {
         (null, null) or (Delegate, _) or (_, Delegate) => null,
+        (JsonElement, JsonElement) or (JsonNode, JsonNode) => null,
         (_, JsonElement or JsonNode) => LossUnderObject(value, name),
         (JsonElement { ValueKind: JsonValueKind.Null }, null) => null,
         (null, _) or (_, null) => name,
@@ -126,22 +141,22 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         // A class that is made at run time, as a proxy is, stands for its base.
         _ when value.GetType() is var type && type != copy.GetType()
             && !(type.Assembly.IsDynamic && copy.GetType().IsInstanceOfType(value)) =>
-            LostMembers.IsThePlatforms(type) && !HasMembers(copy.GetType()) ? null : $"the class {type.Name}",
+            LostMembers.IsThePlatforms(type) && !_members.HasMembers(copy.GetType())
+                ? null
+                : $"the class {type.Name}",
         _ => InMembers(value, copy, walk),
     };
 
     private string? InMembers(object value, object copy, Walk walk)
     {
-        var members = _members.GetOrAdd(
-            copy.GetType(), static (type, self) => [.. self.MembersOf(type), .. self.ThePlatformsOf(type)], this);
-        foreach (var member in members)
+        foreach (var member in _members.Of(copy.GetType()))
         {
             if (Compare(member.Get(value), member.Get(copy), member.Name, walk) is not { } lost)
             {
                 continue;
             }
 
-            if (!member.IsThePlatforms)
+            if (!member.MattersIfRead)
             {
                 return lost;
             }
@@ -151,58 +166,6 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
 
         return null;
     }
-
-    private bool HasMembers(Type type) =>
-        options.TryGetTypeInfo(type, out var contract) && contract.Kind == JsonTypeInfoKind.Object;
-
-    // Its fields are its own business, so here it is the public properties that count.
-    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "One that is trimmed has no reader.")]
-    private IEnumerable<Member> ThePlatformsOf(Type type) =>
-        from property in HasMembers(type) ? type.GetProperties(BindingFlags.Instance | BindingFlags.Public) : []
-        where property is { DeclaringType.IsGenericType: false, GetMethod.IsPublic: true }
-            && LostMembers.IsThePlatforms(property.DeclaringType) && property.GetIndexParameters() is []
-            && (property.CanWrite || LostMembers.IsAutomatic(property))
-        select new Member($"{property.DeclaringType!.Name}.{property.Name}", property.GetValue, IsThePlatforms: true);
-
-    private Member[] MembersOf(Type type)
-    {
-        // A generic one, such as a pair, holds the app's values.
-        if (LostMembers.IsThePlatforms(type) && !type.IsGenericType)
-        {
-            return [];
-        }
-
-        var known = options.TryGetTypeInfo(type, out var contract) ? contract.Properties : [];
-        var fields = FieldsOf(type);
-
-        // Native AOT keeps no list of fields.
-        var members = fields is []
-            ? known.Where(one => one is { Get: not null, AttributeProvider: PropertyInfo property }
-                    && (LostMembers.IsAutomatic(property) || one.AssociatedParameter is not null))
-                .Select(one => (((MemberInfo)one.AttributeProvider!).Name, Type: one.PropertyType, Get: one.Get!))
-            : fields.Select(one =>
-                (Name: NameOf(one), Type: one.FieldType, Get: new Func<object, object?>(one.GetValue)));
-        return [.. members.Where(one => !IsRounded(one.Name, one.Type))
-            .Select(one => new Member($"{type.Name}.{one.Name}", one.Get))];
-
-        // A converter that writes a time or an amount less exactly does so by design.
-        bool IsRounded(string name, Type member) =>
-            (Nullable.GetUnderlyingType(member) ?? member) is { IsValueType: true } plain && plain != typeof(bool)
-            && LostMembers.IsThePlatforms(plain)
-            && (options.Converters.Any(converter => converter.CanConvert(plain))
-                || known.Any(one =>
-                    one is { CustomConverter: not null, AttributeProvider: MemberInfo own } && own.Name == name));
-    }
-
-    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "Without fields, the contract counts.")]
-    private static FieldInfo[] FieldsOf(Type? type) => type is null || LostMembers.IsThePlatforms(type)
-        ? []
-        : [.. type.GetFields(LostMembers.Own | BindingFlags.DeclaredOnly), .. FieldsOf(type.BaseType)];
-
-    // The compiler calls the field of a property "<IsSecret>k__BackingField".
-    private static string NameOf(FieldInfo field) => field.Name.Split('>')[0].TrimStart('<');
-
-    private sealed record Member(string Name, Func<object, object?> Get, bool IsThePlatforms = false);
 
     private sealed record Walk(HashSet<object> Seen, List<string> Lost);
 }

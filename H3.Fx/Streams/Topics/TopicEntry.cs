@@ -20,9 +20,7 @@ internal sealed class TopicEntry(TopicPosition position, TopicMessage? message, 
     /// <summary>
     /// The server-sent event, framed once. A notice with no reason only tells the client where it stands.
     /// </summary>
-    public byte[] Frame => field ??= message is not null ? SseFields.Frame(message.Event, message.Text, Id)
-        : ResetReason is not null ? SseFields.Frame(ResetEvent, ResetReason, Id)
-        : SseFields.Position(Id);
+    public byte[] Frame => field ??= FrameWith(Id);
 
     /// <summary>
     /// About what it holds once it has been read: its bytes, its frame, and a value whose text is UTF-16.
@@ -30,4 +28,8 @@ internal sealed class TopicEntry(TopicPosition position, TopicMessage? message, 
     public long Size => 320 + (4L * (message?.Payload.Length ?? 0));
 
     public string Id => field ??= position.ToString();
+
+    public byte[] FrameWith(string id) => message is not null ? SseFields.Frame(message.Event, message.Text, id)
+        : ResetReason is not null ? SseFields.Frame(ResetEvent, ResetReason, id)
+        : SseFields.Position(id);
 }

@@ -57,7 +57,11 @@ internal sealed class TopicSource<T> : FrameSource<T>
 
         var frames = new Projection<TopicEntry, Frame<T>>(entries, entry => entry.Message is { } message
             ? new(topic.Codec.ValueOf(entry), message.Event, entry.Id) { Position = entry.Id }
-            : new(default!) { Notice = entry.Frame, Position = entry.Id });
+            : new(default!)
+            {
+                Notice = entry.FrameWith(resumption?.IdOfNotice(entry.Id) ?? entry.Id),
+                Position = entry.Id,
+            });
         return resumption is null ? frames : new WatchedLog<T>(frames, resumption, token);
     }
 

@@ -1,0 +1,75 @@
+using System.Collections.Concurrent;
+using System.Diagnostics.CodeAnalysis;
+using System.Reflection;
+using System.Text.Json;
+using System.Text.Json.Serialization.Metadata;
+
+namespace H3.Fx;
+
+/// <summary>The members of each type that hold its state, which a <see cref="RoundTrip"/> compares.</summary>
+internal sealed class ComparedMembers(JsonSerializerOptions options)
+{
+    private readonly ConcurrentDictionary<Type, Member[]> _members = new();
+
+    public Member[] Of(Type type) =>
+        _members.GetOrAdd(type, static (type, self) => [.. self.MembersOf(type), .. self.PropertiesOf(type)], this);
+
+    public bool IsConverted(Type type) => options.Converters.Any(converter => converter.CanConvert(type));
+
+    public bool HasMembers(Type type) =>
+        options.TryGetTypeInfo(type, out var contract) && contract.Kind == JsonTypeInfoKind.Object;
+
+    // Those that the class has from a model's library.
+    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "One that is trimmed has no reader.")]
+    private IEnumerable<Member> PropertiesOf(Type type) =>
+        from property in HasMembers(type) ? type.GetProperties(BindingFlags.Instance | BindingFlags.Public) : []
+        where property is { DeclaringType.IsGenericType: false, GetMethod.IsPublic: true }
+            && AppReferences.Covers(property.DeclaringType) && property.GetIndexParameters() is []
+            && (property.CanWrite || LostMembers.IsAutomatic(property))
+        select new Member($"{property.DeclaringType!.Name}.{property.Name}", property.GetValue, MattersIfRead: true);
+
+    private Member[] MembersOf(Type type)
+    {
+        // The platform's collections and converters keep what they show, however they hold it.
+        var hasMembers = HasMembers(type);
+        if (AppReferences.Covers(type) || (LostMembers.IsThePlatforms(type) && !hasMembers))
+        {
+            return [];
+        }
+
+        var known = options.TryGetTypeInfo(type, out var contract) ? contract.Properties : [];
+        var fields = FieldsOf(type, withThePlatforms: hasMembers);
+
+        // Native AOT keeps no list of fields.
+        var members = fields is []
+            ? known.Where(one => one is { Get: not null, AttributeProvider: PropertyInfo property }
+                    && (LostMembers.IsAutomatic(property) || one.AssociatedParameter is not null))
+                .Select(one => (((MemberInfo)one.AttributeProvider!).Name, Type: one.PropertyType, Get: one.Get!))
+            : fields.Select(one =>
+                (Name: NameOf(one), Type: one.FieldType, Get: new Func<object, object?>(one.GetValue)));
+        return [.. members.Where(one => !IsRounded(one.Name, one.Type))
+            .Select(one => new Member($"{type.Name}.{one.Name}", one.Get))];
+
+        // A converter that writes a time or an amount less exactly does so by design.
+        bool IsRounded(string name, Type member) =>
+            (Nullable.GetUnderlyingType(member) ?? member) is { IsValueType: true } plain && plain != typeof(bool)
+            && LostMembers.IsThePlatforms(plain)
+            && (IsConverted(plain)
+                || known.Any(one =>
+                    one is { CustomConverter: not null, AttributeProvider: MemberInfo own } && own.Name == name));
+    }
+
+    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "Without fields, the contract counts.")]
+    private static FieldInfo[] FieldsOf(Type? type, bool withThePlatforms) =>
+        type is null || AppReferences.Covers(type) || (!withThePlatforms && LostMembers.IsThePlatforms(type))
+            ? []
+            : [
+                .. type.GetFields(LostMembers.Own | BindingFlags.DeclaredOnly),
+                .. FieldsOf(type.BaseType, withThePlatforms),
+            ];
+
+    // The compiler calls the field of a property "<IsSecret>k__BackingField".
+    private static string NameOf(FieldInfo field) => field.Name.Split('>')[0].TrimStart('<');
+
+    public sealed record Member(string Name, Func<object, object?> Get, bool MattersIfRead = false);
+}

@@ -232,9 +232,10 @@ public class ResumeTests
             await topic.PublishAsync($"{item}");
         }
 
-        var first = await response.Content.ReadEventsAsync<string>().FirstAsync().Soon();
+        var position = await SseParser.Create(await response.Content.ReadAsStreamAsync()).EnumerateAsync()
+            .FirstAsync().Soon();
 
-        Assert.Equal(["2", "3", "4"], [first.Data, .. await OneByOneAsync(client, first.EventId, 2)]);
+        Assert.Equal(["2", "3", "4"], await OneByOneAsync(client, position.EventId, 3));
     }
 
     [Fact]

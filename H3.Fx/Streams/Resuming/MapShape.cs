@@ -19,6 +19,8 @@ internal sealed class MapShape
     /// <summary>Whether its lambdas have variables, by which it may yet become unknown.</summary>
     public bool HasState { get; private set; }
 
+    public bool HasSkip => !IsUnknown && _steps.Exists(step => step.Kind is Skips);
+
     public bool SplitsGroups => MayHold && MaySplit && !IsUnknown;
 
     /// <summary>Maps are set up as they are first read, so the last one comes first.</summary>

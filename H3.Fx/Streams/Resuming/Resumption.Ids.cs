@@ -47,9 +47,13 @@ internal sealed partial class Resumption
     {
         lock (_gate)
         {
-            return _awaitsNotice && _shape.IsUnknown && _made.Count > 0
-                ? $"{new ResumeId(position, _made.Count, position, Check: _history.Outline)}"
-                : position;
+            var id = !_awaitsNotice ? null
+                : _shape.IsUnknown && _made.Count > 0 ? new(position, _made.Count, position, Check: _history.Outline)
+
+                // A position alone would say that Skip has had its items.
+                : _shape.HasSkip && After is null ? new ResumeId(position, null, position)
+                : null;
+            return id?.ToString() ?? position;
         }
     }
 

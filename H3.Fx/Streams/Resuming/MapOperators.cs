@@ -1,6 +1,6 @@
 using System.Diagnostics.CodeAnalysis;
-using System.Reflection;
 using System.Reactive.Linq;
+using System.Reflection;
 
 namespace H3.Fx;
 

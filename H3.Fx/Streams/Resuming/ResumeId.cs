@@ -78,7 +78,7 @@ internal sealed record ResumeId(
         && Mode switch
         {
             ResumeMode.Position or ResumeMode.Timed => (Taken, Size) is (null, null),
-            ResumeMode.Events => (Sent, Check, Taken, Size) is (> 0, not null, null, null),
+            ResumeMode.Events => Sent > 0 && (Check, Taken, Size) is (not null, null, null),
             ResumeMode.Buffer => (Sent, Taken, Size) is (not null, not null, null),
             ResumeMode.TriedBatch when Check is null => false,
             _ => IsOfBatch && Sent is not null && Size > 0 && Size <= Taken,

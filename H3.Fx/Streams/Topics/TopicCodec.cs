@@ -16,8 +16,8 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     private static readonly bool MayLose = DataType != typeof(string) && DataType != typeof(object)
         && DataType != typeof(Html) && DataType != typeof(WebSocketMessage) && DataType != typeof(SseMessage)
         && DataType.GetElementType() != typeof(byte) && !DataType.GenericTypeArguments.SequenceEqual([typeof(byte)])
-        && (Nullable.GetUnderlyingType(DataType) ?? DataType) is not
-            { IsValueType: true, IsGenericType: false, Namespace: nameof(System) };
+        && (Nullable.GetUnderlyingType(DataType) ?? DataType)
+            is not { IsValueType: true, IsGenericType: false, Namespace: nameof(System) };
 
     private bool _isUnconfigured = options is null && contract is null
         && DataType != typeof(string) && DataType != typeof(Html) && DataType != typeof(WebSocketMessage);

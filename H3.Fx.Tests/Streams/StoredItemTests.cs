@@ -172,6 +172,16 @@ public class StoredItemTests
         Assert.Equal("the class Marked", RunRecord.Read(record, default).Items[1].Lost);
     }
 
+    [Theory, InlineData("?A.B", "?A.C?A.B", "?A.B?A.C"), InlineData("?A.B", "Note.X", "Note.X")]
+    [InlineData("Note.X", "?A.B", "Note.X")]
+    public void Items_that_are_stored_together_hide_none_of_each_others_losses(string one, string other, string both)
+    {
+        var item = new TopicMessage("1"u8.ToArray(), null, null);
+        var record = new RunRecord(default, [item.Losing(one), item, item.Losing(other)]).ToMessage();
+
+        Assert.Equal(both, RunRecord.Read(record, default).Items[2].Lost);
+    }
+
     [Fact]
     public async Task Published_bytes_are_the_topics_own()
     {

@@ -68,7 +68,10 @@ internal sealed record RunRecord(DateTimeOffset Written, IReadOnlyList<TopicMess
         }
 
         // What one item has lost is noted for all that are stored with it.
-        return new(bytes.WrittenMemory, Format, Items.FirstOrDefault(item => item.Sender is not null)?.Sender);
+        var message = new TopicMessage(bytes.WrittenMemory, Format, null);
+        return Items.Aggregate(default(string), (lost, item) => RoundTrip.Join(lost, item.Lost)) is { } all
+            ? message.Losing(all)
+            : message;
     }
 
     private static void Put(ReadOnlySpan<byte> piece, ArrayBufferWriter<byte> bytes)

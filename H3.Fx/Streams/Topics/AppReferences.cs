@@ -15,44 +15,55 @@ internal static class AppReferences
 {
     private const string Library = "Microsoft.Extensions.AI";
 
-    private static readonly ConcurrentDictionary<string, HashSet<string>?> Names = new();
+    private static readonly ConcurrentDictionary<string, HashSet<string>?> Files = new();
     private static readonly ConcurrentDictionary<string, bool> Answers = new();
 
     static AppReferences() => AppDomain.CurrentDomain.AssemblyLoad += (_, _) => Answers.Clear();
 
     public static bool Covers(Type type) => type.Namespace == Library;
 
-    /// <summary>Takes <c>Class.Property</c>. Code that is in no file, as in Native AOT, may read anything.</summary>
-    public static bool MayRead(string property) => Answers.GetOrAdd(property, static name =>
-        Files().Any(file => Names.GetOrAdd(file, NamesIn) is not { } names
-            || names.Contains(name.Replace(".", ".get_")) || names.Contains(name.Split('.')[^1])));
+    /// <summary>Takes <c>Class.Property</c>. Code that cannot be looked at may read anything.</summary>
+    public static bool MayRead(string property) => Answers.GetOrAdd(property, static name => AllNames().Any(names =>
+        names is null || names.Contains(name.Replace(".", ".get_")) || names.Contains(name.Split('.')[^1])));
 
-    // A library is loaded only when its code first runs, which may be after it has been given an item.
+    // A library is loaded only when its code first runs, which may be after it has been given an item. A single file
+    // does not list its libraries.
     [UnconditionalSuppressMessage("SingleFile", "IL3000", Justification = "With no file, it may read anything.")]
-    private static IEnumerable<string> Files() => AppDomain.CurrentDomain.GetAssemblies()
-        .Where(assembly => !assembly.IsDynamic && !LostMembers.IsThePlatforms(assembly.GetName().Name))
-        .Select(assembly => assembly.Location)
-        .Concat($"{AppContext.GetData("TRUSTED_PLATFORM_ASSEMBLIES")}"
-            .Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries)
-            .Where(file => !LostMembers.IsThePlatforms(Path.GetFileName(file))))
-        .Append(Assembly.GetEntryAssembly()?.Location ?? "");
+    private static IEnumerable<HashSet<string>?> AllNames() => $"{AppContext.GetData("TRUSTED_PLATFORM_ASSEMBLIES")}"
+        .Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries)
+        .Where(file => !LostMembers.IsThePlatforms(Path.GetFileName(file)))
+        .Prepend(Assembly.GetEntryAssembly()?.Location ?? "")
+        .Select(file => Files.GetOrAdd(file, NamesIn))
+        .Concat(AppDomain.CurrentDomain.GetAssemblies()
+            .Where(assembly => !assembly.IsDynamic && !LostMembers.IsThePlatforms(assembly.GetName().Name))
+            .Select(NamesIn));
 
     private static HashSet<string>? NamesIn(string file)
     {
         try
         {
             using var image = new PEReader(File.OpenRead(file));
-            var metadata = image.GetMetadataReader();
-            return metadata.TypeReferences.Any(type =>
-                metadata.StringComparer.Equals(metadata.GetTypeReference(type).Namespace, Library))
-                ? [.. MembersIn(metadata), .. LiteralsIn(metadata)]
-                : [];
+            return NamesIn(image.GetMetadataReader());
         }
         catch (Exception)
         {
             return null;
         }
     }
+
+    // One that was loaded from bytes has no file, and shows only what it refers to.
+    [UnconditionalSuppressMessage("SingleFile", "IL3000", Justification = "A single file does not get this far.")]
+    [UnconditionalSuppressMessage("Trimming", "IL2026", Justification = "A reference that is in use is kept.")]
+    private static HashSet<string>? NamesIn(Assembly assembly) =>
+        assembly.Location is not "" ? Files.GetOrAdd(assembly.Location, NamesIn)
+        : assembly.GetReferencedAssemblies().Any(one => one.Name?.StartsWith(Library, StringComparison.Ordinal) is true)
+            ? null
+            : [];
+
+    private static HashSet<string> NamesIn(MetadataReader metadata) => metadata.TypeReferences
+        .Any(type => metadata.StringComparer.Equals(metadata.GetTypeReference(type).Namespace, Library))
+        ? [.. MembersIn(metadata), .. LiteralsIn(metadata)]
+        : [];
 
     private static IEnumerable<string> MembersIn(MetadataReader metadata) =>
         from member in metadata.MemberReferences.Select(metadata.GetMemberReference)

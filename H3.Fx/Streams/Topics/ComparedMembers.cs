@@ -40,11 +40,13 @@ internal sealed class ComparedMembers(JsonSerializerOptions options)
         var known = options.TryGetTypeInfo(type, out var contract) ? contract.Properties : [];
         var fields = FieldsOf(type, withThePlatforms: hasMembers);
 
-        // Native AOT keeps no list of fields.
+        // Native AOT keeps no list of fields. There, what a property shows of them is all that can be seen.
         var members = fields is []
-            ? known.Where(one => one is { Get: not null, AttributeProvider: PropertyInfo property }
-                    && (LostMembers.IsAutomatic(property) || one.AssociatedParameter is not null))
-                .Select(one => (((MemberInfo)one.AttributeProvider!).Name, Type: one.PropertyType, Get: one.Get!))
+            ? from one in known
+              let property = one.AttributeProvider as PropertyInfo
+              where property is { CanRead: true } && (LostMembers.IsAutomatic(property)
+                  || one.AssociatedParameter is not null || !MayGoByTheTime(property.PropertyType))
+              select (property.Name, Type: property.PropertyType, Get: one.Get ?? property.GetValue)
             : fields.Select(one =>
                 (Name: NameOf(one), Type: one.FieldType, Get: new Func<object, object?>(one.GetValue)));
         return [.. members.Where(one => !IsRounded(one.Name, one.Type))
@@ -67,6 +69,12 @@ internal sealed class ComparedMembers(JsonSerializerOptions options)
                 .. type.GetFields(LostMembers.Own | BindingFlags.DeclaredOnly),
                 .. FieldsOf(type.BaseType, withThePlatforms),
             ];
+
+    // An age or a time that is computed differs at each read.
+    private static bool MayGoByTheTime(Type type) => Nullable.GetUnderlyingType(type) is { } plain
+        ? MayGoByTheTime(plain)
+        : type == typeof(TimeSpan) || type == typeof(DateTime) || type == typeof(DateTimeOffset)
+            || type == typeof(double);
 
     // The compiler calls the field of a property "<IsSecret>k__BackingField".
     private static string NameOf(FieldInfo field) => field.Name.Split('>')[0].TrimStart('<');

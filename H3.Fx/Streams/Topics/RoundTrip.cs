@@ -27,6 +27,14 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
     public static string? Missed(string? lost) =>
         lost is [IfRead, .. var names] ? Array.Find(names.Split(IfRead), AppReferences.MayRead) : lost;
 
+    /// <summary>What two values have lost between them.</summary>
+    public static string? Join(string? one, string? other) => (one, other) switch
+    {
+        ([IfRead, ..], [IfRead, ..]) => string.Join(IfRead, one.Split(IfRead).Union(other.Split(IfRead))),
+        (null or [IfRead, ..], not null) => other,
+        _ => one,
+    };
+
     /// <summary>The first member that has changed, or else all that matter only if they are read, or null.</summary>
     public string? FindLoss(object value, object? copy)
     {

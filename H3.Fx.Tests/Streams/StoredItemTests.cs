@@ -118,51 +118,6 @@ public class StoredItemTests
     }
 
     [Fact]
-    public async Task What_a_models_updates_lose_is_refused_if_the_app_reads_it_anywhere()
-    {
-        var failed = new FunctionResultContent("call", null) { Exception = new TimeoutException() };
-        var marked = new ChatResponseUpdate(null, "a") { AdditionalProperties = new() { ["internal"] = true } };
-        Assert.NotNull(failed.Exception);
-        Assert.True(marked.AdditionalProperties["internal"] is true);
-
-        await RefusedAsync("FunctionResultContent.Exception", new ChatResponseUpdate(null, [failed]));
-        await RefusedAsync("ChatResponseUpdate.AdditionalProperties", marked);
-        await RefusedAsync("ChatResponseUpdate.AdditionalProperties", new Tuple<ChatResponseUpdate>(marked));
-
-        var signed = new TextReasoningContent("a") { Annotations = [new() { AdditionalProperties = [] }] };
-        signed.Annotations[0].AdditionalProperties["internal"] = true;
-        await RefusedAsync("AIAnnotation.AdditionalProperties", signed);
-        await RefusedAsync("FunctionCallContent.Arguments", new FunctionCallContent("call", "add", Arguments()));
-        Assert.Null(((dynamic)new FunctionCallContent("call", "add")).Arguments);
-
-        static Dictionary<string, object> Arguments() => new() { ["a"] = 1 };
-    }
-
-    // No code of these tests may read the three properties that are lost here.
-    [Fact]
-    public async Task A_models_updates_are_read_back_although_they_lose_what_the_app_never_reads()
-    {
-        AIContent[] contents =
-        [
-            new TextContent("a") { RawRepresentation = new() }, new DataContent("b"u8.ToArray(), "text/plain"),
-            new UsageContent(new() { InputTokenCount = 1, AdditionalCounts = new() { ["cached"] = 1 } }),
-            new FunctionCallContent("call", "add", new Dictionary<string, object> { ["a"] = JsonElement.Parse("1") }),
-            new FunctionResultContent("call", "sunny"),
-        ];
-        var update = new ChatResponseUpdate(ChatRole.Assistant, contents)
-        {
-            RawRepresentation = new(),
-            CreatedAt = DateTimeOffset.UnixEpoch,
-            FinishReason = ChatFinishReason.Stop,
-        };
-
-        Assert.Equal("a", (await ReadBackAsync(update)).Text);
-        Assert.Equal(
-            " lost-1:?AIContent.RawRepresentation?FunctionResultContent.Result?ChatResponseUpdate.RawRepresentation",
-            new TopicCodec<ChatResponseUpdate>(null, null).EncodeToStore(update, null, null).Sender);
-    }
-
-    [Fact]
     public void What_a_message_has_lost_is_stored_in_format_1()
     {
         var message = new TopicCodec<Plain>(null, null).EncodeToStore(new Marked(), null, "peer");
@@ -215,10 +170,10 @@ public class StoredItemTests
         Assert.Equal(["a", "😀b", "😁"], await texts.Take(3).ToListAsync().Soon());
     }
 
-    private static async Task RefusedAsync<T>(string lost, T item) => Assert.Contains(
+    internal static async Task RefusedAsync<T>(string lost, T item) => Assert.Contains(
         lost, (await Assert.ThrowsAsync<InvalidOperationException>(() => ReadBackAsync(item))).Message);
 
-    private static async Task<T> ReadBackAsync<T>(T item)
+    internal static async Task<T> ReadBackAsync<T>(T item)
     {
         var run = new Runs<T>()["a"];
         var app = new App().Get("/", async e => $"{await run.StartAsync(e, (_, _) => Sources.Of<T>([item]))}");

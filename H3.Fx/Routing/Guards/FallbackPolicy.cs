@@ -5,6 +5,7 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
+using HostEndpoint = Microsoft.AspNetCore.Http.Endpoint;
 
 namespace H3.Fx;
 
@@ -32,12 +33,9 @@ internal static class FallbackPolicy
             return app;
         }
 
-        var guard = new Middleware(AroundIfThereIsOne).When(e => !isInFront || WasJudgedAsAnother(e));
+        var guard = new Middleware(AroundIfThereIsOne).When(e => !isInFront || EndpointWithOwnPolicy(e) is not null);
         return app.MapRoutes("", (route, _) =>
             route.Metadata.Any(AuthorizationGuard.Reads) ? route : route with { HostGuard = guard });
-
-        static bool WasJudgedAsAnother(Event e) => e.Exchange.Read(
-            null, 0, static (http, _) => http.GetEndpoint()?.Metadata.Any(AuthorizationGuard.Reads) is true);
     }
 
     /// <summary>A fallback policy that names schemes has put their user in place of the default scheme's.</summary>
@@ -73,10 +71,11 @@ internal static class FallbackPolicy
         return isAdmitted || !HostHasCloserMatch(e) ? result : Result.Pass();
     };
 
+    private static HostEndpoint? EndpointWithOwnPolicy(Event e) => e.Exchange.Read(null, 0, static (http, _) =>
+        http.GetEndpoint() is { } endpoint && endpoint.Metadata.Any(AuthorizationGuard.Reads) ? endpoint : null);
+
     // A route for many paths, as of static files, might have declined. Refusing would close the host's sign-in page.
-    private static bool HostHasCloserMatch(Event e) =>
-        e.Exchange.Read(null, 0, static (http, _) => http.GetEndpoint()) is RouteEndpoint endpoint
-        && endpoint.Metadata.Any(AuthorizationGuard.Reads)
+    private static bool HostHasCloserMatch(Event e) => EndpointWithOwnPolicy(e) is RouteEndpoint endpoint
         && !endpoint.RoutePattern.Parameters.Any(parameter => parameter.IsCatchAll)
         && (e.Route!.Pattern.Contains('*') || (endpoint.RoutePattern.Parameters is [] && e.Params.Count > 0));
 }

@@ -1,5 +1,4 @@
 using System.Collections;
-using System.Diagnostics.CodeAnalysis;
 using System.Globalization;
 using System.Reflection;
 using System.Runtime.CompilerServices;
@@ -99,9 +98,6 @@ internal sealed class CapturedState
         && (type.GetGenericTypeDefinition() == typeof(List<>) || type.GetGenericTypeDefinition() == typeof(HashSet<>));
 
     // The compiler keeps lambdas for reuse in fields named "<>9__1".
-    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "A field that is in use is kept.")]
-    private static IEnumerable<FieldInfo> FieldsOf(Type? type) => type is null
-        ? []
-        : type.GetFields(LostMembers.Own | BindingFlags.DeclaredOnly)
-            .Where(field => !field.Name.StartsWith("<>9", StringComparison.Ordinal)).Concat(FieldsOf(type.BaseType));
+    private static IEnumerable<FieldInfo> FieldsOf(Type type) =>
+        InstanceFields.Of(type).Where(field => !field.Name.StartsWith("<>9", StringComparison.Ordinal));
 }

@@ -116,8 +116,9 @@ internal sealed class ResumableReader<T>(
 
     private async Task AttachAsync()
     {
-        _stop = CancellationTokenSource.CreateLinkedTokenSource(token);
-        _frames = await open(exchange, _resumption, _stop.Token);
+        // Only a replay is ever given up.
+        _stop = _resumption.Replay is null ? null : CancellationTokenSource.CreateLinkedTokenSource(token);
+        _frames = await open(exchange, _resumption, _stop?.Token ?? token);
     }
 
     // On a quiet log no later event would come, at which to find that some are missing.

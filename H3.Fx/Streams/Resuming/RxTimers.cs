@@ -1,5 +1,3 @@
-using System.Diagnostics.CodeAnalysis;
-
 namespace H3.Fx;
 
 /// <summary>
@@ -41,11 +39,9 @@ internal sealed class RxTimers(PendingRead read)
     public void EndFeed() => _feeder = 0;
 
     private static object? GateAfter(object? observer) => observer is null ? null
-        : FieldOf(observer, observer.GetType(), "_gate") is { } gate ? gate.GetType() == typeof(object) ? gate : null
-        : GateAfter(FieldOf(observer, observer.GetType(), "_observer"));
+        : FieldOf(observer, "_gate") is { } gate ? gate.GetType() == typeof(object) ? gate : null
+        : GateAfter(FieldOf(observer, "_observer"));
 
-    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "Without the field it is not recognised.")]
-    private static object? FieldOf(object owner, Type? type, string name) => type is null
-        ? null
-        : type.GetField(name, LostMembers.Own)?.GetValue(owner) ?? FieldOf(owner, type.BaseType, name);
+    private static object? FieldOf(object owner, string name) =>
+        InstanceFields.Of(owner.GetType()).FirstOrDefault(field => field.Name == name)?.GetValue(owner);
 }

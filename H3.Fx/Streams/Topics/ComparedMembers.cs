@@ -61,14 +61,11 @@ internal sealed class ComparedMembers(JsonSerializerOptions options)
                     one is { CustomConverter: not null, AttributeProvider: MemberInfo own } && own.Name == name));
     }
 
-    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "Without fields, the contract counts.")]
-    private static FieldInfo[] FieldsOf(Type? type, bool withThePlatforms) =>
-        type is null || AppReferences.Covers(type) || (!withThePlatforms && LostMembers.IsThePlatforms(type))
-            ? []
-            : [
-                .. type.GetFields(LostMembers.Own | BindingFlags.DeclaredOnly),
-                .. FieldsOf(type.BaseType, withThePlatforms),
-            ];
+    private static FieldInfo[] FieldsOf(Type type, bool withThePlatforms) =>
+    [
+        .. InstanceFields.Of(type).TakeWhile(field => !AppReferences.Covers(field.DeclaringType!)
+            && (withThePlatforms || !LostMembers.IsThePlatforms(field.DeclaringType!))),
+    ];
 
     // An age or a time that is computed differs at each read.
     private static bool MayGoByTheTime(Type type) => Nullable.GetUnderlyingType(type) is { } plain

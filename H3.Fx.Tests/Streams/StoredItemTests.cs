@@ -96,6 +96,18 @@ public class StoredItemTests
     }
 
     [Fact]
+    public void A_JSON_object_that_no_longer_ignores_case_has_lost_that()
+    {
+        var node = new JsonArray(new JsonObject(new JsonNodeOptions { PropertyNameCaseInsensitive = true }));
+
+        Assert.Equal("the comparer of JsonArray", LossWith(JsonSerializerOptions.Default));
+        Assert.Null(LossWith(JsonSerializerOptions.Web));
+
+        string LossWith(JsonSerializerOptions json) =>
+            new TopicCodec<JsonArray>(json, null).EncodeToStore(node, null, null).Lost;
+    }
+
+    [Fact]
     public async Task Other_items_of_those_types_are_not_and_nor_is_what_only_changes_its_form()
     {
         Assert.Equal("constant", (await ReadBackAsync(new Computed(1))).Kind);

@@ -145,37 +145,6 @@ public class ResumeTests
         }
     }
 
-    [Theory, InlineData("run", "run-end"), InlineData("topic", "topic-reset")]
-    public async Task A_client_is_told_if_a_map_makes_its_events_at_other_items_than_before(string kind, string told)
-    {
-        var size = 2;
-        var (client, start) = await ServeAsync(kind, ["1", "2", "3", "4", "5", "6"], result => result
-            .MapItems<string>(all => TwiceAsync(all).Chunk(size).Select(Joined)));
-
-        using (client)
-        {
-            var second = await NextAsync(client, (await NextAsync(client, start)).EventId);
-            size = 4;
-            var next = await NextAsync(client, second.EventId);
-
-            Assert.Equal(("2a+2b", told), (second.Data, next.EventType));
-            Assert.Matches("expired|409", next.Data);
-        }
-    }
-
-    [Theory, InlineData("run"), InlineData("topic")]
-    public async Task A_new_time_or_id_in_an_iterators_events_makes_no_difference(string kind)
-    {
-        var stamps = 0;
-        var (client, start) = await ServeAsync(kind, ["1", "2"], result => result.MapItems<string>(all =>
-            TwiceAsync(all).Select(item => $"{item} {Guid.NewGuid()} 12:00:00.{new string('1', ++stamps)}Z")));
-
-        using (client)
-        {
-            Assert.Equal(["1a", "1b", "2a", "2b"], (await OneByOneAsync(client, start, 4)).Select(data => data[..2]));
-        }
-    }
-
     [Theory, InlineData(null, "topic-position"), InlineData("gone-2~~gone-1", "topic-reset")]
     public async Task What_an_unknown_map_puts_first_has_no_id_until_the_notice_and_does_not_come_again(
         string? id, string notice)

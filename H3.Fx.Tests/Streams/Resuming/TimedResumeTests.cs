@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Reactive.Linq;
 using System.Runtime.CompilerServices;
 using System.Threading.Channels;
@@ -30,7 +31,7 @@ public class TimedResumeTests
             ["Rx buffers"] = all => all.Through(rx => rx.Buffer(Moment).Where(some => some.Any()).Select(Joined)),
             ["pings among Rx delays"] = all => all.Through(rx => rx.Delay(Moment)).MergeWith(PingsAsync()),
             ["Rx delays"] = all => all.Through(rx => rx.Delay(Moment)),
-            ["batches, in an iterator's frame"] = all => FrameAsync(all.Batch(4, Moment)),
+            ["batches, each in a frame"] = all => all.Batch(4, Moment).SelectMany(b => new[] { "half", Joined(b) }),
             ["batches with a head"] = all => all.Batch(4, Moment).Select(Joined).Prepend("half"),
             ["batches of what is held back, taken apart"] = all => all.SkipLast(2).Batch(4, Moment).SelectMany(a => a),
             ["Rx buffers with a head"] = all => all
@@ -43,6 +44,8 @@ public class TimedResumeTests
     {
         ["batches, one behind"] = (all, watch) => all
             .Batch(9, Moment * 20).Do(group => watch(group)).SkipLast(1).Select(Joined),
+        ["batches, kept while they come fast"] = (all, watch) =>
+            KeepWhileFastAsync(all.Batch(9, Moment * 20).Do(group => watch(group))),
         ["Rx buffers, one behind"] = (all, watch) => all
             .Through(rx => rx.Buffer(Moment * 20).Where(some => some.Any())
                 .Do(group => watch(group)).SkipLast(1).Select(Joined)),
@@ -178,13 +181,19 @@ public class TimedResumeTests
         }
     }
 
-    private static async IAsyncEnumerable<string> FrameAsync(IAsyncEnumerable<IReadOnlyList<string>> batches)
+    private static async IAsyncEnumerable<string> KeepWhileFastAsync(IAsyncEnumerable<IReadOnlyList<string>> batches)
     {
-        yield return "half";
+        var (kept, clock) = (new List<string>(), Stopwatch.StartNew());
         await foreach (var batch in batches)
         {
-            yield return "half";
-            yield return Joined(batch);
+            kept.AddRange(batch);
+            if (clock.Elapsed > Moment * 10)
+            {
+                yield return Joined(kept);
+                kept.Clear();
+            }
+
+            clock.Restart();
         }
     }
 

@@ -79,8 +79,14 @@ public sealed class Event
     public CancellationToken Aborted => TryGet(AbortedKey, out var token) ? token : Exchange.Aborted;
 
     /// <summary>The request's service scope. It lives until a streamed body has ended.</summary>
-    public IServiceProvider Services =>
-        ServiceOverrides.Real(Read(static http => http.RequestServices)) ?? Exchange.Host.Services;
+    public IServiceProvider Services
+    {
+        get
+        {
+            Exchange.Root.ServiceUses++;
+            return ServiceOverrides.Real(Read(static http => http.RequestServices)) ?? Exchange.Host.Services;
+        }
+    }
 
     /// <summary>The user that middleware attached, or else the one that ASP.NET Core authentication found.</summary>
     public ClaimsPrincipal User => TryGet(UserKey, out var user) && user is not null
@@ -121,6 +127,18 @@ public sealed class Event
 
     /// <summary>Whether middleware has attached a user.</summary>
     internal bool HasOwnUser => TryGet(UserKey, out _);
+
+    /// <summary>All that middleware has attached.</summary>
+    internal IEnumerable<object?> LocalValues
+    {
+        get
+        {
+            for (var local = _locals; local is not null; local = local.Outer)
+            {
+                yield return local.Value;
+            }
+        }
+    }
 
     internal Upload Upload => Call?.Context.Upload ?? Exchange.Parsed.UploadOf(Exchange, null);
 

@@ -38,6 +38,9 @@ internal sealed partial class Exchange
     /// <summary>Whether the response is for this client alone.</summary>
     public bool IsPrivate { get; set; }
 
+    /// <summary>Changes whenever a handler reaches for the request's services.</summary>
+    public int ServiceUses { get; set; }
+
     /// <summary>Whether a read of the body has found the connection reset.</summary>
     public bool WasReset { get; set; }
 

@@ -3,12 +3,28 @@ using System.Reflection;
 
 namespace H3.Fx;
 
+/// <summary>The fields of objects, private ones too. Native AOT lists only those that it is told to.</summary>
 internal static class InstanceFields
 {
-    /// <summary>A type's own, and then those of its bases, private ones too. Native AOT may give none.</summary>
+    // Nothing tells it to list those of this class.
+    private static readonly bool AreAllListed = DeclaredBy(typeof(CapturedState)) is not [];
+
+    // H3.Fx.targets has it list theirs.
+    private static readonly string[] Assemblies = (AppContext.GetData("H3.Fx.ListedAssemblies") as string ?? "")
+        .Split(',');
+
+    /// <summary>A type's own, and then those of its bases.</summary>
+    public static IEnumerable<FieldInfo> Of(Type type) => Lineage(type).SelectMany(DeclaredBy);
+
+    /// <summary>A type, and then those of its bases that can have fields.</summary>
+    public static IEnumerable<Type> Lineage(Type? type) =>
+        type is null || type == typeof(object) || type == typeof(ValueType) ? [] : Lineage(type.BaseType).Prepend(type);
+
     [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "Each caller does without what is trimmed.")]
-    public static IEnumerable<FieldInfo> Of(Type? type) => type is null
-        ? []
-        : type.GetFields(BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic
-            | BindingFlags.DeclaredOnly).Concat(Of(type.BaseType));
+    public static FieldInfo[] DeclaredBy(Type type) => type.GetFields(
+        BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.DeclaredOnly);
+
+    /// <summary>Whether <see cref="DeclaredBy"/> tells the truth about a type.</summary>
+    public static bool AreListed(Type type) =>
+        AreAllListed || Assemblies.Contains(type.Assembly.GetName().Name) || DeclaredBy(type) is not [];
 }

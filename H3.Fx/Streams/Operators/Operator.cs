@@ -150,11 +150,6 @@ internal sealed class Puller<T>(
 
     private async Task<bool> ReadAsync()
     {
-        if (Holder is { MustEnd: true })
-        {
-            return false;
-        }
-
         if (readsApart)
         {
             await SourceThreads.Move(isSuspect: _calmReads < SourceThreads.Probation);

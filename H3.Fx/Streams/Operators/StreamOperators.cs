@@ -104,7 +104,7 @@ public static class StreamOperators
                     turns.Add(ready);
                     yield return ready.Take();
                 }
-                else if (ready.IsOfLog && resumption is { Trial: not null })
+                else if (ready.IsOfLog && resumption is { IsTrial: true })
                 {
                     // The trial has its answer, and the other sources may be endless.
                     yield break;

@@ -51,6 +51,11 @@ internal sealed class CapturedState
 
         switch (value)
         {
+            case Event e:
+                // What a service keeps cannot be seen, so to reach for one counts as a change.
+                Watch(() => e.Exchange.Root.ServiceUses);
+                e.LocalValues.ToList().ForEach(Visit);
+                break;
             case Delegate lambda:
                 Array.ForEach(lambda.GetInvocationList(), one => Visit(one.Target));
                 break;
@@ -61,7 +66,8 @@ internal sealed class CapturedState
                 }
 
                 break;
-            case Array:
+            case Array or IServiceProvider:
+            case var _ when !InstanceFields.Lineage(value.GetType()).All(InstanceFields.AreListed):
                 HasChanged = true;
                 break;
             default:
@@ -87,8 +93,7 @@ internal sealed class CapturedState
     private static bool HoldsNoItems(object value) => IsPlain(value.GetType())
         || value is MemberInfo or Regex or Uri or CultureInfo or Encoding or IEqualityComparer or Lock or TimeProvider
             or CancellationToken or ClaimsPrincipal or JsonSerializerOptions or JsonSerializerContext or ILogger
-            or IServiceProvider
-        || value.GetType().Assembly == typeof(Event).Assembly;
+        || (value is not (Event or IServiceProvider) && value.GetType().Assembly == typeof(Event).Assembly);
 
     private static bool IsPlain(Type type) => type.IsPrimitive || type.IsEnum || type == typeof(string)
         || type == typeof(Guid) || type == typeof(decimal) || type == typeof(DateTime) || type == typeof(TimeSpan);

@@ -27,23 +27,4 @@ internal readonly record struct Digest(uint Value)
 
         return new(sum);
     }
-
-    /// <summary>
-    /// Takes every letter and digit as the same, and leaves out fractions. So a new time or a random id makes no
-    /// difference, while another number of items does.
-    /// </summary>
-    public Digest WithOutlineOf(ReadOnlySpan<byte> bytes)
-    {
-        var (sum, isFraction) = (Value, false);
-        foreach (char symbol in bytes)
-        {
-            if (!isFraction || !char.IsAsciiDigit(symbol))
-            {
-                sum = BitOperations.Crc32C(sum, (byte)(char.IsAsciiLetterOrDigit(symbol) ? 'x' : symbol));
-                isFraction = symbol == '.';
-            }
-        }
-
-        return new(sum);
-    }
 }

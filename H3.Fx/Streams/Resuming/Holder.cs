@@ -23,11 +23,8 @@ internal sealed class Holder(IMapOperator owner, Resumption resumption)
     public bool Drops => IsReplaying && Seen is { Mode: ResumeMode.Buffer };
 
     /// <summary>Whether a batch must end here, for the client's last one to be made again.</summary>
-    public bool MustCut => Seen is { IsOfBatch: true, Taken: { } end, Size: { } size }
-        && (_taken == end || _taken == end - size || (resumption.Trial is Trial.SingleItems && _taken < end - size));
-
-    /// <summary>Whether a trial has come to the end of that batch.</summary>
-    public bool MustEnd => resumption.Trial is not null && Seen is { IsOfBatch: true } && !IsReplaying;
+    public bool MustCut =>
+        Seen is { Mode: ResumeMode.Batch, Taken: { } end, Size: { } size } && (_taken == end || _taken == end - size);
 
     private ResumeId? Seen => resumption.Replay?.Seen;
 

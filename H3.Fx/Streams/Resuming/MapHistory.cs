@@ -10,8 +10,8 @@ namespace H3.Fx;
 internal sealed class MapHistory(string? start, MapShape shape, bool isOfTopic)
 {
     private bool _hasItems;
-    private (Digest SinceOrigin, Digest SinceBase) _outline;
-    private (long? Taken, Digest Content) _answer;
+    private (Digest SinceOrigin, Digest SinceBase) _places;
+    private (long? Taken, string? Position) _answered;
 
     /// <summary>The item after which the map began.</summary>
     public string? Origin { get; private set; } = start;
@@ -20,7 +20,7 @@ internal sealed class MapHistory(string? start, MapShape shape, bool isOfTopic)
     public string? Base
     {
         get => shape.IsUnknown ? Origin : field;
-        set => (field, _outline.SinceBase) = (value, value == field ? _outline.SinceBase : default);
+        set => (field, _places.SinceBase) = (value, value == field ? _places.SinceBase : default);
     } = start;
 
     /// <summary>How many events it has made since it began.</summary>
@@ -29,14 +29,17 @@ internal sealed class MapHistory(string? start, MapShape shape, bool isOfTopic)
     /// <summary>Of their bytes.</summary>
     public Digest Content { get; private set; }
 
-    /// <summary>Of their outlines, and of the items at which it made them.</summary>
-    public Digest Outline => _outline.SinceOrigin;
+    /// <summary>Of the items at which it made them.</summary>
+    public Digest Places => _places.SinceOrigin;
 
     /// <summary>The same, as a run from <see cref="Base"/> should come to it.</summary>
-    public Digest OutlineSinceBase => shape.IsUnknown ? Outline : _outline.SinceBase;
+    public Digest PlacesSinceBase => _places.SinceBase;
 
-    /// <summary>Of the bytes of those that it has made since its last batch.</summary>
-    public Digest LastAnswer => _answer.Content;
+    /// <summary>Of both. Only the same bytes at the same items show that an unknown map holds what it did.</summary>
+    public Digest Whole => Places.With(Content);
+
+    /// <summary>Of the bytes of those that it has made of its last item or batch.</summary>
+    public Digest LastAnswer { get; private set; }
 
     public void NoteItem(string position)
     {
@@ -51,9 +54,10 @@ internal sealed class MapHistory(string? start, MapShape shape, bool isOfTopic)
 
     public void NoteContent(in MadeEvent made, ReadOnlySpan<byte> bytes)
     {
-        var outline = default(Digest).With(made.Position == Origin ? null : made.Position).WithOutlineOf(bytes);
-        (_outline, Content) = ((Outline.With(outline), _outline.SinceBase.With(outline)), Content.With(bytes));
-        _answer = (made.Held?.Taken, (made.Held?.Taken == _answer.Taken ? _answer.Content : default).With(bytes));
+        var place = default(Digest).With(made.Position == Origin ? null : made.Position);
+        var (content, answered) = (default(Digest).With(bytes), (made.Held?.Taken, made.Position));
+        (_places, Content) = ((Places.With(place), PlacesSinceBase.With(place)), Content.With(content));
+        (_answered, LastAnswer) = (answered, (answered == _answered ? LastAnswer : default).With(content));
     }
 
     /// <summary>The map has made an event of an item, and asks for the next.</summary>

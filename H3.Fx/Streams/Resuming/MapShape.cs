@@ -64,6 +64,8 @@ internal sealed class MapShape
         && after.All(kind => kind is Changes or Filters or Merges or Prepends or Appends
             || (own, kind) is (Batches, Splits));
 
+    public bool SplitsAfter(IMapOperator holder) => Around(holder) is (_, _, var after) && after.Contains(Splits);
+
     /// <summary>Whether an operator is sure to be given one item for each of the log's, in order.</summary>
     public bool IsFedOneForOne(IMapOperator holder) =>
         Around(holder) is (var before, _, _) && before.All(kind => kind is Changes or Delays);

@@ -70,10 +70,12 @@ internal sealed class Replay(ResumeId seen)
     /// <summary>Whether the repeats, which have all come, were what the client has.</summary>
     public bool WasExact(MapHistory repeats) => seen.Mode switch
     {
-        ResumeMode.Position or ResumeMode.Timed => seen.Check is null || seen.Check == repeats.Outline,
+        // The id does not say what was known of the map then.
+        ResumeMode.Position or ResumeMode.Timed => seen.Check is not { } check
+            || check == repeats.Whole || check == repeats.LastAnswer || check == repeats.Places,
         ResumeMode.Events => _dropped == seen.Sent && seen.Check == repeats.Content,
-        ResumeMode.TriedBatch => _dropped == seen.Sent && seen.Check == _arrivals?.With(repeats.LastAnswer),
-        _ => _dropped == seen.Sent && _arrivals is not null && (seen.Check is null || seen.Check == _arrivals),
+        _ => _dropped == seen.Sent && _arrivals is { } arrivals
+            && (seen.Check is not { } check || check == arrivals || check == arrivals.With(repeats.LastAnswer)),
     };
 
     private bool IsRepeatByPosition(in MadeEvent made)

@@ -20,10 +20,10 @@ internal sealed class ResumableReader<T>(
     private Task<bool>? _next;
     private long? _quietSince;
 
-    /// <summary>Attaches to the log, unless trials come first, which may take a while.</summary>
+    /// <summary>Attaches to the log, unless a trial comes first, which may take a while.</summary>
     public async ValueTask<ItemReader> OpenAsync()
     {
-        await (Trials<T>.AreNeeded(_resumption) ? Task.CompletedTask : AttachAsync());
+        await (Trial.IsNeeded(_resumption) ? Task.CompletedTask : AttachAsync());
         return this;
     }
 
@@ -31,7 +31,7 @@ internal sealed class ResumableReader<T>(
     {
         if (_frames is null)
         {
-            var isExact = await new Trials<T>(open, framing, exchange, _resumption).PassAsync(token);
+            var isExact = await Trial.PassesAsync(open, framing, exchange, _resumption, token);
             await (isExact ? AttachAsync() : ResetAsync());
         }
 

@@ -17,9 +17,6 @@ internal enum ResumeMode
     /// <summary>By making its last batch again.</summary>
     Batch = 'b',
 
-    /// <summary>The same, once trials have shown that it does not matter where earlier batches were cut.</summary>
-    TriedBatch = 'c',
-
     /// <summary>By dropping the items that its Rx buffer had taken, before they get there.</summary>
     Buffer = 'r',
 }
@@ -43,8 +40,6 @@ internal sealed record ResumeId(
     Digest? Check = null, long? Taken = null, long? Size = null)
 {
     private const int IndexBits = 20;
-
-    public bool IsOfBatch => Mode is ResumeMode.Batch or ResumeMode.TriedBatch;
 
     /// <summary>Of an id that is garbled the whole is the position, which its log then does not know.</summary>
     public static ResumeId Parse(string id)
@@ -80,7 +75,7 @@ internal sealed record ResumeId(
             ResumeMode.Position or ResumeMode.Timed => (Taken, Size) is (null, null),
             ResumeMode.Events => Sent > 0 && (Check, Taken, Size) is (not null, null, null),
             ResumeMode.Buffer => (Sent, Taken, Size) is (not null, not null, null),
-            ResumeMode.TriedBatch when Check is null => false,
-            _ => IsOfBatch && Sent is not null && Size > 0 && Size <= Taken,
+            ResumeMode.Batch => Sent is not null && Size > 0 && Size <= Taken,
+            _ => false,
         };
 }

@@ -38,7 +38,7 @@ internal sealed partial class Resumption
             var isEnough = !IsOfTopic ? isLast && start == _runStart && !IsTimed && !_shape.MayHold
                 : hasEnded || !_shape.MaySplit || (isLast && !_shape.IsUnknown);
             var sent = isLast && !IsTimed ? default(int?) : made.Count;
-            return isEnough ? position : $"{ByPosition(position, sent, start)}";
+            return isEnough ? position : $"{ByPosition(position, sent, start, isAmidItem: !isLast)}";
         }
     }
 
@@ -48,7 +48,7 @@ internal sealed partial class Resumption
         lock (_gate)
         {
             var id = !_awaitsNotice ? null
-                : _shape.IsUnknown && _made.Count > 0 ? new(position, _made.Count, position, Check: _history.Outline)
+                : _shape.IsUnknown && _made.Count > 0 ? new(position, _made.Count, position, Check: _history.Whole)
 
                 // A position alone would say that Skip has had its items.
                 : _shape.HasSkip && After is null ? new ResumeId(position, null, position)
@@ -57,27 +57,30 @@ internal sealed partial class Resumption
         }
     }
 
-    private ResumeId ByPosition(string position, int? sent, string start) => new(
+    // A known map can only differ in the events of an item that the client has in part, or in where its groups end.
+    private ResumeId ByPosition(string position, int? sent, string start, bool isAmidItem) => new(
         position, sent, start, IsTimed ? ResumeMode.Timed : ResumeMode.Position,
-        Check: _shape.MayHold ? _history.OutlineSinceBase : null);
+        Check: _shape.IsUnknown ? _history.Whole
+            : _shape.MaySplit && isAmidItem ? _history.LastAnswer
+            : _shape.MayHold ? _history.PlacesSinceBase
+            : null);
 
     // Time will not pass in the same way again, so the items at which an unknown map made its events say nothing.
     private ResumeId ByCount(in MadeEvent made, string position, string start)
     {
-        if (made.Held is { Lags: false } held && Holder?.Owner is { } holder)
+        if (made.Held is { Lags: false } held && Holder?.Owner is { } holder && _shape.EmptiesAt(holder))
         {
-            var check = _shape.IsFedOneForOne(holder) ? default(Digest?) : held.Arrivals;
-            if (holder.Kind is StepKind.Batches && held.Size > 0)
-            {
-                (var mode, check) = _shape.EmptiesAt(holder)
-                    ? (ResumeMode.Batch, check)
-                    : (ResumeMode.TriedBatch, held.Arrivals.With(_history.LastAnswer));
-                return new(position, held.Events, start, mode, check, held.Taken, held.Size);
-            }
-
-            if (holder.Kind is not StepKind.Batches && _shape.EmptiesAt(holder))
+            var check = _shape.SplitsAfter(holder) ? held.Arrivals.With(_history.LastAnswer)
+                : _shape.IsFedOneForOne(holder) ? default(Digest?)
+                : held.Arrivals;
+            if (holder.Kind is not StepKind.Batches)
             {
                 return new(position, held.HasEnded ? held.Events : 0, start, ResumeMode.Buffer, check, held.Taken);
+            }
+
+            if (held.Size > 0)
+            {
+                return new(position, held.Events, start, ResumeMode.Batch, check, held.Taken, held.Size);
             }
         }
 

@@ -59,13 +59,13 @@ internal sealed partial class Resumption
 
     public Holder? Holder { get; set; }
 
-    /// <summary>What is being tried, if this run's events are not sent.</summary>
-    public Trial? Trial { get; private init; }
+    /// <summary>Whether this run's events are only compared, and not sent.</summary>
+    public bool IsTrial { get; private init; }
 
     public bool IsOfTopic => _runStart is null;
 
     /// <summary>Whether its ids may come to need <see cref="NoteContent"/>.</summary>
-    public bool IsChecked => !HasBegun || _shape.MayHold || _shape.HasState;
+    public bool IsChecked => !HasBegun || _shape.MayHold || _shape.MaySplit || _shape.HasState;
 
     /// <summary>Whether the log has been read, so that every map is set up.</summary>
     public bool HasBegun => _asks > 0;
@@ -76,7 +76,7 @@ internal sealed partial class Resumption
     /// <summary>Whether the map has acted as time passed.</summary>
     public bool IsTimed { get; private set; }
 
-    public bool IsAtEndOfTrial => Trial is not null && Replay is not { Given.IsCompleted: false };
+    public bool IsAtEndOfTrial => IsTrial && Replay is not { Given.IsCompleted: false };
 
     /// <summary>A position alone means that the map starts afresh there, as after a snapshot.</summary>
     public static Resumption OfTopic(Exchange exchange, ResumeId? seen, int kept) =>
@@ -86,7 +86,7 @@ internal sealed partial class Resumption
         new(exchange.Host.Time, seen, seen?.Base ?? start, start, null);
 
     /// <summary>Another run of the map, up to the client's last event.</summary>
-    public Resumption For(Trial trial) => new(Time, Replay!.Seen, After, _runStart, null) { Trial = trial };
+    public Resumption ForTrial() => new(Time, Replay!.Seen, After, _runStart, null) { IsTrial = true };
 
     /// <summary>Another run of a topic's map, from after the client's last item.</summary>
     public Resumption Reset(ResumeId seen) => new(Time, null, seen.Position, null, _kept) { IsReset = true };
@@ -181,7 +181,7 @@ internal sealed partial class Resumption
             }
 
             _unanswered = 0;
-            return _shape.MayHold ? $"{ByPosition(Position!, null, _history.Base!)}" : Position;
+            return _shape.MayHold ? $"{ByPosition(Position!, null, _history.Base!, isAmidItem: false)}" : Position;
         }
     }
 

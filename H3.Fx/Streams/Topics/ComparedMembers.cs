@@ -9,10 +9,16 @@ namespace H3.Fx;
 /// <summary>The members of each type that hold its state, which a <see cref="RoundTrip"/> compares.</summary>
 internal sealed class ComparedMembers(JsonSerializerOptions options)
 {
-    private readonly ConcurrentDictionary<Type, Member[]> _members = new();
+    private readonly ConcurrentDictionary<Type, Member[]?> _members = new();
 
-    public Member[] Of(Type type) =>
-        _members.GetOrAdd(type, static (type, self) => [.. self.MembersOf(type), .. self.PropertiesOf(type)], this);
+    /// <summary>Gives null if Native AOT has left no list of them.</summary>
+    public Member[]? Of(Type type) => _members.GetOrAdd(
+        type,
+        static (type, self) =>
+            self.UnlistedIn(type) is null ? [.. self.FieldsOf(type), .. self.PropertiesOf(type)] : null,
+        this);
+
+    public Type? UnlistedIn(Type type) => OwnersIn(type).FirstOrDefault(owner => !InstanceFields.AreListed(owner));
 
     public bool IsConverted(Type type) => options.Converters.Any(converter => converter.CanConvert(type));
 
@@ -28,29 +34,12 @@ internal sealed class ComparedMembers(JsonSerializerOptions options)
             && (property.CanWrite || LostMembers.IsAutomatic(property))
         select new Member($"{property.DeclaringType!.Name}.{property.Name}", property.GetValue, MattersIfRead: true);
 
-    private Member[] MembersOf(Type type)
+    private IEnumerable<Member> FieldsOf(Type type)
     {
-        // The platform's collections and converters keep what they show, however they hold it.
-        var hasMembers = HasMembers(type);
-        if (AppReferences.Covers(type) || (LostMembers.IsThePlatforms(type) && !hasMembers))
-        {
-            return [];
-        }
-
-        var known = options.TryGetTypeInfo(type, out var contract) ? contract.Properties : [];
-        var fields = FieldsOf(type, withThePlatforms: hasMembers);
-
-        // Native AOT keeps no list of fields. There, what a property shows of them is all that can be seen.
-        var members = fields is []
-            ? from one in known
-              let property = one.AttributeProvider as PropertyInfo
-              where property is { CanRead: true } && (LostMembers.IsAutomatic(property)
-                  || one.AssociatedParameter is not null || !MayGoByTheTime(property.PropertyType))
-              select (property.Name, Type: property.PropertyType, Get: one.Get ?? property.GetValue)
-            : fields.Select(one =>
-                (Name: NameOf(one), Type: one.FieldType, Get: new Func<object, object?>(one.GetValue)));
-        return [.. members.Where(one => !IsRounded(one.Name, one.Type))
-            .Select(one => new Member($"{type.Name}.{one.Name}", one.Get))];
+        var fields = OwnersIn(type).SelectMany(InstanceFields.DeclaredBy).ToList();
+        var known = fields is not [] && options.TryGetTypeInfo(type, out var contract) ? contract.Properties : [];
+        return fields.Where(field => !IsRounded(NameOf(field), field.FieldType))
+            .Select(field => new Member($"{type.Name}.{NameOf(field)}", field.GetValue));
 
         // A converter that writes a time or an amount less exactly does so by design.
         bool IsRounded(string name, Type member) =>
@@ -61,17 +50,9 @@ internal sealed class ComparedMembers(JsonSerializerOptions options)
                     one is { CustomConverter: not null, AttributeProvider: MemberInfo own } && own.Name == name));
     }
 
-    private static FieldInfo[] FieldsOf(Type type, bool withThePlatforms) =>
-    [
-        .. InstanceFields.Of(type).TakeWhile(field => !AppReferences.Covers(field.DeclaringType!)
-            && (withThePlatforms || !LostMembers.IsThePlatforms(field.DeclaringType!))),
-    ];
-
-    // An age or a time that is computed differs at each read.
-    private static bool MayGoByTheTime(Type type) => Nullable.GetUnderlyingType(type) is { } plain
-        ? MayGoByTheTime(plain)
-        : type == typeof(TimeSpan) || type == typeof(DateTime) || type == typeof(DateTimeOffset)
-            || type == typeof(double);
+    // A class and its bases. The platform's collections and converters keep what they show, however they hold it.
+    private IEnumerable<Type> OwnersIn(Type type) => InstanceFields.Lineage(type).TakeWhile(owner =>
+        !AppReferences.Covers(owner) && (!LostMembers.IsThePlatforms(owner) || HasMembers(type)));
 
     // The compiler calls the field of a property "<IsSecret>k__BackingField".
     private static string NameOf(FieldInfo field) => field.Name.Split('>')[0].TrimStart('<');

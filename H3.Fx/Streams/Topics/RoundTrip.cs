@@ -18,6 +18,9 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
     /// <summary>Stands before each lost property of a model's update, which matters only if it is read.</summary>
     public const char IfRead = '?';
 
+    /// <summary>Stands before the name of an assembly whose classes could not be compared.</summary>
+    public const string Unlisted = "the fields in ";
+
     private static readonly ConcurrentDictionary<Type, PropertyInfo?> Comparers = new();
     private static readonly ConcurrentDictionary<Type, bool> Collections = new();
 
@@ -71,6 +74,14 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
                 _ => null,
             }
             : null;
+
+    private static bool IgnoresCase(JsonNode node) => node switch
+    {
+        JsonObject members => members.Options is { PropertyNameCaseInsensitive: true }
+            || members.Any(member => member.Value is { } value && IgnoresCase(value)),
+        JsonArray items => items.Any(item => item is not null && IgnoresCase(item)),
+        _ => false,
+    };
 
     // A read-only wrapper gives what it wraps to its subclasses.
     [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "Without the property, both count as equal.")]
@@ -129,7 +140,8 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
     private string? Compare(object? value, object? copy, string name, Walk walk) => (value, copy) switch
     {
         (null, null) or (Delegate, _) or (_, Delegate) => null,
-        (JsonElement, JsonElement) or (JsonNode, JsonNode) => null,
+        (JsonNode node, JsonNode other) => IgnoresCase(node) && !IgnoresCase(other) ? $"the comparer of {name}" : null,
+        (JsonElement, JsonElement) => null,
         (_, JsonElement or JsonNode) => LossUnderObject(value, name),
         (JsonElement { ValueKind: JsonValueKind.Null }, null) => null,
         (null, _) or (_, null) => name,
@@ -157,7 +169,12 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
 
     private string? InMembers(object value, object copy, Walk walk)
     {
-        foreach (var member in _members.Of(copy.GetType()))
+        if (_members.Of(copy.GetType()) is not { } members)
+        {
+            return $"{Unlisted}{_members.UnlistedIn(copy.GetType())!.Assembly.GetName().Name}";
+        }
+
+        foreach (var member in members)
         {
             if (Compare(member.Get(value), member.Get(copy), member.Name, walk) is not { } lost)
             {

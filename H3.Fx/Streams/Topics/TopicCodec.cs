@@ -107,9 +107,13 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     public T DecodeUnchecked(TopicMessage message) => (T)Unpack(message)!;
 
     private static InvalidOperationException Lost(string member) => new(
-        $"These items are stored as JSON, which does not keep {member}, so a filter on it would hide nothing. Have it "
-        + "serialised and read back, and leave it out of what clients get with MapItems<T, TOut>; or store a type "
-        + "without it, or clear it first. In place of the type object, declare the real one or JsonElement.");
+        member.Split(RoundTrip.Unlisted) is ["", var assembly]
+            ? $"These items are stored as JSON, and Native AOT has dropped the list of {member}, so nothing shows that "
+                + $"they come back whole. Add <TrimmerRootAssembly Include=\"{assembly}\" /> to the project."
+            : $"These items are stored as JSON, which does not keep {member}, so a filter on it would hide nothing. "
+                + "Have it serialised and read back, and leave it out of what clients get with MapItems<T, TOut>; or "
+                + "store a type without it, or clear it first. In place of the type object, declare the real one or "
+                + "JsonElement.");
 
     private static JsonContracts ContractsFor(JsonSerializerOptions? options)
     {

@@ -10,8 +10,13 @@ var (notes, problems, numbers) = (new Runs<Note>(options), new Runs<ProblemDetai
 var app = new App()
     .Get("/notes/:kind", async e =>
     {
-        var (run, note) = (notes[e.Params["kind"]], new Note("menu", [new("a", new Mark())]));
-        await run.StartAsync(e, (_, _) => One(e.Params["kind"] == "secret" ? note.Conceal() : note));
+        var (run, note) = (notes[e.Params["kind"]], new Note("menu", [new("a", new Mark())], ["bob"]));
+        await run.StartAsync(e, (_, _) => One(e.Params["kind"] switch
+        {
+            "secret" => note.Conceal(),
+            "blocked" => note with { Blocked = new(StringComparer.OrdinalIgnoreCase) { "ALL" } },
+            _ => note,
+        }));
         return Result.EventStream(run).MapItems<Note, string>(all => all.Where(one => one.IsFor("all")).Select(Text));
     })
     .Get("/problems", async e =>
@@ -28,7 +33,7 @@ var app = new App()
 
 await using var server = await app.StartAsync(["--Logging:LogLevel:Default=Error"]);
 using var http = new HttpClient { BaseAddress = server.Url };
-foreach (var path in (string[])["/notes/open", "/notes/secret", "/problems", "/batches"])
+foreach (var path in (string[])["/notes/open", "/notes/secret", "/notes/blocked", "/problems", "/batches"])
 {
     var (text, next) = ("", await NextAsync(path, null));
     for (; next.EventType == "message"; next = await NextAsync(path, next.EventId))
@@ -60,13 +65,13 @@ static async IAsyncEnumerable<string> CountAsync()
 
 record Mark;
 
-record Note(string Text, List<KeyValuePair<string, Mark>> Marks)
+record Note(string Text, List<KeyValuePair<string, Mark>> Marks, HashSet<string> Blocked)
 {
     private bool _isSecret;
 
-    public Note Conceal() => new(Text, Marks) { _isSecret = true };
+    public Note Conceal() => this with { _isSecret = true };
 
-    public bool IsFor(string reader) => !_isSecret || reader == "staff";
+    public bool IsFor(string reader) => !_isSecret && !Blocked.Contains(reader);
 }
 
 [JsonSerializable(typeof(Note)), JsonSerializable(typeof(ProblemDetails))]

@@ -7,7 +7,7 @@ namespace H3.Fx.Tests.Support;
 internal sealed record LogEntry(LogLevel Level, string Message, Exception? Exception);
 
 /// <summary>Collects a host's warnings and errors in place of the console.</summary>
-internal sealed class Logs : ILoggerProvider, ILogger
+internal sealed class Logs(LogLevel least = LogLevel.Warning) : ILoggerProvider, ILogger
 {
     public ConcurrentQueue<LogEntry> Entries { get; } = new();
 
@@ -15,13 +15,14 @@ internal sealed class Logs : ILoggerProvider, ILogger
 
     public static void Silence(WebApplicationBuilder builder) => builder.Logging.ClearProviders();
 
-    public void Capture(WebApplicationBuilder builder) => builder.Logging.ClearProviders().AddProvider(this);
+    public void Capture(WebApplicationBuilder builder) =>
+        builder.Logging.ClearProviders().AddProvider(this).AddFilter("H3.Fx", least);
 
     public ILogger CreateLogger(string categoryName) => this;
 
     public IDisposable? BeginScope<TState>(TState state) where TState : notnull => null;
 
-    public bool IsEnabled(LogLevel logLevel) => logLevel >= LogLevel.Warning;
+    public bool IsEnabled(LogLevel logLevel) => logLevel >= least;
 
     public void Log<TState>(
         LogLevel logLevel, EventId eventId, TState state, Exception? exception,

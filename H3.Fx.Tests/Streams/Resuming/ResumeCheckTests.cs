@@ -1,6 +1,7 @@
 using System.Net.ServerSentEvents;
 using System.Runtime.CompilerServices;
 using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Time.Testing;
 using static H3.Fx.Tests.Streams.Resumes;
 using Items = System.Collections.Generic.IAsyncEnumerable<string>;
@@ -78,6 +79,24 @@ public class ResumeCheckTests
         static string Stamped(string item) => $"{item} {Guid.NewGuid()}";
     }
 
+    [Theory, InlineData("run"), InlineData("topic")]
+    public async Task What_it_puts_first_may_differ_unless_the_client_has_only_a_part_of_that(string kind)
+    {
+        var (client, start) = await ServeAsync(kind, Six, result => result
+            .MapItems<string>(all => Sources.Of($"{Guid.NewGuid()}", $"{Guid.NewGuid()}").Concat(all)));
+
+        using (client)
+        {
+            using var response = await client.OpenAsync("/", start is null ? [] : [$"Last-Event-ID: {start}"]);
+            var first = await response.Content.ReadEventsAsync<string>().Take(3).ToListAsync().Soon();
+            using var again = await client.OpenAsync("/", $"Last-Event-ID: {first[0].EventId}");
+
+            // A map that is reset puts its own events first again.
+            AssertTold(kind, await again.Content.ReadEventsAsync<string>().FirstAsync(e => e.Data.Length != 36).Soon());
+            Assert.Equal("2", (await NextAsync(client, first[2].EventId)).Data);
+        }
+    }
+
     [Theory, InlineData("service"), InlineData("provider"), InlineData("value")]
     public async Task A_lambda_that_keeps_items_with_its_request_loses_none(string place)
     {
@@ -122,11 +141,11 @@ public class ResumeCheckTests
     public async Task One_that_stays_silent_on_its_way_back_is_given_fifteen_seconds()
     {
         var (topic, time, connections) = (new Topic<string>(), new FakeTimeProvider(), 0);
-        var stalled = new TaskCompletionSource();
+        var (stalled, logs) = (new TaskCompletionSource(), new Logs(LogLevel.Information));
         using var client = new App()
             .WithServices(services => services.AddSingleton<TimeProvider>(time))
             .Get("/", _ => Result.EventStream(topic).MapItems<string>(all => StallSecondAsync(all)))
-            .CreateClient();
+            .CreateClient(logs.Capture);
         var (start, _) = (await topic.GetLastIdAsync(), await topic.PublishAsync("1"));
 
         var next = NextAsync(client, (await NextAsync(client, start)).EventId);
@@ -140,6 +159,7 @@ public class ResumeCheckTests
 
         AssertTold("topic", await next);
         Assert.True(time.GetUtcNow() - began >= TimeSpan.FromSeconds(15));
+        Assert.Contains(logs.Entries, entry => entry.Message.Contains("GET / could not resume"));
 
         async Items StallSecondAsync(Items all, [EnumeratorCancellation] CancellationToken stop = default)
         {

@@ -42,4 +42,11 @@ internal static partial class Log
 
     [LoggerMessage(10, LogLevel.Warning, "The run '{Id}' is lost: {Cause}")]
     public static partial void RunLost(this ILogger logger, string id, string cause, Exception? exception);
+
+    [LoggerMessage(
+        11,
+        LogLevel.Information,
+        "{Method} {Path} could not resume, since its MapItems did not make the client's events again. See 'Resuming "
+        + "through a map' in the manual")]
+    public static partial void MapDidNotResume(this ILogger logger, string method, string path);
 }

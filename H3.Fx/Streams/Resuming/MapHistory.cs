@@ -35,8 +35,11 @@ internal sealed class MapHistory(string? start, MapShape shape, bool isOfTopic)
     /// <summary>The same, as a run from <see cref="Base"/> should come to it.</summary>
     public Digest PlacesSinceBase => _places.SinceBase;
 
-    /// <summary>Of both. Only the same bytes at the same items show that an unknown map holds what it did.</summary>
-    public Digest Whole => Places.With(Content);
+    /// <summary>
+    /// Of both, since only the same bytes at the same items show that an unknown map holds what it did. What it puts
+    /// first has no item in it, and may differ.
+    /// </summary>
+    public Digest Whole { get; private set; }
 
     /// <summary>Of the bytes of those that it has made of its last item or batch.</summary>
     public Digest LastAnswer { get; private set; }
@@ -54,9 +57,10 @@ internal sealed class MapHistory(string? start, MapShape shape, bool isOfTopic)
 
     public void NoteContent(in MadeEvent made, ReadOnlySpan<byte> bytes)
     {
-        var place = default(Digest).With(made.Position == Origin ? null : made.Position);
-        var (content, answered) = (default(Digest).With(bytes), (made.Held?.Taken, made.Position));
+        var (item, answered) = (made.Position == Origin ? null : made.Position, (made.Held?.Taken, made.Position));
+        var (place, content) = (default(Digest).With(item), default(Digest).With(bytes));
         (_places, Content) = ((Places.With(place), PlacesSinceBase.With(place)), Content.With(content));
+        Whole = Whole.With(item is null ? place : place.With(content));
         (_answered, LastAnswer) = (answered, (answered == _answered ? LastAnswer : default).With(content));
     }
 

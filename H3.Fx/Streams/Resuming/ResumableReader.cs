@@ -149,6 +149,7 @@ internal sealed class ResumableReader<T>(
             // Their cleanup has seen that they were told to stop.
         }
 
+        exchange.Host.Logger.MapDidNotResume(exchange.Method, exchange.Path);
         _resumption = _resumption.IsOfTopic
             ? _resumption.Reset(_seen!)
             : throw new HttpException(409, "This stream cannot be resumed exactly. Ask for it again from its start.");

@@ -60,7 +60,7 @@ internal sealed partial class Resumption
     // A known map can only differ in the events of an item that the client has in part, or in where its groups end.
     private ResumeId ByPosition(string position, int? sent, string start, bool isAmidItem) => new(
         position, sent, start, IsTimed ? ResumeMode.Timed : ResumeMode.Position,
-        Check: _shape.IsUnknown ? _history.Whole
+        Check: _shape.IsUnknown ? isAmidItem && position == start ? _history.LastAnswer : _history.Whole
             : _shape.MaySplit && isAmidItem ? _history.LastAnswer
             : _shape.MayHold ? _history.PlacesSinceBase
             : null);

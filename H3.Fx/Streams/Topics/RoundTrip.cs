@@ -1,7 +1,6 @@
 using System.Collections;
 using System.Collections.Concurrent;
 using System.Diagnostics.CodeAnalysis;
-using System.Reflection;
 using System.Runtime.InteropServices;
 using System.Text.Json;
 using System.Text.Json.Nodes;
@@ -21,7 +20,6 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
     /// <summary>Stands before the name of an assembly whose classes could not be compared.</summary>
     public const string Unlisted = "the fields in ";
 
-    private static readonly ConcurrentDictionary<Type, PropertyInfo?> Comparers = new();
     private static readonly ConcurrentDictionary<Type, bool> Collections = new();
 
     private readonly ComparedMembers _members = new(options);
@@ -62,34 +60,6 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         value is null || value.GetType().Name.Contains("AnonymousType")
             ? null
             : $"the type {value.GetType().Name} in {name}";
-
-    // A set or a map that ignored case would no longer find what it did.
-    private static Type? ComparerOf(object collection) =>
-        Comparers.GetOrAdd(collection.GetType(), ComparerPropertyOf) is { } property && CountOf(collection) > 0
-            ? property.GetValue(collection) switch
-            {
-                IEnumerable wrapped => ComparerOf(wrapped),
-                { } comparer when comparer != StringComparer.Ordinal
-                    && comparer.GetType().Namespace != typeof(EqualityComparer<>).Namespace => comparer.GetType(),
-                _ => null,
-            }
-            : null;
-
-    private static bool IgnoresCase(JsonNode node) => node switch
-    {
-        JsonObject members => members.Options is { PropertyNameCaseInsensitive: true }
-            || members.Any(member => member.Value is { } value && IgnoresCase(value)),
-        JsonArray items => items.Any(item => item is not null && IgnoresCase(item)),
-        _ => false,
-    };
-
-    // A read-only wrapper gives what it wraps to its subclasses.
-    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "Without the property, both count as equal.")]
-    private static PropertyInfo? ComparerPropertyOf(Type type) =>
-        type.GetProperty("Comparer") ?? type.GetProperty("KeyComparer")
-        ?? Array.Find(
-            type.GetProperties(BindingFlags.Instance | BindingFlags.NonPublic),
-            one => one.Name is "Dictionary" or "Set" && LostMembers.IsThePlatforms(one.DeclaringType!));
 
     private static object? CopyOf(object? item, JsonTypeInfo contract) =>
         JsonSerializer.Deserialize(JsonSerializer.SerializeToUtf8Bytes(item, contract), contract);
@@ -140,7 +110,7 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
     private string? Compare(object? value, object? copy, string name, Walk walk) => (value, copy) switch
     {
         (null, null) or (Delegate, _) or (_, Delegate) => null,
-        (JsonNode node, JsonNode other) => IgnoresCase(node) && !IgnoresCase(other) ? $"the comparer of {name}" : null,
+        (JsonNode node, JsonNode other) => Comparers.AreLost(node, other) ? $"the comparer of {name}" : null,
         (JsonElement, JsonElement) => null,
         (_, JsonElement or JsonNode) => LossUnderObject(value, name),
         (JsonElement { ValueKind: JsonValueKind.Null }, null) => null,
@@ -152,7 +122,7 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
             value.Equals(copy) ? null : name,
         _ when !walk.Seen.Add(value) => null,
         _ when ArrayOf(value) is { } array => Compare(array, ArrayOf(copy), name, walk),
-        (IEnumerable, _) when ComparerOf(value) is { } own && own != ComparerOf(copy) => $"the comparer of {name}",
+        (IEnumerable, _) when Comparers.MayBeLost(value, copy) && CountOf(value) > 0 => $"the comparer of {name}",
         (IEnumerable items, _) when PairsOf(items, copy) is var pairs => pairs is null ? name : pairs
             .Select(pair => Compare(pair.Item1, pair.Item2, name, walk))
             .Append(value.GetType() == copy.GetType() ? InMembers(value, copy, walk) : null)

@@ -15,8 +15,7 @@ internal sealed class Logs(LogLevel least = LogLevel.Warning) : ILoggerProvider,
 
     public static void Silence(WebApplicationBuilder builder) => builder.Logging.ClearProviders();
 
-    public void Capture(WebApplicationBuilder builder) =>
-        builder.Logging.ClearProviders().AddProvider(this).AddFilter("H3.Fx", least);
+    public void Capture(WebApplicationBuilder builder) => builder.Logging.ClearProviders().AddProvider(this);
 
     public ILogger CreateLogger(string categoryName) => this;
 

@@ -145,7 +145,7 @@ public class ResumeCheckTests
         using var client = new App()
             .WithServices(services => services.AddSingleton<TimeProvider>(time))
             .Get("/", _ => Result.EventStream(topic).MapItems<string>(all => StallSecondAsync(all)))
-            .CreateClient(logs.Capture);
+            .CreateClient(host => host.Logging.ClearProviders().AddProvider(logs).AddFilter("H3.Fx", _ => true));
         var (start, _) = (await topic.GetLastIdAsync(), await topic.PublishAsync("1"));
 
         var next = NextAsync(client, (await NextAsync(client, start)).EventId);

@@ -7,7 +7,7 @@ namespace H3.Fx;
 internal static class InstanceFields
 {
     // Nothing tells it to list those of this class.
-    private static readonly bool AreAllListed = DeclaredBy(typeof(CapturedState)) is not [];
+    private static readonly bool AreAllListed = DeclaredBy(typeof(Exchange)) is not [];
 
     // H3.Fx.targets has it list theirs.
     private static readonly string[] Assemblies = (AppContext.GetData("H3.Fx.ListedAssemblies") as string ?? "")

@@ -15,6 +15,7 @@ public class ResumeProperties
 {
     private const int Numbers = 14;
     private const string Ping = "ping";
+    private const string Head = "head";
 
     private static readonly TimeSpan Moment = TimeSpan.FromMilliseconds(6);
 
@@ -26,6 +27,7 @@ public class ResumeProperties
         ["Batch"] = all => all.Batch(3, Moment).Select(Joined),
         ["SkipLast"] = all => HoldAsync(all, held => held.Count > 1 ? 1 : 0),
         ["Prepend"] = all => all.Prepend(Ping),
+        [Head] = all => Sources.Of(Head).Concat(all),
         ["Append"] = all => all.Append(Ping),
         ["pings"] = all => all.MergeWith(PingsAsync()),
         ["Rx buffer"] = all => all.Through(rx => rx.Buffer(Moment).Where(some => some.Count > 0).Select(Joined)),
@@ -56,6 +58,7 @@ public class ResumeProperties
         var random = new Random(Seeded.Seed);
         var names = Steps.Keys.ToArray();
         var chains = names.Select(name => new[] { name })
+            .Concat(names.Select(name => new[] { Head, name }))
             .Concat(Enumerable.Range(0, 20).Select(_ => random.GetItems(NeedNoEnd, 3)))
             .Concat(Enumerable.Range(0, 80).Select(_ => random.GetItems(names, random.Next(2, 4))))
             .Select(chain => (Chain: chain, Seed: random.Next())).ToList();
@@ -65,6 +68,7 @@ public class ResumeProperties
         {
             var (numbers, log, isTold) = await ReadAsync(kind, one.Chain, new(one.Seed));
             var isRight = numbers.Distinct().Count() == numbers.Count && (isTold || numbers.Count == Numbers)
+                && RepeatsNoHead(one.Chain, log, isTold)
                 && !(isTold && one.Chain is [var only] && NeedNoEnd.Contains(only));
             Assert.True(isRight, $"H3FX_SEED={Seeded.Seed}: {string.Join(", ", one.Chain)} gave\n{log}");
             Interlocked.Add(ref exact, isTold ? 0 : 1);
@@ -72,6 +76,10 @@ public class ResumeProperties
 
         Assert.InRange(exact, chains.Count / 4, chains.Count - 1);
     }
+
+    // A topic's map that is reset puts its own events first again.
+    private static bool RepeatsNoHead(string[] chain, string log, bool isTold) =>
+        isTold || log.AsSpan().Count(Head) <= chain.Count(Head);
 
     private static async Task<(List<int> Numbers, string Log, bool IsTold)> ReadAsync(
         string kind, string[] chain, Random random)
@@ -114,7 +122,7 @@ public class ResumeProperties
                     return (numbers, log, next.EventType == "topic-reset" || next.Data.Contains("409"));
                 }
 
-                var got = next.Data.Split('+').Where(item => item != Ping).Select(int.Parse).ToList();
+                var got = next.Data.Split('+').Where(item => item is not (Ping or Head)).Select(int.Parse).ToList();
                 numbers.AddRange(got);
                 left -= Math.Min(got.Count, 1);
             }

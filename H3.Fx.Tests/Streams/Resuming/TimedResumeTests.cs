@@ -137,6 +137,41 @@ public class TimedResumeTests
         Assert.Matches("expired|409", next.Data);
     }
 
+    [Theory, InlineData("run", true), InlineData("topic", true), InlineData("run", false), InlineData("topic", false)]
+    public async Task What_comes_before_the_first_item_is_not_grouped_again(string kind, bool isBatch)
+    {
+        var (feed, topic, run) = (Channel.CreateUnbounded<string>(), new Topic<string>(), new Runs<string>()["a"]);
+        using var client = new App().Get("/", async e =>
+        {
+            await run.StartAsync(e, (_, stop) => feed.Reader.ReadAllAsync(stop));
+            var events = kind == "run" ? Result.EventStream(run) : Result.EventStream(topic);
+            return events.MapItems<string>(all => isBatch
+                ? all.Prepend("head").Batch(4, Moment * 20).Select(Joined)
+                : all.Prepend("head").Through(rx => rx.Buffer(Moment * 20).Where(some => some.Any()).Select(Joined)));
+        }).CreateClient();
+        var last = await NextAsync(client, null);
+        Assert.Equal("head", last.Data);
+
+        foreach (var item in (string[])["1", "2", "3"])
+        {
+            feed.Writer.TryWrite(item);
+            await topic.PublishAsync(item);
+            using var response = await client.OpenAsync("/", $"Last-Event-ID: {last.EventId}");
+            last = await response.Content.ReadEventsAsync<string>().FirstAsync().Soon();
+
+            // An Rx buffer cannot be told where to cut.
+            if (!isBatch && last.EventType != "message")
+            {
+                Assert.Matches("expired|409", last.Data);
+                break;
+            }
+
+            Assert.Equal(item, last.Data);
+        }
+
+        feed.Writer.Complete();
+    }
+
     [Fact]
     public async Task Sampling_hides_nothing_that_a_client_needs()
     {

@@ -132,7 +132,7 @@ internal sealed class Puller<T>(
     {
         _next = null;
         pending?.Take();
-        Holder?.NoteTaken();
+        pending?.NoteTaken();
         return _items!.Current;
     }
 

@@ -126,8 +126,9 @@ public static class StreamOperators
             var hasWaitedBefore = source.Pending?.IsTimedReplay is true;
 
             // It asks before it looks at the clock, by which a resumable stream knows that it is time that has cut it.
+            // That may be its first read of the log, after which it knows where a resuming client's batch ended.
             while (batch.Count < size && source.Holder is not { MustCut: true }
-                && await ComesInTimeAsync(source.Ask()) && source.HasItem)
+                && await ComesInTimeAsync(source.Ask()) && source.HasItem && source.Holder is not { MustCut: true })
             {
                 batch.Add(source.Take());
             }

@@ -36,6 +36,13 @@ internal sealed class Holder(IMapOperator owner, Resumption resumption)
         resumption.Replay?.NoteTaken(_taken, _arrivedAt, _arrivals);
     }
 
+    /// <summary>What came before the log was first read. An Rx buffer has it before it can be dropped.</summary>
+    public void NoteTakenEarly(long count)
+    {
+        (_taken, State) = (count, State with { Lags = count > 0 && owner.Kind is not StepKind.Batches });
+        resumption.Replay?.NoteTaken(count, resumption.Position, _arrivals);
+    }
+
     public void NoteAsked() => _isBusy = true;
 
     /// <summary>It has given something, or has ended.</summary>
@@ -66,6 +73,8 @@ internal sealed class Holder(IMapOperator owner, Resumption resumption)
 /// <param name="Arrivals">Of the log's items at which they came.</param>
 /// <param name="Events">How many events the map has made since.</param>
 /// <param name="HasEnded">Whether those come after the end of an Rx pipeline.</param>
-/// <param name="Lags">Whether a later step has ever made an event while this one was waiting.</param>
+/// <param name="Lags">
+/// Whether its count cannot place the client, as when a later step has made an event while this one was waiting.
+/// </param>
 internal readonly record struct HolderState(
     long Taken, long Size, Digest Arrivals, long Events, bool HasEnded, bool Lags);

@@ -12,6 +12,7 @@ internal sealed class PendingRead(Resumption resumption, IMapOperator owner)
 
     private readonly PendingRead? _outer = Current;
     private Action? _take;
+    private long _takenEarly;
 
     /// <summary>The read that the caller is part of.</summary>
     public static PendingRead? Current { get => Ambient.Value; set => Ambient.Value = value; }
@@ -37,7 +38,15 @@ internal sealed class PendingRead(Resumption resumption, IMapOperator owner)
         if (owner.Kind is StepKind.Batches or StepKind.Unknown && resumption.Holder is null)
         {
             resumption.Holder = Holder = new(owner, resumption);
+            Holder.NoteTakenEarly(_takenEarly);
         }
+    }
+
+    /// <summary>The operator has taken an item, perhaps before it is known to be the holder.</summary>
+    public void NoteTaken()
+    {
+        _takenEarly += Holder is null ? 1 : 0;
+        Holder?.NoteTaken();
     }
 
     public void NoteTimed()

@@ -46,6 +46,15 @@ internal sealed class Replay(ResumeId seen)
         }
     }
 
+    /// <summary>A map that is resumed by its count has its answer with the last repeat.</summary>
+    public void NoteRepeats(MapHistory repeats)
+    {
+        if (seen.Mode is ResumeMode.Events && _dropped == seen.Sent && !WasExact(repeats))
+        {
+            _failed.TrySetResult();
+        }
+    }
+
     /// <summary>Lets go whatever waits for it.</summary>
     public void End()
     {

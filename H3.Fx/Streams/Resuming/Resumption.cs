@@ -255,6 +255,7 @@ internal sealed partial class Resumption
         lock (_gate)
         {
             _history.NoteContent(made, bytes);
+            Replay?.NoteRepeats(_history);
         }
     }
 }

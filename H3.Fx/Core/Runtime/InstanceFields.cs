@@ -16,6 +16,8 @@ internal static class InstanceFields
     /// <summary>A type's own, and then those of its bases.</summary>
     public static IEnumerable<FieldInfo> Of(Type type) => Lineage(type).SelectMany(DeclaredBy);
 
+    public static FieldInfo? Named(Type type, string name) => Of(type).FirstOrDefault(field => field.Name == name);
+
     /// <summary>A type, and then those of its bases that can have fields.</summary>
     public static IEnumerable<Type> Lineage(Type? type) =>
         type is null || type == typeof(object) || type == typeof(ValueType) ? [] : Lineage(type.BaseType).Prepend(type);

@@ -77,8 +77,7 @@ internal static class MapOperators
     /// <summary>Has a <c>Skip</c> that has not yet begun drop nothing.</summary>
     public static void Spend(MapStep skip) => CountOf(skip.Sequence!)!.SetValue(skip.Sequence, 0);
 
-    [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "Without the field it is not recognised.")]
-    private static FieldInfo? CountOf(object skip) => skip.GetType().GetField("<>3__count", LostMembers.Own);
+    private static FieldInfo? CountOf(object skip) => InstanceFields.Named(skip.GetType(), "<>3__count");
 
     private static StepKind RxKindOf(Type type) => (type.DeclaringType?.Name ?? "", type.Name) switch
     {

@@ -57,13 +57,19 @@ internal sealed partial class Resumption
         }
     }
 
-    // A known map can only differ in the events of an item that the client has in part, or in where its groups end.
-    private ResumeId ByPosition(string position, int? sent, string start, bool isAmidItem) => new(
-        position, sent, start, IsTimed ? ResumeMode.Timed : ResumeMode.Position,
-        Check: _shape.IsUnknown ? isAmidItem && position == start ? _history.LastAnswer : _history.Whole
-            : _shape.MaySplit && isAmidItem ? _history.LastAnswer
-            : _shape.MayHold ? _history.PlacesSinceBase
-            : null);
+    private ResumeId ByPosition(string position, int? sent, string start, bool isAmidItem)
+    {
+        // A known map can only differ in the events of an item that the client has in part, or in where its groups end.
+        Digest? check = _shape switch
+        {
+            { IsUnknown: true } when isAmidItem && position == start => _history.LastAnswer,
+            { IsUnknown: true } => _history.Whole,
+            { MaySplit: true } when isAmidItem => _history.LastAnswer,
+            { MayHold: true } => _history.PlacesSinceBase,
+            _ => null,
+        };
+        return new(position, sent, start, IsTimed ? ResumeMode.Timed : ResumeMode.Position, check);
+    }
 
     // Time will not pass in the same way again, so the items at which an unknown map made its events say nothing.
     private ResumeId ByCount(in MadeEvent made, string position, string start)

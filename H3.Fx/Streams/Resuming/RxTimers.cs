@@ -43,5 +43,5 @@ internal sealed class RxTimers(PendingRead read)
         : GateAfter(FieldOf(observer, "_observer"));
 
     private static object? FieldOf(object owner, string name) =>
-        InstanceFields.Of(owner.GetType()).FirstOrDefault(field => field.Name == name)?.GetValue(owner);
+        InstanceFields.Named(owner.GetType(), name)?.GetValue(owner);
 }

@@ -22,7 +22,7 @@ internal static class Comparers
     /// <summary>Gives null for the usual one, and void where Native AOT leaves no way to tell.</summary>
     private static Type? ComparerOf(object collection) => Properties.GetOrAdd(collection.GetType(), PropertyOf) switch
     {
-        null => IsKeyed(collection) && !InstanceFields.AreListed(collection.GetType()) ? typeof(void) : null,
+        null => !InstanceFields.AreListed(collection.GetType()) && IsKeyed(collection) ? typeof(void) : null,
         var property => property.GetValue(collection) switch
         {
             IEnumerable wrapped => ComparerOf(wrapped),

@@ -112,7 +112,7 @@ public class RetryTests
     public async Task A_slow_consumer_is_not_a_silent_server()
     {
         var (clock, pipe) = (new FakeTimeProvider(), new Pipe());
-        using var wire = new Wire(Live(pipe));
+        using var wire = new Wire(Streaming(pipe));
         await using var events = wire.Client.FollowEventsAsync("/", new() { Time = clock }).GetAsyncEnumerator();
 
         for (var n = 0; n < 2; n++)
@@ -197,7 +197,7 @@ public class RetryTests
                 await Task.Delay(Timeout.Infinite, cancellationToken);
             }
 
-            return Live(Body)(request);
+            return Streaming(Body)(request);
         }
     }
 }

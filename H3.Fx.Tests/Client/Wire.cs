@@ -32,7 +32,7 @@ internal sealed class Wire(params Func<HttpRequestMessage, HttpResponseMessage>[
     public static Func<HttpRequestMessage, HttpResponseMessage> Status(int status, params string[] headers) =>
         _ => Response(status, Stream.Null, ["Content-Type: text/plain", .. headers]);
 
-    public static Func<HttpRequestMessage, HttpResponseMessage> Live(Pipe pipe) =>
+    public static Func<HttpRequestMessage, HttpResponseMessage> Streaming(Pipe pipe) =>
         _ => Response(200, pipe.Reader.AsStream());
 
     public static Func<HttpRequestMessage, HttpResponseMessage> Fails(HttpRequestError error) =>

@@ -1,5 +1,5 @@
 using System.Net;
-using H3.Fx.Tests.Company;
+using H3.Fx.Tests.AspNetInterop;
 using Microsoft.AspNetCore.Http;
 
 namespace H3.Fx.Tests.Interpreter;

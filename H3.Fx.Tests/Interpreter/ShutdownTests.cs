@@ -1,4 +1,4 @@
-using H3.Fx.Tests.Company;
+using H3.Fx.Tests.AspNetInterop;
 
 namespace H3.Fx.Tests.Interpreter;
 

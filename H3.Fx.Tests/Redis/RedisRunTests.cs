@@ -1,7 +1,7 @@
 using H3.Fx.Client;
-using H3.Fx.Tests.Streams;
+using H3.Fx.Tests.Live;
 using Microsoft.Extensions.Time.Testing;
-using static H3.Fx.Tests.Streams.RunRig;
+using static H3.Fx.Tests.Live.RunRig;
 
 namespace H3.Fx.Tests.Redis;
 

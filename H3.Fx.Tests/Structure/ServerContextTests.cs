@@ -1,5 +1,5 @@
 using System.Security.Claims;
-using H3.Fx.Tests.Company;
+using H3.Fx.Tests.AspNetInterop;
 using Microsoft.AspNetCore.Antiforgery;
 using Microsoft.AspNetCore.Authentication;
 using Microsoft.AspNetCore.Authorization;

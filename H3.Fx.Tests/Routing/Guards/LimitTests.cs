@@ -1,5 +1,5 @@
 using System.Threading.RateLimiting;
-using H3.Fx.Tests.Company;
+using H3.Fx.Tests.AspNetInterop;
 using Microsoft.AspNetCore.Antiforgery;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Cors;

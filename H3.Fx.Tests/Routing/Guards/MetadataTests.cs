@@ -1,4 +1,4 @@
-using H3.Fx.Tests.Company;
+using H3.Fx.Tests.AspNetInterop;
 using Microsoft.AspNetCore.Antiforgery;
 using Microsoft.AspNetCore.Authorization;
 using Microsoft.AspNetCore.Builder;

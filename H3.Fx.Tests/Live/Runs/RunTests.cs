@@ -1,0 +1,315 @@
+using System.Globalization;
+using System.Net.ServerSentEvents;
+using System.Runtime.CompilerServices;
+using System.Text;
+using System.Text.Json.Nodes;
+using H3.Fx.Client;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Time.Testing;
+using static H3.Fx.Tests.Live.RunRig;
+
+namespace H3.Fx.Tests.Live;
+
+public class RunTests
+{
+    [Fact]
+    public async Task A_run_starts_once_outlives_its_clients_and_resumes_exactly()
+    {
+        await using var rig = await StartAsync();
+        Assert.Equal(404, (await rig.Client.AskAsync("/a")).Status);
+        Assert.Single(await Task.WhenAll(Enumerable.Range(0, 8).Select(_ => rig.BeginAsync())), won => won);
+
+        rig.Say("a", "b\nc", "d");
+        var first = await rig.ListenAsync();
+        Assert.Equal(["a", "b\nc"], [await NextAsync(first), await NextAsync(first)]);
+        var id = first.Current.EventId;
+        await first.DisposeAsync();
+        rig.Say("e");
+        Assert.Equal(RunStage.Running, await rig.Runs["a"].GetStageAsync());
+        rig.Feed.Complete();
+
+        Assert.Equal(["d", "e", End("completed")], await rig.ReadAllAsync(id));
+        Assert.Equal(["a", "b\nc", "d", "e"], await rig.Runs["a"].ToArrayAsync());
+        Assert.Equal(RunStage.Completed, await rig.Runs["a"].GetStageAsync());
+        Assert.False(await rig.BeginAsync());
+        Assert.Empty(rig.Logs.Entries);
+    }
+
+    [Theory]
+    [InlineData("run-end", 204), InlineData("nonsense", 400), InlineData("abc-2.0", 404)]
+    public async Task A_last_id_that_is_no_item_has_its_own_answer(string id, int status)
+    {
+        await using var rig = await StartAsync();
+        await rig.BeginAsync();
+        rig.Feed.Complete();
+
+        Assert.Equal(status, (await rig.Client.AskAsync("/a", null, $"Last-Event-ID: {id}")).Status);
+    }
+
+    [Fact]
+    public async Task A_run_of_100000_items_is_whole_for_a_client_that_stalls_and_for_one_that_comes_late()
+    {
+        await using var rig = await StartAsync();
+        string[] items = [.. Enumerable.Range(0, 100_000).Select(i => $"t{i}")];
+        await rig.BeginAsync();
+        var stalled = await rig.ListenAsync();
+
+        rig.Say(items);
+        rig.Feed.Complete();
+        await rig.CleanedUp;
+
+        Assert.Equal(items.Append(End("completed")), await RestAsync(stalled));
+        Assert.Equal(items, await rig.Client.FollowEventsAsync("/a").Select(item => item.Data).ToArrayAsync());
+    }
+
+    [Fact]
+    public async Task A_run_has_its_starters_context_and_a_scope_that_lasts_through_its_cleanup()
+    {
+        var (tenant, saved) = (new AsyncLocal<string>(), new Once<string>());
+        await using var rig = await StartAsync(change: app => app
+            .WithServices(services => services.AddScoped<MemoryStream>())
+            .Use(async (e, next) =>
+            {
+                (tenant.Value, CultureInfo.CurrentCulture) = ("acme", new("fr-FR"));
+                return await next(e);
+            }));
+        rig.Source = (services, stop) => ProduceAsync(services.GetRequiredService<MemoryStream>(), stop);
+        await rig.BeginAsync();
+        var events = await rig.ListenAsync();
+        Assert.Equal("acme fr-FR", await NextAsync(events));
+
+        Assert.True(await rig.Runs["a"].StopAsync());
+
+        Assert.Equal([End("stopped")], await RestAsync(events));
+        Assert.Equal("acme True", await saved);
+        Assert.False(await rig.Runs["a"].StopAsync());
+        var ended = await Assert.ThrowsAsync<RunEndedException>(() => rig.Runs["a"].ToArrayAsync().AsTask());
+        Assert.Equal(RunStage.Stopped, ended.End.Stage);
+        Assert.Empty(rig.Logs.Entries);
+
+        async IAsyncEnumerable<string> ProduceAsync(
+            MemoryStream scoped, [EnumeratorCancellation] CancellationToken stop)
+        {
+            try
+            {
+                yield return $"{tenant.Value} {CultureInfo.CurrentCulture}";
+                await Task.Delay(Timeout.Infinite, stop);
+            }
+            finally
+            {
+                await Task.Delay(50, CancellationToken.None);
+                saved.Set($"{tenant.Value} {scoped.CanWrite}");
+            }
+        }
+    }
+
+    [Theory]
+    [InlineData(false, """{"type":"about:blank","title":"Internal Server Error","status":500}""")]
+    [InlineData(true, """{"code":500}""")]
+    public async Task A_failure_shows_what_an_error_response_would_and_is_logged_once(bool isShaped, string problem)
+    {
+        await using var rig = await StartAsync(
+            change: app => isShaped ? app.WithErrors((_, error) => Result.Json(new { code = error.Status })) : app);
+        await rig.BeginAsync();
+        rig.Say("a");
+        rig.Feed.Complete(new InvalidOperationException("secret"));
+
+        string[] expected = ["a", $$"""<{"status":"failed","problem":{{problem}}}>"""];
+        Assert.Equal(expected, await rig.ReadAllAsync());
+        Assert.Equal(expected, await rig.ReadAllAsync());
+        await Polling.UntilAsync(() => rig.Logs.Errors.Count > 0);
+        Assert.Equal("secret", Assert.Single(rig.Logs.Errors).Exception!.Message);
+    }
+
+    [Fact]
+    public async Task A_source_that_ignores_its_token_does_not_hold_the_end()
+    {
+        var never = new TaskCompletionSource<string>();
+        await using var rig = await StartAsync();
+        rig.Source = (_, _) => Sources.Of("a").Select(async (string _, CancellationToken _) => await never.Task);
+        await rig.BeginAsync();
+
+        await rig.Runs["a"].StopAsync();
+
+        Assert.Equal([End("stopped")], await rig.ReadAllAsync());
+        never.SetResult("late");
+    }
+
+    [Fact]
+    public async Task A_failure_ends_the_run_before_a_hung_source_has_been_disposed()
+    {
+        var never = new TaskCompletionSource<string>();
+        await using var rig = await StartAsync();
+        rig.Source = (_, _) => Sources.Of("a").Select(async (string _, CancellationToken _) => await never.Task)
+            .FailIfSilentFor(TimeSpan.FromMilliseconds(10));
+        await rig.BeginAsync();
+
+        Assert.Contains("failed", Assert.Single(await rig.ReadAllAsync()));
+        never.SetResult("late");
+    }
+
+    [Fact]
+    public async Task Held_headers_give_a_real_status_only_to_a_client_that_has_had_nothing()
+    {
+        await using var rig = await StartAsync();
+        rig.Shape = result => result.HoldHeaders();
+        await rig.BeginAsync();
+        rig.Say("a");
+        rig.Feed.Complete(new HttpException(429, "Later."));
+        await using var events = await rig.ListenAsync();
+        await NextAsync(events);
+        await rig.BeginAsync("b");
+
+        Assert.Contains("Later.", Assert.Single(await rig.ReadAllAsync(events.Current.EventId)));
+        Assert.Equal(429, (await rig.Client.AskAsync("/b")).Status);
+    }
+
+    [Theory, InlineData("time", 504), InlineData("bytes", 507), InlineData("item", 507)]
+    public async Task A_run_that_goes_over_a_bound_fails_and_says_so(string bound, int status)
+    {
+        var time = new FakeTimeProvider();
+        await using var rig = await StartAsync(new() { Time = time, MaxBytes = 100, MaxItemBytes = 50 });
+        await rig.BeginAsync();
+        var events = await rig.ListenAsync();
+
+        rig.Say(bound switch { "bytes" => [.. Enumerable.Repeat("x", 50)], "item" => [new('x', 51)], _ => [] });
+        time.Advance(TimeSpan.FromHours(bound == "time" ? 1 : 0));
+
+        var problem = JsonNode.Parse((await RestAsync(events))[^1][1..^1])!["problem"]!;
+        Assert.Equal(status, (int)problem["status"]!);
+        Assert.Contains("its limit of", (string?)problem["detail"]);
+        await rig.CleanedUp;
+    }
+
+    [Theory, InlineData(1, 1000, "All 1 runs are in use."), InlineData(9, 1, "The memory for runs is full.")]
+    public async Task One_run_too_many_is_refused(int runs, long bytes, string detail)
+    {
+        await using var rig = await StartAsync(new() { MaxRuns = runs, MaxBytesInMemory = bytes });
+        await rig.BeginAsync("a");
+
+        var refused = await rig.Client.AskAsync("PUT /b");
+
+        Assert.Equal((503, detail, false), (refused.Status, refused.Detail, await rig.BeginAsync("a")));
+    }
+
+    [Fact]
+    public async Task A_run_expires_an_hour_after_its_end_and_its_id_is_then_free()
+    {
+        var time = new FakeTimeProvider();
+        await using var rig = await StartAsync(new() { Time = time });
+        await rig.BeginAsync();
+        time.Advance(TimeSpan.FromMinutes(59));
+        rig.Feed.Complete();
+        await rig.ReadAllAsync();
+
+        time.Advance(TimeSpan.FromMinutes(59));
+        Assert.Equal(RunStage.Completed, await rig.Runs["a"].GetStageAsync());
+        time.Advance(TimeSpan.FromMinutes(1));
+
+        Assert.Equal(RunStage.Unknown, await rig.Runs["a"].GetStageAsync());
+        Assert.True(await rig.BeginAsync());
+    }
+
+    [Fact]
+    public async Task A_run_that_nobody_listens_to_is_stopped_if_that_is_asked_for()
+    {
+        var time = new FakeTimeProvider();
+        await using var rig = await StartAsync(
+            new() { Time = time, MaxUnheard = TimeSpan.FromMinutes(1), MaxDuration = Timeout.InfiniteTimeSpan });
+        await rig.BeginAsync();
+        var events = await rig.ListenAsync();
+        for (var step = 0; step < 30; step++)
+        {
+            // Each item that arrives shows that the listener's node has had its turn.
+            time.Advance(TimeSpan.FromSeconds(5));
+            rig.Say("x");
+            Assert.Equal("x", await NextAsync(events));
+        }
+
+        await events.DisposeAsync();
+        await Polling.UntilAsync(() =>
+        {
+            time.Advance(TimeSpan.FromSeconds(10));
+            return rig.CleanedUp.HasHappened;
+        });
+
+        Assert.Equal(End("stopped"), (await rig.ReadAllAsync())[^1]);
+    }
+
+    [Theory, InlineData("00:00:30", RunStage.Completed), InlineData("00:00:00.1", RunStage.Lost)]
+    public async Task At_shutdown_a_run_has_the_hosts_timeout_to_finish(string timeout, RunStage status)
+    {
+        await using var rig = await StartAsync(shutdown: timeout);
+        await rig.BeginAsync();
+        var events = await rig.ListenAsync();
+
+        var stopping = Task.Run(() => rig.Server.StopAsync());
+        await Polling.UntilAsync(() => rig.Server.Host.Lifetime.ApplicationStopping.IsCancellationRequested);
+        _ = status == RunStage.Completed && rig.Feed.TryComplete();
+        string[] heard = null;
+        var cut = await Record.ExceptionAsync(async () => heard = await RestAsync(events));
+        await stopping.Soon();
+
+        // Clients that do not know our last event must see a cut answer break.
+        Assert.True(
+            status == RunStage.Lost ? cut is IOException : heard?.SequenceEqual([End("completed")]) is true, $"{cut}");
+        Assert.True(rig.CleanedUp.HasHappened);
+        Assert.Equal(status, await rig.Runs["a"].GetStageAsync());
+    }
+
+    [Fact]
+    public async Task A_run_can_be_mapped_and_framed_as_openai_does()
+    {
+        await using var rig = await StartAsync();
+        rig.Shape = result => result
+            .MapItems<string, object>(tokens => tokens.Where(token => token != "b").Select(text => new { text }))
+            .WithEnd(_ => new("[DONE]"));
+        await rig.BeginAsync();
+        rig.Say("a", "b", "c");
+        rig.Feed.Complete();
+
+        var events = await rig.ListenAsync();
+        Assert.Equal("""{"text":"a"}""", await NextAsync(events));
+
+        Assert.Equal(["""{"text":"c"}""", "[DONE]"], await rig.ReadAllAsync(events.Current.EventId));
+        Assert.Equal(204, (await rig.Client.AskAsync("/a", null, "Last-Event-ID: run-end")).Status);
+        await events.DisposeAsync();
+    }
+
+    [Fact]
+    public async Task Items_keep_their_event_names_but_cannot_forge_the_end()
+    {
+        var runs = new Runs<SseItem<int[]>>();
+        SseItem<int[]>[] items = [new([1, 2], "step"), new([], "run-end")];
+        var app = new App().Get("/", async e =>
+        {
+            await runs["a"].StartAsync(e, (_, _) => items.ToAsyncEnumerable());
+            return Result.EventStream(runs["a"]);
+        });
+
+        var body = (await app.AskAsync()).Body;
+
+        Assert.StartsWith("event: step\ndata: [1,2]\nid: ", body);
+        Assert.Contains("\"status\":\"failed\"", Assert.Single(body.Split("event: run-end")[1..]));
+    }
+
+    [Fact]
+    public void Format_1_is_pinned()
+    {
+        var pinned = Convert.FromHexString(
+            "00000000000003E8" + "00000014" + Convert.ToHexString("""{"status":"stopped"}"""u8)
+            + "00000000" + "00000002C3A9" + "000000016E" + "0000000131");
+        var record = new RunRecord(
+            DateTimeOffset.UnixEpoch.AddSeconds(1),
+            [new("é"u8.ToArray(), null, null), new("1"u8.ToArray(), "n", null)],
+            new(RunStage.Stopped));
+
+        var read = RunRecord.Read(new(pinned, "run-1", null), new("e", 2));
+
+        Assert.Equal(pinned, record.ToMessage().Payload.ToArray());
+        Assert.Equal((record.Written, record.End, "run-1"), (read.Written, read.End, record.ToMessage().Event));
+        Assert.Equal(
+            ["data: é\nid: e-2.0\n\n", "event: n\ndata: 1\nid: e-2.1\n\n"],
+            read.Frames.Select(frame => Encoding.UTF8.GetString(frame)));
+    }
+}

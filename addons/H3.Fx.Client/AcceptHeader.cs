@@ -1,12 +1,12 @@
 namespace H3.Fx.Client;
 
-/// <summary>What a request asks for.</summary>
+/// <summary>The Accept header to send.</summary>
 /// <param name="Types">The header's value, unless the caller gave one.</param>
-/// <param name="IsVague">
-/// Whether a GET asks for anything at all. H3.Fx takes one that names event streams for a promise to reconnect, and at
-/// shutdown ends its body cleanly, which a reader that ends with the body would take for the whole stream.
+/// <param name="UsesWildcard">
+/// Whether a GET sends <c>*/*</c>. H3.Fx assumes that a client which accepts event streams will reconnect, and ends its
+/// body cleanly at shutdown. A reader that stops at the end of the body would take that for the whole stream.
 /// </param>
-internal sealed record AcceptHeader(string Types, bool IsVague = false)
+internal sealed record AcceptHeader(string Types, bool UsesWildcard = false)
 {
     public const string EventStream = "text/event-stream";
 
@@ -16,11 +16,11 @@ internal sealed record AcceptHeader(string Types, bool IsVague = false)
 
     public void AddTo(HttpRequestMessage request)
     {
-        var isVague = IsVague && request.Method == HttpMethod.Get;
-        if (isVague || !request.Headers.NonValidated.Contains("Accept"))
+        var usesWildcard = UsesWildcard && request.Method == HttpMethod.Get;
+        if (usesWildcard || !request.Headers.NonValidated.Contains("Accept"))
         {
             request.Headers.Remove("Accept");
-            request.Headers.TryAddWithoutValidation("Accept", isVague ? "*/*" : Types);
+            request.Headers.TryAddWithoutValidation("Accept", usesWildcard ? "*/*" : Types);
         }
     }
 }

@@ -9,26 +9,26 @@ internal sealed class Connection : IDisposable
     private readonly FollowOptions _options;
     private readonly CancellationToken _caller;
     private readonly CancellationTokenSource _stop;
-    private readonly CancellationTokenRegistration _link;
-    private Body? _body;
+    private readonly CancellationTokenRegistration _registration;
+    private ResponseBody? _body;
     private byte[] _buffer = new byte[4096];
     private int _start;
     private int _end;
-    private long _answeredAt;
+    private long _respondedAt;
     private bool _afterCarriageReturn;
     private bool _pastFirstLine;
 
     public Connection(FollowOptions options, CancellationToken caller)
     {
         (_options, _caller, _stop) = (options, caller, new(Timeout.InfiniteTimeSpan, options.Time));
-        _link = caller.Register(_stop.Cancel);
+        _registration = caller.Register(_stop.Cancel);
     }
 
     public HttpResponseMessage? Response { get; private set; }
 
     public Exception? Fault { get; private set; }
 
-    public TimeSpan Age => _options.Time.GetElapsedTime(_answeredAt);
+    public TimeSpan Age => _options.Time.GetElapsedTime(_respondedAt);
 
     // The platform's parser refuses the whole header for a flaw in its parameters. Of several, the last counts.
     public string? MediaType =>
@@ -47,12 +47,12 @@ internal sealed class Connection : IDisposable
             _stop.CancelAfter(_options.SilenceTimeout);
             Response = await client.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, _stop.Token)
                 .ConfigureAwait(false);
-            _answeredAt = _options.Time.GetTimestamp();
+            _respondedAt = _options.Time.GetTimestamp();
             _body = new(await Response.Content.ReadAsStreamAsync(_stop.Token).ConfigureAwait(false));
         }
         catch (Exception cause) when (IsFault(cause))
         {
-            Break(cause);
+            RecordFault(cause);
         }
         finally
         {
@@ -84,7 +84,7 @@ internal sealed class Connection : IDisposable
             {
                 if (_start < _end)
                 {
-                    EndedHalfway();
+                    MarkTruncated();
                 }
 
                 return null;
@@ -112,12 +112,12 @@ internal sealed class Connection : IDisposable
         }
     }
 
-    public void EndedHalfway() =>
+    public void MarkTruncated() =>
         Fault ??= new HttpIOException(HttpRequestError.ResponseEnded, "The body ended in the middle of an item.");
 
     public void Dispose()
     {
-        _link.Dispose();
+        _registration.Dispose();
         _body?.Dispose();
         Response?.Dispose();
         _stop.Dispose();
@@ -126,10 +126,10 @@ internal sealed class Connection : IDisposable
     private ReadOnlyMemory<byte> TakeLine(int length)
     {
         var line = _buffer.AsMemory(_start, length);
-        var mark = !_pastFirstLine && line.Span.StartsWith("\uFEFF"u8) ? 3 : 0;
+        var bomLength = !_pastFirstLine && line.Span.StartsWith("\uFEFF"u8) ? 3 : 0;
         (_afterCarriageReturn, _pastFirstLine) = (Unread[length] == '\r', true);
         _start += length + 1;
-        return line[mark..];
+        return line[bomLength..];
     }
 
     private async ValueTask<bool> FillAsync()
@@ -159,7 +159,7 @@ internal sealed class Connection : IDisposable
         }
         catch (Exception cause) when (IsFault(cause))
         {
-            Break(cause);
+            RecordFault(cause);
             return false;
         }
         finally
@@ -168,13 +168,13 @@ internal sealed class Connection : IDisposable
         }
     }
 
-    // Any other cancellation before the headers is HttpClient.CancelPendingRequests, which is meant.
+    // Any other cancellation before the headers comes from HttpClient.CancelPendingRequests, and is deliberate.
     private bool IsFault(Exception cause) => cause is IOException or HttpRequestException or TimeoutException
         or InvalidDataException or RedirectGuard.StoppedException
         || (cause is OperationCanceledException
             && (Response is not null || _stop.IsCancellationRequested || cause.InnerException is TimeoutException));
 
-    private void Break(Exception cause)
+    private void RecordFault(Exception cause)
     {
         _caller.ThrowIfCancellationRequested();
         Fault = _stop.IsCancellationRequested

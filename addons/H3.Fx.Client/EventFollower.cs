@@ -4,25 +4,25 @@ using System.Text;
 
 namespace H3.Fx.Client;
 
-/// <summary>Joins the bodies of an event stream into one sequence, and knows the events that are no items.</summary>
+/// <summary>Joins the responses of an event stream into one sequence, and handles its control events.</summary>
 internal static class EventFollower
 {
-    // A heartbeat shows that a quiet stream is well, but a greeting from a server that then hangs up does not.
-    private static readonly TimeSpan Settled = TimeSpan.FromSeconds(1);
+    // A heartbeat counts as progress only after this long, so a server that greets and disconnects uses up retries.
+    private static readonly TimeSpan StableConnectionAge = TimeSpan.FromSeconds(1);
 
     public static async IAsyncEnumerable<SseItem<T>> ReadAsync<T>(
-        Target target, ItemParser<T> parse, [EnumeratorCancellation] CancellationToken cancellationToken)
+        RequestTemplate target, ItemParser<T> parse, [EnumeratorCancellation] CancellationToken cancellationToken)
     {
         target.Begin();
-        var (options, position) = (target.Options, new Position(target.FirstId));
-        var dialer = new Dialer(target, events: true, cancellationToken);
+        var (options, position) = (target.Options, new ResumePosition(target.FirstId));
+        var connector = new StreamConnector(target, events: true, cancellationToken);
         var endData = options.EndData is null ? null : Encoding.UTF8.GetBytes(options.EndData);
         while (true)
         {
-            using var connection = await dialer.OpenAsync(position.Id).ConfigureAwait(false);
+            using var connection = await connector.OpenAsync(position.Id).ConfigureAwait(false);
             if (connection is null)
             {
-                ThrowIfAny(Endings.OfNoContent(options.EndData));
+                ThrowIfAny(StreamEnd.FromNoContent(options.EndData));
                 yield break;
             }
 
@@ -30,35 +30,35 @@ internal static class EventFollower
             while (await frames.ReadAsync().ConfigureAwait(false) is { } frame)
             {
                 var before = position.Id;
-                dialer.Backoff.Interval = frame.ReconnectionInterval ?? dialer.Backoff.Interval;
+                connector.Backoff.Interval = frame.ReconnectionInterval ?? connector.Backoff.Interval;
                 switch (frame)
                 {
-                    case { EventId: Endings.RunEnd } when frames.Ending is { } status:
-                        throw Endings.OfOwnEvent(frame.Data, status, options.EndData);
-                    case { Data: null, EventId: Endings.RunEnd } when options.EndData is not null:
-                        throw Endings.OfOtherData([], options.EndData);
+                    case { EventId: StreamEnd.RunEnd } when frames.EndStatus is { } status:
+                        throw StreamEnd.FromCustomEvent(frame.Data, status, options.EndData);
+                    case { Data: null, EventId: StreamEnd.RunEnd } when options.EndData is not null:
+                        throw StreamEnd.FromOtherData([], options.EndData);
                     case { Data: null } or { EventType: "topic-position" }:
-                        position.Mark(frame.EventId);
+                        position.RecordId(frame.EventId);
                         break;
                     case { EventType: "topic-reset" }:
                         await (options.OnReset ?? ThrowReset)(Encoding.UTF8.GetString(frame.Data), cancellationToken)
                             .ConfigureAwait(false);
-                        position.Forget();
-                        position.Mark(frame.EventId ?? "");
+                        position.Reset();
+                        position.RecordId(frame.EventId ?? "");
                         break;
                     case var _ when endData is not null && frame.Data.AsSpan().SequenceEqual(endData):
                         yield break;
-                    case { EventType: Endings.RunEnd }:
-                        ThrowIfAny(Endings.OfRunEnd(frame.Data, options.EndData));
+                    case { EventType: StreamEnd.RunEnd }:
+                        ThrowIfAny(StreamEnd.FromRunEnd(frame.Data, options.EndData));
                         yield break;
-                    case { EventId: Endings.RunEnd } when options.EndData is not null:
-                        throw Endings.OfOtherData(frame.Data, options.EndData);
+                    case { EventId: StreamEnd.RunEnd } when options.EndData is not null:
+                        throw StreamEnd.FromOtherData(frame.Data, options.EndData);
                     case var _ when IsHeartbeat<T>(frame):
-                        // One that only repeats the id does not account for an item that had none.
-                        position.Mark(frame.EventId == before ? null : frame.EventId);
+                        // A heartbeat that repeats the last id does not make an item without an id resumable.
+                        position.RecordId(frame.EventId == before ? null : frame.EventId);
                         break;
                     default:
-                        position.Item(frame.EventId);
+                        position.RecordItem(frame.EventId);
                         yield return new(parse(frame.Data), frame.EventType)
                         {
                             EventId = frame.EventId,
@@ -67,32 +67,32 @@ internal static class EventFollower
                         break;
                 }
 
-                if (position.Id != before || connection.Age >= Settled)
+                if (position.Id != before || connection.Age >= StableConnectionAge)
                 {
-                    dialer.Backoff.Progress();
+                    connector.Backoff.Reset();
                 }
             }
 
-            if (options.MayEndWithBody && frames.Ending != Endings.Reconnect && connection.Fault is null)
+            if (options.MayEndWithBody && frames.EndStatus != StreamEnd.Reconnect && connection.Fault is null)
             {
                 yield break;
             }
 
             ThrowUnlessResumable(position, connection.Fault, options);
             position.Resume();
-            dialer.Lost(connection);
+            connector.OnDisconnected(connection);
         }
     }
 
-    // Blank data is text, but no JSON. An error is not to be passed over, even one that says nothing.
+    // Blank data is a valid string but not valid JSON. An error event is never skipped, even if it is blank.
     private static bool IsHeartbeat<T>(SseItem<byte[]?> frame) =>
         typeof(T) != typeof(string) && frame.EventType != "error" && !frame.Data.AsSpan().ContainsAnyExcept(" \t\n"u8);
 
-    private static void ThrowUnlessResumable(Position position, Exception? fault, FollowOptions options)
+    private static void ThrowUnlessResumable(ResumePosition position, Exception? fault, FollowOptions options)
     {
         if (!position.IsKnown)
         {
-            throw Setback.Of(fault).As(
+            throw AttemptFailure.Of(fault).ToException(
                 RemoteStreamError.NotResumable,
                 "The last item has no id of its own to resume from, so reconnecting could repeat or lose items."
                 + (fault is null && options is { EndData: null, EndsWithBody: false }

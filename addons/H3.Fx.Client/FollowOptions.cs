@@ -83,9 +83,9 @@ public sealed record FollowOptions
     internal bool MayEndWithBody => EndsWithBody && EndData is null;
 
     // A timer takes no more than 49 days, and jitter adds to a wait.
-    private static TimeSpan Checked(TimeSpan value, TimeSpan least = default)
+    private static TimeSpan Checked(TimeSpan value, TimeSpan min = default)
     {
-        ArgumentOutOfRangeException.ThrowIfLessThan(value, least);
+        ArgumentOutOfRangeException.ThrowIfLessThan(value, min);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(value, TimeSpan.FromDays(30));
         return value;
     }

@@ -4,26 +4,26 @@ using System.Text;
 namespace H3.Fx.Client;
 
 /// <summary>
-/// Gives SseParser whole frames only. Left to read the body, it takes an id as soon as its line ends, though the rest
-/// of the event may never come. It also has no bound, hides comments, and lends a dataless frame's name to the next.
+/// Gives SseParser whole frames only. Reading the body itself, it would accept the id of an event that never completes.
+/// It also has no size limit, hides comments, and carries a dataless frame's name over to the next.
 /// </summary>
 internal sealed class FrameReader(Connection connection) : IDisposable
 {
     private readonly MemoryStream _frame = new();
 
-    /// <summary>What an H3.Fx server has said of this body's end, in a comment that other clients pass over.</summary>
-    public string? Ending { get; private set; }
+    /// <summary>The end status that an H3.Fx server sent in a comment, which other clients ignore.</summary>
+    public string? EndStatus { get; private set; }
 
-    private static ReadOnlySpan<byte> EndingPrefix => ": h3fx "u8;
+    private static ReadOnlySpan<byte> EndStatusPrefix => ": h3fx "u8;
 
     /// <summary>The next frame, whose data is null if it has none, as a comment has. Null after the last.</summary>
     public async ValueTask<SseItem<byte[]?>?> ReadAsync()
     {
         while (await connection.ReadLineAsync(carriageReturnEnds: true).ConfigureAwait(false) is { } line)
         {
-            if (line.Span.StartsWith(EndingPrefix))
+            if (line.Span.StartsWith(EndStatusPrefix))
             {
-                Ending = Encoding.UTF8.GetString(line.Span[EndingPrefix.Length..]);
+                EndStatus = Encoding.UTF8.GetString(line.Span[EndStatusPrefix.Length..]);
             }
 
             if (line.Span is [] or [(byte)':', ..])
@@ -31,7 +31,7 @@ internal sealed class FrameReader(Connection connection) : IDisposable
                 return line.IsEmpty && _frame.Length > 0 ? Parse() : new(null);
             }
 
-            // Past the stream's own, a byte-order mark begins the name of an unknown field. SseParser would strip it.
+            // After the first line, a byte-order mark is part of an unknown field's name. SseParser would strip it.
             if (line.Span.StartsWith("\uFEFF"u8))
             {
                 continue;
@@ -44,7 +44,7 @@ internal sealed class FrameReader(Connection connection) : IDisposable
 
         if (_frame.Length > 0)
         {
-            connection.EndedHalfway();
+            connection.MarkTruncated();
         }
 
         return null;

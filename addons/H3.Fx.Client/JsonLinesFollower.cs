@@ -2,17 +2,17 @@ using System.Runtime.CompilerServices;
 
 namespace H3.Fx.Client;
 
-/// <summary>Reads JSON Lines, which can begin again only while nothing has been handed over.</summary>
+/// <summary>Reads JSON Lines, which can be retried only before the first item is yielded.</summary>
 internal static class JsonLinesFollower
 {
     public static async IAsyncEnumerable<T> ReadAsync<T>(
-        Target target, ItemParser<T> parse, [EnumeratorCancellation] CancellationToken cancellationToken)
+        RequestTemplate target, ItemParser<T> parse, [EnumeratorCancellation] CancellationToken cancellationToken)
     {
         target.Begin();
-        var dialer = new Dialer(target, events: false, cancellationToken);
+        var connector = new StreamConnector(target, events: false, cancellationToken);
         while (true)
         {
-            using var connection = await dialer.OpenAsync(id: null).ConfigureAwait(false);
+            using var connection = await connector.OpenAsync(id: null).ConfigureAwait(false);
             if (connection is null)
             {
                 yield break;
@@ -35,11 +35,11 @@ internal static class JsonLinesFollower
 
             if (count > 0)
             {
-                throw Setback.Of(connection.Fault).As(
+                throw AttemptFailure.Of(connection.Fault).ToException(
                     RemoteStreamError.NotResumable, $"JSON Lines cannot be resumed, and it broke after item {count}.");
             }
 
-            dialer.Lost(connection);
+            connector.OnDisconnected(connection);
         }
     }
 }

@@ -2,7 +2,7 @@ using System.Text.Json;
 
 namespace H3.Fx.Client;
 
-/// <summary>Reads what a server says of a failure, where a second failure would only hide the first.</summary>
+/// <summary>Parses error bodies without throwing, since a parse error would hide the original failure.</summary>
 internal static class LenientJson
 {
     public static JsonElement? Object(ReadOnlySpan<byte> text)

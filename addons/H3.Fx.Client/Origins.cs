@@ -3,11 +3,11 @@ using System.Net.Http.Headers;
 
 namespace H3.Fx.Client;
 
-/// <summary>What may pass from one origin to another.</summary>
+/// <summary>Origin comparison, and which headers are safe to send to another origin.</summary>
 internal static class Origins
 {
-    // A key can have any name, so the list is of the headers that hold none. The last row is the platform's tracing.
-    private static readonly FrozenSet<string> Harmless = FrozenSet.Create(
+    // An allowlist, because an API key can be in any header. The last row is .NET's tracing headers.
+    private static readonly FrozenSet<string> SafeHeaders = FrozenSet.Create(
         StringComparer.OrdinalIgnoreCase,
         "Accept", "Accept-Charset", "Accept-Encoding", "Accept-Language", "Cache-Control", "Connection", "Expect",
         "Host", "Last-Event-ID", "Pragma", "TE", "Transfer-Encoding", "User-Agent",
@@ -17,7 +17,7 @@ internal static class Origins
         (url.Scheme, url.IdnHost, url.Port) == (other?.Scheme, other?.IdnHost, other?.Port);
 
     /// <summary>The names of the headers that may hold a secret.</summary>
-    public static IEnumerable<string> Secrets(this HttpRequestHeaders headers) => headers.NonValidated
-        .Where(header => !Harmless.Contains(header.Key) && header.Value.Any(value => value != ""))
+    public static IEnumerable<string> SensitiveNames(this HttpRequestHeaders headers) => headers.NonValidated
+        .Where(header => !SafeHeaders.Contains(header.Key) && header.Value.Any(value => value != ""))
         .Select(header => header.Key);
 }

@@ -6,19 +6,19 @@ namespace H3.Fx.Client;
 /// Stops a request before it is written, if it would take a secret to another origin or has lost its token on the way.
 /// </summary>
 /// <remarks>
-/// A handler follows a redirect by sending the same message to the new URL, with every header but Authorization, and a
-/// request has no setting to prevent that. But the handler formats all headers anew before it writes any. So this is a
-/// header's value, which looks at its request whenever it is formatted, and throws if that must not go out.
+/// A handler follows a redirect by resending the same message to the new URL, with every header but Authorization, and
+/// no per-request setting prevents that. But it formats all headers again before it writes any. So this class is a
+/// header value that inspects its request whenever it is formatted, and throws if the request must not be sent.
 /// </remarks>
-internal sealed class RedirectGuard(Target target, Hop hop, HttpRequestMessage request, bool stopsAll)
+internal sealed class RedirectGuard(RequestTemplate target, Hop hop, HttpRequestMessage request, bool stopsAll)
     : NameValueHeaderValue("h3fx")
 {
-    private static readonly AsyncLocal<Sighting?> Enclosing = new();
+    private static readonly AsyncLocal<Snapshot?> Enclosing = new();
 
-    private readonly Uri _given = request.RequestUri!;
+    private readonly Uri _originalUrl = request.RequestUri!;
     private readonly HttpMethod _method = request.Method;
-    private Sighting? _first;
-    private Sighting? _last;
+    private Snapshot? _first;
+    private Snapshot? _last;
     private bool _isWatching;
 
     public bool HasStopped { get; private set; }
@@ -35,7 +35,7 @@ internal sealed class RedirectGuard(Target target, Hop hop, HttpRequestMessage r
             request.Headers.TryAddWithoutValidation("Pragma", defaults);
         }
 
-        // A browser follows redirects out of sight, and would ask CORS for leave to send the header.
+        // A browser follows redirects invisibly, and the extra header would trigger a CORS preflight.
         if (!OperatingSystem.IsBrowser())
         {
             request.Headers.Pragma.Add(this);
@@ -45,8 +45,8 @@ internal sealed class RedirectGuard(Target target, Hop hop, HttpRequestMessage r
         await connection.SendAsync(target.Client, request).ConfigureAwait(false);
         _isWatching = false;
 
-        // Nothing is written to a place that cannot be reached, so it has not been seen yet.
-        Redirect = HasStopped ? Redirect : Locate();
+        // Headers are never formatted for an unreachable host, so a redirect to one has not been seen yet.
+        Redirect = HasStopped ? Redirect : FindRedirect();
     }
 
     public override string ToString()
@@ -58,60 +58,60 @@ internal sealed class RedirectGuard(Target target, Hop hop, HttpRequestMessage r
 
         // Looking at the headers formats this one again.
         _isWatching = false;
-        HasStopped = HasStopped || MustStop(Look());
+        HasStopped = HasStopped || MustStop(TakeSnapshot());
         _isWatching = true;
         return HasStopped ? throw new StoppedException() : Name;
     }
 
-    private Sighting Look()
+    private Snapshot TakeSnapshot()
     {
         var token = request.Headers.NonValidated.TryGetValues("Authorization", out var value) ? value.ToString() : null;
-        var now = new Sighting(request.RequestUri!, token);
+        var now = new Snapshot(request.RequestUri!, token);
         if (_last is null || (Redirect is null && !IsRedirect(_last, now)))
         {
             _first = now;
         }
 
         Enclosing.Value = _last = now;
-        Redirect = Locate();
+        Redirect = FindRedirect();
         return now;
     }
 
-    // Handlers change URLs too, as service discovery does. So it is no redirect if the last look was a logger's, which
-    // is further up this call whereas a write has returned, or if a retry takes the same token to another node.
-    private bool IsRedirect(Sighting last, Sighting now) =>
-        !ReferenceEquals(now.Url, last.Url) && !ReferenceEquals(now.Url, _given)
+    // Handlers such as service discovery also change URLs. So it is not a redirect if the last snapshot was taken by a
+    // logger, which unlike a write is still on this call stack, or if a retry takes the same token to another node.
+    private bool IsRedirect(Snapshot last, Snapshot now) =>
+        !ReferenceEquals(now.Url, last.Url) && !ReferenceEquals(now.Url, _originalUrl)
         && !ReferenceEquals(Enclosing.Value, last)
         && (now.Token is null
             || (now.Token, now.Url.PathAndQuery, request.Method) != (last.Token, last.Url.PathAndQuery, _method));
 
-    private Hop? Locate()
+    private Hop? FindRedirect()
     {
-        var (url, first) = (request.RequestUri!, _first?.Url ?? _given);
-        if (ReferenceEquals(url, _given))
+        var (url, first) = (request.RequestUri!, _first?.Url ?? _originalUrl);
+        if (ReferenceEquals(url, _originalUrl))
         {
             // A handler may put the given URL back when it is done.
             return Redirect;
         }
 
-        // What a handler has made of the hop's origin stands for that origin.
+        // An origin that a handler has rewritten still counts as the hop's origin.
         return ReferenceEquals(url, first) ? null : new(
             url.IsSameOrigin(first) ? new(hop.Url.GetLeftPart(UriPartial.Authority) + url.PathAndQuery) : url,
-            hop.IsStart && request.Method == _method);
+            hop.IsOriginal && request.Method == _method);
     }
 
-    private bool MustStop(Sighting now) => Redirect switch
+    private bool MustStop(Snapshot now) => Redirect switch
     {
         not null when stopsAll => true,
         { Url: var url } when !url.IsSameOrigin(hop.Url) =>
-            url.IsSameOrigin(target.Url) || request.Headers.Secrets().Any(),
+            url.IsSameOrigin(target.Url) || request.Headers.SensitiveNames().Any(),
         not null when now.Token is null && _first!.Token is not null => true,
-        _ => !target.Names(hop.Url) && request.Headers.Secrets().Any(),
+        _ => !target.IsTrustedOrigin(hop.Url) && request.Headers.SensitiveNames().Any(),
     };
 
-    private sealed record Sighting(Uri Url, string? Token);
+    private sealed record Snapshot(Uri Url, string? Token);
 
-    /// <summary>No HttpRequestException, which a resilience handler would answer by trying again.</summary>
+    /// <summary>Not an HttpRequestException, which a resilience handler would retry.</summary>
     internal sealed class StoppedException()
         : Exception("The request was held back, to keep its headers at their origin.");
 }

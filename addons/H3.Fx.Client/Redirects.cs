@@ -2,22 +2,23 @@ using System.Net;
 
 namespace H3.Fx.Client;
 
-/// <summary>Takes a request through its redirects, with the headers that are right for each place.</summary>
+/// <summary>Follows redirects, sending each origin only the headers that it may see.</summary>
 internal static class Redirects
 {
-    private const int Most = 20;
+    private const int MaxRedirects = 20;
 
     /// <summary>The last request's connection, and where it went.</summary>
     public static async Task<(Connection, Hop)> FollowAsync(
-        Target target, Hop hop, AcceptHeader accept, string? id, CancellationToken cancellationToken)
+        RequestTemplate target, Hop hop, AcceptHeader accept, string? id, CancellationToken cancellationToken)
     {
-        for (var count = 0; count <= Most; count++)
+        for (var count = 0; count <= MaxRedirects; count++)
         {
-            var request = target.Request(hop, accept, id);
+            var request = target.CreateRequest(hop, accept, id);
             var method = request.Method;
 
             // A handler's redirect keeps the Accept header, which may be wrong once the request is a GET.
-            var guard = new RedirectGuard(target, hop, request, stopsAll: accept.IsVague && method != HttpMethod.Get);
+            var guard =
+                new RedirectGuard(target, hop, request, stopsAll: accept.UsesWildcard && method != HttpMethod.Get);
             var connection = new Connection(target.Options, cancellationToken);
             try
             {
@@ -29,7 +30,7 @@ internal static class Redirects
                 throw;
             }
 
-            // A handler that follows redirects has its reasons for one that it leaves.
+            // If the handler follows redirects itself, one that it declined is not followed here either.
             var next = guard.HasStopped ? guard.Redirect
                 : guard.Redirect is null ? Next(target, hop, method, connection.Response)
                 : null;
@@ -42,18 +43,21 @@ internal static class Redirects
             hop = next ?? throw new RemoteStreamException(
                 RemoteStreamError.NotResumable,
                 $"The stream goes on at another origin, {hop.Url.Authority}, which would get what the client's "
-                + $"handlers add: {string.Join(", ", request.Headers.Secrets())}. Put that on the request instead.");
+                + $"handlers add: {string.Join(", ", request.Headers.SensitiveNames())}. "
+                + "Put that on the request instead.");
         }
 
-        throw new RemoteStreamException(RemoteStreamError.Refused, $"The server redirected more than {Most} times.");
+        throw new RemoteStreamException(
+            RemoteStreamError.Refused, $"The server redirected more than {MaxRedirects} times.");
     }
 
-    // Whoever turns redirects off does not want to be led to a place of the server's choosing.
-    private static Hop? Next(Target target, Hop hop, HttpMethod method, HttpResponseMessage? response) =>
+    // A caller who turned redirects off does not want to be sent to an origin that the server chose.
+    private static Hop? Next(RequestTemplate target, Hop hop, HttpMethod method, HttpResponseMessage? response) =>
         (int?)response?.StatusCode is 301 or 302 or 303 or 307 or 308
-        && response!.Headers.Location is { } location && Target.Resolve(hop.Url, location) is { } url
-        && (url.IsSameOrigin(hop.Url) || (target.Names(url) && (url.Scheme, hop.Url.Scheme) is not ("http", "https")))
-            ? new(url, hop.IsStart && !BecomesGet(method, response.StatusCode))
+        && response!.Headers.Location is { } location && RequestTemplate.Resolve(hop.Url, location) is { } url
+        && (url.IsSameOrigin(hop.Url)
+            || (target.IsTrustedOrigin(url) && (url.Scheme, hop.Url.Scheme) is not ("http", "https")))
+            ? new(url, hop.IsOriginal && !BecomesGet(method, response.StatusCode))
             : null;
 
     private static bool BecomesGet(HttpMethod method, HttpStatusCode status) => status is HttpStatusCode.SeeOther

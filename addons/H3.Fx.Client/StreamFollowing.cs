@@ -15,7 +15,7 @@ internal delegate T ItemParser<out T>(ReadOnlySpan<byte> data);
 /// </summary>
 public static class StreamFollowing
 {
-    private const string Reflects = "Reads JSON by reflection. Pass a JsonTypeInfo instead.";
+    private const string UsesReflection = "Reads JSON by reflection. Pass a JsonTypeInfo instead.";
 
     /// <summary>Follows a URL's server-sent events as text.</summary>
     public static IAsyncEnumerable<SseItem<string>> FollowEventsAsync(
@@ -30,14 +30,14 @@ public static class StreamFollowing
         EventFollower.ReadAsync(new(client, request, options), Encoding.UTF8.GetString, cancellationToken);
 
     /// <summary>Follows a URL's server-sent events. They are JSON unless <typeparamref name="T"/> is string.</summary>
-    [RequiresUnreferencedCode(Reflects), RequiresDynamicCode(Reflects), OverloadResolutionPriority(1)]
+    [RequiresUnreferencedCode(UsesReflection), RequiresDynamicCode(UsesReflection), OverloadResolutionPriority(1)]
     public static IAsyncEnumerable<SseItem<T>> FollowEventsAsync<T>(
         this HttpClient client, string url, FollowOptions? options = null,
         CancellationToken cancellationToken = default) =>
         client.FollowEventsAsync<T>(Get(url), options, cancellationToken);
 
     /// <summary>Sends a request, and follows its server-sent events, resuming with GETs.</summary>
-    [RequiresUnreferencedCode(Reflects), RequiresDynamicCode(Reflects), OverloadResolutionPriority(1)]
+    [RequiresUnreferencedCode(UsesReflection), RequiresDynamicCode(UsesReflection), OverloadResolutionPriority(1)]
     public static IAsyncEnumerable<SseItem<T>> FollowEventsAsync<T>(
         this HttpClient client, HttpRequestMessage request, FollowOptions? options = null,
         CancellationToken cancellationToken = default) =>
@@ -56,14 +56,14 @@ public static class StreamFollowing
         EventFollower.ReadAsync(new(client, request, options), TextOr(Json(contract)), cancellationToken);
 
     /// <summary>Follows a URL's JSON Lines. They have no ids, so it tries again only before the first item.</summary>
-    [RequiresUnreferencedCode(Reflects), RequiresDynamicCode(Reflects), OverloadResolutionPriority(1)]
+    [RequiresUnreferencedCode(UsesReflection), RequiresDynamicCode(UsesReflection), OverloadResolutionPriority(1)]
     public static IAsyncEnumerable<T> FollowJsonLinesAsync<T>(
         this HttpClient client, string url, FollowOptions? options = null,
         CancellationToken cancellationToken = default) =>
         client.FollowJsonLinesAsync<T>(Get(url), options, cancellationToken);
 
     /// <summary>Sends a request, and follows its JSON Lines.</summary>
-    [RequiresUnreferencedCode(Reflects), RequiresDynamicCode(Reflects), OverloadResolutionPriority(1)]
+    [RequiresUnreferencedCode(UsesReflection), RequiresDynamicCode(UsesReflection), OverloadResolutionPriority(1)]
     public static IAsyncEnumerable<T> FollowJsonLinesAsync<T>(
         this HttpClient client, HttpRequestMessage request, FollowOptions? options = null,
         CancellationToken cancellationToken = default) =>
@@ -87,17 +87,17 @@ public static class StreamFollowing
     private static ItemParser<T> TextOr<T>(ItemParser<T> json) =>
         typeof(T) == typeof(string) ? data => (T)(object)Encoding.UTF8.GetString(data) : json;
 
-    [RequiresUnreferencedCode(Reflects), RequiresDynamicCode(Reflects)]
+    [RequiresUnreferencedCode(UsesReflection), RequiresDynamicCode(UsesReflection)]
     private static ItemParser<T> Json<T>(FollowOptions? options) =>
-        Explained(data => JsonSerializer.Deserialize<T>(data, options?.Json ?? JsonSerializerOptions.Web)!);
+        WrapJsonErrors(data => JsonSerializer.Deserialize<T>(data, options?.Json ?? JsonSerializerOptions.Web)!);
 
     private static ItemParser<T> Json<T>(JsonTypeInfo<T> contract)
     {
         ArgumentNullException.ThrowIfNull(contract);
-        return Explained(data => JsonSerializer.Deserialize(data, contract)!);
+        return WrapJsonErrors(data => JsonSerializer.Deserialize(data, contract)!);
     }
 
-    private static ItemParser<T> Explained<T>(ItemParser<T> parse) => data =>
+    private static ItemParser<T> WrapJsonErrors<T>(ItemParser<T> parse) => data =>
     {
         try
         {

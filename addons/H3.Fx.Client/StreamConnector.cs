@@ -4,11 +4,11 @@ using System.Security.Authentication;
 namespace H3.Fx.Client;
 
 /// <summary>Opens one enumeration's connections: decides what to send, and whether it may be sent again.</summary>
-internal sealed class Dialer(Target target, bool events, CancellationToken cancellationToken)
+internal sealed class StreamConnector(RequestTemplate target, bool events, CancellationToken cancellationToken)
 {
     private AcceptHeader _accept = events ? AcceptHeader.Events(target.Options) : AcceptHeader.Lines;
     private Uri? _resumeAt;
-    private Setback? _setback;
+    private AttemptFailure? _lastFailure;
 
     public Backoff Backoff { get; } = new(target.Options);
 
@@ -19,12 +19,12 @@ internal sealed class Dialer(Target target, bool events, CancellationToken cance
     {
         while (true)
         {
-            if (_setback is not null)
+            if (_lastFailure is not null)
             {
-                await Backoff.WaitAsync(_setback, cancellationToken).ConfigureAwait(false);
+                await Backoff.WaitAsync(_lastFailure, cancellationToken).ConfigureAwait(false);
             }
 
-            var first = new Hop(_resumeAt ?? target.Url, IsStart: _resumeAt is null);
+            var first = new Hop(_resumeAt ?? target.Url, IsOriginal: _resumeAt is null);
             var (connection, last) =
                 await Redirects.FollowAsync(target, first, _accept, id, cancellationToken).ConfigureAwait(false);
             var open = false;
@@ -46,16 +46,18 @@ internal sealed class Dialer(Target target, bool events, CancellationToken cance
         }
     }
 
-    /// <summary>Notes that a body is over and the stream is not, so that the next attempt waits.</summary>
-    public void Lost(Connection connection) => Retry(Setback.Of(connection.Fault), RemoteStreamError.NotResumable);
+    /// <summary>Records that the body ended before the stream did, so that the next attempt backs off.</summary>
+    public void OnDisconnected(Connection connection) =>
+        Retry(AttemptFailure.Of(connection.Fault), RemoteStreamError.NotResumable);
 
     private async Task<bool> TryAsync(Connection connection, Hop first, Hop last)
     {
-        // A start that a redirect has turned into a GET has done its work.
-        var seeOther = first.IsStart && !last.IsStart ? last.Url : null;
-        if (_accept.IsVague && (!last.IsStart || target.Method == HttpMethod.Get) && WantsToBeAsked(connection))
+        // If a redirect turned the original request into a GET, its handler has run and it must not be resent.
+        var seeOther = first.IsOriginal && !last.IsOriginal ? last.Url : null;
+        if (_accept.UsesWildcard && (!last.IsOriginal || target.Method == HttpMethod.Get)
+            && NeedsExplicitAccept(connection))
         {
-            (_accept, _resumeAt, _setback) = (_accept with { IsVague = false }, _resumeAt ?? seeOther, null);
+            (_accept, _resumeAt, _lastFailure) = (_accept with { UsesWildcard = false }, _resumeAt ?? seeOther, null);
             return false;
         }
 
@@ -67,13 +69,15 @@ internal sealed class Dialer(Target target, bool events, CancellationToken cance
         _resumeAt ??= seeOther;
         if (connection.Response is null)
         {
-            Unanswered(connection.Fault!, redirected: !ReferenceEquals(first, last));
+            OnNoResponse(connection.Fault!, redirected: !ReferenceEquals(first, last));
             return false;
         }
 
-        var refusal = await Setback.OfRefusalAsync(connection, target.Options.Time).ConfigureAwait(false);
+        var refusal = await AttemptFailure.FromResponseAsync(connection, target.Options.Time).ConfigureAwait(false);
         Retry(
-            (int?)refusal.Status is 429 or 502 or 503 or 504 ? refusal : throw refusal.As(RemoteStreamError.Refused),
+            (int?)refusal.Status is 429 or 502 or 503 or 504
+                ? refusal
+                : throw refusal.ToException(RemoteStreamError.Refused),
             RemoteStreamError.Refused);
         return false;
     }
@@ -82,48 +86,48 @@ internal sealed class Dialer(Target target, bool events, CancellationToken cance
         AcceptHeader.EventStream.Equals(connection.MediaType, StringComparison.OrdinalIgnoreCase);
 
     // A server that negotiates gives events only to a request that names them.
-    private static bool WantsToBeAsked(Connection connection) =>
+    private static bool NeedsExplicitAccept(Connection connection) =>
         (int?)connection.Response?.StatusCode is 200 or (>= 400 and < 500 and not (401 or 403 or 429))
         && !IsEventStream(connection);
 
     private bool Accept(Connection connection, Uri url, Uri? seeOther)
     {
         var response = connection.Response!;
-        var named = _resumeAt is null && target.Method != HttpMethod.Get
+        var resumeUrl = _resumeAt is null && target.Method != HttpMethod.Get
             && (response.Content.Headers.ContentLocation ?? response.Headers.Location) is { } location
-            ? Target.Resolve(url, location)
+            ? RequestTemplate.Resolve(url, location)
             : null;
 
-        // Lines have no id that ties a GET of the same URL to what was started.
-        _resumeAt ??= named ?? target.ResumeUrl ?? seeOther ?? (events ? target.Url : null);
+        // JSON Lines have no id that would tie a GET of the same URL to the original request.
+        _resumeAt ??= resumeUrl ?? target.ResumeUrl ?? seeOther ?? (events ? target.Url : null);
         if (!events || IsEventStream(connection))
         {
             return true;
         }
 
         // Such as a 202 that only says where the events are.
-        _setback = named is not null ? null : throw new RemoteStreamException(
+        _lastFailure = resumeUrl is not null ? null : throw new RemoteStreamException(
             RemoteStreamError.Invalid,
             $"Expected {AcceptHeader.EventStream}, but the response is {connection.MediaType ?? "of no type"}.",
             statusCode: response.StatusCode);
         return false;
     }
 
-    private void Unanswered(Exception fault, bool redirected)
+    private void OnNoResponse(Exception fault, bool redirected)
     {
-        var (setback, kind) = (Setback.Of(fault), (fault as HttpRequestException)?.HttpRequestError);
+        var (failure, kind) = (AttemptFailure.Of(fault), (fault as HttpRequestException)?.HttpRequestError);
         if (fault.InnerException is AuthenticationException || kind is HttpRequestError.ConfigurationLimitExceeded
             or HttpRequestError.VersionNegotiationError or HttpRequestError.UserAuthenticationError)
         {
-            throw setback.As(RemoteStreamError.GaveUp, "Trying again would not help.");
+            throw failure.ToException(RemoteStreamError.GaveUp, "Trying again would not help.");
         }
 
-        Retry(setback, RemoteStreamError.NotResumable, unsent: !redirected && kind is HttpRequestError.ConnectionError
+        Retry(failure, RemoteStreamError.NotResumable, unsent: !redirected && kind is HttpRequestError.ConnectionError
             or HttpRequestError.NameResolutionError or HttpRequestError.SecureConnectionError
             or HttpRequestError.ProxyTunnelError);
     }
 
-    private void Retry(Setback setback, RemoteStreamError otherwise, bool unsent = false) =>
-        _setback = unsent || MayRepeat ? setback : throw setback.As(
+    private void Retry(AttemptFailure failure, RemoteStreamError otherwise, bool unsent = false) =>
+        _lastFailure = unsent || MayRepeat ? failure : throw failure.ToException(
             otherwise, $"The {target.Method} may have reached its handler, and RepeatPost is not set.");
 }

@@ -2,8 +2,8 @@ using System.Net;
 
 namespace H3.Fx.Client;
 
-/// <summary>What the caller asked for. A message can be sent only once, so each attempt gets a copy.</summary>
-internal sealed class Target
+/// <summary>The caller's request and options. A message can be sent only once, so each attempt gets a copy.</summary>
+internal sealed class RequestTemplate
 {
     private const string IdHeader = "Last-Event-ID";
     private const string IdField = "lastEventId=";
@@ -12,7 +12,7 @@ internal sealed class Target
     private readonly KeyValuePair<string, string[]>[] _headers;
     private int _begun;
 
-    public Target(HttpClient client, HttpRequestMessage request, FollowOptions? options)
+    public RequestTemplate(HttpClient client, HttpRequestMessage request, FollowOptions? options)
     {
         ArgumentNullException.ThrowIfNull(client);
         ArgumentNullException.ThrowIfNull(request);
@@ -44,8 +44,8 @@ internal sealed class Target
         (root is null || url is null ? url ?? root : Uri.TryCreate(root, url, out var whole) ? whole : null)
         is { IsAbsoluteUri: true, Scheme: "http" or "https" } resolved ? resolved : null;
 
-    /// <summary>Whether the caller has named this origin, and so means the client to be used there.</summary>
-    public bool Names(Uri url) => url.IsSameOrigin(Url) || url.IsSameOrigin(ResumeUrl);
+    /// <summary>Whether the caller gave this origin, as the URL or as the resume URL.</summary>
+    public bool IsTrustedOrigin(Uri url) => url.IsSameOrigin(Url) || url.IsSameOrigin(ResumeUrl);
 
     public void Begin()
     {
@@ -55,18 +55,18 @@ internal sealed class Target
         }
     }
 
-    public HttpRequestMessage Request(Hop hop, AcceptHeader accept, string? id)
+    public HttpRequestMessage CreateRequest(Hop hop, AcceptHeader accept, string? id)
     {
         // HttpClient gives its default version only to the messages that it makes itself.
         var isUnset = _request.Version == HttpVersion.Version11
             && _request.VersionPolicy is HttpVersionPolicy.RequestVersionOrLower;
-        var request = new HttpRequestMessage(hop.IsStart ? Method : HttpMethod.Get, hop.Url)
+        var request = new HttpRequestMessage(hop.IsOriginal ? Method : HttpMethod.Get, hop.Url)
         {
             Version = isUnset ? Client.DefaultRequestVersion : _request.Version,
             VersionPolicy = isUnset ? Client.DefaultVersionPolicy : _request.VersionPolicy,
 
             // SocketsHttpHandler itself repeats a request that has no content if the connection closes unanswered.
-            Content = hop.IsStart ? _request.Content ?? (MayRepeat ? null : new ByteArrayContent([])) : null,
+            Content = hop.IsOriginal ? _request.Content ?? (MayRepeat ? null : new ByteArrayContent([])) : null,
         };
         foreach (var (key, value) in _request.Options)
         {
@@ -75,25 +75,25 @@ internal sealed class Target
 
         foreach (var (name, values) in hop.Url.IsSameOrigin(Url) ? _headers : [])
         {
-            if (!Is(name, IdHeader) && (hop.IsStart || !OnlyFitsTheStart(name)))
+            if (!Is(name, IdHeader) && (hop.IsOriginal || !IsOriginalOnly(name)))
             {
                 request.Headers.TryAddWithoutValidation(name, values);
             }
         }
 
-        if (!Names(hop.Url))
+        if (!IsTrustedOrigin(hop.Url))
         {
-            HideDefaults(request);
+            BlankDefaultHeaders(request);
         }
 
         accept.AddTo(request);
-        return string.IsNullOrEmpty(id) ? request : After(id, request);
+        return string.IsNullOrEmpty(id) ? request : WithLastEventId(id, request);
     }
 
     // HttpClient adds each default header that a request lacks, so one can be sent empty but not left out.
-    private void HideDefaults(HttpRequestMessage request)
+    private void BlankDefaultHeaders(HttpRequestMessage request)
     {
-        foreach (var name in Client.DefaultRequestHeaders.Secrets())
+        foreach (var name in Client.DefaultRequestHeaders.SensitiveNames())
         {
             if (Is(name, "Authorization") || Is(name, "Cookie"))
             {
@@ -108,7 +108,7 @@ internal sealed class Target
     }
 
     // HttpClient sends only ASCII in a header, and servers trim it. H3.Fx also takes an id from the query.
-    private static HttpRequestMessage After(string id, HttpRequestMessage request)
+    private static HttpRequestMessage WithLastEventId(string id, HttpRequestMessage request)
     {
         if (!id.AsSpan().ContainsAnyExceptInRange(' ', '~') && id.Trim() == id)
         {
@@ -124,7 +124,7 @@ internal sealed class Target
         return request;
     }
 
-    private static bool OnlyFitsTheStart(string header) => Is(header, "Expect") || Is(header, "Transfer-Encoding")
+    private static bool IsOriginalOnly(string header) => Is(header, "Expect") || Is(header, "Transfer-Encoding")
         || header.StartsWith("If-", StringComparison.OrdinalIgnoreCase);
 
     private static bool Is(string header, string name) => header.Equals(name, StringComparison.OrdinalIgnoreCase);

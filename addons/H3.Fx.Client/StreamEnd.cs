@@ -4,27 +4,28 @@ using System.Text.Json;
 
 namespace H3.Fx.Client;
 
-/// <summary>What it means when a server says that an event stream is over. Null stands for a whole stream.</summary>
-internal static class Endings
+/// <summary>Maps the ways a server can end an event stream to exceptions. Null means success.</summary>
+internal static class StreamEnd
 {
     /// <summary>The name of a run's last event, and the id of any last event that an app makes itself.</summary>
     public const string RunEnd = "run-end";
 
-    /// <summary>What a server says when shutdown ends a body cleanly, though the stream goes on.</summary>
+    /// <summary>The status that a server sends when shutdown ends the body but the stream can be resumed.</summary>
     public const string Reconnect = "reconnect";
 
     private const int MaxQuotedBytes = 500;
 
-    public static RemoteStreamException? OfNoContent(string? endData) => endData is null ? null : new(
+    public static RemoteStreamException? FromNoContent(string? endData) => endData is null ? null : new(
         RemoteStreamError.Invalid, $"The server has nothing more to send, but {endData} has not come.",
         statusCode: HttpStatusCode.NoContent);
 
-    /// <summary>A last event of the app's own, whose data is not the one that marks success.</summary>
-    public static RemoteStreamException OfOtherData(ReadOnlySpan<byte> data, string endData) =>
-        Quoting(data, RemoteStreamError.Failed, $"without {endData}");
+    /// <summary>A custom final event whose data is not the success marker.</summary>
+    public static RemoteStreamException FromOtherData(ReadOnlySpan<byte> data, string endData) =>
+        FailureWithData(data, RemoteStreamError.Failed, $"without {endData}");
 
-    /// <summary>A last event of the app's own, before which the server has said that the stream is not whole.</summary>
-    public static RemoteStreamException OfOwnEvent(ReadOnlySpan<byte> data, string status, string? endData) => Quoting(
+    /// <summary>A custom final event that follows a status saying that the stream is incomplete.</summary>
+    public static RemoteStreamException FromCustomEvent(
+        ReadOnlySpan<byte> data, string status, string? endData) => FailureWithData(
         data,
         status switch
         {
@@ -34,7 +35,7 @@ internal static class Endings
         },
         endData is null || Encoding.UTF8.GetString(data) == endData ? $"as {status}" : $"without {endData}");
 
-    public static RemoteStreamException? OfRunEnd(byte[] data, string? endData)
+    public static RemoteStreamException? FromRunEnd(byte[] data, string? endData)
     {
         var end = LenientJson.Object(data);
         var problem =
@@ -52,7 +53,7 @@ internal static class Endings
         };
     }
 
-    private static RemoteStreamException Quoting(ReadOnlySpan<byte> data, RemoteStreamError error, string how)
+    private static RemoteStreamException FailureWithData(ReadOnlySpan<byte> data, RemoteStreamError error, string how)
     {
         var quote = Encoding.UTF8.GetString(data[..Math.Min(data.Length, MaxQuotedBytes)]);
         var problem = LenientJson.Object(data) is { } json ? new RemoteProblem(json) : null;

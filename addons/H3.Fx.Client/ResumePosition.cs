@@ -1,7 +1,7 @@
 namespace H3.Fx.Client;
 
-/// <summary>How far an event stream has come, and whether it can go on from exactly there.</summary>
-internal sealed class Position(string? id)
+/// <summary>The last event id of a stream, and whether it can be resumed exactly from there.</summary>
+internal sealed class ResumePosition(string? id)
 {
     private string? _firstItemId;
     private string? _lastItemId;
@@ -10,13 +10,13 @@ internal sealed class Position(string? id)
 
     public string? Id { get; private set; } = id;
 
-    /// <summary>False once an item has come that no id accounts for.</summary>
+    /// <summary>False after an item that has no unique id.</summary>
     public bool IsKnown { get; private set; } = true;
 
     public void Resume() => _resumedAfter = Id;
 
-    /// <summary>Takes the id of a frame that is no item. An empty one withdraws the last.</summary>
-    public void Mark(string? id)
+    /// <summary>Records the id of a frame that is not an item. An empty id clears the last one.</summary>
+    public void RecordId(string? id)
     {
         if (id is not null)
         {
@@ -24,7 +24,7 @@ internal sealed class Position(string? id)
         }
     }
 
-    public void Item(string? id)
+    public void RecordItem(string? id)
     {
         if (!string.IsNullOrEmpty(_resumedAfter) && id is not null && (id == _resumedAfter || id == _firstItemId))
         {
@@ -40,5 +40,5 @@ internal sealed class Position(string? id)
     }
 
     /// <summary>After a reset, old ids mean nothing.</summary>
-    public void Forget() => (_firstItemId, _lastItemId, _resumedAfter) = (null, null, null);
+    public void Reset() => (_firstItemId, _lastItemId, _resumedAfter) = (null, null, null);
 }

@@ -4,21 +4,21 @@ using System.Reflection;
 namespace H3.Fx.Client;
 
 /// <summary>
-/// A response's bytes. The platform's decoders take input that stops short for a clean end, unless a switch is set for
-/// the whole process. So where the handler has put one in, its input is decoded here instead.
+/// A response body that detects truncated compression. .NET's decoders treat truncated input as a clean end unless a
+/// process-wide switch is set, so the handler's decoder is bypassed and its input is decoded here.
 /// </summary>
-internal sealed class Body : IDisposable
+internal sealed class ResponseBody : IDisposable
 {
-    // The handler's decoder for deflate is a class of its own, which does not show its input.
+    // The handler's deflate decoder is a private class that does not expose its input stream.
     private static readonly FieldInfo? DeflateInput = Type
         .GetType("System.Net.Http.DecompressionHandler+DeflateDecompressedContent+ZLibOrDeflateStream, System.Net.Http")
         ?.GetField("_stream", BindingFlags.Instance | BindingFlags.NonPublic);
 
     private readonly Stream _stream;
-    private readonly Padded? _input;
+    private readonly SentinelStream? _input;
     private Stream? _decoder;
 
-    public Body(Stream stream)
+    public ResponseBody(Stream stream)
     {
         _stream = stream;
         var encoded = stream switch
@@ -58,7 +58,7 @@ internal sealed class Body : IDisposable
     }
 
     // Servers send deflate with the zlib wrapper, whose first byte names method 8, or without it.
-    private Stream DecoderOf(Padded input, byte? first) => _stream switch
+    private Stream DecoderOf(SentinelStream input, byte? first) => _stream switch
     {
         GZipStream => new GZipStream(input, CompressionMode.Decompress),
         BrotliStream => new BrotliStream(input, CompressionMode.Decompress),
@@ -67,13 +67,13 @@ internal sealed class Body : IDisposable
     };
 
     /// <summary>
-    /// The input and one byte more. A decoder that has seen its trailer ignores that byte. Any other fails on it, makes
-    /// output of it, or asks for more.
+    /// The input followed by one sentinel byte. A decoder that has read its trailer ignores that byte. Any other fails
+    /// on it, decodes it, or asks for more.
     /// </summary>
-    private sealed class Padded(Stream input) : Stream
+    private sealed class SentinelStream(Stream input) : Stream
     {
         private byte? _peeked;
-        private bool _hasBegun;
+        private bool _hasData;
 
         public bool HasEnded { get; private set; }
 
@@ -107,8 +107,8 @@ internal sealed class Body : IDisposable
                 : await input.ReadAsync(buffer, cancellationToken).ConfigureAwait(false);
 
             // Servers label an empty body as compressed too.
-            _hasBegun |= count > 0;
-            if (count > 0 || !_hasBegun)
+            _hasData |= count > 0;
+            if (count > 0 || !_hasData)
             {
                 return count;
             }

@@ -2,16 +2,16 @@ using Microsoft.Extensions.Primitives;
 
 namespace H3.Fx.Proxy;
 
-/// <summary>What YARP's own list of hop-by-hop headers leaves to do, in both directions.</summary>
+/// <summary>Helpers for the hop-by-hop headers that YARP's fixed list does not cover.</summary>
 internal static class HeaderRules
 {
-    /// <summary>The names that a Connection header reserves for its own hop.</summary>
-    public static string[] NamedBy(StringValues connection) =>
+    /// <summary>The tokens of a comma-separated header, such as the hop-by-hop names in Connection.</summary>
+    public static string[] ParseTokens(StringValues connection) =>
         connection.ToString().Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries);
 
     public static bool Has(this IEnumerable<string> names, string name) =>
         names.Contains(name, StringComparer.OrdinalIgnoreCase);
 
-    public static bool Begins(this string name, string prefix) =>
+    public static bool HasPrefix(this string name, string prefix) =>
         name.StartsWith(prefix, StringComparison.OrdinalIgnoreCase);
 }

@@ -5,8 +5,8 @@ using Yarp.ReverseProxy.Forwarder;
 namespace H3.Fx.Proxy;
 
 /// <summary>
-/// One proxied request. YARP works on a stand-in context and is told to leave the response's body alone: the answer
-/// goes to the interpreter as a result, so the stream laws hold for it.
+/// One proxied request. YARP works on a separate HttpContext and does not copy the response body. The response goes to
+/// the interpreter as a result instead, so the stream laws hold for it.
 /// </summary>
 internal sealed class ProxyCall(Event e, Uri target, ProxyOptions options) : HttpTransformer
 {
@@ -15,45 +15,45 @@ internal sealed class ProxyCall(Event e, Uri target, ProxyOptions options) : Htt
         .AddLogging().AddHttpForwarder().BuildServiceProvider().GetRequiredService<IHttpForwarder>();
 
     // YARP's timer ignores the app's clock, and would blame the upstream for a slow client.
-    private static readonly ForwarderRequestConfig Untimed = new() { ActivityTimeout = Timeout.InfiniteTimeSpan };
+    private static readonly ForwarderRequestConfig NoTimeout = new() { ActivityTimeout = Timeout.InfiniteTimeSpan };
 
-    private readonly bool _isWebSocket = SocketHandshake.IsAskedFor(e);
+    private readonly bool _isWebSocket = SocketHandshake.IsRequested(e);
 
     // YARP turns whatever a transformer throws into a 502, so this step is kept and awaited again outside it.
     private Task _preparing = Task.CompletedTask;
-    private UpstreamAnswer? _answer;
+    private UpstreamResponse? _response;
 
     public async ValueTask<Result> RunAsync()
     {
-        var standIn = StandIn.For(e, options, _isWebSocket);
-        UploadContent.RequireFit(e, standIn.Request.ContentLength);
+        var context = ForwardingContext.For(e, options, _isWebSocket);
+        UploadContent.ThrowIfTooLarge(e, context.Request.ContentLength);
         using var client = new UpstreamClient(e, options);
-        await Forwarder.SendAsync(standIn, target.GetLeftPart(UriPartial.Authority), client, Untimed, this);
+        await Forwarder.SendAsync(context, target.GetLeftPart(UriPartial.Authority), client, NoTimeout, this);
         await _preparing;
-        if (_answer is not { } answer)
+        if (_response is not { } response)
         {
-            return await FailAsync(client.Explain(standIn.GetForwarderErrorFeature()?.Exception));
+            return await FailAsync(client.GetFailure(context.GetForwarderErrorFeature()?.Exception));
         }
 
-        // A stream that is returned is the request's to dispose already. A hook may drop it, and a socket never open.
-        _ = options.OnResponse is not null || answer.Result is Result.WebSocket ? e.Own(answer) : null;
-        return options.OnResponse is { } hook ? await hook(e, answer.Result) : answer.Result;
+        // The request already disposes a returned stream. But a hook may drop it, and a socket may never open.
+        _ = options.OnResponse is not null || response.Result is Result.WebSocket ? e.Own(response) : null;
+        return options.OnResponse is { } hook ? await hook(e, response.Result) : response.Result;
     }
 
     public override async ValueTask TransformRequestAsync(
-        HttpContext standIn, HttpRequestMessage request, string destinationPrefix, CancellationToken cancellationToken)
+        HttpContext context, HttpRequestMessage request, string destinationPrefix, CancellationToken cancellationToken)
     {
-        await base.TransformRequestAsync(standIn, request, destinationPrefix, cancellationToken);
+        await base.TransformRequestAsync(context, request, destinationPrefix, cancellationToken);
         await (_preparing = PrepareAsync(request));
     }
 
     public override async ValueTask<bool> TransformResponseAsync(
-        HttpContext standIn, HttpResponseMessage? response, CancellationToken cancellationToken)
+        HttpContext context, HttpResponseMessage? response, CancellationToken cancellationToken)
     {
         if (response is not null)
         {
-            await base.TransformResponseAsync(standIn, response, cancellationToken);
-            _answer = await UpstreamAnswer.ReadAsync(response, standIn.Response, e, options, _isWebSocket);
+            await base.TransformResponseAsync(context, response, cancellationToken);
+            _response = await UpstreamResponse.ReadAsync(response, context.Response, e, options, _isWebSocket);
 
             // YARP disposes the response now, and the body is yet to be read.
             response.Content = null;
@@ -67,7 +67,7 @@ internal sealed class ProxyCall(Event e, Uri target, ProxyOptions options) : Htt
         request.RequestUri = UpstreamUrl.For(target, e, options);
         if (_isWebSocket)
         {
-            SocketHandshake.Ask(request);
+            SocketHandshake.AddTo(request);
         }
 
         await (options.OnRequest?.Invoke(e, request) ?? default);
@@ -76,8 +76,8 @@ internal sealed class ProxyCall(Event e, Uri target, ProxyOptions options) : Htt
     private ValueTask<Result> FailAsync(Exception failure)
     {
         e.Aborted.ThrowIfCancellationRequested();
-        return failure is HttpException { Status: 502 or 504 } outage && options.OnError is { } hook
-            ? hook(e, outage)
+        return failure is HttpException { Status: 502 or 504 } error && options.OnError is { } hook
+            ? hook(e, error)
             : ValueTask.FromException<Result>(failure);
     }
 }

@@ -5,7 +5,7 @@ namespace H3.Fx.Proxy;
 /// <summary>Follows redirects by hand, because SocketsHttpHandler carries cookies and API keys to any host.</summary>
 internal static class Redirects
 {
-    private static readonly string[] HarmlessPrefixes = ["accept", "if-", "range", "user-agent", "cache-control"];
+    private static readonly string[] SafeHeaderPrefixes = ["accept", "if-", "range", "user-agent", "cache-control"];
 
     /// <summary>The request that a response asks for, or null if the response is the client's to deal with.</summary>
     public static HttpRequestMessage? Next(HttpRequestMessage request, HttpResponseMessage response)
@@ -31,7 +31,7 @@ internal static class Redirects
         var isSameOrigin = (to.Scheme, to.IdnHost, to.Port) == (from.Scheme, from.IdnHost, from.Port);
         foreach (var (name, values) in request.Headers.NonValidated)
         {
-            if (isSameOrigin || HarmlessPrefixes.Any(name.Begins))
+            if (isSameOrigin || SafeHeaderPrefixes.Any(name.HasPrefix))
             {
                 next.Headers.TryAddWithoutValidation(name, values);
             }

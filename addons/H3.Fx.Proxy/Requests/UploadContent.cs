@@ -9,11 +9,11 @@ namespace H3.Fx.Proxy;
 internal sealed class UploadContent : HttpContent
 {
     private readonly Event _event;
-    private readonly Patience _patience;
+    private readonly UpstreamTimeout _timeout;
 
-    public UploadContent(Event e, HttpContent replaced, Patience patience)
+    public UploadContent(Event e, HttpContent replaced, UpstreamTimeout timeout)
     {
-        (_event, _patience) = (e, patience);
+        (_event, _timeout) = (e, timeout);
         foreach (var (name, values) in replaced.Headers.NonValidated)
         {
             Headers.TryAddWithoutValidation(name, values);
@@ -23,8 +23,8 @@ internal sealed class UploadContent : HttpContent
     /// <summary>Why the client's body could not be read, which is no fault of the upstream's.</summary>
     public Exception? Failure { get; private set; }
 
-    /// <summary>Refuses a body that is declared too large, before the upstream hears of it.</summary>
-    public static void RequireFit(Event e, long? length)
+    /// <summary>Rejects a body whose declared length is over the limit, before the upstream is contacted.</summary>
+    public static void ThrowIfTooLarge(Event e, long? length)
     {
         var limit = e.Options.MaxStreamedBodyBytes;
         if (length > limit)
@@ -57,7 +57,7 @@ internal sealed class UploadContent : HttpContent
 
     private async ValueTask<bool> NextAsync(IAsyncEnumerator<ReadOnlyMemory<byte>> chunks)
     {
-        _patience.Pause();
+        _timeout.Pause();
         try
         {
             return await chunks.MoveNextAsync();
@@ -69,7 +69,7 @@ internal sealed class UploadContent : HttpContent
         }
         finally
         {
-            _patience.Restart();
+            _timeout.Restart();
         }
     }
 }

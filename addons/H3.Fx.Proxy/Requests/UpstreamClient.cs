@@ -5,7 +5,7 @@ using Yarp.ReverseProxy.Forwarder;
 
 namespace H3.Fx.Proxy;
 
-/// <summary>Gets the head of the upstream's answer to one request, or knows whose fault it was.</summary>
+/// <summary>Sends one request upstream, and tells an upload failure from an upstream failure.</summary>
 internal sealed class UpstreamClient(Event e, ProxyOptions options)
     : HttpMessageInvoker(options.Handler ?? Pool, disposeHandler: false)
 {
@@ -31,25 +31,25 @@ internal sealed class UpstreamClient(Event e, ProxyOptions options)
         MaxResponseDrainSize = 0,
     };
 
-    private readonly Patience _patience = new(options.Timeout, e.Time);
+    private readonly UpstreamTimeout _timeout = new(options.Timeout, e.Time);
     private UploadContent? _upload;
 
-    public Exception Explain(Exception? cause) => _upload?.Failure ?? _patience.Blame(cause);
+    public Exception GetFailure(Exception? cause) => _upload?.Failure ?? _timeout.ToException(cause);
 
     public override async Task<HttpResponseMessage> SendAsync(
         HttpRequestMessage request, CancellationToken cancellationToken)
     {
         if (request.Content is { Headers.ContentLength: not 0 } content)
         {
-            request.Content = _upload = new(e, content, _patience);
+            request.Content = _upload = new(e, content, _timeout);
         }
 
-        using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, _patience.RunOut);
-        using var timing = _patience;
+        using var linked = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, _timeout.Token);
+        using var timing = _timeout;
         for (var redirects = 0; ; redirects++)
         {
-            _patience.Restart();
-            var response = await base.SendAsync(request, either.Token);
+            _timeout.Restart();
+            var response = await base.SendAsync(request, linked.Token);
             if (!options.FollowRedirects || Redirects.Next(request, response) is not { } next)
             {
                 return response;
@@ -64,7 +64,7 @@ internal sealed class UpstreamClient(Event e, ProxyOptions options)
 
     protected override void Dispose(bool disposing)
     {
-        _patience.Dispose();
+        _timeout.Dispose();
         base.Dispose(disposing);
     }
 }

@@ -2,7 +2,9 @@ using System.Text.RegularExpressions;
 
 namespace H3.Fx.Proxy;
 
-/// <summary>Joins a target and a request's path, so that the path can neither change the host nor climb.</summary>
+/// <summary>
+/// Joins a target and a request's path, so that the path cannot change the host or escape the base path.
+/// </summary>
 internal static partial class UpstreamUrl
 {
     // Uri would otherwise respell the query, which a signature may cover.
@@ -32,7 +34,7 @@ internal static partial class UpstreamUrl
             ? target.AbsolutePath
             : $"{target.AbsolutePath.TrimEnd('/')}/{EncodePath(rest.StartsWith('/') ? rest[1..] : rest)}";
         var query = string.Join('&', new[] { target.Query, requestQuery }
-            .Select(part => UnfitForQuery().Replace(part.StartsWith('?') ? part[1..] : part, Encode))
+            .Select(part => InvalidQueryChars().Replace(part.StartsWith('?') ? part[1..] : part, Encode))
             .Where(part => part is not ""));
         return new($"{target.GetLeftPart(UriPartial.Authority)}{path}{(query is "" ? "" : "?")}{query}", Verbatim);
     }
@@ -44,17 +46,17 @@ internal static partial class UpstreamUrl
             : "";
 
     /// <summary>Encodes what cannot stand in a path, and leaves the escapes that are there already.</summary>
-    public static string EncodePath(string path) => UnfitForPath().Replace(path, Encode);
+    public static string EncodePath(string path) => InvalidPathChars().Replace(path, Encode);
 
-    private static string Encode(Match unfit) => Uri.EscapeDataString(unfit.Value);
+    private static string Encode(Match match) => Uri.EscapeDataString(match.Value);
 
     // Servers differ on what ends a segment: some decode %2F first, some take '\' for '/', some cut at ';'.
     [GeneratedRegex(@"(^|[/\\]|%2F|%5C)(\.|%2E){2}($|[/\\;]|%2F|%5C|%3B)", RegexOptions.IgnoreCase)]
     private static partial Regex ParentSegment();
 
     [GeneratedRegex(@"[^A-Za-z0-9\-._~!$&'()*+,;=:@/%]+|%(?![0-9A-Fa-f]{2})")]
-    private static partial Regex UnfitForPath();
+    private static partial Regex InvalidPathChars();
 
     [GeneratedRegex("[^!-~]+|#")]
-    private static partial Regex UnfitForQuery();
+    private static partial Regex InvalidQueryChars();
 }

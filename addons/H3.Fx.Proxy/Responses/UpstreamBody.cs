@@ -1,7 +1,7 @@
 namespace H3.Fx.Proxy;
 
 /// <summary>The upstream's body. A read that fails or takes too long throws the 502 or 504 that says so.</summary>
-internal sealed class UpstreamBody(Stream body, Patience patience) : Stream
+internal sealed class UpstreamBody(Stream body, UpstreamTimeout timeout) : Stream
 {
     public override bool CanRead => true;
 
@@ -19,20 +19,20 @@ internal sealed class UpstreamBody(Stream body, Patience patience) : Stream
 
     public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default)
     {
-        using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, patience.RunOut);
+        using var linked = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, timeout.Token);
         try
         {
-            patience.Restart();
-            return await body.ReadAsync(buffer, either.Token);
+            timeout.Restart();
+            return await body.ReadAsync(buffer, linked.Token);
         }
         catch (Exception exception)
         {
             cancellationToken.ThrowIfCancellationRequested();
-            throw patience.Blame(exception);
+            throw timeout.ToException(exception);
         }
         finally
         {
-            patience.Pause();
+            timeout.Pause();
         }
     }
 
@@ -52,7 +52,7 @@ internal sealed class UpstreamBody(Stream body, Patience patience) : Stream
 
     protected override void Dispose(bool disposing)
     {
-        patience.Dispose();
+        timeout.Dispose();
         body.Dispose();
         base.Dispose(disposing);
     }

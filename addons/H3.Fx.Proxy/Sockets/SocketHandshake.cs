@@ -11,11 +11,11 @@ internal static class SocketHandshake
     private const string Protocol = "websocket";
 
     // Over HTTP/2 there is no Upgrade header, and the event shows the method as GET.
-    public static bool IsAskedFor(Event e) => HttpMethods.IsGet(e.Method) && (e.Headers[HeaderNames.Upgrade] is null
+    public static bool IsRequested(Event e) => HttpMethods.IsGet(e.Method) && (e.Headers[HeaderNames.Upgrade] is null
         ? e.Headers[HeaderNames.SecWebSocketVersion] is not null && e.Headers[HeaderNames.SecWebSocketKey] is null
-        : Lists(e, HeaderNames.Upgrade, Protocol) && Lists(e, HeaderNames.Connection, HeaderNames.Upgrade));
+        : HasToken(e, HeaderNames.Upgrade, Protocol) && HasToken(e, HeaderNames.Connection, HeaderNames.Upgrade));
 
-    public static void Ask(HttpRequestMessage request)
+    public static void AddTo(HttpRequestMessage request)
     {
         request.Version = HttpVersion.Version11;
         request.Headers.Remove(HeaderNames.SecWebSocketExtensions);
@@ -31,6 +31,6 @@ internal static class SocketHandshake
         }
     }
 
-    private static bool Lists(Event e, string header, string item) =>
-        HeaderRules.NamedBy(new([.. e.Headers.All(header)])).Has(item);
+    private static bool HasToken(Event e, string header, string item) =>
+        HeaderRules.ParseTokens(new([.. e.Headers.All(header)])).Has(item);
 }

@@ -10,7 +10,7 @@ namespace H3.Fx.Proxy;
 /// </summary>
 internal sealed class SocketRelay(Stream connection, Event e, SocketOptions options) : IAsyncDisposable
 {
-    private const int Dropped = 1006;
+    private const int AbnormalClosure = 1006;
 
     private static readonly TimeSpan CloseTimeout = TimeSpan.FromMilliseconds(500);
 
@@ -19,17 +19,17 @@ internal sealed class SocketRelay(Stream connection, Event e, SocketOptions opti
         KeepAliveInterval = options.PingInterval,
     });
 
-    private Task _listening = Task.CompletedTask;
+    private Task _relaying = Task.CompletedTask;
 
     public Result ToResult() => Result.WebSocket(
         new WebSocketHooks
         {
             OnOpen = peer =>
             {
-                _listening = ListenAsync(peer);
+                _relaying = RelayToClientAsync(peer);
                 return Task.CompletedTask;
             },
-            OnMessage = (_, message) => PassUpAsync(message),
+            OnMessage = (_, message) => SendUpstreamAsync(message),
             OnClose = (_, close) => EndAsync(close),
         },
         options);
@@ -46,7 +46,7 @@ internal sealed class SocketRelay(Stream connection, Event e, SocketOptions opti
     /// <summary>Closes the upstream's socket as the client's closed.</summary>
     private async Task EndAsync(WebSocketClose close)
     {
-        if (close.Code != Dropped)
+        if (close.Code != AbnormalClosure)
         {
             await CloseAsync(close).WaitAsync(CloseTimeout, e.Time)
                 .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
@@ -56,10 +56,10 @@ internal sealed class SocketRelay(Stream connection, Event e, SocketOptions opti
     private async Task CloseAsync(WebSocketClose close)
     {
         await _upstream.CloseOutputAsync((WebSocketCloseStatus)Sendable(close.Code), close.Reason, default);
-        await _listening;
+        await _relaying;
     }
 
-    private async Task PassUpAsync(WebSocketMessage message)
+    private async Task SendUpstreamAsync(WebSocketMessage message)
     {
         try
         {
@@ -68,11 +68,11 @@ internal sealed class SocketRelay(Stream connection, Event e, SocketOptions opti
         }
         catch (WebSocketException)
         {
-            // The listener tells the client, after the messages that the upstream sent before it went.
+            // RelayToClientAsync reports this, after the messages that the upstream sent before it disconnected.
         }
     }
 
-    private async Task ListenAsync(Peer peer)
+    private async Task RelayToClientAsync(Peer peer)
     {
         try
         {
@@ -85,7 +85,7 @@ internal sealed class SocketRelay(Stream connection, Event e, SocketOptions opti
         }
         catch (Exception exception) when (!e.Aborted.IsCancellationRequested)
         {
-            peer.Fail(Outage.Failed(exception));
+            peer.Fail(GatewayErrors.Failed(exception));
         }
         catch (Exception)
         {

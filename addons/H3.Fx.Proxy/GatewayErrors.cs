@@ -1,7 +1,7 @@
 namespace H3.Fx.Proxy;
 
-/// <summary>The upstream's failures. Only the inner exception, which is for the log, can name an address.</summary>
-internal static class Outage
+/// <summary>The 502 and 504 errors. Only the inner exception, which is logged, may contain an address.</summary>
+internal static class GatewayErrors
 {
     public static HttpException Failed(Exception? cause) =>
         new(502, "The upstream server gave no usable answer.", innerException: cause);

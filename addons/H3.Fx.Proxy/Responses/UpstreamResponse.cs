@@ -4,8 +4,8 @@ using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx.Proxy;
 
-/// <summary>The upstream's response as a result, with what must be let go once that has been sent.</summary>
-internal sealed class UpstreamAnswer(Result result, IAsyncDisposable source) : IAsyncDisposable
+/// <summary>The upstream's response as a result, with the stream to dispose once it has been sent.</summary>
+internal sealed class UpstreamResponse(Result result, IAsyncDisposable source) : IAsyncDisposable
 {
     // A proxy must not invent a media type, and an empty one is not sent.
     private const string UnknownType = "";
@@ -13,7 +13,7 @@ internal sealed class UpstreamAnswer(Result result, IAsyncDisposable source) : I
     public Result Result => result;
 
     /// <summary>Takes the headers from <paramref name="head"/>, where YARP has copied those that may pass.</summary>
-    public static async Task<UpstreamAnswer> ReadAsync(
+    public static async Task<UpstreamResponse> ReadAsync(
         HttpResponseMessage response, HttpResponse head, Event e, ProxyOptions options, bool isWebSocket)
     {
         var status = (int)response.StatusCode;
@@ -26,13 +26,14 @@ internal sealed class UpstreamAnswer(Result result, IAsyncDisposable source) : I
         var stream = await response.Content.ReadAsStreamAsync(e.Aborted);
         if (status is 101)
         {
-            var agreed = HeaderRules.NamedBy(head.Headers.SecWebSocketProtocol);
+            var agreed = HeaderRules.ParseTokens(head.Headers.SecWebSocketProtocol);
             var relay = new SocketRelay(stream, e, options.WebSocket with { Subprotocols = agreed });
-            return new(With(relay.ToResult(), headers.Where(header => !header.Name.Begins("sec-websocket-"))), relay);
+            return new(
+                With(relay.ToResult(), headers.Where(header => !header.Name.HasPrefix("sec-websocket-"))), relay);
         }
 
         var type = head.Headers.ContentType.FirstOrDefault() ?? UnknownType;
-        var limit = type.Begins("text/event-stream") ? Timeout.InfiniteTimeSpan : options.Timeout;
+        var limit = type.HasPrefix("text/event-stream") ? Timeout.InfiniteTimeSpan : options.Timeout;
         var body = new UpstreamBody(stream, new(limit, e.Time));
         var result = Result.Stream(body, type, head.ContentLength).WithStatus(status, response.ReasonPhrase);
         return new(With(result, headers), body);

@@ -6,26 +6,26 @@ using Microsoft.Net.Http.Headers;
 namespace H3.Fx.Proxy;
 
 /// <summary>Makes the context that YARP forwards: the request as the upstream is to see it.</summary>
-internal static class StandIn
+internal static class ForwardingContext
 {
-    private static readonly string[] Framing = [HeaderNames.ContentLength, HeaderNames.TransferEncoding];
+    private static readonly string[] FramingHeaders = [HeaderNames.ContentLength, HeaderNames.TransferEncoding];
 
-    private static readonly string[] Essential =
+    private static readonly string[] RequiredHeaders =
     [
         HeaderNames.ContentType, HeaderNames.ContentEncoding, HeaderNames.SecWebSocketProtocol,
     ];
 
     public static HttpContext For(Event e, ProxyOptions options, bool isWebSocket)
     {
-        var standIn = new DefaultHttpContext { RequestAborted = e.Aborted };
-        (standIn.Request.Method, standIn.Request.Protocol) = (e.Method, HttpProtocol.Http11);
-        standIn.Features.Set<IHttpRequestBodyDetectionFeature>(new BodyDetection(!isWebSocket && !e.Body.IsAbsent));
+        var context = new DefaultHttpContext { RequestAborted = e.Aborted };
+        (context.Request.Method, context.Request.Protocol) = (e.Method, HttpProtocol.Http11);
+        context.Features.Set<IHttpRequestBodyDetectionFeature>(new BodyDetection(!isWebSocket && !e.Body.IsAbsent));
 
-        var headers = standIn.Request.Headers;
-        var hopByHop = HeaderRules.NamedBy(new([.. e.Headers.All(HeaderNames.Connection)]));
+        var headers = context.Request.Headers;
+        var hopByHop = HeaderRules.ParseTokens(new([.. e.Headers.All(HeaderNames.Connection)]));
         foreach (var (name, value) in e.Headers)
         {
-            if (Framing.Has(name) || (!hopByHop.Has(name) && !IsOursToSet(name) && IsWanted(name, options)))
+            if (FramingHeaders.Has(name) || (!hopByHop.Has(name) && !IsSetByProxy(name) && IsAllowed(name, options)))
             {
                 headers[name] = StringValues.Concat(headers[name], value);
             }
@@ -53,16 +53,16 @@ internal static class StandIn
                 : value;
         }
 
-        return standIn;
+        return context;
     }
 
-    // An upstream believes these because they come from its proxy. Some read '_' in a name as '-'.
-    private static bool IsOursToSet(string name) =>
+    // An upstream trusts these headers because they come from its proxy. Some read '_' in a name as '-'.
+    private static bool IsSetByProxy(string name) =>
         name.Replace('_', '-').ToLowerInvariant() is var plain
-        && (plain is "host" or "forwarded" || plain.Begins("x-forwarded-"));
+        && (plain is "host" or "forwarded" || plain.HasPrefix("x-forwarded-"));
 
-    private static bool IsWanted(string name, ProxyOptions options) =>
-        !options.DropHeaders.Has(name) && (options.AllowHeaders?.Has(name) is not false || Essential.Has(name));
+    private static bool IsAllowed(string name, ProxyOptions options) =>
+        !options.DropHeaders.Has(name) && (options.AllowHeaders?.Has(name) is not false || RequiredHeaders.Has(name));
 
     private sealed record BodyDetection(bool CanHaveBody) : IHttpRequestBodyDetectionFeature;
 }

@@ -5,10 +5,10 @@ namespace H3.Fx;
 /// <summary>A store on Redis Streams, through which several nodes share topics and runs.</summary>
 public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
 {
-    private readonly Sightings _sightings = new();
-    private readonly Troubles _troubles;
-    private readonly WakeUps _wakeUps;
-    private readonly Link _link;
+    private readonly LastSeenEntries _lastSeen = new();
+    private readonly FailureReporter _failures;
+    private readonly ChangeNotifier _notifier;
+    private readonly StoreConnection _connection;
 
     /// <summary>Connects in the background and keeps reconnecting, so an app starts even while Redis is down.</summary>
     /// <param name="configuration">"host:port", or any StackExchange.Redis configuration string.</param>
@@ -21,36 +21,36 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
             throw new ArgumentException("Expected a Redis server, as host:port.", nameof(configuration));
         }
 
-        _troubles = new(Warn);
-        _wakeUps = new(_troubles);
-        _link = new(options, _troubles, _wakeUps);
+        _failures = new(Warn);
+        _notifier = new(_failures);
+        _connection = new(options, _failures, _notifier);
     }
 
     /// <summary>Uses an existing connection and its default database. The caller still owns it.</summary>
     public RedisTopicStore(IConnectionMultiplexer connection)
     {
         ArgumentNullException.ThrowIfNull(connection);
-        _troubles = new(Warn);
-        _wakeUps = new(_troubles);
-        _link = new(connection, _troubles, _wakeUps);
+        _failures = new(Warn);
+        _notifier = new(_failures);
+        _connection = new(connection, _failures, _notifier);
     }
 
     /// <summary>Stops using Redis, and closes the connection if this store opened it.</summary>
-    public ValueTask DisposeAsync() => _link.DisposeAsync();
+    public ValueTask DisposeAsync() => _connection.DisposeAsync();
 
     /// <inheritdoc/>
     public override async Task<TopicPosition> AppendAsync(TopicKey key, TopicMessage message, TopicOptions options)
     {
         var keys = new TopicKeys(key);
-        var mark = Random.Shared.NextInt64();
+        var nonce = Random.Shared.NextInt64();
 
         // One more than a node may lag by, so that the entry it saw last is still there to be compared.
-        RedisValue[] arguments = [options.RetainedMessages + 1, mark, .. EntryFormat.Write(message)];
-        var reply = await RunAsync(Operation.Append, Scripts.Append, keys, [.. Opening(key, options), .. arguments])
+        RedisValue[] arguments = [options.RetainedMessages + 1, nonce, .. EntryFormat.Write(message)];
+        var reply = await RunAsync(Operation.Append, Scripts.Append, keys, [.. PreludeArgs(key, options), .. arguments])
             .ConfigureAwait(false);
         var position = new TopicPosition((string)reply[0]!, (long)reply[1]);
-        _sightings.Record(key, new(position, mark));
-        _wakeUps.Announce(keys);
+        _lastSeen.Record(key, new(position, nonce));
+        _notifier.Announce(keys);
         return position;
     }
 
@@ -58,12 +58,12 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
     public override async Task<TopicPage> ReadAsync(TopicKey key, TopicPosition? after, TopicOptions options)
     {
         RedisValue[] arguments = [after?.Epoch ?? "", after?.Number ?? 0, options.Replay];
-        var reply = await RunAsync(Operation.Read, Scripts.Read, new(key), [.. Opening(key, options), .. arguments])
+        var reply = await RunAsync(Operation.Read, Scripts.Read, new(key), [.. PreludeArgs(key, options), .. arguments])
             .ConfigureAwait(false);
         var head = new TopicPosition((string)reply[0]!, (long)reply[1]);
         var entries = Array.ConvertAll((RedisResult[])reply[2]!, StoredEntry.Parse);
-        _sightings.Record(key, new(head, (long)reply[3]));
-        _wakeUps.Mend(key);
+        _lastSeen.Record(key, new(head, (long)reply[3]));
+        _notifier.RetrySubscriptions(key);
         return StoredEntry.PageOf(head, entries);
     }
 
@@ -75,7 +75,7 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
         var milliseconds = lifetime == Timeout.InfiniteTimeSpan ? 0 : Math.Max(1, (long)lifetime.TotalMilliseconds);
         RedisValue[] arguments = [position.Epoch, position.Number, milliseconds, .. EntryFormat.Write(message)];
         var reply = await RunAsync(Operation.Append, Scripts.TryAppend, keys, arguments).ConfigureAwait(false);
-        _wakeUps.Announce(keys);
+        _notifier.Announce(keys);
         return (bool)reply;
     }
 
@@ -83,18 +83,18 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
     public override async Task<TopicPage?> PeekAsync(TopicKey key, long? after)
     {
         var reply = await RunAsync(Operation.Read, Scripts.Peek, new(key), [after ?? -1]).ConfigureAwait(false);
-        _wakeUps.Mend(key);
+        _notifier.RetrySubscriptions(key);
         return reply.IsNull ? null : StoredEntry.PageOf(
             new((string)reply[0]!, (long)reply[1]), Array.ConvertAll((RedisResult[])reply[2]!, StoredEntry.Parse));
     }
 
     /// <inheritdoc/>
-    public override IDisposable Watch(TopicKey key, Action wake) => _wakeUps.Watch(key, wake);
+    public override IDisposable Watch(TopicKey key, Action wake) => _notifier.Watch(key, wake);
 
-    private RedisValue[] Opening(TopicKey key, TopicOptions options)
+    private RedisValue[] PreludeArgs(TopicKey key, TopicOptions options)
     {
-        var (seen, mark) = _sightings.Latest(key);
-        return [TopicPosition.NewEpoch(), Lifetime(options), seen.Epoch, seen.Number, mark];
+        var (seen, nonce) = _lastSeen.Latest(key);
+        return [TopicPosition.NewEpoch(), Lifetime(options), seen.Epoch, seen.Number, nonce];
     }
 
     private async Task<RedisResult> RunAsync(Operation operation, string script, TopicKeys keys, RedisValue[] arguments)
@@ -102,16 +102,16 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
         var attempt = new Attempt(operation, keys.Topic);
         try
         {
-            var database = await _link.OpenAsync(keys.State, attempt).ConfigureAwait(false);
+            var database = await _connection.OpenAsync(keys.State, attempt).ConfigureAwait(false);
             var reply =
                 await database.ScriptEvaluateAsync(script, [keys.State, keys.Log], arguments).ConfigureAwait(false);
-            _troubles.Succeeded(attempt);
+            _failures.Succeeded(attempt);
             return reply;
         }
-        catch (Exception exception) when (Troubles.IsFailure(exception))
+        catch (Exception exception) when (FailureReporter.IsFailure(exception))
         {
-            _link.Failed(attempt, exception);
-            throw Link.Unavailable(exception);
+            _connection.ReportFailure(attempt, exception);
+            throw StoreConnection.Unavailable(exception);
         }
     }
 

@@ -4,7 +4,8 @@ namespace H3.Fx;
 internal static class Scripts
 {
     /// <summary>
-    /// Further arguments: how many entries to keep, the new entry's mark, and its fields. Gives its epoch and number.
+    /// Further arguments: how many entries to keep, the new entry's nonce (<c>mark</c>), and its fields. Gives its
+    /// epoch and number.
     /// </summary>
     public const string Append = Prelude + """
 
@@ -23,8 +24,8 @@ internal static class Scripts
         """;
 
     /// <summary>
-    /// Further arguments: the epoch and number to read after, and how many to replay if that place is gone. Gives the
-    /// epoch, the head's number, a page of entries and the head's mark.
+    /// Further arguments: the epoch and number to read after, and how many to replay if that position is gone. Gives
+    /// the epoch, the head's number, a page of entries and the head's nonce.
     /// </summary>
     public const string Read = Prelude + """
 
@@ -91,7 +92,7 @@ internal static class Scripts
 
     /// <summary>
     /// Opens the topic, or begins a new history if the stored one is missing or contradicts what the caller has seen.
-    /// Arguments: an unused epoch, the lifetime in milliseconds or zero, and the caller's <see cref="Sighting"/>.
+    /// Arguments: an unused epoch, the lifetime in milliseconds or zero, and the caller's <see cref="SeenEntry"/>.
     /// </summary>
     private const string Prelude = """
         local state, log = KEYS[1], KEYS[2]

@@ -7,15 +7,15 @@ namespace H3.Fx;
 /// <summary>A topic's names in Redis. The braces are a hash tag, which keeps its keys on one cluster node.</summary>
 internal sealed class TopicKeys(TopicKey topic)
 {
-    private readonly string _stem = $"h3fx:{{{Escape(topic.Family)}:{Escape(topic.Name)}}}";
+    private readonly string _prefix = $"h3fx:{{{Escape(topic.Family)}:{Escape(topic.Name)}}}";
 
     public TopicKey Topic => topic;
 
-    public RedisKey State => $"{_stem}:state";
+    public RedisKey State => $"{_prefix}:state";
 
-    public RedisKey Log => $"{_stem}:log";
+    public RedisKey Log => $"{_prefix}:log";
 
-    public RedisChannel Channel => RedisChannel.Literal($"{_stem}:wake");
+    public RedisChannel Channel => RedisChannel.Literal($"{_prefix}:wake");
 
     // By UTF-16 code unit, because UTF-8 would turn every lone surrogate into the same character.
     private static string Escape(string name)

@@ -5,10 +5,10 @@ using StackExchange.Redis;
 namespace H3.Fx;
 
 /// <summary>
-/// Tells nodes of news, over pub/sub. A wake-up carries no data and the periodic catch-up makes good a lost one, so
-/// nothing here throws.
+/// Notifies nodes of new messages over pub/sub. A notification carries no data and the periodic catch-up covers a lost
+/// one, so nothing here throws.
 /// </summary>
-internal sealed class WakeUps(Troubles troubles)
+internal sealed class ChangeNotifier(FailureReporter failures)
 {
     private readonly Lock _gate = new();
     private readonly Dictionary<TopicKey, ImmutableList<Watcher>> _watchers = [];
@@ -61,8 +61,8 @@ internal sealed class WakeUps(Troubles troubles)
         });
     }
 
-    /// <summary>Asks again for a subscription that failed. Nothing announces that an ACL has been mended.</summary>
-    public void Mend(TopicKey key)
+    /// <summary>Retries failed subscriptions, since Redis does not announce that an ACL has been fixed.</summary>
+    public void RetrySubscriptions(TopicKey key)
     {
         lock (_gate)
         {
@@ -77,7 +77,7 @@ internal sealed class WakeUps(Troubles troubles)
 
     private void OnRestored(object? sender, ConnectionFailedEventArgs e)
     {
-        troubles.Succeeded(new(Operation.Connect));
+        failures.Succeeded(new(Operation.Connect));
         ForEachWatcher(SubscribeAsync);
     }
 
@@ -118,13 +118,15 @@ internal sealed class WakeUps(Troubles troubles)
     private Task UnsubscribeAsync(Watcher watcher) => TryAsync(null, async redis =>
     {
         await watcher.Pending.ConfigureAwait(false);
-        Task? leaving;
+        Task? unsubscribing;
         lock (_gate)
         {
-            leaving = watcher.Handler is { } handler ? redis.UnsubscribeAsync(watcher.Keys.Channel, handler) : null;
+            unsubscribing = watcher.Handler is { } handler
+                ? redis.UnsubscribeAsync(watcher.Keys.Channel, handler)
+                : null;
         }
 
-        await (leaving ?? Task.CompletedTask).ConfigureAwait(false);
+        await (unsubscribing ?? Task.CompletedTask).ConfigureAwait(false);
     });
 
     private async Task<bool> TryAsync(Attempt? attempt, Func<ISubscriber, Task> command)
@@ -139,17 +141,17 @@ internal sealed class WakeUps(Troubles troubles)
             await command(redis).ConfigureAwait(false);
             if (attempt is { } made)
             {
-                troubles.Succeeded(made);
+                failures.Succeeded(made);
             }
 
             return true;
         }
-        catch (Exception exception) when (Troubles.IsFailure(exception))
+        catch (Exception exception) when (FailureReporter.IsFailure(exception))
         {
-            // An outage is for reads and publishes to report, which learn more of its cause.
+            // Reads and publishes report an outage, because they learn more about its cause.
             if (attempt is { } made && exception is RedisServerException)
             {
-                troubles.Failed(made, exception);
+                failures.Failed(made, exception);
             }
 
             return false;

@@ -14,36 +14,37 @@ internal static class Commands
             return args switch
             {
                 ["--help"] => Help(),
-                ["check", .. var rest] => Check(Plan.Parse(rest, seconds: 0.05)),
-                ["hold", .. var rest] => Hold(Plan.Parse(rest, seconds: 30)),
-                _ => Compare(Plan.Parse(args, seconds: 0.35)),
+                ["check", .. var rest] => Check(BenchmarkOptions.Parse(rest, seconds: 0.05)),
+                ["hold", .. var rest] => Hold(BenchmarkOptions.Parse(rest, seconds: 30)),
+                _ => Compare(BenchmarkOptions.Parse(args, seconds: 0.35)),
             };
         }
-        catch (FormatException mistake)
+        catch (FormatException error)
         {
-            Console.Error.WriteLine($"{mistake.Message}\n{Plan.Usage}");
+            Console.Error.WriteLine($"{error.Message}\n{BenchmarkOptions.Usage}");
             return 2;
         }
     }
 
     private static int Help()
     {
-        Console.WriteLine(Plan.Usage);
+        Console.WriteLine(BenchmarkOptions.Usage);
         return 0;
     }
 
-    private static int Compare(Plan plan)
+    private static int Compare(BenchmarkOptions options)
     {
-        if (!plan.Servers.Contains("h3fx"))
+        if (!options.Servers.Contains("h3fx"))
         {
-            plan = plan with { Servers = ["h3fx", .. plan.Servers] };
+            options = options with { Servers = ["h3fx", .. options.Servers] };
         }
 
         var results = new Dictionary<Workload, Dictionary<string, List<Round>>>();
-        var code = Enumerable.Range(0, plan.Launches).Max(launch => ForEach(plan.Rotated(launch), (workload, trial) =>
+        var launches = Enumerable.Range(0, options.Launches);
+        var code = launches.Max(launch => ForEach(options.Rotated(launch), (workload, runner) =>
         {
-            trial.WarmUp();
-            var measured = trial.Measure(plan.Rounds, plan.Length * workload.Stretch);
+            runner.WarmUp();
+            var measured = runner.Measure(options.Rounds, options.Length * workload.DurationFactor);
             Console.Error.WriteLine(Report.Progress(workload, measured));
             results[workload] = measured.ToDictionary(server => server.Key, server => (List<Round>)
             [
@@ -56,13 +57,13 @@ internal static class Commands
     }
 
     /// <summary>Runs each workload for a moment, only to see that it works and that the servers agree.</summary>
-    private static int Check(Plan plan) => ForEach(plan, (workload, trial) =>
-        Console.WriteLine($"{workload.Name}: {string.Join(", ", trial.Measure(1, plan.Length).Keys)} agree"));
+    private static int Check(BenchmarkOptions options) => ForEach(options, (workload, runner) =>
+        Console.WriteLine($"{workload.Name}: {string.Join(", ", runner.Measure(1, options.Length).Keys)} agree"));
 
     /// <summary>Keeps one warm server under one load, for a profiler.</summary>
-    private static int Hold(Plan plan)
+    private static int Hold(BenchmarkOptions options)
     {
-        if (plan.Chosen is not [{ IsFresh: false } only] || !only.IsServedBy(plan.Servers[0]))
+        if (options.Chosen is not [{ NeedsNewProcess: false } only] || !only.IsServedBy(options.Servers[0]))
         {
             throw new FormatException("Name one workload that has traffic, and a server that has the workload.");
         }
@@ -70,26 +71,26 @@ internal static class Commands
         // perf can name compiled methods only with these, which the server inherits.
         Environment.SetEnvironmentVariable("DOTNET_PerfMapEnabled", "1");
         Environment.SetEnvironmentVariable("DOTNET_EnableWriteXorExecute", "0");
-        return ForEach(plan with { Servers = [plan.Servers[0]] }, (workload, trial) =>
+        return ForEach(options with { Servers = [options.Servers[0]] }, (workload, runner) =>
         {
-            trial.WarmUp();
-            Console.WriteLine($"pid {string.Join(',', trial.Servers.SelectMany(server => server.Ids))}");
-            Console.Error.WriteLine(Report.Progress(workload, trial.Measure(1, plan.Length)));
+            runner.WarmUp();
+            Console.WriteLine($"pid {string.Join(',', runner.Servers.SelectMany(server => server.Ids))}");
+            Console.Error.WriteLine(Report.Progress(workload, runner.Measure(1, options.Length)));
         });
     }
 
-    private static int ForEach(Plan plan, Action<Workload, Trial> run)
+    private static int ForEach(BenchmarkOptions options, Action<Workload, WorkloadRunner> run)
     {
         Linux.Run("taskset", "-a", "-p", "-c", "1", $"{Environment.ProcessId}");
-        using var fleet = new Fleet(plan.Before);
+        using var pool = new ServerPool(options.Before);
         var (code, clock) = (0, Stopwatch.StartNew());
-        foreach (var workload in plan.Chosen)
+        foreach (var workload in options.Chosen)
         {
             try
             {
-                using var trial = new Trial(workload);
-                trial.Enter(fleet, plan.Servers.Where(workload.IsServedBy));
-                run(workload, trial);
+                using var runner = new WorkloadRunner(workload);
+                runner.AddServers(pool, options.Servers.Where(workload.IsServedBy));
+                run(workload, runner);
             }
             catch (Exception failure)
             {

@@ -13,7 +13,7 @@ internal static class Report
         $"{workload.Name}: " + string.Join("; ", results.Select(server =>
             $"{server.Key} {Figure(server.Value)}"
             + (server.Value.Median(round => round.Busy) is > 0 and var busy ? $", {busy:P0} busy" : "")
-            + (Trial.IsSettled(server.Value) ? "" : ", STILL COMPILING")));
+            + (WorkloadRunner.IsWarm(server.Value) ? "" : ", STILL COMPILING")));
 
     public static string Tables(Dictionary<Workload, Dictionary<string, List<Round>>> results) => string.Concat(
         from table in Workloads.Groups
@@ -23,11 +23,12 @@ internal static class Report
 
     private static string Table(Group group, List<(Workload Workload, Dictionary<string, List<Round>> Rounds)> rows)
     {
-        var others = Fleet.Titles.Keys.Skip(1).Where(name => rows.Any(row => row.Rounds.ContainsKey(name))).ToList();
+        var others =
+            ServerPool.Titles.Keys.Skip(1).Where(name => rows.Any(row => row.Rounds.ContainsKey(name))).ToList();
 
         // The floor and the aim are ratios to Minimal APIs, so they stand next to that column.
         var goalsAt = others.IndexOf("minimal") + 3;
-        var titles = others.Select(name => $"× {Fleet.Titles[name]}");
+        var titles = others.Select(name => $"× {ServerPool.Titles[name]}");
         var head = Line(["Workload", group.Figure, .. titles], "Floor", "Aim");
         var rule = Line(["---", "---:", .. others.Select(_ => "---:")], "---:", "---:");
         return $"\n## {group.Title}\n\n{head}{rule}" + string.Concat(rows.Select(row => Line(
@@ -43,13 +44,13 @@ internal static class Report
     }
 
     private static string Figure(List<Round> rounds) =>
-        rounds.Median(round => round.Figure) is var median && median < 100 ? $"{median:F1}" : $"{median:N0}";
+        rounds.Median(round => round.Value) is var median && median < 100 ? $"{median:F1}" : $"{median:N0}";
 
     /// <summary>For several launches the median of each one's ratios, and for one the ratios themselves.</summary>
     private static List<double> Ratios(List<Round> ours, List<Round> theirs)
     {
         var launches = ours.Zip(theirs)
-            .ToLookup(pair => pair.First.Launch, pair => pair.First.Figure / pair.Second.Figure);
+            .ToLookup(pair => pair.First.Launch, pair => pair.First.Value / pair.Second.Value);
         return [.. launches.Count == 1 ? launches.Single() : launches.Select(ratios => ratios.Median(ratio => ratio))];
     }
 

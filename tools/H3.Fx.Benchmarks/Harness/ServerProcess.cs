@@ -27,7 +27,7 @@ internal sealed partial class ServerProcess : IDisposable
                 Timeout = TimeSpan.FromSeconds(60),
             };
             _ = _process.StandardOutput.BaseStream.CopyToAsync(Stream.Null);
-            AwaitAnswer();
+            WaitUntilReady();
             _tree = [.. Linux.Tree(Id)];
         }
         catch
@@ -48,13 +48,13 @@ internal sealed partial class ServerProcess : IDisposable
     public double CpuSeconds => _tree.Sum(Linux.CpuSeconds);
 
     /// <summary>The time that it has spent compiling, if it can tell.</summary>
-    public TimeSpan JitTime => Fleet.IsDotNet(Name) ? new(Ask("/jit")) : default;
+    public TimeSpan JitTime => ServerPool.IsDotNet(Name) ? new(GetNumber("/jit")) : default;
 
-    public long Ask(string path) =>
+    public long GetNumber(string path) =>
         long.Parse(Http.GetStringAsync(path).GetAwaiter().GetResult(), CultureInfo.InvariantCulture);
 
-    /// <summary>Lets it finish tidying up, for a second at most, so that the next server has the core.</summary>
-    public void AwaitQuiet()
+    /// <summary>Waits up to a second for it to go idle, so that the next server has the core.</summary>
+    public void WaitUntilIdle()
     {
         for (var (tries, before) = (0, -1.0); tries < 100 && CpuSeconds - before > 0.001; tries++)
         {
@@ -84,7 +84,7 @@ internal sealed partial class ServerProcess : IDisposable
         throw new IOException($"The {Name} server ended before it listened.");
     }
 
-    private void AwaitAnswer()
+    private void WaitUntilReady()
     {
         for (var tries = 0; ; tries++)
         {

@@ -10,12 +10,12 @@ internal sealed record Workload(string Name, string Title, Func<ServerProcess, L
     public string Aim { get; init; } = "";
 
     /// <summary>How many times longer than usual its rounds are, where events are few.</summary>
-    public int Stretch { get; init; } = 1;
+    public int DurationFactor { get; init; } = 1;
 
     public bool IsGenerated { get; init; }
 
     /// <summary>Measured once, in a new process, since earlier traffic leaves pools and timers behind.</summary>
-    public bool IsFresh { get; init; }
+    public bool NeedsNewProcess { get; init; }
 
     public bool IsServedBy(string server) => server is "h3fx" or "minimal" or "before" || Peers.Contains(server);
 }

@@ -10,7 +10,7 @@ internal static class Workloads
         new("realistic", "Realistic traffic", PerCpuSecond,
         [
             new("tokens", "500 streams of 20 tokens a second", server => new Tokens(server, 500), "bun", "kestrel")
-                { Unit = "tokens", Floor = "1.15", Aim = "1.35", Stretch = 2 },
+                { Unit = "tokens", Floor = "1.15", Aim = "1.35", DurationFactor = 2 },
             new("events", "2,000 ready nested events, by reflection", Get("/events/2000", 4), "bun")
                 { Floor = "3", Aim = "5" },
             new("generated", "The same, with a source-generated context", Get("/events/2000", 4))
@@ -35,10 +35,11 @@ internal static class Workloads
         new("costs", "Costs, where less is better", "H3.Fx",
         [
             new("memory", "Heap per idle client, of 10,000", server => new IdleMemory(server, 10_000))
-                { Unit = "B", Floor = "at most 1.0", Aim = "0.8", IsFresh = true },
+                { Unit = "B", Floor = "at most 1.0", Aim = "0.8", NeedsNewProcess = true },
             new("wakeups", "Wake-ups with one silent stream open", server => new WakeUps(server))
-                { Unit = "a second", Floor = "at most 20 a second", IsFresh = true },
-            new("latency", "Latency of a lone event, p99", server => new Latency(server)) { Unit = "µs", Stretch = 2 },
+                { Unit = "a second", Floor = "at most 20 a second", NeedsNewProcess = true },
+            new("latency", "Latency of a lone event, p99", server => new Latency(server))
+                { Unit = "µs", DurationFactor = 2 },
         ]),
         new("best", "The best case: flat items, pipelined requests and bursts", PerCpuSecond,
         [

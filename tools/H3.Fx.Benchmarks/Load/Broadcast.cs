@@ -2,22 +2,22 @@ using System.Diagnostics;
 
 namespace H3.Fx.Benchmarks;
 
-/// <summary>Publishes to a topic's clients, and again once every one of them has heard.</summary>
+/// <summary>Publishes to a topic's clients, and again once all of them have received it.</summary>
 internal class Broadcast(ServerProcess server, string topic, int clients, Request publish, int messages) : Load(server)
 {
-    private readonly Audience _audience = new(server, topic, clients);
+    private readonly SseSubscribers _subscribers = new(server, topic, clients);
     private readonly byte[] _publish = publish.ToBytes();
 
-    public override Content Sample()
+    public override ResponseContent Sample()
     {
         using var publisher = Connect();
-        return _audience.Record(() => Publish(publisher));
+        return _subscribers.Record(() => Publish(publisher));
     }
 
     public override Round Run(TimeSpan length)
     {
         using var publisher = Connect();
-        return Meter(clock =>
+        return Measure(clock =>
         {
             var deliveries = 0L;
             do
@@ -32,20 +32,20 @@ internal class Broadcast(ServerProcess server, string topic, int clients, Reques
 
     public override void Dispose()
     {
-        _audience.Dispose();
+        _subscribers.Dispose();
         base.Dispose();
     }
 
-    protected Connection Connect() => _audience.Crowd.Connect(1)[0];
+    protected Connection Connect() => _subscribers.Connections.Connect(1)[0];
 
     /// <summary>Gives the time from the request until the last client had the last message.</summary>
     protected TimeSpan Publish(Connection publisher)
     {
-        var (heard, answers, clock) = (_audience.Heard, publisher.Responses, Stopwatch.StartNew());
+        var (received, answers, clock) = (_subscribers.EventsReceived, publisher.Responses, Stopwatch.StartNew());
         publisher.Send(_publish);
-        _audience.Crowd.ReadUntil(() => _audience.Heard == heard + (clients * messages));
+        _subscribers.Connections.ReadUntil(() => _subscribers.EventsReceived == received + (clients * messages));
         var elapsed = clock.Elapsed;
-        _audience.Crowd.ReadUntil(() => publisher.Responses > answers);
+        _subscribers.Connections.ReadUntil(() => publisher.Responses > answers);
         return elapsed;
     }
 }

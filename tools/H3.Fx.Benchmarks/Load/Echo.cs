@@ -14,32 +14,32 @@ internal sealed class Echo(ServerProcess server, int sockets) : Load(server)
         "GET /socket HTTP/1.1\r\nHost: localhost\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n"
         + $"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {Convert.ToBase64String(new byte[16])}\r\n\r\n");
 
-    public override Content Sample()
+    public override ResponseContent Sample()
     {
-        using var crowd = new Crowd(Server);
+        using var group = new ConnectionGroup(Server);
         byte[]? echo = null;
-        Open(crowd, (_, text) => echo = text).Send(Message);
-        crowd.ReadUntil(() => echo is not null);
+        Open(group, (_, text) => echo = text).Send(Message);
+        group.ReadUntil(() => echo is not null);
         return new(isJson: false, echo!);
     }
 
     public override Round Run(TimeSpan length)
     {
-        using var crowd = new Crowd(Server);
+        using var group = new ConnectionGroup(Server);
         var (sent, echoed, isOver) = (0L, 0L, false);
-        var clients = Enumerable.Range(0, sockets).Select(_ => Open(crowd, (client, _) =>
+        var clients = Enumerable.Range(0, sockets).Select(_ => Open(group, (client, _) =>
         {
             echoed++;
-            Say(client);
+            SendNext(client);
         })).ToList();
-        return Meter(clock =>
+        return Measure(clock =>
         {
-            clients.ForEach(Say);
-            crowd.ReadUntil(() => (isOver = clock.Elapsed >= length) && echoed == sent, length);
+            clients.ForEach(SendNext);
+            group.ReadUntil(() => (isOver = clock.Elapsed >= length) && echoed == sent, length);
             return echoed;
         });
 
-        void Say(Connection client)
+        void SendNext(Connection client)
         {
             if (!isOver)
             {
@@ -50,9 +50,9 @@ internal sealed class Echo(ServerProcess server, int sockets) : Load(server)
     }
 
     // Every frame here is whole and under 126 bytes, so its second byte is its length.
-    private static Connection Open(Crowd crowd, Action<Connection, byte[]> onText)
+    private static Connection Open(ConnectionGroup group, Action<Connection, byte[]> onText)
     {
-        var (client, unread) = (crowd.Open(), new List<byte>());
+        var (client, unread) = (group.Open(), new List<byte>());
         client.OnBody = bytes =>
         {
             unread.AddRange(bytes);
@@ -74,7 +74,7 @@ internal sealed class Echo(ServerProcess server, int sockets) : Load(server)
             }
         };
         client.Send(Upgrade);
-        crowd.ReadUntil(() => client.IsInBody);
+        group.ReadUntil(() => client.IsInBody);
         return client;
     }
 

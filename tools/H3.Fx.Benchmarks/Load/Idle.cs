@@ -9,10 +9,10 @@ internal sealed class IdleMemory(ServerProcess server, int clients)
 {
     public override Round Run(TimeSpan length)
     {
-        var before = Server.Ask("/heap");
-        using var audience = new Audience(Server, "/topic", clients);
-        Server.AwaitQuiet();
-        return new((Server.Ask("/heap") - before) / (double)clients);
+        var before = Server.GetNumber("/heap");
+        using var subscribers = new SseSubscribers(Server, "/topic", clients);
+        Server.WaitUntilIdle();
+        return new((Server.GetNumber("/heap") - before) / (double)clients);
     }
 }
 
@@ -21,7 +21,7 @@ internal sealed class WakeUps(ServerProcess server) : Load(server)
 {
     private static readonly TimeSpan Settling = TimeSpan.FromSeconds(3);
 
-    public override Content Sample()
+    public override ResponseContent Sample()
     {
         using var stream = Server.Http.GetStreamAsync("/silent").GetAwaiter().GetResult();
         return new(isJson: true, SseParser.Create(stream, (_, data) => data.ToArray())
@@ -30,7 +30,7 @@ internal sealed class WakeUps(ServerProcess server) : Load(server)
 
     public override Round Run(TimeSpan length)
     {
-        using var audience = new Audience(Server, "/silent", 1);
+        using var subscribers = new SseSubscribers(Server, "/silent", 1);
         Thread.Sleep(Settling);
         var (before, clock) = (Server.Ids.SelectMany(Linux.Sleeps).ToDictionary(), Stopwatch.StartNew());
 

@@ -2,16 +2,16 @@ using System.Diagnostics;
 
 namespace H3.Fx.Benchmarks;
 
-/// <summary>One turn's figure, and the shares of the turn for which the server ran and compiled.</summary>
-internal readonly record struct Round(double Figure, double Busy = 0, double Jit = 0, int Launch = 0);
+/// <summary>One round's result, and the fractions of the round that the server spent running and compiling.</summary>
+internal readonly record struct Round(double Value, double Busy = 0, double Jit = 0, int Launch = 0);
 
-/// <summary>One kind of traffic to one server. Between its turns it asks nothing of the server.</summary>
+/// <summary>One kind of traffic to one server. It sends nothing between rounds.</summary>
 internal abstract class Load(ServerProcess server) : IDisposable
 {
     public ServerProcess Server => server;
 
     /// <summary>What the server sends, to compare with the others.</summary>
-    public abstract Content Sample();
+    public abstract ResponseContent Sample();
 
     public abstract Round Run(TimeSpan length);
 
@@ -20,7 +20,7 @@ internal abstract class Load(ServerProcess server) : IDisposable
     }
 
     /// <summary>Work per second of the server's CPU. The work is given a clock, and says how much it did.</summary>
-    protected Round Meter(Func<Stopwatch, long> work)
+    protected Round Measure(Func<Stopwatch, long> work)
     {
         var (before, clock) = (server.CpuSeconds, Stopwatch.StartNew());
         var done = work(clock);

@@ -1,21 +1,21 @@
 namespace H3.Fx.Benchmarks;
 
 /// <summary>
-/// Connections that each ask again as soon as they are answered, <paramref name="depth"/> requests at a time. A round
-/// waits for its last answers, so all the work that the server did is counted.
+/// Connections that each send again as soon as they get a response, <paramref name="depth"/> requests at a time. A
+/// round waits for its last responses, so all the work that the server did is counted.
 /// </summary>
 internal sealed class Requests(ServerProcess server, Request request, int connections, int depth) : Load(server)
 {
-    public override Content Sample() => request.Fetch(Server);
+    public override ResponseContent Sample() => request.Fetch(Server);
 
     public override Round Run(TimeSpan length)
     {
-        using var crowd = new Crowd(Server);
-        var clients = crowd.Connect(connections);
+        using var group = new ConnectionGroup(Server);
+        var clients = group.Connect(connections);
         byte[] batch = [.. Enumerable.Repeat(request.ToBytes(), depth).SelectMany(bytes => bytes)];
-        return Meter(clock =>
+        return Measure(clock =>
         {
-            var (asked, answered) = (0L, 0L);
+            var (sent, answered) = (0L, 0L);
             foreach (var client in clients)
             {
                 client.OnEnd = () =>
@@ -23,18 +23,18 @@ internal sealed class Requests(ServerProcess server, Request request, int connec
                     answered++;
                     if (client.Responses % depth == 0 && clock.Elapsed < length)
                     {
-                        Ask(client);
+                        SendBatch(client);
                     }
                 };
-                Ask(client);
+                SendBatch(client);
             }
 
-            crowd.ReadUntil(() => answered == asked, length);
+            group.ReadUntil(() => answered == sent, length);
             return answered;
 
-            void Ask(Connection client)
+            void SendBatch(Connection client)
             {
-                asked += depth;
+                sent += depth;
                 client.Send(batch);
             }
         });

@@ -7,12 +7,12 @@ internal sealed class Tokens(ServerProcess server, int streams) : Load(server)
 {
     private static readonly TimeSpan Gap = TimeSpan.FromMilliseconds(50);
 
-    public override Content Sample() => new Request($"/tokens/{Shop.Words.Length}").Fetch(Server);
+    public override ResponseContent Sample() => new Request($"/tokens/{Shop.Words.Length}").Fetch(Server);
 
     public override Round Run(TimeSpan length)
     {
-        using var crowd = new Crowd(Server);
-        var (clients, request, heard) = (crowd.Connect(streams), new Request("/tokens/100000").ToBytes(), 0L);
+        using var group = new ConnectionGroup(Server);
+        var (clients, request, received) = (group.Connect(streams), new Request("/tokens/100000").ToBytes(), 0L);
 
         // Real streams do not tick in step, so they begin evenly over one gap between tokens.
         var opening = Stopwatch.StartNew();
@@ -23,16 +23,16 @@ internal sealed class Tokens(ServerProcess server, int streams) : Load(server)
                 Thread.SpinWait(10);
             }
 
-            client.OnBody = bytes => heard += Audience.CountEvents(bytes);
+            client.OnBody = bytes => received += SseSubscribers.CountEvents(bytes);
             client.Send(request);
         }
 
-        crowd.ReadUntil(() => heard >= streams && clients.All(client => client.IsInBody));
-        return Meter(clock =>
+        group.ReadUntil(() => received >= streams && clients.All(client => client.IsInBody));
+        return Measure(clock =>
         {
-            heard = 0;
-            crowd.ReadUntil(() => clock.Elapsed >= length && heard > 0, length);
-            return heard;
+            received = 0;
+            group.ReadUntil(() => clock.Elapsed >= length && received > 0, length);
+            return received;
         });
     }
 }

@@ -11,7 +11,7 @@ internal static class Soak
 {
     private const int Connections = 20_000;
     private const int WarmUp = 2000;
-    private const int AtOnce = 200;
+    private const int Concurrency = 200;
     private const int HeapSlack = 4 << 20;
 
     private static readonly string[] Ends = ["completes", "throws", "stalls", "endless"];
@@ -57,7 +57,7 @@ internal static class Soak
     private static Task LoadAsync(int port, IEnumerable<int> seeds, CancellationToken deadline) =>
         Parallel.ForEachAsync(
             seeds,
-            new ParallelOptions { MaxDegreeOfParallelism = AtOnce, CancellationToken = deadline },
+            new ParallelOptions { MaxDegreeOfParallelism = Concurrency, CancellationToken = deadline },
             (seed, token) => MisbehaveAsync(port, new Random(seed), token));
 
     private static async ValueTask MisbehaveAsync(int port, Random random, CancellationToken deadline)
@@ -72,13 +72,13 @@ internal static class Soak
         var request = $"GET {path} HTTP/1.1\r\nHost: soak\r\nConnection: close\r\n{upload}";
         await socket.SendAsync(Encoding.ASCII.GetBytes(request), deadline);
 
-        using var patience = CancellationTokenSource.CreateLinkedTokenSource(deadline);
-        patience.CancelAfter(500);
+        using var readTimeout = CancellationTokenSource.CreateLinkedTokenSource(deadline);
+        readTimeout.CancelAfter(500);
         try
         {
             var buffer = new byte[4096];
             for (var wanted = random.Next(100_000); wanted > 0
-                && await socket.ReceiveAsync(buffer, patience.Token) is > 0 and var count;)
+                && await socket.ReceiveAsync(buffer, readTimeout.Token) is > 0 and var count;)
             {
                 wanted -= count;
             }

@@ -7,7 +7,7 @@ namespace H3.Fx.Benchmarks;
 
 /// <summary>The servers of a run. Each starts when it is first needed, and then serves every later workload.</summary>
 /// <param name="before">Another build of this program, whose H3.Fx is the server "before".</param>
-internal sealed class Fleet(string? before) : IDisposable
+internal sealed class ServerPool(string? before) : IDisposable
 {
     private readonly Dictionary<(string, bool), ServerProcess?> _running = [];
 
@@ -75,17 +75,17 @@ internal sealed class Fleet(string? before) : IDisposable
     private static ServerProcess StartH3()
     {
         Restore("h3");
-        return new("h3", ["node", Beside("h3", "server.mjs")]);
+        return new("h3", ["node", ServerFile("h3", "server.mjs")]);
     }
 
     private static ServerProcess StartBun()
     {
         var data = new { Events = Shop.AllEvents, Rows = Shop.AllRows, Shop.Words };
-        File.WriteAllText(Beside("bun", "data.json"), JsonSerializer.Serialize(data, JsonSerializerOptions.Web));
+        File.WriteAllText(ServerFile("bun", "data.json"), JsonSerializer.Serialize(data, JsonSerializerOptions.Web));
         Restore("bun");
-        var bun = Beside("bun", "node_modules/.bin/bun");
+        var bun = ServerFile("bun", "node_modules/.bin/bun");
         Linux.Run(bun, "--version");
-        return new("bun", [bun, Beside("bun", "server.mjs")]);
+        return new("bun", [bun, ServerFile("bun", "server.mjs")]);
     }
 
     private static ServerProcess StartNchan()
@@ -104,15 +104,15 @@ internal sealed class Fleet(string? before) : IDisposable
             port = ((IPEndPoint)listener.LocalEndpoint).Port;
         }
 
-        var settings = File.ReadAllText(Beside("nchan", "nginx.conf")).Replace("PORT", $"{port}");
-        File.WriteAllText(Beside("nchan", "running.conf"), settings);
-        return new("nchan", [needed[0], "-e", "stderr", "-p", Beside("nchan", ""), "-c", "running.conf"], port);
+        var settings = File.ReadAllText(ServerFile("nchan", "nginx.conf")).Replace("PORT", $"{port}");
+        File.WriteAllText(ServerFile("nchan", "running.conf"), settings);
+        return new("nchan", [needed[0], "-e", "stderr", "-p", ServerFile("nchan", ""), "-c", "running.conf"], port);
     }
 
     /// <summary>Installs a server's npm packages beside the harness.</summary>
     private static void Restore(string name) =>
-        Linux.Run("npm", "install", "--prefix", Beside(name, ""), "--no-audit", "--no-fund", "--silent");
+        Linux.Run("npm", "install", "--prefix", ServerFile(name, ""), "--no-audit", "--no-fund", "--silent");
 
-    private static string Beside(string name, string file) =>
+    private static string ServerFile(string name, string file) =>
         Path.Combine(AppContext.BaseDirectory, "Servers", name, file);
 }

@@ -3,41 +3,41 @@ using System.Diagnostics;
 namespace H3.Fx.Benchmarks;
 
 /// <summary>One workload on several servers, which take turns so that noise falls on all alike.</summary>
-internal sealed class Trial(Workload workload) : IDisposable
+internal sealed class WorkloadRunner(Workload workload) : IDisposable
 {
     private const int QuietSlices = 3;
-    private const double MostJit = 0.02;
+    private const double MaxJitShare = 0.02;
     private static readonly TimeSpan Slice = TimeSpan.FromSeconds(0.2);
-    private static readonly TimeSpan LongestWarmUp = TimeSpan.FromSeconds(15);
+    private static readonly TimeSpan MaxWarmUp = TimeSpan.FromSeconds(15);
 
     private readonly List<Load> _loads = [];
-    private Content? _expected;
+    private ResponseContent? _expected;
 
     public List<ServerProcess> Servers { get; } = [];
 
-    public void Enter(Fleet fleet, IEnumerable<string> names)
+    public void AddServers(ServerPool pool, IEnumerable<string> names)
     {
         foreach (var name in names)
         {
-            if ((workload.IsFresh ? fleet.Start(name) : fleet.Get(name, workload.IsGenerated)) is { } server)
+            if ((workload.NeedsNewProcess ? pool.Start(name) : pool.Get(name, workload.IsGenerated)) is { } server)
             {
                 Servers.Add(server);
                 _loads.Add(workload.Open(server));
             }
         }
 
-        RequireAgreement();
+        RequireSameContent();
     }
 
-    /// <summary>Loads each server until its compiler has had next to nothing to do for some slices in a row.</summary>
+    /// <summary>Loads each server until its JIT has been nearly idle for several slices in a row.</summary>
     public void WarmUp()
     {
-        foreach (var load in workload.IsFresh ? [] : _loads)
+        foreach (var load in workload.NeedsNewProcess ? [] : _loads)
         {
             var (quiet, whole) = (0, Stopwatch.StartNew());
-            while (quiet < QuietSlices && whole.Elapsed < LongestWarmUp)
+            while (quiet < QuietSlices && whole.Elapsed < MaxWarmUp)
             {
-                quiet = Turn(load, Slice).Jit < MostJit ? quiet + 1 : 0;
+                quiet = RunRound(load, Slice).Jit < MaxJitShare ? quiet + 1 : 0;
             }
         }
     }
@@ -45,40 +45,40 @@ internal sealed class Trial(Workload workload) : IDisposable
     public Dictionary<string, List<Round>> Measure(int rounds, TimeSpan length)
     {
         var results = Servers.ToDictionary(server => server.Name, _ => new List<Round>());
-        for (var round = 0; round < (workload.IsFresh ? 1 : rounds); round++)
+        for (var round = 0; round < (workload.NeedsNewProcess ? 1 : rounds); round++)
         {
             foreach (var load in round % 2 == 0 ? _loads : Enumerable.Reverse(_loads))
             {
-                results[load.Server.Name].Add(Turn(load, length));
+                results[load.Server.Name].Add(RunRound(load, length));
             }
         }
 
-        RequireAgreement();
+        RequireSameContent();
         return results;
     }
 
-    public static bool IsSettled(IEnumerable<Round> rounds) => rounds.Median(round => round.Jit) < MostJit;
+    public static bool IsWarm(IEnumerable<Round> rounds) => rounds.Median(round => round.Jit) < MaxJitShare;
 
     public void Dispose()
     {
         _loads.ForEach(load => load.Dispose());
-        Servers.ForEach(workload.IsFresh ? server => server.Dispose() : server => server.AwaitQuiet());
+        Servers.ForEach(workload.NeedsNewProcess ? server => server.Dispose() : server => server.WaitUntilIdle());
     }
 
-    private Round Turn(Load load, TimeSpan length)
+    private Round RunRound(Load load, TimeSpan length)
     {
-        if (workload.IsFresh)
+        if (workload.NeedsNewProcess)
         {
             return load.Run(length);
         }
 
         var (jit, clock) = (load.Server.JitTime, Stopwatch.StartNew());
         var round = load.Run(length);
-        load.Server.AwaitQuiet();
+        load.Server.WaitUntilIdle();
         return round with { Jit = (load.Server.JitTime - jit) / clock.Elapsed };
     }
 
-    private void RequireAgreement()
+    private void RequireSameContent()
     {
         foreach (var load in _loads)
         {

@@ -10,19 +10,19 @@ namespace H3.Fx.Benchmarks;
 /// Connections to one server, read by one thread with epoll. Asynchronous sockets would cost the load as much as they
 /// cost the server, and wrk cannot count events, run for under a second, or finish what it has begun.
 /// </summary>
-internal sealed class Crowd(ServerProcess server) : IDisposable
+internal sealed class ConnectionGroup(ServerProcess server) : IDisposable
 {
-    private const int Add = 1, Readable = 1, Interrupted = 4, MostEvents = 256, PatienceMs = 30_000;
+    private const int Add = 1, Readable = 1, Interrupted = 4, MaxEvents = 256, TimeoutMs = 30_000;
 
     // The size of an epoll_event in ints, and where its data begins. Only x64 packs it.
     private static readonly int Stride = RuntimeInformation.ProcessArchitecture == Architecture.X64 ? 3 : 4;
     private static readonly int Data = Stride - 2;
 
     private static readonly byte[] Buffer = new byte[256 * 1024];
-    private static readonly byte[] Greeting = new Request("/text").ToBytes();
+    private static readonly byte[] WarmUpRequest = new Request("/text").ToBytes();
 
     private readonly SafeFileHandle _epoll = new(Create(0), ownsHandle: true);
-    private readonly int[] _events = new int[MostEvents * Stride];
+    private readonly int[] _events = new int[MaxEvents * Stride];
     private readonly List<Connection> _connections = [];
 
     public Connection Open()
@@ -47,7 +47,7 @@ internal sealed class Crowd(ServerProcess server) : IDisposable
         while (opened.Count < count)
         {
             var connection = Open();
-            connection.Send(Greeting);
+            connection.Send(WarmUpRequest);
             ReadUntil(() => connection.Responses == 1);
             connection.Responses = 0;
             opened.Add(connection);
@@ -60,10 +60,10 @@ internal sealed class Crowd(ServerProcess server) : IDisposable
     public void ReadUntil(Func<bool> isDone, TimeSpan expected = default)
     {
         // Heartbeats go on arriving when an event has been lost, so they must not look like progress.
-        var deadline = Environment.TickCount64 + PatienceMs + (long)expected.TotalMilliseconds;
+        var deadline = Environment.TickCount64 + TimeoutMs + (long)expected.TotalMilliseconds;
         while (!isDone())
         {
-            var count = Wait(_epoll, _events, MostEvents, 1000);
+            var count = Wait(_epoll, _events, MaxEvents, 1000);
             if (count < 0 && Marshal.GetLastPInvokeError() != Interrupted)
             {
                 throw new Win32Exception();

@@ -24,7 +24,7 @@ internal sealed record Request(string Path, object? Body = null, (string Name, s
         + $"\r\n{Json}");
 
     /// <summary>Asks once, with an ordinary client. If it accepts gzip, the answer must be gzip.</summary>
-    public Content Fetch(ServerProcess server)
+    public ResponseContent Fetch(ServerProcess server)
     {
         using var request = new HttpRequestMessage(new(Method), Path);
 
@@ -43,7 +43,7 @@ internal sealed record Request(string Path, object? Body = null, (string Name, s
         plain.CopyTo(body);
         var type = response.Content.Headers.ContentType?.MediaType;
         return type == "text/event-stream"
-            ? Content.OfEvents(body.ToArray())
+            ? ResponseContent.OfEvents(body.ToArray())
             : new(isJson: type == "application/json", body.ToArray());
     }
 }

@@ -14,11 +14,11 @@ public static class OpenApiDocuments
         /// <param name="version">The API's version.</param>
         /// <param name="json">The host's JSON options, if they are not ASP.NET Core's defaults.</param>
         public OpenApiDocument ToOpenApi(string title, string version = "1.0", JsonSerializerOptions? json = null) =>
-            Document.Of(app, title, version, json, services: null);
+            DocumentBuilder.Of(app, title, version, json, services: null);
 
         /// <summary>Describes the app's routes with a host's JSON options, authentication and policies.</summary>
         public OpenApiDocument ToOpenApi(IServiceProvider services, string title, string version = "1.0") =>
-            Document.Of(app, title, version, Document.JsonOf(services), services);
+            DocumentBuilder.Of(app, title, version, DocumentBuilder.JsonOf(services), services);
 
         /// <summary>Serves, as JSON, the document of the routes added so far, with the host's JSON options.</summary>
         /// <param name="path">Where to serve it, such as "/openapi.json".</param>
@@ -28,7 +28,8 @@ public static class OpenApiDocuments
         public App ServeOpenApi(string path, string title, string version = "1.0", Action<OpenApiDocument>? edit = null)
         {
             var endpoint =
-                new DocumentEndpoint(path, e => Document.Of(app, title, version, e.JsonOptions, e.Services), edit);
+                new DocumentEndpoint(
+                    path, e => DocumentBuilder.Of(app, title, version, e.JsonOptions, e.Services), edit);
             return app.Get(path, endpoint.Respond).ExcludeFromOpenApi();
         }
     }

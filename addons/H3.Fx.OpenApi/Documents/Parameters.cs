@@ -26,7 +26,7 @@ internal static class Parameters
             };
         });
 
-    public static IEnumerable<IOpenApiParameter> Elsewhere(RouteInfo[] routes) => routes
+    public static IEnumerable<IOpenApiParameter> OutsidePath(RouteInfo[] routes) => routes
         .SelectMany(route => route.Inputs.Concat(route.Metadata.OfType<DeclaredInput>().Select(own => own.Input)))
         .Where(input => input.Source is InputSource.Query or InputSource.Header or InputSource.Cookie)
         .Where(input => input.Name != "")

@@ -37,7 +37,7 @@ internal sealed class PathItem : OpenApiPathItem
             foreach (var (method, operation) in operations)
             {
                 writer.WritePropertyName(method.Method);
-                new Extension(operation).Write(writer, specVersion);
+                new ModelExtension(operation).Write(writer, specVersion);
             }
 
             writer.WriteEndObject();

@@ -16,14 +16,15 @@ internal sealed record Payload(string ContentType, Func<JsonSchemas, IOpenApiSch
 
     public static Payload InputProblem { get; } = new(MediaTypeNames.Application.ProblemJson, ProblemSchemas.ForInputs);
 
-    public static Payload Json(string contentType, Type type) => new(Bare(contentType), schemas => schemas.For(type));
+    public static Payload Json(string contentType, Type type) =>
+        new(MediaTypeOf(contentType), schemas => schemas.For(type));
 
     public static Payload Lines(Type type) => new("application/jsonl", schemas => schemas.For(type), true);
 
     public static Payload Events(Type type) =>
         new(MediaTypeNames.Text.EventStream, schemas => Event(type, schemas), true);
 
-    public static Payload Raw(string contentType) => new(Bare(contentType), _ => Bare(contentType) switch
+    public static Payload Raw(string contentType) => new(MediaTypeOf(contentType), _ => MediaTypeOf(contentType) switch
     {
         var type when type.StartsWith("text/", StringComparison.Ordinal) => Schema.Text(),
         var type when type.EndsWith("json", StringComparison.Ordinal) => new OpenApiSchema(),
@@ -39,13 +40,13 @@ internal sealed record Payload(string ContentType, Func<JsonSchemas, IOpenApiSch
             {
                 // OpenAPI 3.1 has no word for a stream. This is how 3.2 says it: an array, and the item beside it.
                 media.Schema = Schema.ArrayOf(schema);
-                media.AddExtension("x-oai-itemSchema", new Extension(schema));
+                media.AddExtension("x-oai-itemSchema", new ModelExtension(schema));
             }
 
             return media;
         });
 
-    private static string Bare(string contentType) => MediaTypeHeaderValue.TryParse(contentType, out var parsed)
+    private static string MediaTypeOf(string contentType) => MediaTypeHeaderValue.TryParse(contentType, out var parsed)
         ? parsed.MediaType!.ToLowerInvariant()
         : throw new ArgumentException($"'{contentType}' is not a media type.", nameof(contentType));
 

@@ -1,6 +1,6 @@
 namespace H3.Fx.OpenApi;
 
-/// <summary>Hands out each name once; whoever asks again gets it with a number after it.</summary>
+/// <summary>Makes names unique by appending a number to repeats.</summary>
 internal sealed class UniqueNames
 {
     private readonly HashSet<string> _taken = [];

@@ -9,7 +9,7 @@ using Microsoft.OpenApi;
 
 namespace H3.Fx.OpenApi;
 
-/// <summary>What a member says about itself: by its attributes, those of its record parameter, and its type.</summary>
+/// <summary>Applies a member's attributes, and those of its record parameter and its type, to a schema.</summary>
 internal sealed class Annotations(JsonPropertyInfo property)
 {
     private readonly object[] _attributes =
@@ -41,10 +41,13 @@ internal sealed class Annotations(JsonPropertyInfo property)
             Constrain(own, rule, property.PropertyType, Literal);
         }
 
-        var isDemanded = _attributes.OfType<RequiredAttribute>().Any();
-        var isNullable = !isDemanded && (property.Get is null ? property.IsSetNullable : property.IsGetNullable);
+        var hasRequired = _attributes.OfType<RequiredAttribute>().Any();
+        var isNullable = !hasRequired && (property.Get is null ? property.IsSetNullable : property.IsGetNullable);
         var schema = own == plain || own is { Enum: null, Not: null } ? plain : Both(plain, own);
-        return (property.Name, Explain(isNullable ? Schema.OrNull(schema) : schema), property.IsRequired || isDemanded);
+        return (
+            property.Name,
+            AddDocumentation(isNullable ? Schema.OrNull(schema) : schema),
+            property.IsRequired || hasRequired);
     }
 
     private static OpenApiSchema Both(IOpenApiSchema named, OpenApiSchema own)
@@ -53,7 +56,7 @@ internal sealed class Annotations(JsonPropertyInfo property)
         return own;
     }
 
-    private static void Limit(OpenApiSchema schema, int least, int most)
+    private static void LimitLength(OpenApiSchema schema, int lower, int upper)
     {
         if (schema.Type == JsonSchemaType.Array)
         {
@@ -69,10 +72,10 @@ internal sealed class Annotations(JsonPropertyInfo property)
         }
 
         (int?, int?) Narrow(int? min, int? max) =>
-            (least > (min ?? 0) ? least : min, most >= 0 && most < (max ?? int.MaxValue) ? most : max);
+            (lower > (min ?? 0) ? lower : min, upper >= 0 && upper < (max ?? int.MaxValue) ? upper : max);
     }
 
-    private static void Bound(OpenApiSchema schema, RangeAttribute range)
+    private static void LimitRange(OpenApiSchema schema, RangeAttribute range)
     {
         var (min, max) = (Number(range.Minimum), Number(range.Maximum));
         (schema.Minimum, schema.ExclusiveMinimum) = range.MinimumIsExclusive ? (null, min) : (min, (string?)null);
@@ -86,22 +89,22 @@ internal sealed class Annotations(JsonPropertyInfo property)
         switch (rule)
         {
             case RequiredAttribute { AllowEmptyStrings: false } when type == typeof(string):
-                Limit(schema, 1, -1);
+                LimitLength(schema, 1, -1);
                 break;
             case StringLengthAttribute length:
-                Limit(schema, length.MinimumLength, length.MaximumLength);
+                LimitLength(schema, length.MinimumLength, length.MaximumLength);
                 break;
             case LengthAttribute length when type != typeof(byte[]):
-                Limit(schema, length.MinimumLength, length.MaximumLength);
+                LimitLength(schema, length.MinimumLength, length.MaximumLength);
                 break;
             case MinLengthAttribute length when type != typeof(byte[]):
-                Limit(schema, length.Length, -1);
+                LimitLength(schema, length.Length, -1);
                 break;
             case MaxLengthAttribute length when type != typeof(byte[]):
-                Limit(schema, 0, length.Length);
+                LimitLength(schema, 0, length.Length);
                 break;
             case RangeAttribute range:
-                Bound(schema, range);
+                LimitRange(schema, range);
                 break;
             case RegularExpressionAttribute regex:
                 schema.Pattern = Schema.Anchored(regex.Pattern);
@@ -124,7 +127,7 @@ internal sealed class Annotations(JsonPropertyInfo property)
         }
     }
 
-    private IOpenApiSchema Explain(IOpenApiSchema schema)
+    private IOpenApiSchema AddDocumentation(IOpenApiSchema schema)
     {
         var description = _attributes.OfType<DescriptionAttribute>().FirstOrDefault()?.Description;
         var isObsolete = _attributes.OfType<ObsoleteAttribute>().Any();

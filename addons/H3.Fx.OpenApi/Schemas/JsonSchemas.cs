@@ -21,7 +21,7 @@ internal sealed class JsonSchemas(OpenApiDocument document, JsonSerializerOption
 
     public IOpenApiSchema For(Type type) => For(type, null, null);
 
-    private static bool DeservesName(JsonTypeInfo contract) => contract switch
+    private static bool IsComponent(JsonTypeInfo contract) => contract switch
     {
         { Type.IsEnum: true } or { Kind: JsonTypeInfoKind.Object } or { PolymorphismOptions: not null } => true,
         { Kind: JsonTypeInfoKind.None } or { Type.IsArray: true } => false,
@@ -30,7 +30,7 @@ internal sealed class JsonSchemas(OpenApiDocument document, JsonSerializerOption
         _ => contract.Type.Namespace?.Split('.')[0] != nameof(System),
     };
 
-    private static bool IsOnTheWire(JsonPropertyInfo property) =>
+    private static bool IsSerialized(JsonPropertyInfo property) =>
         !property.IsExtensionData && (property.Get is not null || property.Set is not null);
 
     private JsonTypeInfo Contract(Type type) =>
@@ -45,13 +45,13 @@ internal sealed class JsonSchemas(OpenApiDocument document, JsonSerializerOption
         }
 
         var contract = Contract(type);
-        return DeservesName(contract)
+        return IsComponent(contract)
             ? Components.Named(type, SchemaComponents.NameOf(type), () => Annotations.Describe(Define(contract), type))
             : Shape(contract, annotation, numbers);
     }
 
     private OpenApiSchema Define(JsonTypeInfo contract) =>
-        contract.PolymorphismOptions is { } family ? Union(contract, family) : Shape(contract, null, null);
+        contract.PolymorphismOptions is { } polymorphism ? Union(contract, polymorphism) : Shape(contract, null, null);
 
     private OpenApiSchema Shape(JsonTypeInfo contract, NullabilityInfo? annotation, JsonNumberHandling? numbers)
     {
@@ -74,7 +74,8 @@ internal sealed class JsonSchemas(OpenApiDocument document, JsonSerializerOption
 
     private OpenApiSchema Object(JsonTypeInfo contract)
     {
-        var schema = Schema.ObjectOf(contract.Properties.Where(IsOnTheWire).Select(member => Member(member, contract)));
+        var schema =
+            Schema.ObjectOf(contract.Properties.Where(IsSerialized).Select(member => Member(member, contract)));
         var unmapped = contract.UnmappedMemberHandling ?? _options.UnmappedMemberHandling;
         if (contract.Properties.Any(property => property.IsExtensionData))
         {
@@ -103,14 +104,14 @@ internal sealed class JsonSchemas(OpenApiDocument document, JsonSerializerOption
         return new Annotations(property).Apply(schema);
     }
 
-    private OpenApiSchema Union(JsonTypeInfo contract, JsonPolymorphismOptions family)
+    private OpenApiSchema Union(JsonTypeInfo contract, JsonPolymorphismOptions polymorphism)
     {
-        var name = family.TypeDiscriminatorPropertyName;
-        var cases = family.DerivedTypes
+        var name = polymorphism.TypeDiscriminatorPropertyName;
+        var cases = polymorphism.DerivedTypes
             .Select(derived => (Tag: derived.TypeDiscriminator, Schema: Case(contract.Type, derived, name)))
             .ToList();
         List<IOpenApiSchema> schemas = [.. cases.Select(one => one.Schema)];
-        if (!contract.Type.IsAbstract && family.DerivedTypes.All(derived => derived.DerivedType != contract.Type))
+        if (!contract.Type.IsAbstract && polymorphism.DerivedTypes.All(derived => derived.DerivedType != contract.Type))
         {
             return new() { AnyOf = [.. schemas, Shape(contract, null, null)] };
         }
@@ -129,9 +130,9 @@ internal sealed class JsonSchemas(OpenApiDocument document, JsonSerializerOption
     }
 
     // It has a name of its own, since the derived type is written without the tag where it is declared as itself.
-    private OpenApiSchemaReference Case(Type basis, JsonDerivedType derived, string tagName) => Components.Named(
-        (basis, derived.DerivedType),
-        SchemaComponents.NameOf(basis) + SchemaComponents.NameOf(derived.DerivedType),
+    private OpenApiSchemaReference Case(Type baseType, JsonDerivedType derived, string tagName) => Components.Named(
+        (baseType, derived.DerivedType),
+        SchemaComponents.NameOf(baseType) + SchemaComponents.NameOf(derived.DerivedType),
         () =>
         {
             var schema = Annotations.Describe(Shape(Contract(derived.DerivedType), null, null), derived.DerivedType);

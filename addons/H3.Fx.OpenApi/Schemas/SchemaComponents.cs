@@ -21,7 +21,7 @@ internal sealed partial class SchemaComponents(OpenApiDocument document)
         if (!_ids.TryGetValue(key, out var id))
         {
             // The id comes first, so that a definition can refer to itself.
-            _ids[key] = id = _names.Claim(NotInIds().Replace(name, "_"));
+            _ids[key] = id = _names.Claim(InvalidIdChars().Replace(name, "_"));
             document.AddComponent<IOpenApiSchema>(id, define());
         }
 
@@ -29,5 +29,5 @@ internal sealed partial class SchemaComponents(OpenApiDocument document)
     }
 
     [GeneratedRegex("[^A-Za-z0-9_]")]
-    private static partial Regex NotInIds();
+    private static partial Regex InvalidIdChars();
 }

@@ -42,18 +42,18 @@ internal static class TextSchemas
         _ when type == typeof(bool) => new() { Type = JsonSchemaType.Boolean },
         _ when type == typeof(UploadedFile) => Schema.Binary(),
         _ when type.IsEnum =>
-            new() { Type = JsonSchemaType.String, Enum = [.. Enum.GetNames(type).Select(Spelling(type))] },
+            new() { Type = JsonSchemaType.String, Enum = [.. Enum.GetNames(type).Select(EnumName(type))] },
         _ => Schema.Text(Formats.GetValueOrDefault(type)),
     };
 
     [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "The fields of an enum are never trimmed.")]
-    private static Func<string, string> Spelling(Type type) =>
+    private static Func<string, string> EnumName(Type type) =>
         name => type.GetField(name)?.GetCustomAttribute<JsonStringEnumMemberNameAttribute>()?.Name ?? name;
 
     private static JsonNode? Literal(object value, JsonSchemaType? type) => value switch
     {
         bool flag => flag,
-        Enum member => Enum.GetName(member.GetType(), member) is { } name ? Spelling(member.GetType())(name) : null,
+        Enum member => Enum.GetName(member.GetType(), member) is { } name ? EnumName(member.GetType())(name) : null,
         DateTime { Kind: DateTimeKind.Unspecified } at => Literal(DateTime.SpecifyKind(at, DateTimeKind.Utc), type),
         DateOnly or TimeOnly or DateTime or DateTimeOffset =>
             ((IFormattable)value).ToString("O", CultureInfo.InvariantCulture),

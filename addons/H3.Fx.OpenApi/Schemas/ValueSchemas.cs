@@ -16,7 +16,7 @@ internal static class ValueSchemas
     public static OpenApiSchema For(
         Type type, JsonSerializerOptions basis, JsonConverter? converter, JsonNumberHandling? numbers)
     {
-        // That "1" is also read as a number is leniency. To say so would make each number a union in every client.
+        // Reading "1" as a number is only leniency. Documenting it would make each number a union in every client.
         var handling = numbers ?? basis.NumberHandling;
         var options = new JsonSerializerOptions(basis)
         {

@@ -5,7 +5,7 @@ using Microsoft.OpenApi;
 namespace H3.Fx.OpenApi;
 
 /// <summary>Makes a document's operations, and keeps their ids unique and their tags listed.</summary>
-internal sealed class Operations(OpenApiDocument document, JsonSchemas schemas, Security security)
+internal sealed class OperationBuilder(OpenApiDocument document, JsonSchemas schemas, SecurityBuilder security)
 {
     private readonly UniqueNames _ids = new();
 
@@ -22,9 +22,9 @@ internal sealed class Operations(OpenApiDocument document, JsonSchemas schemas, 
             Description = summary?.Description,
             OperationId = id is null ? null : _ids.Claim(id.Id),
             Tags = All<DeclaredTags>(routes).SelectMany(tags => tags.Names).Distinct().Select(Tag).ToHashSet(),
-            Parameters = [.. Parameters.InPath(path, templates), .. Parameters.Elsewhere(routes)],
+            Parameters = [.. Parameters.InPath(path, templates), .. Parameters.OutsidePath(routes)],
             RequestBody = RequestBodies.Of(routes, schemas),
-            Responses = Responses(routes, templates.SelectMany(security.Refusals)),
+            Responses = Responses(routes, templates.SelectMany(security.FailureResponses)),
             Security = security.Requirements(templates),
         };
         foreach (var edit in All<DeclaredEdit>(routes))
@@ -54,9 +54,9 @@ internal sealed class Operations(OpenApiDocument document, JsonSchemas schemas, 
         return new(name, document);
     }
 
-    private OpenApiResponses Responses(RouteInfo[] routes, IEnumerable<DeclaredResponse> refusals)
+    private OpenApiResponses Responses(RouteInfo[] routes, IEnumerable<DeclaredResponse> authFailures)
     {
-        var declared = All<DeclaredResponse>(routes).Concat(refusals).ToList();
+        var declared = All<DeclaredResponse>(routes).Concat(authFailures).ToList();
         if (routes.Any(route => route.Inputs.Any(input => !input.IsAttempt)))
         {
             declared.Add(new(400, "An input is missing or invalid.", Payload.InputProblem));

@@ -2,8 +2,10 @@ using Microsoft.OpenApi;
 
 namespace H3.Fx.OpenApi;
 
-/// <summary>A part of the model as an extension's value. It is written with the document, so edits show.</summary>
-internal sealed class Extension(IOpenApiSerializable part) : IOpenApiExtension
+/// <summary>
+/// An OpenAPI model object as an extension's value. It is serialised with the document, so later edits are included.
+/// </summary>
+internal sealed class ModelExtension(IOpenApiSerializable part) : IOpenApiExtension
 {
     public void Write(IOpenApiWriter writer, OpenApiSpecVersion specVersion)
     {

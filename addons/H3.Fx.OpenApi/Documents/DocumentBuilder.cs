@@ -6,8 +6,8 @@ using Microsoft.OpenApi;
 
 namespace H3.Fx.OpenApi;
 
-/// <summary>Sorts an app's routes into paths and operations.</summary>
-internal static class Document
+/// <summary>Builds an OpenAPI document by grouping an app's routes into paths and operations.</summary>
+internal static class DocumentBuilder
 {
     private static readonly string[] UsualMethods = ["GET", "POST", "PUT", "PATCH", "DELETE"];
 
@@ -19,7 +19,7 @@ internal static class Document
     {
         var document = new OpenApiDocument { Info = new() { Title = title, Version = version }, Paths = [] };
         var operations =
-            new Operations(document, new(document, app.GetRequestJsonOptions(json)), new(document, services));
+            new OperationBuilder(document, new(document, app.GetRequestJsonOptions(json)), new(document, services));
         var paths = app.Paths
             .Where(path => path.Route.GetMetadata<DeclaredExclusion>() is null)
             .GroupBy(template => template.Shape);
@@ -39,11 +39,11 @@ internal static class Document
     /// <summary>
     /// One route alone, as POST /, even if it is excluded. The schema of its nth input is the component input.n.
     /// </summary>
-    public static OpenApiDocument OfOne(RoutePath path, JsonSerializerOptions requestJson, IServiceProvider services)
+    public static OpenApiDocument ForRoute(RoutePath path, JsonSerializerOptions requestJson, IServiceProvider services)
     {
         var document = new OpenApiDocument { Info = new() { Title = "", Version = "" }, Paths = [] };
         var schemas = new JsonSchemas(document, requestJson);
-        var operation = new Operations(document, schemas, new(document, services)).Describe(path, [path]);
+        var operation = new OperationBuilder(document, schemas, new(document, services)).Describe(path, [path]);
         document.Paths["/"] = new OpenApiPathItem { Operations = new() { [HttpMethod.Post] = operation } };
         foreach (var (index, input) in path.Route.Inputs.Index())
         {

@@ -9,30 +9,31 @@ using Microsoft.OpenApi;
 
 namespace H3.Fx.OpenApi;
 
-/// <summary>What a client must show to get past a route's guards, and how it is refused.</summary>
+/// <summary>Derives a route's security requirements, and its 401 and 403 responses, from its guards.</summary>
 /// <param name="document">Where the schemes are listed.</param>
 /// <param name="services">The host's, which know ASP.NET Core's schemes and policies.</param>
-internal sealed partial class Security(OpenApiDocument document, IServiceProvider? services)
+internal sealed partial class SecurityBuilder(OpenApiDocument document, IServiceProvider? services)
 {
     private readonly IAuthenticationSchemeProvider? _schemes = services?.GetService<IAuthenticationSchemeProvider>();
     private readonly IAuthorizationPolicyProvider? _policies = services?.GetService<IAuthorizationPolicyProvider>();
 
-    /// <summary>The ways in, of which any one will do; null if every route is open.</summary>
+    /// <summary>The alternative requirements, any one of which is enough; null if every route is open.</summary>
     public List<OpenApiSecurityRequirement>? Requirements(RoutePath[] paths)
     {
-        var ways = paths.SelectMany(WaysIn).DistinctBy(way => string.Join(' ', way.Order())).ToList();
-        return ways.All(way => way is []) ? null : ways.ConvertAll(Requirement);
+        var sets = paths.SelectMany(SchemeSets).DistinctBy(set => string.Join(' ', set.Order())).ToList();
+        return sets.All(set => set is []) ? null : sets.ConvertAll(Requirement);
     }
 
-    public IEnumerable<DeclaredResponse> Refusals(RoutePath path)
+    public IEnumerable<DeclaredResponse> FailureResponses(RoutePath path)
     {
         foreach (var guard in GuardsOf(path))
         {
-            // What one of ASP.NET Core's schemes answers with is its own affair.
-            var isHosts = guard is Demand { Schemes: not [] } || (guard is Demand && DefaultScheme() is not null);
-            var body = isHosts ? null : Payload.Problem;
+            // An ASP.NET Core scheme writes its own response, so the body is unknown.
+            var isHostScheme =
+                guard is PolicyGuard { Schemes: not [] } || (guard is PolicyGuard && DefaultScheme() is not null);
+            var body = isHostScheme ? null : Payload.Problem;
             yield return new(401, "The credentials are missing or wrong.", body);
-            if (guard is Demand { MayForbid: true })
+            if (guard is PolicyGuard { MayForbid: true })
             {
                 yield return new(403, "The user is not allowed to do this.", body);
             }
@@ -42,9 +43,9 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
     private static OpenApiSecurityScheme Http(string scheme) =>
         new() { Type = SecuritySchemeType.Http, Scheme = scheme.ToLowerInvariant() };
 
-    // A key says which client calls, and leaves open who the user is.
-    private static bool FindsUser(Guard guard) =>
-        guard is Own { Declared.Scheme.Type: not SecuritySchemeType.ApiKey } or Demand { Schemes: not [] };
+    // An API key identifies the client, not the user.
+    private static bool IdentifiesUser(Guard guard) =>
+        guard is SchemeGuard { Declared.Scheme.Type: not SecuritySchemeType.ApiKey } or PolicyGuard { Schemes: not [] };
 
     // Two descriptions of one credential must not become two that are both required.
     private static bool AreSame(IOpenApiSecurityScheme one, OpenApiSecurityScheme other) =>
@@ -56,30 +57,30 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
     private static Uri? TokenUrl(OpenApiOAuthFlows? flows) =>
         (flows?.AuthorizationCode ?? flows?.ClientCredentials ?? flows?.Password)?.TokenUrl;
 
-    // The platform's providers answer from memory.
-    private static T Now<T>(Task<T> task) => task.GetAwaiter().GetResult();
+    // ASP.NET Core's providers complete synchronously.
+    private static T ResultOf<T>(Task<T> task) => task.GetAwaiter().GetResult();
 
     [GeneratedRegex("[^-A-Za-z0-9._]")]
-    private static partial Regex NotInIds();
+    private static partial Regex InvalidIdChars();
 
     // Every guard must be passed, but a policy takes any one of its schemes.
-    private IEnumerable<string[]> WaysIn(RoutePath path)
+    private IEnumerable<string[]> SchemeSets(RoutePath path)
     {
         var guards = GuardsOf(path);
-        var ways = guards
-            .Select((guard, at) => Choices(guard, hasUser: guards.Take(at).Any(FindsUser)))
+        var sets = guards
+            .Select((guard, at) => Choices(guard, hasUser: guards.Take(at).Any(IdentifiesUser)))
             .Where(choices => choices is not [])
             .Aggregate(
                 new string[][] { [] },
-                (sofar, choices) => [.. sofar.SelectMany(way => choices.Select(id => way.Union([id]).ToArray()))]);
-        return ways.Where(way => !ways.Any(less => less.Length < way.Length && less.All(way.Contains)));
+                (sofar, choices) => [.. sofar.SelectMany(set => choices.Select(id => set.Union([id]).ToArray()))]);
+        return sets.Where(set => !sets.Any(less => less.Length < set.Length && less.All(set.Contains)));
     }
 
     private string[] Choices(Guard guard, bool hasUser) => guard switch
     {
-        Own own => [Listed(own.Declared)],
-        Demand { Schemes: [_, ..] named } => [.. named.Select(name => Listed(new(name, Hosts(name))))],
-        _ => !hasUser && DefaultScheme() is { } name ? [Listed(new(name, Hosts(name)))] : [],
+        SchemeGuard own => [Register(own.Declared)],
+        PolicyGuard { Schemes: [_, ..] named } => [.. named.Select(name => Register(new(name, HostScheme(name))))],
+        _ => !hasUser && DefaultScheme() is { } name ? [Register(new(name, HostScheme(name)))] : [],
     };
 
     private OpenApiSecurityRequirement Requirement(string[] ids)
@@ -93,10 +94,10 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
         return requirement;
     }
 
-    private string Listed(DeclaredScheme scheme)
+    private string Register(DeclaredScheme scheme)
     {
         // Two libraries may give different schemes one name.
-        var name = NotInIds().Replace(scheme.Name, "_");
+        var name = InvalidIdChars().Replace(scheme.Name, "_");
         var id = Enumerable.InfiniteSequence(1, 1).Select(number => number == 1 ? name : $"{name}{number}").First(id =>
             document.Components?.SecuritySchemes?.TryGetValue(id, out var other) is not true
             || AreSame(other!, scheme.Scheme));
@@ -105,10 +106,10 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
     }
 
     private string? DefaultScheme() =>
-        _schemes is null ? null : Now(_schemes.GetDefaultAuthenticateSchemeAsync())?.Name;
+        _schemes is null ? null : ResultOf(_schemes.GetDefaultAuthenticateSchemeAsync())?.Name;
 
-    private OpenApiSecurityScheme Hosts(string name) =>
-        (_schemes is null ? null : Now(_schemes.GetSchemeAsync(name))?.HandlerType.Name) switch
+    private OpenApiSecurityScheme HostScheme(string name) =>
+        (_schemes is null ? null : ResultOf(_schemes.GetSchemeAsync(name))?.HandlerType.Name) switch
         {
             nameof(CookieAuthenticationHandler) => new()
             {
@@ -129,53 +130,56 @@ internal sealed partial class Security(OpenApiDocument document, IServiceProvide
             },
         };
 
-    /// <summary>In the order that a request meets them.</summary>
+    /// <summary>A route's guards, in the order they run.</summary>
     private Guard[] GuardsOf(RoutePath path) =>
     [
         // The host applies its fallback policy in front of the app, whatever a route's metadata says.
-        .. _policies is not null && Now(_policies.GetFallbackPolicyAsync()) is { } all ? DemandOf([all]) : [],
+        .. _policies is not null && ResultOf(_policies.GetFallbackPolicyAsync()) is { } all ? PolicyGuardOf([all]) : [],
         .. path.Descriptions.SelectMany(GuardsOf),
 
-        // AllowAnonymous lifts what metadata demands, but no middleware.
-        .. path.Route.GetMetadata<IAllowAnonymous>() is null ? DemandOf([.. path.Route.Metadata]) : [],
+        // AllowAnonymous overrides authorization metadata, but not middleware.
+        .. path.Route.GetMetadata<IAllowAnonymous>() is null ? PolicyGuardOf([.. path.Route.Metadata]) : [],
     ];
 
-    private Guard[] GuardsOf(IDescriptiveMetadata note) => note switch
+    private Guard[] GuardsOf(IDescriptiveMetadata metadata) => metadata switch
     {
-        DeclaredScheme scheme => [new Own(scheme)],
+        DeclaredScheme scheme => [new SchemeGuard(scheme)],
         GuardDescription { Scheme: { } name } guard =>
-            [new Own(new(name, Http(name))), .. guard.Policy is null ? [] : GuardsOf(guard with { Scheme = null })],
-        GuardDescription guard => DemandOf([new AuthorizeAttribute { Policy = guard.Policy }]),
+        [
+            new SchemeGuard(new(name, Http(name))),
+            .. guard.Policy is null ? [] : GuardsOf(guard with { Scheme = null }),
+        ],
+        GuardDescription guard => PolicyGuardOf([new AuthorizeAttribute { Policy = guard.Policy }]),
         _ => [],
     };
 
     /// <summary>The one policy, if any, that ASP.NET Core makes of all this metadata.</summary>
-    private Guard[] DemandOf(object[] metadata)
+    private Guard[] PolicyGuardOf(object[] metadata)
     {
         IAuthorizeData[] named = [.. metadata.OfType<IAuthorizeData>()];
-        var hasOwn = metadata.Any(item => item is IAuthorizationRequirementData);
+        var hasRequirements = metadata.Any(item => item is IAuthorizationRequirementData);
         AuthorizationPolicy[] policies = [.. metadata.OfType<AuthorizationPolicy>(), .. named.SelectMany(PolicyOf)];
         var schemes =
             named.SelectMany(data => (data.AuthenticationSchemes ?? "").Split(',', StringSplitOptions.TrimEntries))
             .Concat(policies.SelectMany(policy => policy.AuthenticationSchemes));
-        return named is [] && policies is [] && !hasOwn ? [] : [new Demand(
+        return named is [] && policies is [] && !hasRequirements ? [] : [new PolicyGuard(
             [.. schemes.Where(name => name != "").Distinct()],
-            hasOwn || named.Any(data => (data.Policy ?? data.Roles) is not null)
+            hasRequirements || named.Any(data => (data.Policy ?? data.Roles) is not null)
             || policies.SelectMany(all => all.Requirements)
                 .Any(one => one is not DenyAnonymousAuthorizationRequirement))];
     }
 
     private AuthorizationPolicy[] PolicyOf(IAuthorizeData data) =>
         _policies is not { } provider ? []
-        : data.Policy is { } name ? (Now(provider.GetPolicyAsync(name)) is { } policy ? [policy] : [])
-        : data.Roles is null ? [Now(provider.GetDefaultPolicyAsync())]
+        : data.Policy is { } name ? (ResultOf(provider.GetPolicyAsync(name)) is { } policy ? [policy] : [])
+        : data.Roles is null ? [ResultOf(provider.GetDefaultPolicyAsync())]
         : [];
 
     private abstract record Guard;
 
-    /// <summary>One that reads credentials by itself.</summary>
-    private sealed record Own(DeclaredScheme Declared) : Guard;
+    /// <summary>A guard that reads credentials itself.</summary>
+    private sealed record SchemeGuard(DeclaredScheme Declared) : Guard;
 
-    /// <summary>A policy. With no schemes of its own, it judges the user that has been found so far.</summary>
-    private sealed record Demand(string[] Schemes, bool MayForbid) : Guard;
+    /// <summary>An authorization policy. Without schemes of its own, it checks the user authenticated so far.</summary>
+    private sealed record PolicyGuard(string[] Schemes, bool MayForbid) : Guard;
 }

@@ -73,7 +73,7 @@ public sealed record EventBuilder(string Method = "GET", string Target = "/")
         connection.Request.Body = new MemoryStream(Body?.ToArray() ?? []);
         connection.RequestAborted = Aborted;
         var exchange = new Exchange(ContextFor(connection), Host()) { IsDetached = true };
-        EventEnding.Allow(exchange);
+        EventEnding.Register(exchange);
         return new Event(exchange).WithRoute(null, new([.. Params.Keys], [.. Params.Values]));
     }
 

@@ -17,5 +17,5 @@ public static class EventEnding
         : throw new ArgumentException(
             "Only an event from EventBuilder can be ended. A server ends its own.", nameof(e));
 
-    internal static void Allow(Exchange exchange) => Built.Add(exchange, new(exchange.DismissAsync));
+    internal static void Register(Exchange exchange) => Built.Add(exchange, new(exchange.DismissAsync));
 }

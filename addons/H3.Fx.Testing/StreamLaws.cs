@@ -102,9 +102,9 @@ public static class StreamLaws
         ? throw new ArgumentException("The request needs a body: call WithBody or WithJson.", nameof(request))
         : new(new(_ => handler) { Request = request });
 
-    private static Subject SubjectOf(Func<IAsyncEnumerable<string>, Event, Task<Result>> handler) =>
+    private static HandlerUnderTest SubjectOf(Func<IAsyncEnumerable<string>, Event, Task<Result>> handler) =>
         new(source => async e => SocketFunctions.Sending(await handler(source, e), source, e));
 
     private static IAsyncEnumerable<T> Items<T>(IAsyncEnumerable<string> source, Func<int, T> item) =>
-        source.Select((text, index) => item(Marks.NumberIn(text) ?? index));
+        source.Select((text, index) => item(ItemMarkers.NumberIn(text) ?? index));
 }

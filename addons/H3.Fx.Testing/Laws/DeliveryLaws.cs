@@ -3,9 +3,9 @@ namespace H3.Fx.Testing;
 /// <summary>The laws about what the client gets, and when.</summary>
 internal static class DeliveryLaws
 {
-    private static readonly TimeSpan Prompt = TimeSpan.FromMilliseconds(50);
+    private static readonly TimeSpan MaxDelay = TimeSpan.FromMilliseconds(50);
 
-    public static string? HiddenByAHang(Trace trace) => trace is { DidHangAfterSource: true, HasReadFailed: true }
+    public static string? HangAfterFailure(Trace trace) => trace is { DidHangAfterSource: true, HasReadFailed: true }
         ? "the source threw, but the response went on waiting. Pass the exception on, as to a channel's Complete."
         : null;
 
@@ -61,7 +61,7 @@ internal static class DeliveryLaws
 
         // Only a first read that blocks its thread may delay the headers, in case it is about to fail.
         var isBlocked = trace.Plan.Source.Steps is [{ Kind: StepKind.Block }, ..];
-        if (trace.IsEventStream && at.Head > (isBlocked ? Pump.FirstReadGrace : Prompt))
+        if (trace.IsEventStream && at.Head > (isBlocked ? Pump.FirstReadGrace : MaxDelay))
         {
             return $"the event stream's headers took {at.Head}.";
         }
@@ -70,14 +70,14 @@ internal static class DeliveryLaws
             .Min() ?? TimeSpan.MaxValue;
         var arrivals = PayloadArrivals(trace);
         var next = 0;
-        foreach (var (given, end) in trace.Items.Where(item => item.End > 0 && item.At + Prompt < over))
+        foreach (var (given, end) in trace.Items.Where(item => item.End > 0 && item.At + MaxDelay < over))
         {
             while (next < arrivals.Count && arrivals[next].Total < end)
             {
                 next++;
             }
 
-            var isLate = next < arrivals.Count ? arrivals[next].At > given + Prompt : !EndingLaws.Overflowed(trace);
+            var isLate = next < arrivals.Count ? arrivals[next].At > given + MaxDelay : !EndingLaws.Overflowed(trace);
             if (isLate)
             {
                 return $"the item given at {given} had not arrived 50 ms later.";
@@ -93,8 +93,8 @@ internal static class DeliveryLaws
             ? "the upload was cut off, but the response looks like a success. Let the exception through."
         : trace is { WasUploadCutOffSeen: true, Status: >= 500 }
             ? $"a cut-off upload got the status {trace.Status}, not a 4xx."
-        : trace.Subject.Echoes && trace.UploadLead > (2 * SourceLaws.ReadAhead) + trace.TransportBuffer
-            ? $"the upload was read {trace.UploadLead} bytes ahead of its use."
+        : trace.Subject.Echoes && trace.UploadReadAhead > (2 * SourceLaws.ReadAhead) + trace.TransportBuffer
+            ? $"the upload was read {trace.UploadReadAhead} bytes ahead of its use."
         : null;
 
     private static string? EarlyFailure(Trace trace)
@@ -119,12 +119,12 @@ internal static class DeliveryLaws
 
     private static List<(TimeSpan At, long Total)> PayloadArrivals(Trace trace)
     {
-        var (body, beats, from) = (trace.Received, 0, 0);
+        var (body, heartbeats, from) = (trace.Received, 0, 0);
         return trace.Arrivals.ConvertAll(arrival =>
         {
-            beats += trace.IsEventStream ? body.AsSpan(from, (int)arrival.Total - from).Count(Trace.Heartbeat) : 0;
+            heartbeats += trace.IsEventStream ? body.AsSpan(from, (int)arrival.Total - from).Count(Trace.Heartbeat) : 0;
             from = (int)arrival.Total;
-            return (arrival.At, arrival.Total - (beats * Trace.Heartbeat.Length));
+            return (arrival.At, arrival.Total - (heartbeats * Trace.Heartbeat.Length));
         });
     }
 }

@@ -22,10 +22,10 @@ internal static class EndingLaws
         : trace is { Outcome: OutcomeKind.Stopped, LooksWhole: true, MayEndEarly: false }
             ? "shutdown gave a clean end to a client that takes that for the whole answer."
         : !trace.IsShuttingDown || trace.Subject.Format is null ? null
-        : trace is { EndsAtShutdown: true, Timings: { } at } && at.LetGo - at.Shutdown > SourceLaws.AtOnce
-            ? $"an event stream held its client for {at.LetGo - at.Shutdown} of the shutdown."
+        : trace is { EndsAtShutdown: true, Timings: { } at } && at.ResponseEnded - at.Shutdown > SourceLaws.MaxStopDelay
+            ? $"an event stream held its client for {at.ResponseEnded - at.Shutdown} of the shutdown."
         : trace is { EndsAtShutdown: true, Timings: { } end }
-            && end.Served - end.Shutdown > SourceLaws.Allowance(trace, Exchange.CleanupAtShutdown)
+            && end.Served - end.Shutdown > SourceLaws.AllowedDelay(trace, Exchange.CleanupAtShutdown)
             ? $"an event stream held shutdown for {end.Served - end.Shutdown}."
         : trace is not { Outcome: OutcomeKind.Stopped, WasDropped: false, ClientEnd: not ClientEnd.Left } ? null
         : trace is { MayEndEarly: true, IsClientEager: true, ClientEnd: not ClientEnd.Clean }
@@ -36,24 +36,26 @@ internal static class EndingLaws
 
     public static string? OneOutcome(Trace trace)
     {
-        var told = trace.Telemetry;
-        var mayLogErrors = trace.SourceThrew || trace.WasUploadCutOffSeen || Overflowed(trace) || GaveUp(trace);
-        var mayFailTwice = trace.Plan.Source.End is SourceEnd.Throws or SourceEnd.Endless || GaveUp(trace);
+        var telemetry = trace.Telemetry;
+        var mayLogErrors =
+            trace.SourceThrew || trace.WasUploadCutOffSeen || Overflowed(trace) || HandlerTimedOut(trace);
+        var mayFailTwice = trace.Plan.Source.End is SourceEnd.Throws or SourceEnd.Endless || HandlerTimedOut(trace);
         var mostErrors = trace.Plan.Source.ThrowsOnDispose && mayFailTwice ? 2 : 1;
-        return (trace.Outcomes.Count, told.Endings.Count, told.Responses) is not (1, 1, 1) and var (hook, log, metric)
+        var counts = (trace.Outcomes.Count, telemetry.Endings.Count, telemetry.Responses);
+        return counts is not (1, 1, 1) and var (hook, log, metric)
                 ? $"the hook had {hook} outcomes, the log {log} and the metrics {metric}."
-            : told.OpenStreams != 0 ? "the stream is still counted as open."
-            : !mayLogErrors && told.Errors.TryPeek(out var error)
+            : telemetry.OpenStreams != 0 ? "the stream is still counted as open."
+            : !mayLogErrors && telemetry.Errors.TryPeek(out var error)
                 ? $"no source failed, yet an error was logged. {error}"
-            : told.Errors.Count > mostErrors ? $"the failure was logged {told.Errors.Count} times."
+            : telemetry.Errors.Count > mostErrors ? $"the failure was logged {telemetry.Errors.Count} times."
             : Contradiction(trace, mayLogErrors);
     }
 
     public static string? Isolation(Trace trace) =>
         trace.Leak is { } leak ? $"after its end, the request could still reach {leak}." : null;
 
-    /// <summary>Whether a handler ran out of patience with a source that did keep it waiting.</summary>
-    private static bool GaveUp(Trace trace) => trace.Subject.Format is null
+    /// <summary>Whether the handler timed out on a source that really was slow.</summary>
+    private static bool HandlerTimedOut(Trace trace) => trace.Subject.Format is null
         && (trace.Telemetry.WasTimeoutLogged || trace.Outcomes.Any(outcome => outcome.Exception is TimeoutException))
         && trace.Plan.Source is var source
         && (source.End is SourceEnd.Stalls or SourceEnd.Endless || source.CleanupMilliseconds > 0

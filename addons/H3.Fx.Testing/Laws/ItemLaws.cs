@@ -19,7 +19,7 @@ internal static class ItemLaws
 
         // A body that is cut short, or ends with a report of a failure, need only be right as far as it goes.
         var isComplete = trace is { LooksWhole: true, Outcome: OutcomeKind.Completed, SourceThrew: false };
-        var found = Marks.In(Decoded(trace), trace.Subject.HasOwnItems);
+        var found = ItemMarkers.In(Decoded(trace), trace.Subject.HasOwnItems);
         var wrong = Enumerable.Range(0, found.Count).FirstOrDefault(at => found[at] != at, -1);
         return wrong >= 0 && found[wrong] < wrong ? $"item {found[wrong] + 1} was sent again."
             : wrong >= 0 && found.Contains(wrong) ? $"item {found[wrong] + 1} was sent before item {wrong + 1}."

@@ -10,11 +10,11 @@ namespace H3.Fx.Testing;
 public sealed record LawCheck
 {
     // A handler that waits for a real timer or thread cannot be told from one that hangs, except by waiting too.
-    private static readonly TimeSpan Brief = TimeSpan.FromMilliseconds(20);
+    private static readonly TimeSpan ShrinkStallTimeout = TimeSpan.FromMilliseconds(20);
 
-    private readonly Subject _subject;
+    private readonly HandlerUnderTest _subject;
 
-    internal LawCheck(Subject subject)
+    internal LawCheck(HandlerUnderTest subject)
     {
         (_subject, Request) = (subject, subject.Request);
         Plans = subject.Request.Body is { } body ? FaultPlans.Uploads(body.Length) : FaultPlans.Streams;
@@ -50,11 +50,11 @@ public sealed record LawCheck
     /// <summary>The request that is sent, with any headers, services and settings that the handler needs.</summary>
     public EventBuilder Request { get; init; }
 
-    internal TimeSpan Patient { get; init; } = TimeSpan.FromSeconds(2);
+    internal TimeSpan StallTimeout { get; init; } = TimeSpan.FromSeconds(2);
 
     internal TimeSpan Budget { get; init; } = TimeSpan.FromSeconds(10);
 
-    private Subject Subject => _subject with
+    private HandlerUnderTest Subject => _subject with
     {
         Request = Request,
         KeepsEveryItem = KeepsEveryItem,
@@ -62,24 +62,24 @@ public sealed record LawCheck
         MayStayOpen = Except.Contains(StreamLaw.Promptness),
     };
 
-    /// <summary>For the plans on which a verdict must not be missed.</summary>
-    private Pace Thorough => new(Patient) { Budget = Budget, ExpectsThreads = true };
+    /// <summary>The generous limits, for plans on which a violation must not be missed.</summary>
+    private RealTimeLimits FullLimits => new(StallTimeout) { Budget = Budget, ExpectsThreads = true };
 
     private bool IsUpload => _subject.Request.Body is not null;
 
-    private FaultPlan Calm => IsUpload
+    private FaultPlan FaultFree => IsUpload
         ? new() { Upload = new() }
         : new() { Source = new() { Steps = [SourceStep.Item(), SourceStep.Item(2), SourceStep.Item(3)] } };
 
     /// <summary>The commonest faults, tried first so that finding them does not depend on the seed.</summary>
-    private IEnumerable<FaultPlan> Essentials => IsUpload
-        ? [Calm]
+    private IEnumerable<FaultPlan> CommonPlans => IsUpload
+        ? [FaultFree]
         : Enum.GetValues<SourceEnd>()
-            .Select(end => Calm with { Source = Calm.Source with { End = end } })
+            .Select(end => FaultFree with { Source = FaultFree.Source with { End = end } })
             .Append(new() { Source = new() { End = SourceEnd.Endless }, Client = new() { StallsAt = 0 } })
             .Append(new() { Source = new() { End = SourceEnd.Endless }, Client = new() { LeavesAt = 1 } })
             .Append(new() { Source = new() { End = SourceEnd.Stalls, IgnoresCancellation = true } })
-            .Append(Calm with { Bodiless = Bodiless.Head })
+            .Append(FaultFree with { Bodiless = Bodiless.Head })
             .Append(SourceLaws.Flood)
             .Append(new() { Source = new() { End = SourceEnd.Stalls, CleanupMilliseconds = 100 } });
 
@@ -87,17 +87,17 @@ public sealed record LawCheck
     /// <exception cref="StreamLawException">A law is broken.</exception>
     public async Task VerifyAsync()
     {
-        var pace = await VerifyEssentialsAsync(Seed).ConfigureAwait(false);
+        var limits = await VerifyCommonPlansAsync(Seed).ConfigureAwait(false);
         foreach (var plan in Plans.Generator.Sample(Count, new Rnd(Seed), 100))
         {
-            await VerifyAndShrinkAsync(plan, pace, Seed).ConfigureAwait(false);
+            await VerifyAndShrinkAsync(plan, limits, Seed).ConfigureAwait(false);
         }
     }
 
     /// <summary>Runs one plan, to keep a failure as a regression test.</summary>
     /// <exception cref="StreamLawException">A law is broken.</exception>
     public async Task VerifyAsync(FaultPlan plan) =>
-        RequireWhole(await VerifyAsync(plan, Thorough).ConfigureAwait(false));
+        RequireConclusive(await VerifyAsync(plan, FullLimits).ConfigureAwait(false));
 
     /// <summary>
     /// The check as a property, whose count, seed and shrinking are FsCheck's to run. It tries the commonest faults
@@ -105,21 +105,22 @@ public sealed record LawCheck
     /// </summary>
     public Property ToProperty()
     {
-        var essentials = new Lazy<Task<Pace>>(() => VerifyEssentialsAsync(seed: null));
+        var commonPlans = new Lazy<Task<RealTimeLimits>>(() => VerifyCommonPlansAsync(seed: null));
 
-        // A failure among them names a plan of its own, and FsCheck's has no part in it.
-        var plans = Arb.From(Plans.Generator, plan => essentials.Value.IsFaulted ? [] : Plans.Shrinker(plan));
+        // A failure in a common plan reports that plan, so shrinking FsCheck's would be pointless.
+        var plans = Arb.From(Plans.Generator, plan => commonPlans.Value.IsFaulted ? [] : Plans.Shrinker(plan));
         return Prop.ForAll(plans, CheckAsync);
 
         async Task CheckAsync(FaultPlan plan) =>
-            await VerifyAsync(plan, await essentials.Value.ConfigureAwait(false)).ConfigureAwait(false);
+            await VerifyAsync(plan, await commonPlans.Value.ConfigureAwait(false)).ConfigureAwait(false);
     }
 
-    // A client that has left sees no end, so the laws about the end would pass unseen. A deadlock may need a flood.
-    private static void RequireWhole(Trace trace)
+    // A client that disconnected sees no end, so the laws about the end would pass vacuously. A deadlock may show only
+    // under the flood plan.
+    private static void RequireConclusive(Trace trace)
     {
         if (trace is { WasCutShort: true, Plan.Source.End: SourceEnd.Completes or SourceEnd.Throws }
-            || (trace.StoodStill && trace.Plan == SourceLaws.Flood))
+            || (trace.HasStalled && trace.Plan == SourceLaws.Flood))
         {
             throw new InvalidOperationException(
                 "The handler waited too long in real time for its response to be seen to the end, so the laws would "
@@ -128,26 +129,26 @@ public sealed record LawCheck
         }
     }
 
-    /// <summary>Gives the pace for further plans, which depends on whether the handler uses other threads.</summary>
-    private async Task<Pace> VerifyEssentialsAsync(ulong? seed)
+    /// <summary>Returns the limits for further plans, which depend on whether the handler uses other threads.</summary>
+    private async Task<RealTimeLimits> VerifyCommonPlansAsync(ulong? seed)
     {
         await RequireSuccessAsync().ConfigureAwait(false);
         var usesThreads = false;
-        foreach (var plan in Essentials)
+        foreach (var plan in CommonPlans)
         {
-            var trace = await VerifyAndShrinkAsync(plan, Thorough, seed).ConfigureAwait(false);
-            RequireWhole(trace);
+            var trace = await VerifyAndShrinkAsync(plan, FullLimits, seed).ConfigureAwait(false);
+            RequireConclusive(trace);
             usesThreads |= trace.UsedThreads;
         }
 
-        return new(Patient) { ExpectsThreads = usesThreads };
+        return new(StallTimeout) { ExpectsThreads = usesThreads };
     }
 
     // Otherwise a handler that refuses the request would pass every plan without having streamed anything.
     private async Task RequireSuccessAsync()
     {
-        var trace = await Simulation.RunAsync(Subject, Calm, Thorough).ConfigureAwait(false);
-        RequireWhole(trace);
+        var trace = await Simulation.RunAsync(Subject, FaultFree, FullLimits).ConfigureAwait(false);
+        RequireConclusive(trace);
         if (trace.Status >= 400 || (!IsUpload && trace.Uses.IsEmpty))
         {
             var how = trace.Status >= 400 ? "" : " without reading its source";
@@ -157,37 +158,37 @@ public sealed record LawCheck
         }
     }
 
-    private async Task<Trace> VerifyAsync(FaultPlan plan, Pace pace)
+    private async Task<Trace> VerifyAsync(FaultPlan plan, RealTimeLimits limits)
     {
-        var (trace, violation) = await JudgeAsync(plan, pace).ConfigureAwait(false);
+        var (trace, violation) = await CheckPlanAsync(plan, limits).ConfigureAwait(false);
         return violation is null ? trace : throw new StreamLawException(violation, plan, seed: null);
     }
 
-    private async Task<Trace> VerifyAndShrinkAsync(FaultPlan plan, Pace pace, ulong? seed)
+    private async Task<Trace> VerifyAndShrinkAsync(FaultPlan plan, RealTimeLimits limits, ulong? seed)
     {
-        var (trace, violation) = await JudgeAsync(plan, pace).ConfigureAwait(false);
+        var (trace, violation) = await CheckPlanAsync(plan, limits).ConfigureAwait(false);
         if (violation is null)
         {
             return trace;
         }
 
-        var hasty = new Pace(Brief) { ExpectsThreads = trace.UsedThreads };
-        var (simplest, reason) = await ShrinkAsync(plan, violation, hasty).ConfigureAwait(false);
+        var shortLimits = new RealTimeLimits(ShrinkStallTimeout) { ExpectsThreads = trace.UsedThreads };
+        var (simplest, reason) = await ShrinkAsync(plan, violation, shortLimits).ConfigureAwait(false);
         throw new StreamLawException(reason, simplest, seed);
     }
 
-    private async Task<(Trace Trace, Violation? Violation)> JudgeAsync(FaultPlan plan, Pace pace)
+    private async Task<(Trace Trace, Violation? Violation)> CheckPlanAsync(FaultPlan plan, RealTimeLimits limits)
     {
-        var trace = await Simulation.RunAsync(Subject, plan, pace).ConfigureAwait(false);
-        return (trace, Judge.FirstViolation(trace, Applies)
-            ?? await SplitViolationAsync(trace, pace).ConfigureAwait(false)
-            ?? await SilenceViolationAsync(trace, pace).ConfigureAwait(false));
+        var trace = await Simulation.RunAsync(Subject, plan, limits).ConfigureAwait(false);
+        return (trace, StreamLawChecker.FirstViolation(trace, Applies)
+            ?? await SplitViolationAsync(trace, limits).ConfigureAwait(false)
+            ?? await UnreportedFailureAsync(trace, limits).ConfigureAwait(false));
     }
 
     private bool Applies(StreamLaw law) => (Only is null || Only == law) && !Except.Contains(law);
 
     /// <summary>A failure that is said to be reported must make a difference to the body.</summary>
-    private async Task<Violation?> SilenceViolationAsync(Trace failed, Pace pace)
+    private async Task<Violation?> UnreportedFailureAsync(Trace failed, RealTimeLimits limits)
     {
         if (!ReportsFailureInBody || !Applies(StreamLaw.VisibleFailure)
             || failed is not { SourceThrew: true, LooksWhole: true, Outcome: OutcomeKind.Completed }
@@ -199,14 +200,14 @@ public sealed record LawCheck
         var source = failed.Plan.Source;
         var end = source.End == SourceEnd.Throws ? SourceEnd.Completes : source.End;
         var plan = failed.Plan with { Source = source with { End = end, ThrowsOnDispose = false } };
-        var sound = await Simulation.RunAsync(Subject, plan, pace).ConfigureAwait(false);
-        return sound.LooksWhole && sound.Payload == failed.Payload
+        var succeeded = await Simulation.RunAsync(Subject, plan, limits).ConfigureAwait(false);
+        return succeeded.LooksWhole && succeeded.Payload == failed.Payload
             ? new(StreamLaw.VisibleFailure, "the source threw, but the body was the same as when it ends well.")
             : null;
     }
 
     /// <summary>Where an upload happens to be split must make no difference to the response.</summary>
-    private async Task<Violation?> SplitViolationAsync(Trace split, Pace pace)
+    private async Task<Violation?> SplitViolationAsync(Trace split, RealTimeLimits limits)
     {
         if (!Applies(StreamLaw.Uploads) || _subject.Echoes
             || split.Plan.Upload is not { SplitAt: [_, ..], CutAt: null }
@@ -215,34 +216,37 @@ public sealed record LawCheck
             return null;
         }
 
-        var first = await Simulation.RunAsync(Subject, Calm, pace with { Budget = Budget }).ConfigureAwait(false);
-        var second = await Simulation.RunAsync(Subject, Calm, pace with { Budget = Budget }).ConfigureAwait(false);
+        var first = await Simulation.RunAsync(Subject, FaultFree, limits with { Budget = Budget })
+            .ConfigureAwait(false);
+        var second = await Simulation.RunAsync(Subject, FaultFree, limits with { Budget = Budget })
+            .ConfigureAwait(false);
         var isRepeatable = first.Received == second.Received;
         return split.Status != first.Status || (isRepeatable && split.Payload != first.Payload)
             ? new(StreamLaw.Uploads, "the response depends on where the upload was split.")
             : null;
     }
 
-    private async Task<(FaultPlan, Violation)> ShrinkAsync(FaultPlan original, Violation violation, Pace hasty)
+    private async Task<(FaultPlan, Violation)> ShrinkAsync(
+        FaultPlan original, Violation violation, RealTimeLimits shortLimits)
     {
         var simplest = original;
-        while (await SimplerAsync(simplest, violation.Law, hasty).ConfigureAwait(false) is { } simpler)
+        while (await SimplerAsync(simplest, violation.Law, shortLimits).ConfigureAwait(false) is { } simpler)
         {
             simplest = simpler;
         }
 
-        // Shrinking is hasty, so what it arrives at is confirmed.
+        // Shrinking uses short timeouts, so its result is confirmed with the full ones.
         var confirmed = simplest == original
             ? null
-            : (await JudgeAsync(simplest, Thorough).ConfigureAwait(false)).Violation;
+            : (await CheckPlanAsync(simplest, FullLimits).ConfigureAwait(false)).Violation;
         return confirmed?.Law == violation.Law ? (simplest, confirmed) : (original, violation);
     }
 
-    private async Task<FaultPlan?> SimplerAsync(FaultPlan plan, StreamLaw law, Pace hasty)
+    private async Task<FaultPlan?> SimplerAsync(FaultPlan plan, StreamLaw law, RealTimeLimits shortLimits)
     {
         foreach (var candidate in Plans.Shrinker(plan))
         {
-            if ((await JudgeAsync(candidate, hasty).ConfigureAwait(false)).Violation?.Law == law)
+            if ((await CheckPlanAsync(candidate, shortLimits).ConfigureAwait(false)).Violation?.Law == law)
             {
                 return candidate;
             }

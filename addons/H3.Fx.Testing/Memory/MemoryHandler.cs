@@ -83,7 +83,7 @@ internal sealed class MemoryHandler(Server server, bool ownsServer) : HttpMessag
             RequestMessage = request,
             Content = connection.Response.StatusCode == StatusCodes.Status101SwitchingProtocols
                 ? new DuplexContent(new MemoryPipeStream(connection.Download, connection.Upload, HangUp))
-                : new StreamContent(new MemoryPipeStream(connection.Download, onDispose: LeaveUnlessWhole)),
+                : new StreamContent(new MemoryPipeStream(connection.Download, onDispose: AbortIfUnread)),
         };
         foreach (var (name, values) in connection.Response.Headers)
         {
@@ -100,7 +100,7 @@ internal sealed class MemoryHandler(Server server, bool ownsServer) : HttpMessag
             connection.Download.Reset();
         }
 
-        void LeaveUnlessWhole()
+        void AbortIfUnread()
         {
             if (!connection.Download.WasReadWhole)
             {

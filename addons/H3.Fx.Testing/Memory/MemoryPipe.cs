@@ -12,7 +12,7 @@ internal sealed class MemoryPipe(PipeScheduler scheduler) : PipeWriter
     private volatile bool _isReset;
     private volatile bool _isCutOff;
     private bool _isComplete;
-    private byte[]? _nowhere;
+    private byte[]? _discardBuffer;
 
     /// <summary>Whether the reader has been told that the bytes ended early.</summary>
     public bool WasCutOffSeen { get; private set; }
@@ -31,11 +31,11 @@ internal sealed class MemoryPipe(PipeScheduler scheduler) : PipeWriter
     public override long UnflushedBytes => _pipe.Writer.UnflushedBytes;
 
     public override Memory<byte> GetMemory(int sizeHint = 0) =>
-        _isReset ? _nowhere = new byte[Math.Max(sizeHint, 4096)] : _pipe.Writer.GetMemory(sizeHint);
+        _isReset ? _discardBuffer = new byte[Math.Max(sizeHint, 4096)] : _pipe.Writer.GetMemory(sizeHint);
 
     public override Span<byte> GetSpan(int sizeHint = 0) => GetMemory(sizeHint).Span;
 
-    public override void Advance(int bytes) => _pipe.Writer.Advance(_nowhere is null ? bytes : 0);
+    public override void Advance(int bytes) => _pipe.Writer.Advance(_discardBuffer is null ? bytes : 0);
 
     public override async ValueTask<FlushResult> FlushAsync(CancellationToken cancellationToken = default)
     {
@@ -48,7 +48,7 @@ internal sealed class MemoryPipe(PipeScheduler scheduler) : PipeWriter
     /// <summary>Ends the bytes. With an exception, the reader still gets what was written, and then fails.</summary>
     public override void Complete(Exception? exception = null)
     {
-        // The first word stands, as when a server has sent the last chunk or closed the connection.
+        // Only the first completion counts, as when a server has sent the last chunk or closed the connection.
         _isCutOff |= exception is not null && !_isComplete;
         _isComplete = true;
         _pipe.Writer.Complete();

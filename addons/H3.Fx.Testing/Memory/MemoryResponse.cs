@@ -28,7 +28,7 @@ internal sealed class MemoryResponse(MemoryPipe download) : PipeWriter, IHttpRes
     /// <summary>Whether anything wrote to the response after the request had ended.</summary>
     public bool WasUsedAfterEnd { get; private set; }
 
-    /// <summary>Stands around each flush, to watch it or make it fail.</summary>
+    /// <summary>Wraps each flush, to observe it or make it fail.</summary>
     public Func<Func<ValueTask<FlushResult>>, ValueTask<FlushResult>>? AroundFlush { get; set; }
 
     public Stream Stream => field ??= AsStream(leaveOpen: true);

@@ -27,7 +27,7 @@ public sealed record FaultPlan
     public bool IsBehindCache { get; init; }
 
     /// <inheritdoc/>
-    public override string ToString() => PlanText.Tell(this);
+    public override string ToString() => PlanText.Describe(this);
 }
 
 /// <summary>What a source does: some steps, and then its end.</summary>

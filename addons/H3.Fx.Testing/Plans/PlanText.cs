@@ -2,29 +2,29 @@ using static System.FormattableString;
 
 namespace H3.Fx.Testing;
 
-/// <summary>Tells a plan in plain words.</summary>
+/// <summary>Describes a plan in plain words.</summary>
 internal static class PlanText
 {
-    public static string Tell(FaultPlan plan) => string.Join(' ', Sentences(plan).OfType<string>());
+    public static string Describe(FaultPlan plan) => string.Join(' ', Sentences(plan).OfType<string>());
 
     private static IEnumerable<string?> Sentences(FaultPlan plan) =>
     [
-        plan.Upload is { } upload ? Tell(upload) : Tell(plan.Source),
+        plan.Upload is { } upload ? Describe(upload) : Describe(plan.Source),
         plan.Source.IgnoresCancellation ? "It ignores cancellation." : null,
         plan.Source.ThrowsOnDispose ? "It throws when it is disposed." : null,
         plan.Source.CleanupMilliseconds is > 0 and var time ? Invariant($"Its cleanup takes {time:N0} ms.") : null,
         plan.IsBehindCache ? "Middleware in front keeps a copy of the body." : null,
-        Tell(plan.Bodiless),
+        Describe(plan.Bodiless),
         plan.Client.PauseMilliseconds is > 0 and var pause
             ? Invariant($"The client pauses {pause:N0} ms after each 4 KiB.")
             : null,
         plan.Client.StallsAt is { } stall ? Invariant($"The client stops reading at byte {stall:N0}.") : null,
         plan.Client.LeavesAt is { } leave ? Invariant($"The client leaves at byte {leave:N0}.") : null,
         plan.FailingWrite is { } write ? Invariant($"The server's write number {write + 1} fails.") : null,
-        plan.Shutdown is { } shutdown ? Tell(shutdown) : null,
+        plan.Shutdown is { } shutdown ? Describe(shutdown) : null,
     ];
 
-    private static string Tell(SourcePlan source)
+    private static string Describe(SourcePlan source)
     {
         var end = source.End switch
         {
@@ -33,10 +33,10 @@ internal static class PlanText
             SourceEnd.Stalls => "stalls",
             _ => "gives items without end",
         };
-        return $"The source {string.Join(", then ", source.Steps.Select(Tell).Append(end))}.";
+        return $"The source {string.Join(", then ", source.Steps.Select(Describe).Append(end))}.";
     }
 
-    private static string Tell(SourceStep step) => step switch
+    private static string Describe(SourceStep step) => step switch
     {
         (StepKind.Item, 0) => "gives an empty item",
         (StepKind.Item, 1) => "gives an item",
@@ -45,13 +45,13 @@ internal static class PlanText
         (_, var time) => Invariant($"blocks its thread for {time:N0} ms"),
     };
 
-    private static string Tell(UploadPlan upload) =>
+    private static string Describe(UploadPlan upload) =>
         (upload.SplitAt is []
             ? "The upload comes in one piece"
             : $"The upload is split at byte {string.Join(", ", upload.SplitAt)}")
         + (upload.CutAt is { } cut ? Invariant($" and is cut off at byte {cut:N0}.") : ".");
 
-    private static string? Tell(Bodiless bodiless) => bodiless switch
+    private static string? Describe(Bodiless bodiless) => bodiless switch
     {
         Bodiless.Head => "The request is HEAD.",
         Bodiless.NoContent => "Middleware makes the status 204.",
@@ -60,7 +60,7 @@ internal static class PlanText
         _ => null,
     };
 
-    private static string Tell(ShutdownPlan shutdown) => shutdown switch
+    private static string Describe(ShutdownPlan shutdown) => shutdown switch
     {
         ( < 0, 0) => "Shutdown has begun before the handler runs.",
         ( < 0, var delay) => Invariant($"Shutdown begins after {delay:N0} ms."),

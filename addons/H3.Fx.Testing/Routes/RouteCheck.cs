@@ -39,7 +39,7 @@ public sealed record RouteCheck
 
     internal ImmutableList<KeyValuePair<string, string>> Headers { get; private init; } = [];
 
-    internal ImmutableList<OwnInput> Inputs { get; private init; } = [];
+    internal ImmutableList<CustomInput> Inputs { get; private init; } = [];
 
     /// <summary>Adds a header to every request, such as Authorization or Cookie.</summary>
     public RouteCheck WithHeader(string name, string value) => this with { Headers = Headers.Add(new(name, value)) };
@@ -54,17 +54,17 @@ public sealed record RouteCheck
     /// <summary>Sends the requests, and shrinks the first one that breaks a law.</summary>
     /// <exception cref="RouteLawException">A law is broken.</exception>
     /// <exception cref="InvalidOperationException">No request got as far as some route's handler.</exception>
-    public Task VerifyAsync() => Task.Run(() => Survey.RunAsync(this));
+    public Task VerifyAsync() => Task.Run(() => RouteCheckRunner.RunAsync(this));
 }
 
 /// <summary>A caller's generator for an input.</summary>
-internal sealed record OwnInput(string Name, Gen<object?> Values, Func<RouteInfo, bool> Routes)
+internal sealed record CustomInput(string Name, Gen<object?> Values, Func<RouteInfo, bool> Routes)
 {
-    public bool IsFor(Slot slot, RouteInfo route) =>
+    public bool IsFor(InputSlot slot, RouteInfo route) =>
         string.Equals(Name, slot.Label, StringComparison.OrdinalIgnoreCase) && Routes(route);
 
     // As text an enum goes by its name, whatever the JSON options say.
-    public Gen<JsonNode?> For(Slot slot, JsonSerializerOptions json) => Values.Select(value => value switch
+    public Gen<JsonNode?> For(InputSlot slot, JsonSerializerOptions json) => Values.Select(value => value switch
     {
         null => null,
         Enum when !slot.IsJson => value.ToString(),

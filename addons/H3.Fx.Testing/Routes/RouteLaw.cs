@@ -28,9 +28,12 @@ public enum RouteLaw
 /// <summary>A route law was broken.</summary>
 public sealed class RouteLawException : Exception
 {
-    internal RouteLawException(Breach breach, RouteInfo route, string curl, ulong seed) : base(string.Join(
-        Environment.NewLine, $"The law {breach.Law} is broken by '{route}': {breach.Reason}", curl, $"Seed: {seed}")) =>
-        (Law, Route, Curl, Seed) = (breach.Law, route, curl, seed);
+    internal RouteLawException(RouteViolation violation, RouteInfo route, string curl, ulong seed) : base(string.Join(
+        Environment.NewLine,
+        $"The law {violation.Law} is broken by '{route}': {violation.Reason}",
+        curl,
+        $"Seed: {seed}")) =>
+        (Law, Route, Curl, Seed) = (violation.Law, route, curl, seed);
 
     /// <summary>The law.</summary>
     public RouteLaw Law { get; }
@@ -48,4 +51,4 @@ public sealed class RouteLawException : Exception
     public ulong Seed { get; }
 }
 
-internal sealed record Breach(RouteLaw Law, string Reason);
+internal sealed record RouteViolation(RouteLaw Law, string Reason);

@@ -10,7 +10,7 @@ public sealed class InjectedFaultException : Exception
 }
 
 /// <summary>A source that follows a plan, pulled or pushed, and notes in the trace how it is treated.</summary>
-internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable<string>
+internal sealed class FaultySource(Trace trace, IPlanHost host) : IAsyncEnumerable<string>
 {
     public const int EndlessCount = 10_000;
     public const int EndlessLength = 100;
@@ -21,20 +21,20 @@ internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable
     {
         var use = new SourceUse(cancellationToken)
         {
-            Readers = trace.Subject.Format is null ? CallingReaders.Find() : Readers.None,
+            Readers = trace.Subject.Format is null ? CallingReaders.Find() : SourceReaders.None,
         };
         trace.Uses.Enqueue(use);
-        return new Enumerator(trace, stage, use, () => OnDisposed?.Invoke());
+        return new Enumerator(trace, host, use, () => OnDisposed?.Invoke());
     }
 
     /// <summary>The same plan as a hot observable, which pushes without regard for its observer.</summary>
-    public IObservable<string> Pushed() => new Pusher(trace, stage);
+    public IObservable<string> Pushed() => new HotObservable(trace, host);
 
     /// <summary>Items differ from their neighbours, so that a lost or repeated one shows.</summary>
     private static string Text(int index, int length) =>
         index.ToString(CultureInfo.InvariantCulture).PadRight(length, (char)('a' + (index % 26)))[..length];
 
-    private sealed class Enumerator(Trace trace, IStage stage, SourceUse use, Action? onDisposed = null)
+    private sealed class Enumerator(Trace trace, IPlanHost host, SourceUse use, Action? onDisposed = null)
         : IAsyncEnumerator<string>
     {
         private readonly SourcePlan _plan = trace.Plan.Source;
@@ -43,12 +43,12 @@ internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable
 
         public string Current { get; private set; } = "";
 
-        private CancellationToken Heeded => _plan.IgnoresCancellation ? default : use.Token;
+        private CancellationToken ObservedToken => _plan.IgnoresCancellation ? default : use.Token;
 
         public async ValueTask<bool> MoveNextAsync()
         {
-            trace.NoteRead();
-            use.NoteContext();
+            trace.RecordRead();
+            use.RecordContext();
             (use.IsStarted, use.IsReading) = (true, true);
             try
             {
@@ -59,7 +59,7 @@ internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable
                 }
 
                 Current = trace.Subject.KeepsEveryItem ? Marked(length) : Text(_count++, length);
-                trace.NoteItem(Current, stage.Now);
+                trace.RecordItem(Current, host.Now);
                 return true;
             }
             finally
@@ -70,15 +70,15 @@ internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable
 
         public async ValueTask DisposeAsync()
         {
-            use.NoteContext();
+            use.RecordContext();
             if (_plan.CleanupMilliseconds > 0)
             {
-                await stage.CleanUpAsync(TimeSpan.FromMilliseconds(_plan.CleanupMilliseconds));
+                await host.CleanUpAsync(TimeSpan.FromMilliseconds(_plan.CleanupMilliseconds));
             }
 
-            use.NoteDisposal();
+            use.RecordDisposal();
             onDisposed?.Invoke();
-            stage.Post(static () => { });
+            host.Post(static () => { });
             if (_plan.ThrowsOnDispose && use.Disposals == 1)
             {
                 throw Fault("on disposal");
@@ -87,7 +87,7 @@ internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable
 
         private string Marked(int length)
         {
-            var text = length == 0 ? "" : Marks.Of(_count++).PadRight(length, 'x');
+            var text = length == 0 ? "" : ItemMarkers.Of(_count++).PadRight(length, 'x');
             trace.MarkedItems = _count;
             return text;
         }
@@ -98,7 +98,7 @@ internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable
             {
                 if (trace.Plan.Shutdown is { } shutdown && shutdown.AtStep == _step && _step <= _plan.Steps.Length)
                 {
-                    stage.ShutDownAfter(TimeSpan.FromMilliseconds(shutdown.AfterMilliseconds));
+                    host.ShutDownAfter(TimeSpan.FromMilliseconds(shutdown.AfterMilliseconds));
                 }
 
                 if (_step++ >= _plan.Steps.Length)
@@ -112,10 +112,10 @@ internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable
                     case StepKind.Item:
                         return amount;
                     case StepKind.Block:
-                        stage.Block(TimeSpan.FromMilliseconds(amount));
+                        host.Block(TimeSpan.FromMilliseconds(amount));
                         break;
                     default:
-                        await stage.WaitAsync(TimeSpan.FromMilliseconds(amount), Heeded);
+                        await host.WaitAsync(TimeSpan.FromMilliseconds(amount), ObservedToken);
                         break;
                 }
             }
@@ -129,12 +129,12 @@ internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable
                     trace.HasReadFailed = true;
                     throw Fault("as planned");
                 case SourceEnd.Stalls when readsPastSteps == 0:
-                    await stage.StallAsync(Heeded);
+                    await host.StallAsync(ObservedToken);
                     return 1;
                 case SourceEnd.Endless when readsPastSteps < EndlessCount:
                     return EndlessLength;
                 case SourceEnd.Endless when readsPastSteps == EndlessCount:
-                    await stage.OnExhaustedAsync(Heeded);
+                    await host.OnExhaustedAsync(ObservedToken);
                     return null;
                 default:
                     return null;
@@ -148,16 +148,16 @@ internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable
         }
     }
 
-    private sealed class Pusher(Trace trace, IStage stage) : IObservable<string>
+    private sealed class HotObservable(Trace trace, IPlanHost host) : IObservable<string>
     {
         public IDisposable Subscribe(IObserver<string> observer)
         {
             var subscription = new CancellationDisposable();
             var use = new SourceUse(subscription.Token);
             trace.Uses.Enqueue(use);
-            use.NoteContext();
-            stage.Post(() => _ = PushAsync(new Enumerator(trace, stage, new(subscription.Token)), observer, use));
-            return new Subscription(subscription, use, stage);
+            use.RecordContext();
+            host.Post(() => _ = PushAsync(new Enumerator(trace, host, new(subscription.Token)), observer, use));
+            return new Subscription(subscription, use, host);
         }
 
         private async Task PushAsync(Enumerator items, IObserver<string> observer, SourceUse use)
@@ -168,7 +168,7 @@ internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable
                 while (!use.Token.IsCancellationRequested && await items.MoveNextAsync())
                 {
                     observer.OnNext(items.Current);
-                    await stage.WaitAsync(TimeSpan.Zero, CancellationToken.None);
+                    await host.WaitAsync(TimeSpan.Zero, CancellationToken.None);
                 }
 
                 use.IsFinished = !use.Token.IsCancellationRequested;
@@ -181,13 +181,13 @@ internal sealed class FaultySource(Trace trace, IStage stage) : IAsyncEnumerable
         }
 
         // Not Disposable.Create, which would hide a second disposal.
-        private sealed class Subscription(IDisposable inner, SourceUse use, IStage stage) : IDisposable
+        private sealed class Subscription(IDisposable inner, SourceUse use, IPlanHost host) : IDisposable
         {
             public void Dispose()
             {
                 inner.Dispose();
-                use.NoteDisposal();
-                stage.Post(static () => { });
+                use.RecordDisposal();
+                host.Post(static () => { });
             }
         }
     }

@@ -1,17 +1,17 @@
 namespace H3.Fx.Testing;
 
 /// <summary>Reads a response as a plan says. It is the same client in memory and on a socket.</summary>
-internal sealed class PlannedClient(Trace trace, IStage stage)
+internal sealed class PlannedClient(Trace trace, IPlanHost host)
 {
     private const int SlowRead = 4096;
 
-    // A handler may say far more than its source does; the client need not hear all of it.
+    // A handler may write far more than its source yields, so the client stops here.
     private const int MaxBytes = 16 << 20;
 
-    private readonly TaskCompletionSource _hurry = new();
+    private readonly TaskCompletionSource _unpaused = new();
 
     /// <summary>Ends its stalls and pauses, so that it finds out how the response ends.</summary>
-    public void Hurry() => _hurry.TrySetResult();
+    public void StopPausing() => _unpaused.TrySetResult();
 
     /// <summary>
     /// Gives <see cref="ClientEnd.Left"/> when the plan says to disconnect, which is the caller's to do.
@@ -27,7 +27,7 @@ internal sealed class PlannedClient(Trace trace, IStage stage)
             {
                 if (trace.ReceivedLength == plan.StallsAt)
                 {
-                    await _hurry.Task.WaitAsync(cancellationToken);
+                    await _unpaused.Task.WaitAsync(cancellationToken);
                 }
 
                 var stop = plan.StallsAt > trace.ReceivedLength ? Math.Min(plan.StallsAt.Value, leavesAt) : leavesAt;
@@ -38,11 +38,11 @@ internal sealed class PlannedClient(Trace trace, IStage stage)
                     return ClientEnd.Clean;
                 }
 
-                trace.NoteArrival(buffer.AsSpan(0, count), stage.Now);
+                trace.RecordArrival(buffer.AsSpan(0, count), host.Now);
                 onArrival();
-                if (plan.PauseMilliseconds > 0 && !_hurry.Task.IsCompleted)
+                if (plan.PauseMilliseconds > 0 && !_unpaused.Task.IsCompleted)
                 {
-                    await stage.WaitAsync(TimeSpan.FromMilliseconds(plan.PauseMilliseconds), cancellationToken);
+                    await host.WaitAsync(TimeSpan.FromMilliseconds(plan.PauseMilliseconds), cancellationToken);
                 }
             }
 

@@ -5,42 +5,42 @@ using Microsoft.AspNetCore.Http;
 
 namespace H3.Fx.Testing;
 
-/// <summary>Acts out one plan in memory and in virtual time, through the real interpreter.</summary>
-internal sealed class Simulation : IStage, IDisposable
+/// <summary>Runs one plan in memory and in virtual time, through the real interpreter.</summary>
+internal sealed class Simulation : IPlanHost, IDisposable
 {
     public static readonly TimeSpan HostShutdownTimeout = TimeSpan.FromSeconds(30);
 
     private readonly VirtualTime _time = new();
     private readonly CancellationTokenSource _stopping = new();
-    private readonly CancellationTokenSource _leaving = new();
+    private readonly CancellationTokenSource _disconnect = new();
     private readonly Timings _timings = new();
     private readonly Trace _trace;
     private readonly MemoryConnection _connection;
     private readonly PlannedClient _client;
-    private readonly Pacer _pacer;
+    private readonly SimulationLoop _loop;
     private int _writes;
 
-    private Simulation(Subject subject, FaultPlan plan, Pace pace)
+    private Simulation(HandlerUnderTest subject, FaultPlan plan, RealTimeLimits limits)
     {
-        var request = subject.Request.WithHeader(Bystander.Header, "own");
+        var request = subject.Request.WithHeader(LeakProbe.Header, "own");
         request = plan.Bodiless == Bodiless.Head ? request with { Method = HttpMethods.Head } : request;
         _trace = new(subject, plan) { Timings = _timings };
         _client = new(_trace, this);
-        _pacer = new(_time, _trace, pace, _leaving);
+        _loop = new(_time, _trace, limits, _disconnect);
         _connection = request.Connect(_time.Pipes);
         _connection.Response.AroundFlush = FlushAsync;
-        _connection.Download.OnEnded = () => _timings.LetGo ??= Now;
+        _connection.Download.OnEnded = () => _timings.ResponseEnded ??= Now;
     }
 
     public TimeSpan Now => _time.Now;
 
     /// <summary>Runs a plan on a thread of its own.</summary>
-    public static async Task<Trace> RunAsync(Subject subject, FaultPlan plan, Pace pace)
+    public static async Task<Trace> RunAsync(HandlerUnderTest subject, FaultPlan plan, RealTimeLimits limits)
     {
         var running = Task.Factory.StartNew(
             () =>
             {
-                using var simulation = new Simulation(subject, plan, pace);
+                using var simulation = new Simulation(subject, plan, limits);
                 return simulation.Run();
             },
             CancellationToken.None,
@@ -61,7 +61,7 @@ internal sealed class Simulation : IStage, IDisposable
     {
         if (duration > TimeSpan.Zero)
         {
-            await _pacer.PauseAsync(duration, cancellationToken);
+            await _loop.PauseAsync(duration, cancellationToken);
         }
         else
         {
@@ -78,10 +78,11 @@ internal sealed class Simulation : IStage, IDisposable
     }
 
     // A source that was given no token, or one that never fires, stays stalled, which is the leak to find.
-    public Task StallAsync(CancellationToken cancellationToken) => _pacer.PauseAsync(
-        _trace.Plan.Source.IgnoresCancellation ? Pacer.Horizon * 1.5 : Timeout.InfiniteTimeSpan, cancellationToken);
+    public Task StallAsync(CancellationToken cancellationToken) => _loop.PauseAsync(
+        _trace.Plan.Source.IgnoresCancellation ? SimulationLoop.ClientTimeout * 1.5 : Timeout.InfiniteTimeSpan,
+        cancellationToken);
 
-    public Task CleanUpAsync(TimeSpan duration) => _pacer.PauseAsync(duration, CancellationToken.None);
+    public Task CleanUpAsync(TimeSpan duration) => _loop.PauseAsync(duration, CancellationToken.None);
 
     public void ShutDownAfter(TimeSpan delay)
     {
@@ -101,14 +102,14 @@ internal sealed class Simulation : IStage, IDisposable
 
     public async Task OnExhaustedAsync(CancellationToken cancellationToken)
     {
-        if (_trace.IsReadBy(Readers.Rx) && _trace.Plan == SourceLaws.Flood)
+        if (_trace.IsReadBy(SourceReaders.Rx) && _trace.Plan == SourceLaws.Flood)
         {
-            _trace.DidRxSpeak = await _pacer.HoldUntilAsync(() => _connection.Response.BytesWritten > 0);
+            _trace.DidRxEmit = await _loop.HoldUntilAsync(() => _connection.Response.BytesWritten > 0);
         }
 
         await WaitAsync(TimeSpan.FromSeconds(1), cancellationToken);
         _trace.WrittenAtExhaustion = _connection.Response.BytesWritten;
-        _time.Post(_client.Hurry);
+        _time.Post(_client.StopPausing);
     }
 
     public void Post(Action work) => _time.Post(work);
@@ -116,7 +117,7 @@ internal sealed class Simulation : IStage, IDisposable
     public void Dispose()
     {
         _stopping.Dispose();
-        _leaving.Dispose();
+        _disconnect.Dispose();
     }
 
     private Trace Run()
@@ -127,20 +128,20 @@ internal sealed class Simulation : IStage, IDisposable
         var serving = ServeAsync(new(meter));
         var receiving = ReceiveAsync();
         _ = UploadAsync(_trace.Subject.Request.Body ?? default, _trace.Plan.Upload ?? new());
-        _time.After(Pacer.Horizon, _leaving.Cancel);
+        _time.After(SimulationLoop.ClientTimeout, _disconnect.Cancel);
 
-        _pacer.RunToTheEnd(() => serving.IsFaulted || receiving.IsFaulted);
+        _loop.RunToTheEnd(() => serving.IsFaulted || receiving.IsFaulted);
         foreach (var failed in new[] { serving, receiving }.Where(task => task.IsFaulted))
         {
             failed.GetAwaiter().GetResult();
         }
 
         _trace.WasUploadCutOffSeen = _connection.Upload.WasCutOffSeen;
-        _connection.Request.Headers[Bystander.Header] = Bystander.Secret;
-        _connection.Request.QueryString = $"?{Bystander.Header}={Bystander.Secret}";
+        _connection.Request.Headers[LeakProbe.Header] = LeakProbe.Secret;
+        _connection.Request.QueryString = $"?{LeakProbe.Header}={LeakProbe.Secret}";
         _trace.Leak = _connection.Response.WasUsedAfterEnd
             ? "its response, by writing to it"
-            : Bystander.Leak(_trace.Event);
+            : LeakProbe.FindLeak(_trace.Event);
         return _trace;
     }
 
@@ -156,27 +157,28 @@ internal sealed class Simulation : IStage, IDisposable
             IsSimulated = true,
         };
         var runner = new RequestRunner(_trace.Subject.ToApp(_trace, this).Compose().AnswerAsync, host);
-        using var dropped = _connection.RequestAborted.Register(NoteDrop);
+        using var dropped = _connection.RequestAborted.Register(RecordDrop);
         var http = request.ContextFor(_connection);
-        if (await _connection.ServeAsync(() => Copier.RunAsync(http, runner.RunAsync, _trace)) is { } failure)
+        if (await _connection.ServeAsync(() => FakeCacheMiddleware.RunAsync(http, runner.RunAsync, _trace))
+            is { } failure)
         {
-            _trace.Telemetry.NoteError(failure);
+            _trace.Telemetry.RecordError(failure);
         }
 
         if (_connection.IsAborted)
         {
-            NoteDrop();
+            RecordDrop();
         }
 
-        _trace.NoteServed();
+        _trace.RecordServed();
         _timings.Served = Now;
-        _time.Post(_client.Hurry);
+        _time.Post(_client.StopPausing);
     }
 
     private async Task ReceiveAsync()
     {
         var response = _connection.Response;
-        using var givingUp = _leaving.Token.Register(() =>
+        using var givingUp = _disconnect.Token.Register(() =>
         {
             if (!response.Started.IsCompleted)
             {
@@ -185,7 +187,7 @@ internal sealed class Simulation : IStage, IDisposable
         });
         if (!await response.Started)
         {
-            _trace.ClientEnd = _leaving.IsCancellationRequested ? ClientEnd.Left : ClientEnd.Broken;
+            _trace.ClientEnd = _disconnect.IsCancellationRequested ? ClientEnd.Left : ClientEnd.Broken;
             return;
         }
 
@@ -193,7 +195,8 @@ internal sealed class Simulation : IStage, IDisposable
         _trace.IsEventStream = response.Headers.ContentType == MediaTypes.EventStream;
         _trace.ContentEncoding = response.Headers.ContentEncoding;
         _trace.ClientEnd =
-            await _client.ReadAsync(new MemoryPipeStream(_connection.Download), NoteUploadLead, _leaving.Token);
+            await _client.ReadAsync(
+                new MemoryPipeStream(_connection.Download), RecordUploadReadAhead, _disconnect.Token);
         if (_trace.ClientEnd == ClientEnd.Left)
         {
             _connection.Abort();
@@ -222,16 +225,16 @@ internal sealed class Simulation : IStage, IDisposable
         }
 
         var start = Now;
-        NoteUploadLead();
-        var flushed = await _pacer.Planned(flush().AsTask());
+        RecordUploadReadAhead();
+        var flushed = await _loop.TrackPause(flush().AsTask());
         _timings.LongestFlush = TimeSpan.FromTicks(Math.Max(_timings.LongestFlush.Ticks, (Now - start).Ticks));
         return flushed;
     }
 
-    private void NoteUploadLead() =>
-        _trace.UploadLead = Math.Max(_trace.UploadLead, _connection.Upload.BytesRead - _trace.ReceivedLength);
+    private void RecordUploadReadAhead() =>
+        _trace.UploadReadAhead = Math.Max(_trace.UploadReadAhead, _connection.Upload.BytesRead - _trace.ReceivedLength);
 
-    private void NoteDrop() => _timings.Dropped ??= Now;
+    private void RecordDrop() => _timings.Dropped ??= Now;
 
     private void ShutDown()
     {

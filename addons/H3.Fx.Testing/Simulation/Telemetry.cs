@@ -34,7 +34,7 @@ internal sealed class Telemetry : ILogger
         WasTimeoutLogged |= exception is TimeoutException;
         if (logLevel >= LogLevel.Error)
         {
-            NoteError(exception ?? new InvalidOperationException(formatter(state, exception)));
+            RecordError(exception ?? new InvalidOperationException(formatter(state, exception)));
         }
         else if (eventId.Name == nameof(Fx.Log.Ended))
         {
@@ -42,7 +42,7 @@ internal sealed class Telemetry : ILogger
         }
     }
 
-    public void NoteError(Exception exception) =>
+    public void RecordError(Exception exception) =>
         Errors.Enqueue($"{exception.GetBaseException().GetType().Name}: {exception.GetBaseException().Message}");
 
     public MeterListener Listen(Meter meter)

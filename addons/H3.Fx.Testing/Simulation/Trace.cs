@@ -3,8 +3,8 @@ using System.Text;
 
 namespace H3.Fx.Testing;
 
-/// <summary>What happened when a subject met a plan. A stage fills it in and the laws judge it.</summary>
-internal sealed class Trace(Subject subject, FaultPlan plan)
+/// <summary>The record of one plan's run. The plan host fills it in, and the laws check it.</summary>
+internal sealed class Trace(HandlerUnderTest subject, FaultPlan plan)
 {
     public static readonly string Heartbeat = Encoding.UTF8.GetString(SseFields.Heartbeat);
 
@@ -13,7 +13,7 @@ internal sealed class Trace(Subject subject, FaultPlan plan)
     private long _expectedLength;
     private long _receivedLength;
 
-    public Subject Subject => subject;
+    public HandlerUnderTest Subject => subject;
 
     public FaultPlan Plan => plan;
 
@@ -30,7 +30,7 @@ internal sealed class Trace(Subject subject, FaultPlan plan)
     public bool HasReadFailed { get; set; }
 
     /// <summary>An observable has ended before it disposes its source, and cannot tell of a failure there.</summary>
-    public bool HasFailureToShow => IsReadBy(Readers.Bridge) ? HasReadFailed : SourceThrew;
+    public bool HasFailureToShow => IsReadBy(SourceReaders.Bridge) ? HasReadFailed : SourceThrew;
 
     public int MarkedItems { get; set; }
 
@@ -38,10 +38,10 @@ internal sealed class Trace(Subject subject, FaultPlan plan)
     public bool DidHangAfterSource { get; set; }
 
     /// <summary>Whether anything had come out of Rx when a flood ran out.</summary>
-    public bool DidRxSpeak { get; set; }
+    public bool DidRxEmit { get; set; }
 
     /// <summary>The most bytes that the source was ahead of the client when it was asked for more.</summary>
-    public long Lead { get; private set; }
+    public long MaxReadAhead { get; private set; }
 
     /// <summary>How much had been written when an endless source ran out, if it did.</summary>
     public long? WrittenAtExhaustion { get; set; }
@@ -106,12 +106,12 @@ internal sealed class Trace(Subject subject, FaultPlan plan)
 
     public bool WasUploadCutOffSeen { get; set; }
 
-    public long UploadLead { get; set; }
+    public long UploadReadAhead { get; set; }
 
     /// <summary>What the event or the response showed of a later request on the same connection, if anything.</summary>
     public string? Leak { get; set; }
 
-    // The stage.
+    // The plan host.
 
     /// <summary>How much the transport may hold between the interpreter and the client.</summary>
     public long TransportBuffer { get; init; } = MemoryPipe.Capacity;
@@ -119,7 +119,7 @@ internal sealed class Trace(Subject subject, FaultPlan plan)
     /// <summary>Whether bytes flushed before a failure are sure to arrive, as on HTTP/1.1.</summary>
     public bool DeliversBeforeBreak { get; init; } = true;
 
-    /// <summary>Exact times, where the stage has virtual time.</summary>
+    /// <summary>Exact times, if the host uses virtual time.</summary>
     public Timings? Timings { get; init; }
 
     /// <summary>Whether the handler left the simulation's thread, so that the order of events may vary.</summary>
@@ -129,9 +129,9 @@ internal sealed class Trace(Subject subject, FaultPlan plan)
     public bool WasCutShort { get; set; }
 
     /// <summary>Whether that was a single wait with no end in sight, and not the sum of many.</summary>
-    public bool StoodStill { get; set; }
+    public bool HasStalled { get; set; }
 
-    /// <summary>Whether a stage without virtual time waited in vain for an item to arrive.</summary>
+    /// <summary>Whether a host without virtual time timed out waiting for an item to arrive.</summary>
     public bool WasItemHeldBack { get; set; }
 
     public OutcomeKind? Outcome => Outcomes.TryPeek(out var outcome) ? outcome.Kind : null;
@@ -142,11 +142,11 @@ internal sealed class Trace(Subject subject, FaultPlan plan)
 
     public bool IsClientEager => plan.Client is { PauseMilliseconds: 0, StallsAt: null };
 
-    public bool IsReadBy(Readers reader) => Uses.Any(use => use.Readers.HasFlag(reader));
+    public bool IsReadBy(SourceReaders reader) => Uses.Any(use => use.Readers.HasFlag(reader));
 
-    public void NoteRead() => Lead = Math.Max(Lead, ExpectedLength - ReceivedLength);
+    public void RecordRead() => MaxReadAhead = Math.Max(MaxReadAhead, ExpectedLength - ReceivedLength);
 
-    public void NoteItem(string item, TimeSpan at)
+    public void RecordItem(string item, TimeSpan at)
     {
         lock (_expected)
         {
@@ -158,8 +158,8 @@ internal sealed class Trace(Subject subject, FaultPlan plan)
         }
     }
 
-    /// <summary>From here on, what a straggling source still gives is no longer noted.</summary>
-    public void NoteServed()
+    /// <summary>From here on, items that a late source yields are not recorded.</summary>
+    public void RecordServed()
     {
         lock (_expected)
         {
@@ -167,7 +167,7 @@ internal sealed class Trace(Subject subject, FaultPlan plan)
         }
     }
 
-    public void NoteArrival(ReadOnlySpan<byte> bytes, TimeSpan at)
+    public void RecordArrival(ReadOnlySpan<byte> bytes, TimeSpan at)
     {
         Volatile.Write(ref _receivedLength, _received.Append(Encoding.Latin1.GetString(bytes)).Length);
         Arrivals.Add((at, ReceivedLength));
@@ -194,7 +194,7 @@ internal sealed class SourceUse(CancellationToken token)
 {
     public CancellationToken Token => token;
 
-    public Readers Readers { get; init; }
+    public SourceReaders Readers { get; init; }
 
     public bool IsStarted { get; set; }
 
@@ -208,9 +208,9 @@ internal sealed class SourceUse(CancellationToken token)
 
     public bool HasLostContext { get; private set; }
 
-    public void NoteContext() => HasLostContext |= Subject.Ambient.Value is null;
+    public void RecordContext() => HasLostContext |= HandlerUnderTest.Ambient.Value is null;
 
-    public void NoteDisposal()
+    public void RecordDisposal()
     {
         WasDisposedWhileReading |= IsReading;
         Disposals++;
@@ -228,7 +228,7 @@ internal sealed class Timings
     public TimeSpan? Dropped { get; set; }
 
     /// <summary>When the response ended for the client, cleanly or not.</summary>
-    public TimeSpan? LetGo { get; set; }
+    public TimeSpan? ResponseEnded { get; set; }
 
     public TimeSpan? Served { get; set; }
 

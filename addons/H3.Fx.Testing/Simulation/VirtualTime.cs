@@ -12,7 +12,7 @@ internal sealed class VirtualTime : TimeProvider
 
     private readonly object _gate = new();
     private readonly Queue<Action> _ready = new();
-    private readonly List<Alarm> _alarms = [];
+    private readonly List<VirtualTimer> _timers = [];
     private readonly int _thread = Environment.CurrentManagedThreadId;
     private long _ticks;
     private bool _isWoken;
@@ -53,7 +53,7 @@ internal sealed class VirtualTime : TimeProvider
     {
         lock (_gate)
         {
-            return _alarms.Exists(alarm => alarm.State != this && condition(alarm.State));
+            return _timers.Exists(timer => timer.State != this && condition(timer.State));
         }
     }
 
@@ -97,10 +97,10 @@ internal sealed class VirtualTime : TimeProvider
     /// <summary>Jumps to the next timer and fires it, or else jumps to the limit and gives false.</summary>
     public bool TryFireTimer(TimeSpan limit)
     {
-        Alarm? next;
+        VirtualTimer? next;
         lock (_gate)
         {
-            next = _alarms.MinBy(alarm => alarm.Due) is { } first && first.Due <= limit ? first : null;
+            next = _timers.MinBy(timer => timer.Due) is { } first && first.Due <= limit ? first : null;
             _ticks = Math.Max(_ticks, (next?.Due ?? limit).Ticks);
             next?.Change(next.Period > TimeSpan.Zero ? next.Period : Timeout.InfiniteTimeSpan, next.Period);
         }
@@ -119,13 +119,13 @@ internal sealed class VirtualTime : TimeProvider
         }
     }
 
-    private static Alarm Set(Alarm alarm, TimeSpan dueTime, TimeSpan period)
+    private static VirtualTimer Set(VirtualTimer timer, TimeSpan dueTime, TimeSpan period)
     {
-        alarm.Change(dueTime, period);
-        return alarm;
+        timer.Change(dueTime, period);
+        return timer;
     }
 
-    private sealed class Alarm(VirtualTime time, Action fire, object? state) : ITimer
+    private sealed class VirtualTimer(VirtualTime time, Action fire, object? state) : ITimer
     {
         private bool _isDisposed;
 
@@ -141,11 +141,11 @@ internal sealed class VirtualTime : TimeProvider
         {
             lock (time._gate)
             {
-                time._alarms.Remove(this);
+                time._timers.Remove(this);
                 if (!_isDisposed && dueTime != Timeout.InfiniteTimeSpan)
                 {
                     (Due, Period) = (time.Now + dueTime, period);
-                    time._alarms.Add(this);
+                    time._timers.Add(this);
                 }
             }
 

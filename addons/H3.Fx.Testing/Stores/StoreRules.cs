@@ -3,11 +3,11 @@ namespace H3.Fx.Testing;
 /// <summary>The contract of a <see cref="TopicStore"/>. Each rule relies only on those before it.</summary>
 internal static class StoreRules
 {
-    public static readonly (string Rule, Func<StoreTrial, Task> Check)[] All =
+    public static readonly (string Rule, Func<StoreTestContext, Task> Check)[] All =
     [
         ("A new topic is empty, and has an epoch of letters and digits.", NewTopicAsync),
         ("A topic's epoch is the same on every node, from its first read on.", EpochAsync),
-        ("Messages are numbered from one with no gaps, whichever node appends them.", trial => trial.FillAsync(5)),
+        ("Messages are numbered from one with no gaps, whichever node appends them.", test => test.FillAsync(5)),
         ("A read after a position gives the messages that follow it, in order.", ResumeAsync),
         ("Appends at the same time each get a number of their own, and are stored under it.", ConcurrencyAsync),
         ("A message is read as it was appended: its bytes, its event and its sender.", ContentAsync),
@@ -20,57 +20,57 @@ internal static class StoreRules
         .. RunStoreRules.All,
     ];
 
-    public static readonly (string Rule, Func<StoreTrial, Task> Check) Outage =
+    public static readonly (string Rule, Func<StoreTestContext, Task> Check) Outage =
         ("In an outage, appends and reads throw TopicUnavailableException, and Watch works.", OutageAsync);
 
-    private static async Task NewTopicAsync(StoreTrial trial)
+    private static async Task NewTopicAsync(StoreTestContext test)
     {
-        var (epoch, number) = (await trial.ReadAsync(trial.One, null)).Head;
-        trial.Require(number == 0, $"Its head is at {number}.");
-        trial.Require(epoch is [_, ..] && epoch.All(char.IsAsciiLetterOrDigit), $"Its epoch is '{epoch}'.");
+        var (epoch, number) = (await test.ReadAsync(test.One, null)).Head;
+        test.Require(number == 0, $"Its head is at {number}.");
+        test.Require(epoch is [_, ..] && epoch.All(char.IsAsciiLetterOrDigit), $"Its epoch is '{epoch}'.");
     }
 
-    private static async Task EpochAsync(StoreTrial trial)
+    private static async Task EpochAsync(StoreTestContext test)
     {
         string[] epochs =
         [
-            (await trial.ReadAsync(trial.One, null)).Head.Epoch,
-            (await trial.ReadAsync(trial.Other, null)).Head.Epoch,
-            (await trial.AppendAsync(trial.Other, StoreTrial.Message(1))).Epoch,
-            (await trial.AppendAsync(trial.One, StoreTrial.Message(2))).Epoch,
+            (await test.ReadAsync(test.One, null)).Head.Epoch,
+            (await test.ReadAsync(test.Other, null)).Head.Epoch,
+            (await test.AppendAsync(test.Other, StoreTestContext.Message(1))).Epoch,
+            (await test.AppendAsync(test.One, StoreTestContext.Message(2))).Epoch,
         ];
-        trial.Require(epochs.Distinct().Count() == 1, $"Two reads and two appends gave {string.Join(", ", epochs)}.");
+        test.Require(epochs.Distinct().Count() == 1, $"Two reads and two appends gave {string.Join(", ", epochs)}.");
     }
 
-    private static async Task ResumeAsync(StoreTrial trial)
+    private static async Task ResumeAsync(StoreTestContext test)
     {
-        var head = await trial.FillAsync(5);
+        var head = await test.FillAsync(5);
         for (var number = 0; number <= head.Number; number++)
         {
-            var page = await trial.ExpectAsync(head with { Number = number }, first: number + 1);
-            trial.Require(page.Head == head, $"The head is {head}, but a page says {page.Head}.");
+            var page = await test.ExpectAsync(head with { Number = number }, first: number + 1);
+            test.Require(page.Head == head, $"The head is {head}, but a page says {page.Head}.");
         }
     }
 
-    private static async Task ConcurrencyAsync(StoreTrial trial)
+    private static async Task ConcurrencyAsync(StoreTestContext test)
     {
         // Nothing has read the topic, so these also race to create it.
         const int count = 300;
         var positions = await Task.WhenAll(Enumerable.Range(0, count).Select(index =>
-            Task.Run(() => trial.AppendAsync(index % 2 == 0 ? trial.One : trial.Other, StoreTrial.Message(index)))));
+            Task.Run(() => test.AppendAsync(index % 2 == 0 ? test.One : test.Other, StoreTestContext.Message(index)))));
         var start = positions[0] with { Number = 0 };
-        trial.Require(
+        test.Require(
             positions.ToHashSet().SetEquals(Enumerable.Range(1, count).Select(n => start with { Number = n })),
             $"{count} appends were not given the numbers 1 to {count} of one epoch.");
 
-        var stored = (await trial.ReadAllAsync(trial.One, start)).Messages;
-        trial.Require(
+        var stored = (await test.ReadAllAsync(test.One, start)).Messages;
+        test.Require(
             stored.Count == count && positions.Index().All(
-                it => StoreTrial.AreSame(stored[(int)it.Item.Number - 1], StoreTrial.Message(it.Index))),
+                it => StoreTestContext.AreSame(stored[(int)it.Item.Number - 1], StoreTestContext.Message(it.Index))),
             "A message is missing, or is stored under another number than it was given.");
     }
 
-    private static async Task ContentAsync(StoreTrial trial)
+    private static async Task ContentAsync(StoreTestContext test)
     {
         byte[] everyByte = [.. Enumerable.Range(0, 256).Select(value => (byte)(255 - value))];
         (string What, TopicMessage Message)[] samples =
@@ -80,17 +80,18 @@ internal static class StoreRules
             ("A message that is a slice of an array", new(everyByte.AsMemory(130, 20), null, null)),
             ("A message with an event and a sender", new("é\r\n"u8.ToArray(), "naïve 'event'\n🙂", "peer-1")),
             ("A message with an empty event", new("x"u8.ToArray(), "", null)),
-            ("A message of MaxMessageBytes", new(new byte[trial.Options.MaxMessageBytes], null, null)),
+            ("A message of MaxMessageBytes", new(new byte[test.Options.MaxMessageBytes], null, null)),
         ];
         foreach (var (what, message) in samples)
         {
-            var position = await trial.AppendAsync(trial.One, message);
-            var page = await trial.ReadAsync(trial.Other, position with { Number = position.Number - 1 });
-            trial.Require(page.Messages is [var read] && StoreTrial.AreSame(read, message), $"{what} was changed.");
+            var position = await test.AppendAsync(test.One, message);
+            var page = await test.ReadAsync(test.Other, position with { Number = position.Number - 1 });
+            test.Require(
+                page.Messages is [var read] && StoreTestContext.AreSame(read, message), $"{what} was changed.");
         }
     }
 
-    private static async Task KeysAsync(StoreTrial trial)
+    private static async Task KeysAsync(StoreTestContext test)
     {
         // Clients choose names, so these are what a collation, a pattern, a separator or a column would confuse.
         string[] names =
@@ -98,14 +99,14 @@ internal static class StoreRules
             "", "a", "A", "a ", "a\0", "á", "a\u0301", "*", "%", "_", ">", "'", "a%003Ab", "\ud800", "\ud801",
             new('n', 256), new string('n', 255) + "m",
         ];
-        var family = trial.Key.Family;
+        var family = test.Key.Family;
         var keys = names.Select(name => new TopicKey(family, name)).Append(new(family + "x", "a")).Concat(
             ":./-_| ".SelectMany(mark => new TopicKey[] { new(family, $"b{mark}c"), new($"{family}{mark}b", "c") }));
         foreach (var key in keys)
         {
-            trial.Key = key;
-            trial.Require(
-                (await trial.AppendAsync(trial.One, StoreTrial.Message(1))).Number == 1,
+            test.Key = key;
+            test.Require(
+                (await test.AppendAsync(test.One, StoreTestContext.Message(1))).Number == 1,
                 $"The name \"{Printable(key.Name)}\" in the family \"{key.Family}\" shares another's messages.");
         }
 
@@ -113,65 +114,66 @@ internal static class StoreRules
             name.Select(unit => unit is >= ' ' and <= '~' ? $"{unit}" : $"\\u{(int)unit:x4}"));
     }
 
-    private static async Task ReplayAsync(StoreTrial trial)
+    private static async Task ReplayAsync(StoreTestContext test)
     {
-        trial.Options = new() { Replay = 3 };
-        await trial.FillAsync(10);
-        await trial.ExpectAsync(null, first: 8);
-        await trial.ExpectAsync(new(TopicPosition.NewEpoch(), 2), first: 8);
-        trial.Options = new() { Replay = 0 };
-        await trial.ExpectAsync(null, first: 11);
+        test.Options = new() { Replay = 3 };
+        await test.FillAsync(10);
+        await test.ExpectAsync(null, first: 8);
+        await test.ExpectAsync(new(TopicPosition.NewEpoch(), 2), first: 8);
+        test.Options = new() { Replay = 0 };
+        await test.ExpectAsync(null, first: 11);
     }
 
-    private static async Task RetentionAsync(StoreTrial trial)
+    private static async Task RetentionAsync(StoreTestContext test)
     {
-        trial.Options = new() { Replay = 3, MaxLag = 4 };
-        var head = await trial.FillAsync(30);
-        await trial.ExpectAsync(head with { Number = 23 }, first: 24);
+        test.Options = new() { Replay = 3, MaxLag = 4 };
+        var head = await test.FillAsync(30);
+        await test.ExpectAsync(head with { Number = 23 }, first: 24);
     }
 
-    private static async Task LossAsync(StoreTrial trial)
+    private static async Task LossAsync(StoreTestContext test)
     {
-        trial.Options = new() { Replay = 3, MaxLag = 4 };
-        var head = await trial.FillAsync(30);
-        await trial.ExpectAsync(head with { Number = 2 }, first: null);
-        await trial.ExpectAsync(head with { Number = 40 }, first: null);
+        test.Options = new() { Replay = 3, MaxLag = 4 };
+        var head = await test.FillAsync(30);
+        await test.ExpectAsync(head with { Number = 2 }, first: null);
+        await test.ExpectAsync(head with { Number = 40 }, first: null);
     }
 
-    private static async Task WakeAsync(StoreTrial trial)
+    private static async Task WakeAsync(StoreTestContext test)
     {
-        using var first = new StoreWatcher(trial.One, trial.Key);
-        using var second = new StoreWatcher(trial.One, trial.Key);
-        using var third = new StoreWatcher(trial.Other, trial.Key);
+        using var first = new StoreWatcher(test.One, test.Key);
+        using var second = new StoreWatcher(test.One, test.Key);
+        using var third = new StoreWatcher(test.Other, test.Key);
         for (var round = 0; round < 6; round++)
         {
-            await trial.ExpectWakeUpsAsync(round % 2 == 0 ? trial.One : trial.Other, first, second, third);
+            await test.ExpectWakeUpsAsync(round % 2 == 0 ? test.One : test.Other, first, second, third);
         }
     }
 
-    private static async Task UnwatchAsync(StoreTrial trial)
+    private static async Task UnwatchAsync(StoreTestContext test)
     {
         const int rounds = 20;
-        using var kept = new StoreWatcher(trial.One, trial.Key);
-        var ended = new StoreWatcher(trial.One, trial.Key);
+        using var kept = new StoreWatcher(test.One, test.Key);
+        var ended = new StoreWatcher(test.One, test.Key);
         ended.Dispose();
         for (var round = 0; round < rounds; round++)
         {
-            await trial.ExpectWakeUpsAsync(trial.Other, kept);
+            await test.ExpectWakeUpsAsync(test.Other, kept);
         }
 
         // A few may have been under way.
-        trial.Require(ended.Count < rounds / 2, $"A disposed watch was woken {ended.Count} times.");
+        test.Require(ended.Count < rounds / 2, $"A disposed watch was woken {ended.Count} times.");
     }
 
-    private static async Task OutageAsync(StoreTrial trial)
+    private static async Task OutageAsync(StoreTestContext test)
     {
-        using var watcher = new StoreWatcher(trial.One, trial.Key);
-        await FailsAsync("AppendAsync", () => trial.AppendAsync(trial.One, StoreTrial.Message(1)));
-        await FailsAsync("ReadAsync", () => trial.ReadAsync(trial.One, null));
-        await FailsAsync("PeekAsync", () => trial.InTimeAsync(trial.One.PeekAsync(trial.Key, null), "It did not fail"));
-        await FailsAsync("TryAppendAsync", () => trial.InTimeAsync(
-            trial.One.TryAppendAsync(trial.Key, new("a", 1), StoreTrial.Message(1), TimeSpan.FromMinutes(1)),
+        using var watcher = new StoreWatcher(test.One, test.Key);
+        await FailsAsync("AppendAsync", () => test.AppendAsync(test.One, StoreTestContext.Message(1)));
+        await FailsAsync("ReadAsync", () => test.ReadAsync(test.One, null));
+        await FailsAsync(
+            "PeekAsync", () => test.WithTimeoutAsync(test.One.PeekAsync(test.Key, null), "It did not fail"));
+        await FailsAsync("TryAppendAsync", () => test.WithTimeoutAsync(
+            test.One.TryAppendAsync(test.Key, new("a", 1), StoreTestContext.Message(1), TimeSpan.FromMinutes(1)),
             "It did not fail"));
 
         async Task FailsAsync(string name, Func<Task> call)
@@ -185,7 +187,7 @@ internal static class StoreRules
                 return;
             }
 
-            trial.Require(false, $"{name} succeeded.");
+            test.Require(false, $"{name} succeeded.");
         }
     }
 }

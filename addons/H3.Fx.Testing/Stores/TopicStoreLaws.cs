@@ -24,7 +24,7 @@ public static class TopicStoreLaws
 
             foreach (var (rule, check) in StoreRules.All)
             {
-                await new StoreTrial(rule, nodes[0], nodes[1], timeout ?? DefaultTimeout).RunAsync(check);
+                await new StoreTestContext(rule, nodes[0], nodes[1], timeout ?? DefaultTimeout).RunAsync(check);
             }
         }
         finally
@@ -44,7 +44,7 @@ public static class TopicStoreLaws
     {
         ArgumentNullException.ThrowIfNull(unreachable);
         var (rule, check) = StoreRules.Outage;
-        return new StoreTrial(rule, unreachable, unreachable, timeout ?? DefaultTimeout).RunAsync(check);
+        return new StoreTestContext(rule, unreachable, unreachable, timeout ?? DefaultTimeout).RunAsync(check);
     }
 
     private static ValueTask DisposeAsync(TopicStore node)

@@ -6,7 +6,7 @@ using FsCheck.Fluent;
 namespace H3.Fx.Testing;
 
 /// <summary>Values for a schema, as JSON: the simplest, the edges, random ones, wrong ones and smaller ones.</summary>
-internal sealed class Values(Contract contract)
+internal sealed class SchemaValues(RouteContract contract)
 {
     // A type may hold itself, so past this depth a value has only what it must.
     private const int MaxDepth = 4;
@@ -19,7 +19,7 @@ internal sealed class Values(Contract contract)
             items.SelectMany((item, index) =>
                 Smaller(item).Select(less => ArrayOf(items.Select((other, at) => at == index ? less : other))))),
         _ when value?.GetValueKind() == JsonValueKind.String => Shorter((string)value!).Select(text => (JsonNode)text),
-        _ when Scalars.Number(value) is { } number =>
+        _ when ScalarValues.Number(value) is { } number =>
             new[] { 0, 1, -1, number / 2, number - (number / 8), number - Math.Sign(number) }
                 .Select(decimal.Truncate).Where(less => Math.Abs(less) < Math.Abs(number)).Distinct()
                 .Select(less => (JsonNode)less),
@@ -29,8 +29,8 @@ internal sealed class Values(Contract contract)
     /// <summary>The simplest value, and then ones that differ from it in one place.</summary>
     public IEnumerable<JsonNode?> Edges(JsonNode? given, int depth = 0)
     {
-        var schema = contract.Flat(given);
-        var edges = (Choices(schema), Scalars.TypeOf(schema)) switch
+        var schema = contract.Flatten(given);
+        var edges = (Choices(schema), ScalarValues.TypeOf(schema)) switch
         {
             _ when depth > 4 * MaxDepth => new JsonNode?[] { null },
             ({ } choices, _) => choices.OrderBy(choice => !(depth >= MaxDepth && IsNull(choice)))
@@ -38,16 +38,16 @@ internal sealed class Values(Contract contract)
             (_, "object") => ObjectEdges(schema, depth),
             (_, "array") => ArrayEdges(schema, depth),
             _ when IsNull(schema) => [],
-            _ => Scalars.Edges(schema),
+            _ => ScalarValues.Edges(schema),
         };
-        edges = Scalars.TypesOf(schema).Contains("null") ? edges.Append(null) : edges;
+        edges = ScalarValues.TypesOf(schema).Contains("null") ? edges.Append(null) : edges;
         return depth < MaxDepth ? edges : edges.Take(1);
     }
 
     public Gen<JsonNode?> Random(JsonNode? given, int depth = 0)
     {
-        var schema = contract.Flat(given);
-        return (Choices(schema), Scalars.TypeOf(schema)) switch
+        var schema = contract.Flatten(given);
+        return (Choices(schema), ScalarValues.TypeOf(schema)) switch
         {
             _ when depth >= MaxDepth => Gen.Elements(Edges(schema, depth)),
             ({ } choices, _) => Gen.OneOf(choices.Select(choice => Random(choice, depth))),
@@ -58,12 +58,12 @@ internal sealed class Values(Contract contract)
                         ? owner
                         : With(drawn.Item1.Item1!.AsObject(), member.Name, drawn.Item2))),
             (_, "array") => Gen.Choose(0, 3).Zip(Gen.Constant(Random(schema["items"], depth + 1)))
-                .SelectMany(drawn => drawn.Item2.ArrayOf(Fitting(drawn.Item1, schema)))
+                .SelectMany(drawn => drawn.Item2.ArrayOf(ClampCount(drawn.Item1, schema)))
                 .Select(items => (JsonNode?)ArrayOf(items)),
-            (_, "integer") when schema["enum"] is null && Scalars.Edges(schema) is var edges => Gen.OneOf(
+            (_, "integer") when schema["enum"] is null && ScalarValues.Edges(schema) is var edges => Gen.OneOf(
                 Gen.Elements(edges),
                 Gen.Choose(-1000, 1000).Select(number => (JsonNode?)Math.Clamp(
-                    number, edges.Min(Scalars.Number) ?? 0, edges.Max(Scalars.Number) ?? 0))),
+                    number, edges.Min(ScalarValues.Number) ?? 0, edges.Max(ScalarValues.Number) ?? 0))),
             _ => Gen.Elements(Edges(schema, depth).ToList().AsEnumerable()),
         };
     }
@@ -71,28 +71,29 @@ internal sealed class Values(Contract contract)
     /// <summary>
     /// Values with one fault, and the member that has it. The name is null if it is the value as a whole.
     /// </summary>
-    public IEnumerable<(JsonNode? Value, string? Name)> Faults(JsonNode? given, bool isText, int depth = 0)
+    public IEnumerable<(JsonNode? Value, string? Name)> Invalid(JsonNode? given, bool isText, int depth = 0)
     {
-        var schema = contract.Flat(given);
+        var schema = contract.Flatten(given);
         if (Choices(schema)?.Where(choice => !IsNull(choice)).ToList() is { } choices)
         {
-            return choices is [var only] ? Faults(only, isText, depth) : [];
+            return choices is [var only] ? Invalid(only, isText, depth) : [];
         }
 
-        var (type, simplest) = (Scalars.TypeOf(schema), Edges(schema, depth).First());
+        var (type, simplest) = (ScalarValues.TypeOf(schema), Edges(schema, depth).First());
         var faults = type switch
         {
             _ when depth >= MaxDepth => [],
-            "object" => Members(schema).SelectMany(member => Faults(member.Schema, isText, depth + 1)
+            "object" => Members(schema).SelectMany(member => Invalid(member.Schema, isText, depth + 1)
                 .Select(fault =>
                     (With(simplest!.AsObject(), member.Name, fault.Value), (string?)(fault.Name ?? member.Name)))
                 .Concat(member.IsRequired ? [(Without(simplest!.AsObject(), member.Name), member.Name)] : [])),
-            "array" => Faults(schema["items"], isText, depth + 1)
-                .Select(fault => ((JsonNode?)ArrayOf(Enumerable.Repeat(fault.Value, Fitting(1, schema))), fault.Name))
+            "array" => Invalid(schema["items"], isText, depth + 1)
+                .Select(fault =>
+                    ((JsonNode?)ArrayOf(Enumerable.Repeat(fault.Value, ClampCount(1, schema))), fault.Name))
                 .Concat((int?)schema["maxItems"] is < 1000 and var most
                     ? [(ArrayOf(Enumerable.Repeat(Edges(schema["items"], depth + 1).First(), most + 1)), null)]
                     : []),
-            _ => Scalars.Faults(schema, isText).Select(fault => (fault, (string?)null)),
+            _ => ScalarValues.Invalid(schema, isText).Select(fault => (fault, (string?)null)),
         };
         return isText || type is null
             ? faults
@@ -101,9 +102,10 @@ internal sealed class Values(Contract contract)
 
     private static JsonArray? Choices(JsonObject schema) => (schema["anyOf"] ?? schema["oneOf"])?.AsArray();
 
-    private static bool IsNull(JsonNode? schema) => schema is JsonObject plain && Scalars.TypesOf(plain) is ["null"];
+    private static bool IsNull(JsonNode? schema) =>
+        schema is JsonObject plain && ScalarValues.TypesOf(plain) is ["null"];
 
-    private static int Fitting(int count, JsonObject schema) =>
+    private static int ClampCount(int count, JsonObject schema) =>
         Math.Min(Math.Max(count, (int?)schema["minItems"] ?? 0), (int?)schema["maxItems"] ?? int.MaxValue);
 
     private static IEnumerable<(string Name, JsonNode? Schema, bool IsRequired)> Members(JsonObject schema) =>
@@ -147,7 +149,7 @@ internal sealed class Values(Contract contract)
             KeyValuePair.Create(member.Name, Edges(member.Schema, depth + 1).First()?.DeepClone())));
         var entries = schema["additionalProperties"] is JsonObject entry && depth < MaxDepth - 1
             ? Edges(entry, depth + 1).Select(edge => With(simplest, "a", edge))
-                .Concat(Edges(entry, depth + 1).Take(1).Select(edge => With(simplest, Scalars.Markup, edge)))
+                .Concat(Edges(entry, depth + 1).Take(1).Select(edge => With(simplest, ScalarValues.Markup, edge)))
             : [];
         return members
             .SelectMany(
@@ -159,14 +161,14 @@ internal sealed class Values(Contract contract)
 
     private IEnumerable<JsonNode?> ArrayEdges(JsonObject schema, int depth)
     {
-        var least = Fitting(0, schema);
+        var least = ClampCount(0, schema);
         yield return ArrayOf(least == 0 ? [] : Enumerable.Repeat(Edges(schema["items"], depth + 1).First(), least));
         foreach (var (index, item) in Edges(schema["items"], depth + 1).Index())
         {
-            yield return ArrayOf(Enumerable.Repeat(item, Fitting(1, schema)));
+            yield return ArrayOf(Enumerable.Repeat(item, ClampCount(1, schema)));
             if (index == 0)
             {
-                yield return ArrayOf(Enumerable.Repeat(item, Fitting(20, schema)));
+                yield return ArrayOf(Enumerable.Repeat(item, ClampCount(20, schema)));
             }
         }
     }

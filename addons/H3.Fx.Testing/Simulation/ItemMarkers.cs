@@ -7,7 +7,7 @@ namespace H3.Fx.Testing;
 /// Numbers items so that they can be found in a body of any format. No escaping or change of case touches a mark, and
 /// no hash, id or time is likely to look like one.
 /// </summary>
-internal static partial class Marks
+internal static partial class ItemMarkers
 {
     private const int First = 1_987_600_000;
 

@@ -1,7 +1,7 @@
 namespace H3.Fx.Testing;
 
-/// <summary>Holds a trace against the laws. Each check gives the reason for which its law is broken, or null.</summary>
-internal static class Judge
+/// <summary>Checks a trace against the laws. Each check returns why its law is broken, or null.</summary>
+internal static class StreamLawChecker
 {
     // Causes come before their effects, so that the first violation is the one to read.
     private static readonly (StreamLaw Law, Func<Trace, string?> Check)[] Checks =
@@ -10,7 +10,7 @@ internal static class Judge
         (StreamLaw.ReadOnce, ItemLaws.ReadOnce),
         (StreamLaw.Backpressure, SourceLaws.Backpressure),
         (StreamLaw.BoundedPush, SourceLaws.BoundedPush),
-        (StreamLaw.VisibleFailure, DeliveryLaws.HiddenByAHang),
+        (StreamLaw.VisibleFailure, DeliveryLaws.HangAfterFailure),
         (StreamLaw.Cleanup, SourceLaws.Cleanup),
         (StreamLaw.Uploads, DeliveryLaws.Uploads),
         (StreamLaw.VisibleFailure, DeliveryLaws.VisibleFailure),
@@ -32,7 +32,7 @@ internal static class Judge
             check.Check(trace) is { } why ? new Violation(check.Law, why + Advice(check.Law, trace)) : null)
         .FirstOrDefault(violation => violation is not null);
 
-    private static string Advice(StreamLaw law, Trace trace) => trace.IsReadBy(Readers.IxMerge)
+    private static string Advice(StreamLaw law, Trace trace) => trace.IsReadBy(SourceReaders.IxMerge)
         && law is StreamLaw.Cleanup or StreamLaw.VisibleFailure or StreamLaw.OneOutcome or StreamLaw.Drain
             ? " The source is read through Ix's Merge, which does not cancel its other sources when one fails or its "
                 + "reader stops. Use a.MergeWith(b)."

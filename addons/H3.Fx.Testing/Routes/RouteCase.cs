@@ -6,23 +6,23 @@ using System.Text.Json.Nodes;
 namespace H3.Fx.Testing;
 
 /// <summary>A request to a route, as the values of its slots. A slot with none is left out.</summary>
-internal sealed record Trial(Target Target, ImmutableSortedDictionary<int, JsonNode?> Values)
+internal sealed record RouteCase(RouteTarget Target, ImmutableSortedDictionary<int, JsonNode?> Values)
 {
-    /// <summary>The slot that was made wrong, and the name that the refusal must have in it.</summary>
+    /// <summary>The slot that was given an invalid value, and the name that the error must mention.</summary>
     public (int Slot, string? Name)? Fault { get; init; }
 
-    /// <summary>Whether it asks for the very thing that the request before it has written.</summary>
-    public bool IsLead { get; init; }
+    /// <summary>Whether it reads the resource that the previous request wrote.</summary>
+    public bool IsFollowUp { get; init; }
 
     /// <summary>Whether any of its values has a text in it, in any letter case.</summary>
-    public bool Carries(string text) =>
-        Values.Values.Any(value => Wire.Json(value).Contains(text, StringComparison.OrdinalIgnoreCase));
+    public bool Contains(string text) =>
+        Values.Values.Any(value => RawRequest.Json(value).Contains(text, StringComparison.OrdinalIgnoreCase));
 
-    public Trial With(int slot, JsonNode? value) => this with { Values = Values.SetItem(slot, value) };
+    public RouteCase With(int slot, JsonNode? value) => this with { Values = Values.SetItem(slot, value) };
 
-    public Trial Without(int slot) => this with { Values = Values.Remove(slot) };
+    public RouteCase Without(int slot) => this with { Values = Values.Remove(slot) };
 
-    public Wire ToWire()
+    public RawRequest ToRequest()
     {
         var all = Values.SelectMany(
             pair => Texts(Target.Slots[pair.Key], pair.Value), (pair, text) =>
@@ -48,27 +48,28 @@ internal sealed record Trial(Target Target, ImmutableSortedDictionary<int, JsonN
             body);
     }
 
-    private static IEnumerable<string> Texts(Slot slot, JsonNode? value) => value switch
+    private static IEnumerable<string> Texts(InputSlot slot, JsonNode? value) => value switch
     {
         JsonArray lines when slot.ContentType == "application/jsonl" =>
-            [string.Concat(lines.Select(line => $"{Wire.Json(line)}\n"))],
-        _ when slot.IsJson => [Wire.Json(value)],
+            [string.Concat(lines.Select(line => $"{RawRequest.Json(line)}\n"))],
+        _ when slot.IsJson => [RawRequest.Json(value)],
         null => [],
         JsonArray items => items.SelectMany(item => Texts(slot, item)),
-        _ => [value.GetValueKind() == JsonValueKind.String ? (string)value! : Wire.Json(value)],
+        _ => [value.GetValueKind() == JsonValueKind.String ? (string)value! : RawRequest.Json(value)],
     };
 
-    private static string Pair((Slot Slot, string Text) field) =>
+    private static string Pair((InputSlot Slot, string Text) field) =>
         $"{Uri.EscapeDataString(field.Slot.Name)}={Uri.EscapeDataString(field.Text)}";
 
     // A server refuses a NUL in a path before any app sees it.
-    private static string Segment((Slot Slot, string Text) field)
+    private static string Segment((InputSlot Slot, string Text) field)
     {
         var text = Uri.EscapeDataString(field.Text.Replace('\0', '\u0001'));
         return field.Slot.IsRest ? text.Replace("%2F", "/") : text;
     }
 
-    private (string? Type, string? Text) Body(List<(Slot Slot, string Text)> whole, List<(Slot Slot, string Text)> form)
+    private (string? Type, string? Text) Body(
+        List<(InputSlot Slot, string Text)> whole, List<(InputSlot Slot, string Text)> form)
     {
         const string Boundary = "h3fx-boundary";
         if (whole is [var only, ..])
@@ -97,7 +98,7 @@ internal sealed record Trial(Target Target, ImmutableSortedDictionary<int, JsonN
 }
 
 /// <summary>A request as it is sent.</summary>
-internal sealed record Wire(string Method, string Url, (string Name, string Value)[] Headers, string? Body)
+internal sealed record RawRequest(string Method, string Url, (string Name, string Value)[] Headers, string? Body)
 {
     private static readonly JsonSerializerOptions Readable =
         new() { Encoder = System.Text.Encodings.Web.JavaScriptEncoder.UnsafeRelaxedJsonEscaping };

@@ -3,7 +3,7 @@ using System.Reactive.Disposables;
 namespace H3.Fx.Testing;
 
 /// <summary>What is under test: a handler made from the faulty source, and what is known of it.</summary>
-internal sealed record Subject(Func<FaultySource, Handler> Create)
+internal sealed record HandlerUnderTest(Func<FaultySource, Handler> Create)
 {
     /// <summary>Stands for a tenant, a culture or a trace, which middleware sets for its handlers.</summary>
     public static readonly AsyncLocal<Trace?> Ambient = new();
@@ -31,14 +31,14 @@ internal sealed record Subject(Func<FaultySource, Handler> Create)
     /// <summary>Whether its response is meant to go on after its source has ended.</summary>
     public bool MayStayOpen { get; init; }
 
-    /// <summary>The subject inside an app that acts out the plan's middleware and reports to the trace.</summary>
-    public App ToApp(Trace trace, IStage stage) => new App()
+    /// <summary>Wraps the handler in an app that applies the plan's middleware and records to the trace.</summary>
+    public App ToApp(Trace trace, IPlanHost host) => new App()
         .OnRequest(e =>
         {
             trace.Event = e;
             if (trace.Plan.Shutdown is { AtStep: < 0 } shutdown)
             {
-                stage.ShutDownAfter(TimeSpan.FromMilliseconds(shutdown.AfterMilliseconds));
+                host.ShutDownAfter(TimeSpan.FromMilliseconds(shutdown.AfterMilliseconds));
             }
         })
         .OnResponse((_, result) => trace.Traits = Bodies.Of(result)?.Traits ?? SourceTraits.None)
@@ -56,7 +56,7 @@ internal sealed record Subject(Func<FaultySource, Handler> Create)
             Bodiless.Discarded => "",
             _ => result,
         }))
-        .All("/**", Create(new(trace, stage)));
+        .All("/**", Create(new(trace, host)));
 }
 
 /// <summary>The text that an item at an index, and the end after a number of items, become.</summary>

@@ -3,35 +3,36 @@ using System.Diagnostics;
 namespace H3.Fx.Testing;
 
 /// <summary>
-/// Drives a simulation. At each standstill it decides whether virtual time may jump, or whether the handler is waiting
-/// for a real timer or another thread, which the clock must not outrun.
+/// Drives a simulation. Whenever no work is ready, it decides whether virtual time may jump, or whether the handler is
+/// waiting for a real timer or another thread, which the clock must not outrun.
 /// </summary>
-internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, CancellationTokenSource leaving)
+internal sealed class SimulationLoop(
+    VirtualTime time, Trace trace, RealTimeLimits limits, CancellationTokenSource disconnect)
 {
     /// <summary>When the client gives up on a response: after the longest plan's last step.</summary>
-    public static readonly TimeSpan Horizon = TimeSpan.FromMinutes(20);
+    public static readonly TimeSpan ClientTimeout = TimeSpan.FromMinutes(20);
 
-    private readonly OtherThreads _threads = new(time);
+    private readonly ThreadTracker _threads = new(time);
     private readonly Stopwatch _realWaiting = new();
     private readonly List<Task> _pauses = [];
-    private Phase? _waitedOut;
+    private Phase? _timedOutPhase;
     private bool _trustsTimers;
 
     private bool IsOver => trace is { IsServed: true, IsSourceReleased: true, ClientEnd: not ClientEnd.StillReading };
 
-    private bool HasThreads => pace.ExpectsThreads || _threads.WereSeen;
+    private bool HasThreads => limits.ExpectsThreads || _threads.WereSeen;
 
     // Not before every jump of every plan: most handlers have no need of the pool, which other tests may keep busy.
-    private bool MustSettle => _threads.WereSeen || (HasThreads && IsOver);
+    private bool MustWaitForThreads => _threads.WereSeen || (HasThreads && IsOver);
 
     private bool IsClientWaiting =>
-        trace is { IsServed: false, ClientEnd: ClientEnd.StillReading } && !leaving.IsCancellationRequested;
+        trace is { IsServed: false, ClientEnd: ClientEnd.StillReading } && !disconnect.IsCancellationRequested;
 
     private bool IsOnlyTheEndLeft =>
         IsClientWaiting && !trace.Uses.IsEmpty && (trace.HasReadFailed || trace.Uses.All(use => use.IsFinished));
 
     private bool StaysOpen =>
-        IsOnlyTheEndLeft && !trace.SourceThrew && (trace.Subject.MayStayOpen || trace.IsReadBy(Readers.Merge));
+        IsOnlyTheEndLeft && !trace.SourceThrew && (trace.Subject.MayStayOpen || trace.IsReadBy(SourceReaders.Merge));
 
     private bool IsPaused
     {
@@ -47,17 +48,19 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
     // Nothing waits for heartbeats, nor for the lookout.
     private bool HasTimer => time.HasTimer(state => state is not (Pump or Lookout));
 
-    private Phase Now => new(
+    private Phase CurrentPhase => new(
         IsClientWaiting, IsOnlyTheEndLeft, trace.IsServed, trace.Uses.All(use => use.Token.IsCancellationRequested));
 
-    private Cause Standstill =>
-        IsOver || IsPaused || StaysOpen || _waitedOut == Now ? Cause.Known
-        : !HasTimer ? Cause.Unknown
-        : HasThreads && !_trustsTimers ? Cause.Doubtful
-        : Cause.Known;
+    private StallCause CurrentStall =>
+        IsOver || IsPaused || StaysOpen || _timedOutPhase == CurrentPhase ? StallCause.Known
+        : !HasTimer ? StallCause.Unknown
+        : HasThreads && !_trustsTimers ? StallCause.Ambiguous
+        : StallCause.Known;
 
-    /// <summary>A wait that is part of the plan, and so explains a standstill until it ends or is cancelled.</summary>
-    public T Planned<T>(T pause) where T : Task
+    /// <summary>
+    /// Tracks a wait that is part of the plan, and so explains a stall until it ends or is cancelled.
+    /// </summary>
+    public T TrackPause<T>(T pause) where T : Task
     {
         lock (_pauses)
         {
@@ -68,7 +71,7 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
     }
 
     public Task PauseAsync(TimeSpan duration, CancellationToken cancellationToken) =>
-        Planned(Task.Delay(duration, time, cancellationToken));
+        TrackPause(Task.Delay(duration, time, cancellationToken));
 
     /// <summary>Lets real time pass, with work going on but the clock held still, until a condition is met.</summary>
     public Task<bool> HoldUntilAsync(Func<bool> condition)
@@ -77,7 +80,7 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
         var held = new TaskCompletionSource<bool>();
         time.Post(() =>
         {
-            var left = pace.Patience * 0.75;
+            var left = limits.StallTimeout * 0.75;
             while (time.TryRunWork() || (!condition() && Wait(ref left, condition)))
             {
                 // Each turn has done its work in the condition.
@@ -90,10 +93,10 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
 
     public void RunToTheEnd(Func<bool> hasCrashed)
     {
-        var end = Horizon * 3;
+        var end = ClientTimeout * 3;
         while (!hasCrashed())
         {
-            if (time.TryRunWork() || TryWaitInRealTime() || (MustSettle && !_threads.TrySettle()))
+            if (time.TryRunWork() || TryWaitInRealTime() || (MustWaitForThreads && !_threads.TryWaitForIdle()))
             {
                 continue;
             }
@@ -103,51 +106,52 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
                 break;
             }
 
-            if (Standstill == Cause.Known && !time.TryFireTimer(end))
+            if (CurrentStall == StallCause.Known && !time.TryFireTimer(end))
             {
                 // A source that was started late needs time of its own to finish.
-                var (isSourceWaiting, left) = (time.HasTimer(_ => true) && end < Horizon * 30, pace.Patience / 8);
-                if (!isSourceWaiting && (_waitedOut == Now || !Wait(ref left, () => IsOver)))
+                var (isSourceWaiting, left) =
+                    (time.HasTimer(_ => true) && end < ClientTimeout * 30, limits.StallTimeout / 8);
+                if (!isSourceWaiting && (_timedOutPhase == CurrentPhase || !Wait(ref left, () => IsOver)))
                 {
                     break;
                 }
 
-                end += Horizon * 3;
+                end += ClientTimeout * 3;
             }
         }
 
         trace.UsedThreads = _threads.WereSeen;
     }
 
-    /// <summary>Gives a standstill whose cause is not known the time to end by itself. False if it is known.</summary>
+    /// <summary>Waits in real time for an unexplained stall to end. False if its cause is known.</summary>
     private bool TryWaitInRealTime()
     {
-        var (cause, phase) = (Standstill, Now);
-        if (cause == Cause.Known)
+        var (cause, phase) = (CurrentStall, CurrentPhase);
+        if (cause == StallCause.Known)
         {
             return false;
         }
 
-        var left = cause == Cause.Doubtful ? pace.Patience / 20 : pace.Patience;
+        var left = cause == StallCause.Ambiguous ? limits.StallTimeout / 20 : limits.StallTimeout;
         _realWaiting.Start();
-        var hasEnded = Wait(ref left, () => Standstill != cause || Now != phase);
+        var hasEnded = Wait(ref left, () => CurrentStall != cause || CurrentPhase != phase);
         _realWaiting.Stop();
-        if (!hasEnded && cause == Cause.Doubtful)
+        if (!hasEnded && cause == StallCause.Ambiguous)
         {
             _trustsTimers = true;
         }
         else if (!hasEnded)
         {
-            _waitedOut = phase;
+            _timedOutPhase = phase;
             trace.DidHangAfterSource |= IsOnlyTheEndLeft && trace.IsClientEager;
-            trace.StoodStill |= IsClientWaiting
+            trace.HasStalled |= IsClientWaiting
                 && trace is { IsClientEager: true, DidHangAfterSource: false, Subject.MayStayOpen: false };
-            trace.WasCutShort |= trace.StoodStill;
+            trace.WasCutShort |= trace.HasStalled;
         }
-        else if (_realWaiting.Elapsed > pace.Budget)
+        else if (_realWaiting.Elapsed > limits.Budget)
         {
             trace.WasCutShort |= IsClientWaiting;
-            leaving.Cancel();
+            disconnect.Cancel();
         }
 
         return true;
@@ -158,14 +162,14 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
     /// </summary>
     private bool Wait(ref TimeSpan left, Func<bool> hasChanged)
     {
-        while (_threads.TrySettle() && !hasChanged())
+        while (_threads.TryWaitForIdle() && !hasChanged())
         {
             if (left <= TimeSpan.Zero)
             {
                 return false;
             }
 
-            var (start, slice) = (Stopwatch.GetTimestamp(), pace.Patience / 20);
+            var (start, slice) = (Stopwatch.GetTimestamp(), limits.StallTimeout / 20);
             time.WaitForWork(slice);
             left -= TimeSpan.FromTicks(Math.Min(slice.Ticks, Stopwatch.GetElapsedTime(start).Ticks));
         }
@@ -173,18 +177,20 @@ internal sealed class Pacer(VirtualTime time, Trace trace, Pace pace, Cancellati
         return true;
     }
 
-    private enum Cause
+    private enum StallCause
     {
         /// <summary>Only virtual time can end it, or real time has been tried.</summary>
         Known,
 
         /// <summary>A timer is set, but it may be a timeout on what another thread is about to do.</summary>
-        Doubtful,
+        Ambiguous,
 
         /// <summary>The handler waits for a real timer or thread, or for ever.</summary>
         Unknown,
     }
 
-    /// <summary>How far a request has come. Each phase has its own patience, so a hang spares the cleanup.</summary>
+    /// <summary>
+    /// How far a request has come. Each phase has its own stall timeout, so cleanup still gets time after a hang.
+    /// </summary>
     private readonly record struct Phase(bool IsClientWaiting, bool IsOnlyTheEndLeft, bool IsServed, bool IsCancelled);
 }

@@ -7,7 +7,7 @@ using FsCheck.Fluent;
 namespace H3.Fx.Testing;
 
 /// <summary>The edge values of a schema for one value, the simplest first.</summary>
-internal static class Scalars
+internal static class ScalarValues
 {
     /// <summary>
     /// Text that is harmless, and that shows if it is taken for a tag or for the end of an attribute.
@@ -42,7 +42,7 @@ internal static class Scalars
         ["base64"] = ["", "AA==", "/+8="],
     };
 
-    private static readonly Dictionary<string, (decimal Least, decimal Most)> Ranges = new()
+    private static readonly Dictionary<string, (decimal Min, decimal Max)> Ranges = new()
     {
         ["int8"] = (sbyte.MinValue, sbyte.MaxValue),
         ["uint8"] = (0, byte.MaxValue),
@@ -78,17 +78,17 @@ internal static class Scalars
     };
 
     /// <summary>Values that the schema refuses for certain.</summary>
-    public static IEnumerable<JsonNode?> Faults(JsonObject schema, bool isText)
+    public static IEnumerable<JsonNode?> Invalid(JsonObject schema, bool isText)
     {
         var (type, format) = (TypeOf(schema), (string?)schema["format"] ?? "");
-        var (least, most) = Bounds(schema);
+        var (min, max) = Bounds(schema);
         JsonNode?[] faults = type switch
         {
             "integer" or "number" =>
             [
                 "x",
-                -Above(-least, type),
-                Above(most, type),
+                -Above(-min, type),
+                Above(max, type),
                 type == "integer" ? 0.5 : null,
             ],
             "boolean" => ["maybe"],
@@ -98,7 +98,7 @@ internal static class Scalars
             [
                 (int?)schema["maxLength"] is < 100_000 and var longest ? new string('a', longest + 1) : null,
                 (int?)schema["minLength"] is > 1 and var shortest ? new string('a', shortest - 1) : null,
-                (string?)schema["pattern"] is { } pattern ? Unlike(pattern) : null,
+                (string?)schema["pattern"] is { } pattern ? NonMatching(pattern) : null,
             ],
             _ => [],
         };
@@ -113,26 +113,26 @@ internal static class Scalars
         return bound <= decimal.MaxValue - step ? bound + step : null;
     }
 
-    private static string? Unlike(string pattern) =>
+    private static string? NonMatching(string pattern) =>
         "a0!".Select(one => $"{one}").FirstOrDefault(text => !Regex.IsMatch(text, pattern));
 
-    private static (decimal? Least, decimal? Most) Bounds(JsonObject schema)
+    private static (decimal? Min, decimal? Max) Bounds(JsonObject schema)
     {
         var step = TypeOf(schema) == "integer" ? 1 : 0.001m;
         var isKnown = Ranges.TryGetValue((string?)schema["format"] ?? "", out var range);
         return (
-            Number(schema["minimum"]) ?? (Number(schema["exclusiveMinimum"]) + step) ?? (isKnown ? range.Least : null),
-            Number(schema["maximum"]) ?? (Number(schema["exclusiveMaximum"]) - step) ?? (isKnown ? range.Most : null));
+            Number(schema["minimum"]) ?? (Number(schema["exclusiveMinimum"]) + step) ?? (isKnown ? range.Min : null),
+            Number(schema["maximum"]) ?? (Number(schema["exclusiveMaximum"]) - step) ?? (isKnown ? range.Max : null));
     }
 
     private static IEnumerable<JsonNode> Numbers(JsonObject schema)
     {
-        var (least, most) = Bounds(schema);
-        decimal?[] plain = [0, 1, -1, 2, 100, TypeOf(schema) == "number" ? 0.5m : null, least, most];
+        var (min, max) = Bounds(schema);
+        decimal?[] plain = [0, 1, -1, 2, 100, TypeOf(schema) == "number" ? 0.5m : null, min, max];
         var huge = (string?)schema["format"] switch { "double" => double.MaxValue, "float" => 3.4e38, _ => 65_504 };
-        return plain.OfType<decimal>().Where(number => !(number < least) && !(number > most)).Distinct()
+        return plain.OfType<decimal>().Where(number => !(number < min) && !(number > max)).Distinct()
             .Select(number => (JsonNode)number)
-            .Concat(new JsonNode?[] { least is null ? -huge : null, most is null ? huge : null }.OfType<JsonNode>());
+            .Concat(new JsonNode?[] { min is null ? -huge : null, max is null ? huge : null }.OfType<JsonNode>());
     }
 
     private static IEnumerable<string> Strings(JsonObject schema)
@@ -146,7 +146,7 @@ internal static class Scalars
         var texts = Texts.Append(new('a', Math.Min(longest, Long))).Select(text => text.PadRight(shortest, 'a'));
         if ((string?)schema["pattern"] is { } pattern)
         {
-            var made = Patterns.For(pattern).Sample(12, new Rnd(1), 1).OrderBy(text => text.Length).ToList();
+            var made = RegexGenerator.For(pattern).Sample(12, new Rnd(1), 1).OrderBy(text => text.Length).ToList();
             texts = texts.Concat(made).Concat(made.Select(text => new string('9', text.Length)))
                 .Where(text => Regex.IsMatch(text, pattern))
                 .DefaultIfEmpty(made[0]);

@@ -1,12 +1,14 @@
 namespace H3.Fx.Testing;
 
-/// <summary>The next request on a connection, whose secret an earlier request's event must never show.</summary>
-internal static class Bystander
+/// <summary>
+/// Detects whether an ended request's event exposes a secret from the next request on its connection.
+/// </summary>
+internal static class LeakProbe
 {
     public const string Header = "x-bystander";
     public const string Secret = "secret";
 
-    public static string? Leak(Event? e) =>
+    public static string? FindLeak(Event? e) =>
         e is null ? null
         : Shows(() => e.Headers[Header]) ? "a header"
         : Shows(() => e.Query[Header]) ? "the query"

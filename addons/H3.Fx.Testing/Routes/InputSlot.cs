@@ -6,7 +6,7 @@ namespace H3.Fx.Testing;
 /// <param name="Source">Where it is. Json stands for any whole body.</param>
 /// <param name="Name">Its name there.</param>
 /// <param name="Schema">What it takes.</param>
-internal sealed record Slot(InputSource Source, string Name, JsonObject Schema)
+internal sealed record InputSlot(InputSource Source, string Name, JsonObject Schema)
 {
     public bool IsRequired { get; init; }
 
@@ -24,7 +24,7 @@ internal sealed record Slot(InputSource Source, string Name, JsonObject Schema)
 
     public string Label => Source == InputSource.Json ? "body" : Name;
 
-    public static List<Slot> Of(RoutePath path, string method, Contract contract)
+    public static List<InputSlot> Of(RoutePath path, string method, RouteContract contract)
     {
         var inputs = path.Route.Inputs.Select((input, index) => Of(input, contract.InputSchema(index)))
             .DistinctBy(slot => (slot.Source, slot.Name))
@@ -34,13 +34,13 @@ internal sealed record Slot(InputSource Source, string Name, JsonObject Schema)
         [
             .. path.Parameters.Select(named => Of(named, inputs[true].FirstOrDefault(slot => slot.Name == named.Name))),
             .. inputs[false],
-            .. hasBody ? [] : OwnBody(method, contract),
+            .. hasBody ? [] : UntypedBody(method, contract),
         ];
     }
 
     private static JsonObject Text() => new() { ["type"] = "string" };
 
-    private static Slot Of(InputDescription input, JsonObject schema)
+    private static InputSlot Of(InputDescription input, JsonObject schema)
     {
         if (input.Name == "" && input.Source != InputSource.Json)
         {
@@ -64,7 +64,7 @@ internal sealed record Slot(InputSource Source, string Name, JsonObject Schema)
         };
     }
 
-    private static Slot Of(PathParameter parameter, Slot? input)
+    private static InputSlot Of(PathParameter parameter, InputSlot? input)
     {
         var slot = input ?? new(InputSource.Route, parameter.Name, Text());
         if (parameter.Expression is { } expression)
@@ -72,7 +72,7 @@ internal sealed record Slot(InputSource Source, string Name, JsonObject Schema)
             // What the pattern lets through may still be too much for the input's type.
             var matching = new JsonObject { ["type"] = "string", ["pattern"] = $"^(?:{expression})$" };
             var either = new JsonObject { ["anyOf"] = new JsonArray(matching.DeepClone(), slot.Schema.DeepClone()) };
-            var isAnyText = Scalars.TypeOf(slot.Schema) == "string" && slot.Schema.Count == 1;
+            var isAnyText = ScalarValues.TypeOf(slot.Schema) == "string" && slot.Schema.Count == 1;
             slot = slot with { Schema = isAnyText ? matching : either };
         }
 
@@ -80,7 +80,7 @@ internal sealed record Slot(InputSource Source, string Name, JsonObject Schema)
     }
 
     /// <summary>The body that a handler reads by itself: as it is declared, or else any text.</summary>
-    private static Slot[] OwnBody(string method, Contract contract) =>
+    private static InputSlot[] UntypedBody(string method, RouteContract contract) =>
         contract.Operation["requestBody"]?["content"]?.AsObject().FirstOrDefault() is ({ } type, { } media)
             ? [new(InputSource.Json, "", media["schema"] as JsonObject ?? [])
             {

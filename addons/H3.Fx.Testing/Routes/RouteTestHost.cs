@@ -8,17 +8,17 @@ using Microsoft.Extensions.Logging;
 
 namespace H3.Fx.Testing;
 
-/// <summary>What came of one request, on both sides.</summary>
-internal sealed class Visit
+/// <summary>What the client and the server observed of one request.</summary>
+internal sealed class ObservedResponse
 {
     public TaskCompletionSource Ended { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
 
     public Telemetry Log { get; } = new();
 
     /// <summary>The route whose handler it got to, past the router, the middleware and the guards.</summary>
-    public string? Reached { get; set; }
+    public string? ReachedRoute { get; set; }
 
-    /// <summary>Whether it was turned away there after all, by the route's inputs or a guard on its handler.</summary>
+    /// <summary>Whether the route's inputs, or a guard on its handler, then rejected it.</summary>
     public bool WasRefused { get; set; }
 
     public Outcome? Outcome { get; set; }
@@ -38,31 +38,31 @@ internal sealed class Visit
 
     public bool IsPage => MediaType is "text/html" or "application/xhtml+xml" or "image/svg+xml";
 
-    /// <summary>Completes once the body has been read or left, and all that follows is known.</summary>
+    /// <summary>Completes once the body has been read or abandoned, and the properties below are set.</summary>
     public Task Finished { get; set; } = Task.CompletedTask;
 
     public string Body { get; set; } = "";
 
     public ClientEnd End { get; set; }
 
-    /// <summary>Whether it was left because its time was up, and not because enough had been read.</summary>
+    /// <summary>Whether it was abandoned on a timeout, and not because enough had been read.</summary>
     public bool HasTimedOut { get; set; }
 
     public bool HasEnded { get; set; }
 }
 
 /// <summary>Serves an app in memory, and sends it requests: each once the one before has its headers.</summary>
-internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvider, ILogger
+internal sealed class RouteTestHost(RouteCheck check) : IStartupFilter, ILoggerProvider, ILogger
 {
-    private const int FewItems = 4;
+    private const int MaxItems = 4;
     private const int MaxBytes = 1 << 20;
 
-    private readonly AsyncLocal<Visit?> _serving = new();
-    private volatile Visit _latest = new();
+    private readonly AsyncLocal<ObservedResponse?> _serving = new();
+    private volatile ObservedResponse _latest = new();
 
     public Task<Server> StartAsync() => check.App
         .MapRoutes(route => route with { Handler = Watched(route.Handler) })
-        .OnOutcome((e, outcome) => { VisitOf(e)?.Outcome = outcome; })
+        .OnOutcome((e, outcome) => { ObservedFor(e)?.Outcome = outcome; })
         .StartInMemoryAsync(["--shutdownTimeoutSeconds=1"], builder =>
         {
             builder.Logging.ClearProviders().AddProvider(this);
@@ -70,34 +70,35 @@ internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvide
             check.Configure?.Invoke(builder);
         });
 
-    /// <summary>Gives the visit once it has its headers. Its body is read, or else left, in the background.</summary>
-    public async Task<Visit> SendAsync(HttpClient client, Wire wire, TimeSpan timeout, bool readsBody = true)
+    /// <summary>Returns once the headers arrive. The body is read, or abandoned, in the background.</summary>
+    public async Task<ObservedResponse> SendAsync(
+        HttpClient client, RawRequest request, TimeSpan timeout, bool readsBody = true)
     {
-        var visit = _latest = new();
-        using var late = new CancellationTokenSource(timeout);
+        var observed = _latest = new();
+        using var deadline = new CancellationTokenSource(timeout);
         try
         {
             var response =
-                await client.SendAsync(wire.ToMessage(), HttpCompletionOption.ResponseHeadersRead, late.Token);
-            visit.Status = (int)response.StatusCode;
+                await client.SendAsync(request.ToMessage(), HttpCompletionOption.ResponseHeadersRead, deadline.Token);
+            observed.Status = (int)response.StatusCode;
             foreach (var (name, values) in response.Headers.NonValidated.Concat(response.Content.Headers.NonValidated))
             {
-                visit.Headers[name] = values.ToString();
+                observed.Headers[name] = values.ToString();
             }
 
-            visit.Finished = FinishAsync(response, visit, timeout, readsBody);
+            observed.Finished = FinishAsync(response, observed, timeout, readsBody);
         }
         catch (OperationCanceledException)
         {
-            (visit.End, visit.HasTimedOut) = (ClientEnd.Left, true);
+            (observed.End, observed.HasTimedOut) = (ClientEnd.Left, true);
         }
         catch (HttpRequestException)
         {
-            visit.End = ClientEnd.Broken;
-            visit.HasEnded = await visit.Ended.Task.SucceedsWithinAsync(timeout, TimeProvider.System);
+            observed.End = ClientEnd.Broken;
+            observed.HasEnded = await observed.Ended.Task.SucceedsWithinAsync(timeout, TimeProvider.System);
         }
 
-        return visit;
+        return observed;
     }
 
     public Action<IApplicationBuilder> Configure(Action<IApplicationBuilder> next) => app => next(app.Use(WatchAsync));
@@ -116,55 +117,57 @@ internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvide
     public void Dispose() { }
 
     // A sub-request has none.
-    private static Visit? VisitOf(Event e) =>
-        e.Exchange.Root == e.Exchange ? e.Read(static http => http.Features.Get<Visit>()) : null;
+    private static ObservedResponse? ObservedFor(Event e) =>
+        e.Exchange.Root == e.Exchange ? e.Read(static http => http.Features.Get<ObservedResponse>()) : null;
 
     private Handler Watched(Handler handler)
     {
         var isGuarded = Described.NotesOf(handler).OfType<GuardDescription>().Any();
         return async e =>
         {
-            var visit = VisitOf(e);
+            var observed = ObservedFor(e);
 
             // A request for another route may match one that was left out, and that must not run.
-            if (visit is not null && e.Route is { } route && check.Skip(route))
+            if (observed is not null && e.Route is { } route && check.Skip(route))
             {
                 return Result.Error(404);
             }
 
-            visit?.Reached = e.Route?.ToString();
+            observed?.ReachedRoute = e.Route?.ToString();
             var result = await Boundary.Call(handler, e);
 
             // A route's inputs, and a guard that is part of its handler, show only by how they refuse. One of ASP.NET
             // Core's schemes may do so with a redirect of its own.
-            visit?.WasRefused = result is { Status: 401 or 403 } or Result.Error { Status: 400, Data: InputError[] }
+            observed?.WasRefused = result is { Status: 401 or 403 } or Result.Error { Status: 400, Data: InputError[] }
                 || (isGuarded && result is { Status: 302 } and not Result.Redirect);
             return result;
         };
     }
 
-    private static async Task FinishAsync(HttpResponseMessage response, Visit visit, TimeSpan timeout, bool readsBody)
+    private static async Task FinishAsync(
+        HttpResponseMessage response, ObservedResponse observed, TimeSpan timeout, bool readsBody)
     {
         using (response)
         {
-            visit.End = readsBody ? await ReadAsync(response, visit, timeout) : ClientEnd.Left;
+            observed.End = readsBody ? await ReadAsync(response, observed, timeout) : ClientEnd.Left;
         }
 
-        visit.HasEnded = await visit.Ended.Task.SucceedsWithinAsync(timeout, TimeProvider.System);
+        observed.HasEnded = await observed.Ended.Task.SucceedsWithinAsync(timeout, TimeProvider.System);
     }
 
     // What is kept is counted in items and bytes, so that it is the same however the body was split or delayed.
-    private static async Task<ClientEnd> ReadAsync(HttpResponseMessage response, Visit visit, TimeSpan timeout)
+    private static async Task<ClientEnd> ReadAsync(
+        HttpResponseMessage response, ObservedResponse observed, TimeSpan timeout)
     {
         var (buffer, body) = (new byte[16 * 1024], new MemoryStream());
         var stream = await response.Content.ReadAsStreamAsync();
-        using var late = new CancellationTokenSource(timeout);
+        using var deadline = new CancellationTokenSource(timeout);
         try
         {
-            while (await stream.ReadAsync(buffer, late.Token) is > 0 and var count)
+            while (await stream.ReadAsync(buffer, deadline.Token) is > 0 and var count)
             {
                 body.Write(buffer, 0, count);
-                if (Enough(body.GetBuffer().AsSpan(0, (int)body.Length), visit) is { } length)
+                if (LengthToKeep(body.GetBuffer().AsSpan(0, (int)body.Length), observed) is { } length)
                 {
                     body.SetLength(length);
                     return ClientEnd.Left;
@@ -175,7 +178,7 @@ internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvide
         }
         catch (OperationCanceledException)
         {
-            visit.HasTimedOut = true;
+            observed.HasTimedOut = true;
             return ClientEnd.Left;
         }
         catch (IOException)
@@ -184,21 +187,21 @@ internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvide
         }
         finally
         {
-            visit.Body = Encoding.UTF8.GetString(body.GetBuffer(), 0, (int)body.Length);
+            observed.Body = Encoding.UTF8.GetString(body.GetBuffer(), 0, (int)body.Length);
         }
     }
 
     /// <summary>How much of a body to keep, once no more of it is wanted.</summary>
-    private static int? Enough(ReadOnlySpan<byte> body, Visit visit)
+    private static int? LengthToKeep(ReadOnlySpan<byte> body, ObservedResponse observed)
     {
-        if (visit is { IsFinite: false, MediaType: "text/event-stream" or "application/jsonl" })
+        if (observed is { IsFinite: false, MediaType: "text/event-stream" or "application/jsonl" })
         {
-            var separator = visit.MediaType == "application/jsonl" ? "\n"u8 : "\n\n"u8;
+            var separator = observed.MediaType == "application/jsonl" ? "\n"u8 : "\n\n"u8;
             var items = 0;
             foreach (var item in body.Split(separator))
             {
                 // A heartbeat is no item.
-                if (item.End.Value < body.Length && !body[item].StartsWith((byte)':') && ++items == FewItems)
+                if (item.End.Value < body.Length && !body[item].StartsWith((byte)':') && ++items == MaxItems)
                 {
                     return item.End.Value + separator.Length;
                 }
@@ -210,9 +213,9 @@ internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvide
 
     private async Task WatchAsync(HttpContext http, RequestDelegate next)
     {
-        var visit = _serving.Value = _latest;
-        http.Features.Set(visit);
-        http.Response.OnCompleted(() => Task.FromResult(visit.Ended.TrySetResult()));
+        var observed = _serving.Value = _latest;
+        http.Features.Set(observed);
+        http.Response.OnCompleted(() => Task.FromResult(observed.Ended.TrySetResult()));
         try
         {
             await next(http);
@@ -220,7 +223,7 @@ internal sealed class Visitor(RouteCheck check) : IStartupFilter, ILoggerProvide
         catch (Exception exception)
         {
             // The server logs it too, but only once the request is over.
-            visit.Log.NoteError(exception);
+            observed.Log.RecordError(exception);
             throw;
         }
     }

@@ -4,13 +4,15 @@ using Microsoft.AspNetCore.Http.Features;
 
 namespace H3.Fx.Testing;
 
-/// <summary>Stands where a cache would: it lets the body through, and keeps it if the request returns.</summary>
-internal static class Copier
+/// <summary>
+/// Acts like a caching middleware: passes the body through, and counts it as stored if nothing throws.
+/// </summary>
+internal static class FakeCacheMiddleware
 {
     public static async Task RunAsync(HttpContext http, RequestDelegate next, Trace trace)
     {
         var server = http.Features.GetRequiredFeature<IHttpResponseBodyFeature>();
-        http.Features.Set(trace.Plan.IsBehindCache ? new Layer(server) : server);
+        http.Features.Set(trace.Plan.IsBehindCache ? new BodyFeatureWrapper(server) : server);
         try
         {
             await next(http);
@@ -24,7 +26,7 @@ internal static class Copier
         }
     }
 
-    private sealed class Layer(IHttpResponseBodyFeature server) : IHttpResponseBodyFeature
+    private sealed class BodyFeatureWrapper(IHttpResponseBodyFeature server) : IHttpResponseBodyFeature
     {
         public Stream Stream => server.Stream;
 

@@ -6,17 +6,17 @@ using FsCheck.Fluent;
 namespace H3.Fx.Testing;
 
 /// <summary>
-/// Texts for a regular expression. Only its groups, choices and repeats are read here; which characters an atom takes
-/// is asked of the platform. Lookarounds and back references are passed over, so a text may fail to match.
+/// Generates strings that match a regular expression. Only groups, alternations and quantifiers are parsed here; Regex
+/// decides which characters an atom matches. Lookarounds and backreferences are skipped, so a string may not match.
 /// </summary>
-internal sealed partial class Patterns(string expression)
+internal sealed partial class RegexGenerator(string expression)
 {
     private static readonly string[] Characters =
         [.. "0a".Concat(Enumerable.Range(32, 95).Select(code => (char)code)).Concat("é表").Select(one => $"{one}")];
 
     private int _at;
 
-    public static Gen<string> For(string expression) => new Patterns(expression).Choice();
+    public static Gen<string> For(string expression) => new RegexGenerator(expression).Choice();
 
     [GeneratedRegex(@"\G(?:\[\^?\]?(?:\\.|[^\]\\])*\]+|\\[pP]\{\w+\}|\\u\w{4}|\\x\w\w|\\.|.)", RegexOptions.Singleline)]
     private static partial Regex AtomSyntax();

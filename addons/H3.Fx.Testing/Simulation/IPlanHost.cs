@@ -1,7 +1,9 @@
 namespace H3.Fx.Testing;
 
-/// <summary>Where a plan is acted out: what waiting, blocking and shutting down mean to a faulty source.</summary>
-internal interface IStage
+/// <summary>
+/// The environment that runs a plan. It defines waiting, blocking and shutdown for the faulty source.
+/// </summary>
+internal interface IPlanHost
 {
     TimeSpan Now { get; }
 
@@ -20,6 +22,6 @@ internal interface IStage
     /// <summary>An endless source has run out. Once this returns, the client reads at full speed.</summary>
     Task OnExhaustedAsync(CancellationToken cancellationToken);
 
-    /// <summary>Runs work where the source belongs, whichever thread asks.</summary>
+    /// <summary>Runs work on the source's scheduler, from any thread.</summary>
     void Post(Action work);
 }

@@ -3,8 +3,8 @@ using System.Threading.Channels;
 
 namespace H3.Fx.Testing;
 
-/// <summary>One rule's use of two nodes, on a topic of its own. Whatever goes wrong is laid to that rule.</summary>
-internal sealed class StoreTrial(string rule, TopicStore one, TopicStore other, TimeSpan timeout)
+/// <summary>Two nodes and a new topic for testing one rule. Any failure is reported against that rule.</summary>
+internal sealed class StoreTestContext(string rule, TopicStore one, TopicStore other, TimeSpan timeout)
 {
     public TopicStore One => one;
 
@@ -19,7 +19,7 @@ internal sealed class StoreTrial(string rule, TopicStore one, TopicStore other, 
     public static bool AreSame(TopicMessage a, TopicMessage b) =>
         a.Payload.Span.SequenceEqual(b.Payload.Span) && (a.Event, a.Sender) == (b.Event, b.Sender);
 
-    public async Task RunAsync(Func<StoreTrial, Task> check)
+    public async Task RunAsync(Func<StoreTestContext, Task> check)
     {
         try
         {
@@ -32,16 +32,16 @@ internal sealed class StoreTrial(string rule, TopicStore one, TopicStore other, 
         }
     }
 
-    public void Require(bool holds, string finding)
+    public void Require(bool holds, string problem)
     {
         if (!holds)
         {
-            throw new TopicStoreLawException(rule, finding, null);
+            throw new TopicStoreLawException(rule, problem, null);
         }
     }
 
     public Task<TopicPosition> AppendAsync(TopicStore node, TopicMessage message) =>
-        InTimeAsync(node.AppendAsync(Key, message, Options), "AppendAsync did not finish");
+        WithTimeoutAsync(node.AppendAsync(Key, message, Options), "AppendAsync did not finish");
 
     /// <summary>Fills a new topic from both nodes in turn, with each message made from its number.</summary>
     public async Task<TopicPosition> FillAsync(int count)
@@ -58,7 +58,7 @@ internal sealed class StoreTrial(string rule, TopicStore one, TopicStore other, 
 
     public async Task<TopicPage> ReadAsync(TopicStore node, TopicPosition? after)
     {
-        var page = await InTimeAsync(node.ReadAsync(Key, after, Options), "ReadAsync did not finish");
+        var page = await WithTimeoutAsync(node.ReadAsync(Key, after, Options), "ReadAsync did not finish");
         var (first, count, head) = (page.First, page.Messages.Count, page.Head.Number);
         Require(
             first >= 1 && (count == 0 ? first == head + 1 : first + count - 1 <= head),
@@ -104,19 +104,19 @@ internal sealed class StoreTrial(string rule, TopicStore one, TopicStore other, 
         var appended = await AppendAsync(from, Message(0));
         foreach (var watcher in watchers)
         {
-            var finding = $"A watcher on {(watcher.Node == from ? "the same" : "another")} node was not woken";
+            var problem = $"A watcher on {(watcher.Node == from ? "the same" : "another")} node was not woken";
             do
             {
-                await InTimeAsync(watcher.Wakes.ReadAsync().AsTask(), finding);
+                await WithTimeoutAsync(watcher.Wakes.ReadAsync().AsTask(), problem);
             }
             while ((await ReadAsync(watcher.Node, null)).Head.Number < appended.Number);
         }
     }
 
-    public async Task<T> InTimeAsync<T>(Task<T> task, string finding)
+    public async Task<T> WithTimeoutAsync<T>(Task<T> task, string problem)
     {
         await ((Task)task).WaitAsync(timeout).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        Require(task.IsCompleted, $"{finding} within {timeout}.");
+        Require(task.IsCompleted, $"{problem} within {timeout}.");
         return await task;
     }
 }

@@ -11,17 +11,17 @@ namespace H3.Fx.Testing;
 /// What one route takes and gives, read from the OpenAPI document of that route alone, so that what is checked is
 /// what clients are told.
 /// </summary>
-internal sealed class Contract
+internal sealed class RouteContract
 {
     private const string Components = "#/components/schemas/";
 
     private readonly JsonNode _named;
     private readonly Dictionary<JsonNode, JsonSchema> _built = [];
 
-    public Contract(RoutePath path, JsonSerializerOptions json, IServiceProvider services)
+    public RouteContract(RoutePath path, JsonSerializerOptions json, IServiceProvider services)
     {
         using var text = new StringWriter(CultureInfo.InvariantCulture);
-        Document.OfOne(path, json, services).SerializeAsV31(new OpenApiJsonWriter(text));
+        DocumentBuilder.ForRoute(path, json, services).SerializeAsV31(new OpenApiJsonWriter(text));
         var document = JsonNode.Parse(text.ToString())!;
         (_named, Operation) =
             (document["components"]?["schemas"] ?? new JsonObject(), document["paths"]!["/"]!["post"]!);
@@ -34,14 +34,14 @@ internal sealed class Contract
     public JsonObject InputSchema(int index) => _named[$"input.{index}"]!.AsObject();
 
     /// <summary>A schema with what it refers to, and what it is all of, written into it.</summary>
-    public JsonObject Flat(JsonNode? schema)
+    public JsonObject Flatten(JsonNode? schema)
     {
         var flat = new JsonObject();
         var own = schema as JsonObject ?? [];
         JsonNode?[] bases = (string?)own["$ref"] is { } target
             ? [_named[target[Components.Length..]]]
             : [.. own["allOf"]?.AsArray() ?? []];
-        foreach (var (key, value) in bases.SelectMany(Flat).Concat(own)
+        foreach (var (key, value) in bases.SelectMany(Flatten).Concat(own)
             .Where(pair => pair.Key is not ("$ref" or "allOf")))
         {
             flat[key] = value?.DeepClone();
@@ -51,7 +51,7 @@ internal sealed class Contract
     }
 
     /// <summary>Where and how a value does not fit a schema, or null if it does.</summary>
-    public string? Misfit(JsonNode schema, JsonNode? value)
+    public string? Mismatch(JsonNode schema, JsonNode? value)
     {
         using var instance = JsonDocument.Parse(value?.ToJsonString() ?? "null");
         var result = Built(schema).Evaluate(instance.RootElement, new() { OutputFormat = OutputFormat.Hierarchical });

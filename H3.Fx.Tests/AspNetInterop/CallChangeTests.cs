@@ -23,14 +23,14 @@ public class CallChangeTests
         ["the scheme's"] = async http => (await http.AuthenticateAsync()).Principal.Identities.First().AddClaim(Admin),
     };
 
-    public static TheoryData<Place> Places => Site.Places;
+    public static TheoryData<HostMode> Places => Site.Modes;
 
     public static IEnumerable<object[]> Ways => Site.Everywhere(Promotions.Keys);
 
     [Theory, MemberData(nameof(Ways))]
-    public async Task A_role_that_a_dropped_branch_adds_in_place_lets_nobody_in(Place place, string way)
+    public async Task A_role_that_a_dropped_branch_adds_in_place_lets_nobody_in(HostMode mode, string way)
     {
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddAuthorization().AddAuthentication().AddCookie(),
         }.StartAsync(app => app
@@ -48,7 +48,7 @@ public class CallChangeTests
     public async Task A_user_of_the_apps_own_classes_keeps_them_and_is_a_copy_all_the_same()
     {
         var (user, after) = (new Member(new Badge("b-7")), new Once<bool>());
-        await using var site = await new Setting(Place.Mounted)
+        await using var site = await new SiteOptions(HostMode.Mounted)
         {
             Front = web => web.Use(async (http, next) =>
             {
@@ -86,14 +86,14 @@ public class CallChangeTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_header_from_further_out_is_removed_only_by_the_branch_that_answers(Place place)
+    public async Task A_header_from_further_out_is_removed_only_by_the_branch_that_answers(HostMode mode)
     {
         var remove = Middleware.AspNet(web => web.Use((http, next) =>
         {
             http.Response.Headers.Remove("X-Frame-Options");
             return next(http);
         }));
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Front = web => web.Use((http, next) =>
             {
@@ -111,9 +111,9 @@ public class CallChangeTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_query_that_middleware_sets_is_the_one_that_is_read_and_cached(Place place)
+    public async Task A_query_that_middleware_sets_is_the_one_that_is_read_and_cached(HostMode mode)
     {
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Front = web => web.Use((http, next) =>
             {
@@ -129,9 +129,9 @@ public class CallChangeTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_body_limit_that_middleware_sets_holds(Place place)
+    public async Task A_body_limit_that_middleware_sets_holds(HostMode mode)
     {
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Front = web => web.Use((http, next) =>
             {
@@ -152,7 +152,7 @@ public class CallChangeTests
     [Theory, InlineData("override"), InlineData("validation")]
     public async Task A_post_without_a_token_is_400_behind_the_platforms_middleware_and_another_guard(string front)
     {
-        await using var site = await new Setting(Place.Own)
+        await using var site = await new SiteOptions(HostMode.Own)
         {
             Services = services => services.AddAntiforgery().AddAuthorization(),
             Front = web => _ = front == "override"

@@ -22,9 +22,9 @@ public sealed class CleanupTests : IDisposable
     public static IEnumerable<object[]> Endless => Site.Everywhere(["events", "socket"]);
 
     [Theory, MemberData(nameof(EachBody))]
-    public async Task A_finally_saves_with_its_scoped_context_long_after_the_client_has_left(Place place, string body)
+    public async Task A_finally_saves_with_its_scoped_context_long_after_the_client_has_left(HostMode mode, string body)
     {
-        await using var site = await StartAsync(place);
+        await using var site = await StartAsync(mode);
 
         (await OpenAsync(site, body)).Dispose();
         await _isCleaning;
@@ -42,9 +42,9 @@ public sealed class CleanupTests : IDisposable
     }
 
     [Theory, MemberData(nameof(Endless))]
-    public async Task Past_the_timeout_the_services_go_with_one_warning(Place place, string body)
+    public async Task Past_the_timeout_the_services_go_with_one_warning(HostMode mode, string body)
     {
-        await using var site = await StartAsync(place, "--H3Fx:CleanupTimeout=00:00:07");
+        await using var site = await StartAsync(mode, "--H3Fx:CleanupTimeout=00:00:07");
 
         (await OpenAsync(site, body)).Dispose();
         await _time.AdvanceOnceAwaitedAsync(TimeSpan.FromSeconds(7));
@@ -57,9 +57,9 @@ public sealed class CleanupTests : IDisposable
     }
 
     [Theory, MemberData(nameof(Endless))]
-    public async Task At_shutdown_the_client_goes_at_once_and_cleanup_gets_five_seconds(Place place, string body)
+    public async Task At_shutdown_the_client_goes_at_once_and_cleanup_gets_five_seconds(HostMode mode, string body)
     {
-        await using var site = await StartAsync(place, "--H3Fx:CleanupTimeout=infinite");
+        await using var site = await StartAsync(mode, "--H3Fx:CleanupTimeout=infinite");
         using var open = await OpenAsync(site, body);
 
         var stopping = site.Host.StopAsync();
@@ -76,10 +76,10 @@ public sealed class CleanupTests : IDisposable
         _maySave.Set();
     }
 
-    [Theory, MemberData(nameof(Site.Places), MemberType = typeof(Site))]
-    public async Task A_client_sees_a_failure_while_the_source_is_still_cleaning_up(Place place)
+    [Theory, MemberData(nameof(Site.Modes), MemberType = typeof(Site))]
+    public async Task A_client_sees_a_failure_while_the_source_is_still_cleaning_up(HostMode mode)
     {
-        await using var site = await new Setting(place).StartAsync(app => app.Get("/", _ => Result.Iterable(
+        await using var site = await new SiteOptions(mode).StartAsync(app => app.Get("/", _ => Result.Iterable(
             new FailsAndLingers(_isCleaning.Task, _maySave.Task))));
         using var response = await site.Client.OpenAsync();
 
@@ -112,7 +112,7 @@ public sealed class CleanupTests : IDisposable
         return socket;
     }
 
-    private Task<Site> StartAsync(Place place, params string[] args) => new Setting(place)
+    private Task<Site> StartAsync(HostMode mode, params string[] args) => new SiteOptions(mode)
     {
         Args = args,
         Services = services => _database.AddTo(services.AddSingleton<TimeProvider>(_time)),

@@ -25,11 +25,11 @@ public class ContextTests
 
     public static IEnumerable<object[]> Setters => Site.Everywhere(["classic", "middleware", "async", "sync"]);
 
-    [Theory, MemberData(nameof(Site.Places), MemberType = typeof(Site))]
-    public async Task A_lazy_query_is_filtered_by_the_tenant_that_middleware_set(Place place)
+    [Theory, MemberData(nameof(Site.Modes), MemberType = typeof(Site))]
+    public async Task A_lazy_query_is_filtered_by_the_tenant_that_middleware_set(HostMode mode)
     {
         using var database = new ShopDatabase(new("a", "apple"), new("b", "bean"));
-        await using var site = await new Setting(place) { Services = database.AddTo }.StartAsync(app => app
+        await using var site = await new SiteOptions(mode) { Services = database.AddTo }.StartAsync(app => app
             .Use(async (e, next) =>
             {
                 Shop.Tenant.Value = e.Params["tenant"];
@@ -49,18 +49,18 @@ public class ContextTests
     }
 
     [Theory, MemberData(nameof(Setters))]
-    public async Task Each_kind_of_body_and_its_cleanup_see_it_whoever_has_set_it(Place place, string setter)
+    public async Task Each_kind_of_body_and_its_cleanup_see_it_whoever_has_set_it(HostMode mode, string setter)
     {
         foreach (var body in Bodies)
         {
-            await new ContextTests().CheckAsync(place, setter, body);
+            await new ContextTests().CheckAsync(mode, setter, body);
         }
     }
 
-    [Theory, MemberData(nameof(Site.Places), MemberType = typeof(Site))]
-    public async Task None_of_it_reaches_the_connections_next_request(Place place)
+    [Theory, MemberData(nameof(Site.Modes), MemberType = typeof(Site))]
+    public async Task None_of_it_reaches_the_connections_next_request(HostMode mode)
     {
-        await using var site = await new Setting(place).StartAsync(app => app
+        await using var site = await new SiteOptions(mode).StartAsync(app => app
             .Get("/set", _ =>
             {
                 Enter();
@@ -78,7 +78,7 @@ public class ContextTests
     public async Task Nor_the_host_when_the_app_declines_nor_a_request_that_shares_a_result()
     {
         Result? shared = null;
-        await using var site = await new Setting(Place.Mounted) { Behind = web => web.MapGet("/old", Look) }
+        await using var site = await new SiteOptions(HostMode.Mounted) { Behind = web => web.MapGet("/old", Look) }
             .StartAsync(app => app
                 .Get("/old", _ =>
                 {
@@ -100,7 +100,7 @@ public class ContextTests
     // An app without middleware notes the request in its context only once something needs that.
     [Theory]
     [InlineData("bare"), InlineData("behind middleware"), InlineData("inside another app's request")]
-    public async Task A_handler_that_never_awaits_has_the_same_context_wherever_it_stands(string place)
+    public async Task A_handler_that_never_awaits_has_the_same_context_wherever_it_stands(string mode)
     {
         Result? shared = null;
         var app = new App()
@@ -114,7 +114,7 @@ public class ContextTests
                 await Task.Yield();
                 return Within("e", () => Result.Json(Tenants()));
             });
-        await using var site = await new Setting(Place.Mounted).StartAsync(outer => place switch
+        await using var site = await new SiteOptions(HostMode.Mounted).StartAsync(outer => mode switch
         {
             "bare" => app,
             "behind middleware" => app.Use((e, next) => next(e)),
@@ -198,9 +198,9 @@ public class ContextTests
         Assert.Equal("later", (await app.AskAsync("/dynamic")).Body);
     }
 
-    private async Task CheckAsync(Place place, string setter, string body)
+    private async Task CheckAsync(HostMode mode, string setter, string body)
     {
-        var setting = new Setting(place)
+        var setting = new SiteOptions(mode)
         {
             Front = setter != "classic" ? null : web => web.Use(async (http, next) =>
             {

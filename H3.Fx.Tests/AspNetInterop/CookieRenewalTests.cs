@@ -14,10 +14,10 @@ public class CookieRenewalTests
     private static readonly AuthorizeAttribute ByCookie = new() { AuthenticationSchemes = "Cookies" };
 
     public static IEnumerable<object[]> Cases =>
-        from place in Enum.GetValues<Place>()
+        from mode in Enum.GetValues<HostMode>()
         from path in new[] { "/text", "/empty", "/native", "/captured", "/replaced", "/passed", "/rendered" }
         from isDefault in new[] { true, false }
-        select new object[] { place, path, isDefault };
+        select new object[] { mode, path, isDefault };
 
     public static IEnumerable<object[]> SignOuts => Site.Everywhere(
     [
@@ -26,9 +26,9 @@ public class CookieRenewalTests
     ]);
 
     [Theory, MemberData(nameof(Cases))]
-    public async Task Once_and_through_the_cookie_policy(Place place, string path, bool isDefault)
+    public async Task Once_and_through_the_cookie_policy(HostMode mode, string path, bool isDefault)
     {
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddAuthorization().AddAuthentication(isDefault ? "Cookies" : "other")
                 .AddCookie("other")
@@ -50,7 +50,7 @@ public class CookieRenewalTests
         var lines = (await site.AskAsync(path, null, cookie)).Headers["Set-Cookie"].ToList();
 
         // There the cookie policy declines with the route, and the cookie must not go without it.
-        Assert.Equal((place, path) is (Place.Own, "/passed") ? 0 : 1, lines.Count);
+        Assert.Equal((mode, path) is (HostMode.Own, "/passed") ? 0 : 1, lines.Count);
         foreach (var line in lines)
         {
             Assert.Contains("samesite=strict", line);
@@ -59,10 +59,10 @@ public class CookieRenewalTests
     }
 
     [Theory, MemberData(nameof(SignOuts))]
-    public async Task It_never_undoes_a_sign_out(Place place, string path)
+    public async Task It_never_undoes_a_sign_out(HostMode mode, string path)
     {
         var (time, holding) = (new AnnouncingClock(), new Once());
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddSingleton<TimeProvider>(time)
                 .AddHttpContextAccessor().AddAuthorization().AddAuthentication()

@@ -23,17 +23,17 @@ public class CutBodyTests
         select (object[])[.. row, cut, isSwallowed];
 
     public static IEnumerable<object[]> Cuts =>
-        from place in Enum.GetValues<Place>()
+        from mode in Enum.GetValues<HostMode>()
         from cut in new[] { OutcomeKind.ClientGone, OutcomeKind.SourceFailed, OutcomeKind.Stopped }
-        select new object[] { place, cut };
+        select new object[] { mode, cut };
 
     public static IEnumerable<object[]> Caches => Site.Everywhere(["output caching", "response caching"]);
 
     [Theory, MemberData(nameof(CachesAndCuts))]
     public async Task After_three_items_of_ten_the_next_client_is_not_given_those_three(
-        Place place, string cache, OutcomeKind cut, bool isSwallowed)
+        HostMode mode, string cache, OutcomeKind cut, bool isSwallowed)
     {
-        var setting = Neighbour.Named(cache, place).Setting;
+        var setting = StockMiddleware.Named(cache, mode).SiteOptions;
         setting = isSwallowed ? setting with { Front = setting.Front + (web => web.Use(SwallowAsync)) } : setting;
         await using var site = await setting.StartAsync(app => Routes(app, cut));
 
@@ -54,14 +54,14 @@ public class CutBodyTests
         Assert.NotNull((await site.AskAsync("/"))["Age"]);
 
         // In a host, a catch-all that swallows the failure has taken over its logging.
-        var isLogged = cut == OutcomeKind.SourceFailed && !(isSwallowed && place == Place.Mounted);
+        var isLogged = cut == OutcomeKind.SourceFailed && !(isSwallowed && mode == HostMode.Mounted);
         Assert.Equal(isLogged ? 1 : 0, site.Logs.Errors.Count);
     }
 
     [Theory, MemberData(nameof(Caches))]
-    public async Task Nor_what_an_evicted_client_had(Place place, string cache)
+    public async Task Nor_what_an_evicted_client_had(HostMode mode, string cache)
     {
-        var setting = Neighbour.Named(cache, place).Setting with
+        var setting = StockMiddleware.Named(cache, mode).SiteOptions with
         {
             Args = ["--H3Fx:WriteTimeout=00:00:00.1"],
         };
@@ -78,10 +78,10 @@ public class CutBodyTests
     }
 
     [Theory, MemberData(nameof(Cuts))]
-    public async Task Middleware_that_buffers_is_never_returned_to_with_part_of_a_body(Place place, OutcomeKind cut)
+    public async Task Middleware_that_buffers_is_never_returned_to_with_part_of_a_body(HostMode mode, OutcomeKind cut)
     {
         var isKept = false;
-        var setting = new Setting(place)
+        var setting = new SiteOptions(mode)
         {
             Front = web => web.Use(async (http, next) =>
             {
@@ -103,10 +103,10 @@ public class CutBodyTests
     }
 
     [Theory, MemberData(nameof(Cuts))]
-    public async Task Nor_does_middleware_that_copies_find_a_200_behind_a_catch_all(Place place, OutcomeKind cut)
+    public async Task Nor_does_middleware_that_copies_find_a_200_behind_a_catch_all(HostMode mode, OutcomeKind cut)
     {
         var status = new Once<int>();
-        var setting = new Setting(place)
+        var setting = new SiteOptions(mode)
         {
             Front = web => web
                 .Use(async (http, next) =>
@@ -125,10 +125,10 @@ public class CutBodyTests
         Assert.Equal(cut == OutcomeKind.SourceFailed ? 500 : 499, await status);
     }
 
-    [Theory, MemberData(nameof(Site.Places), MemberType = typeof(Site))]
-    public async Task A_catch_all_under_a_buffer_cannot_make_a_failure_a_success(Place place)
+    [Theory, MemberData(nameof(Site.Modes), MemberType = typeof(Site))]
+    public async Task A_catch_all_under_a_buffer_cannot_make_a_failure_a_success(HostMode mode)
     {
-        await using var site = await new Setting(place) { Front = web => web.Use(BufferAsync).Use(SwallowAsync) }
+        await using var site = await new SiteOptions(mode) { Front = web => web.Use(BufferAsync).Use(SwallowAsync) }
             .StartAsync(app => Routes(app, OutcomeKind.SourceFailed));
         _mayFail.Set();
 
@@ -139,7 +139,7 @@ public class CutBodyTests
     public async Task Past_a_catch_all_the_items_arrive_the_failure_shows_and_the_request_ends(bool isTls)
     {
         using var certificate = Interpreter.ClosedConnectionTests.SelfSigned();
-        await using var site = await new Setting(Place.Mounted)
+        await using var site = await new SiteOptions(HostMode.Mounted)
         {
             Front = web => web.Use(SwallowAsync),
             Host = builder => builder.WebHost.ConfigureKestrel(kestrel => kestrel.Listen(
@@ -160,10 +160,10 @@ public class CutBodyTests
         Assert.Empty(site.Logs.Errors);
     }
 
-    [Theory, MemberData(nameof(Site.Places), MemberType = typeof(Site))]
-    public async Task A_client_that_leaves_merged_sources_is_gone_and_no_error(Place place)
+    [Theory, MemberData(nameof(Site.Modes), MemberType = typeof(Site))]
+    public async Task A_client_that_leaves_merged_sources_is_gone_and_no_error(HostMode mode)
     {
-        await using var site = await new Setting(place).StartAsync(app => app
+        await using var site = await new SiteOptions(mode).StartAsync(app => app
             .OnOutcome((_, outcome) => _outcome.Set(outcome.Kind))
             .Get("/", _ => Result.JsonLines(
                 AsyncEnumerableEx.Merge(Sources.Of(1).ThenWait(), Sources.Of(2).ThenWait()))));

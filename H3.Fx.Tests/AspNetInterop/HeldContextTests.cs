@@ -13,7 +13,7 @@ public class HeldContextTests
     private static readonly ClaimsPrincipal Ada = new(new ClaimsIdentity([new(ClaimTypes.Name, "ada")], "test"));
     private static readonly Middleware Timed = Middleware.Timeout(Waiting.Limit);
 
-    public static TheoryData<Place> Places => Site.Places;
+    public static TheoryData<HostMode> Places => Site.Modes;
 
     public static IEnumerable<object[]> Replaced => Site.Everywhere(["/bare", "/timed", "/guarded"]);
 
@@ -24,9 +24,9 @@ public class HeldContextTests
     public static IEnumerable<object[]> Losers => Site.Everywhere(["declined", "late", "streaming"]);
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_service_from_further_out_sees_the_user_and_items_of_the_code_that_uses_it(Place place)
+    public async Task A_service_from_further_out_sees_the_user_and_items_of_the_code_that_uses_it(HostMode mode)
     {
-        await using var site = await With(place, (http, next) =>
+        await using var site = await With(mode, (http, next) =>
         {
             HeldBy(http.RequestServices);
             return next(http);
@@ -44,7 +44,7 @@ public class HeldContextTests
     }
 
     [Theory, MemberData(nameof(Losers))]
-    public async Task What_a_branch_writes_through_such_a_service_counts_only_if_it_is_sent(Place place, string when)
+    public async Task What_a_branch_writes_through_such_a_service_counts_only_if_it_is_sent(HostMode mode, string when)
     {
         var (mayWrite, hasWritten) = (new TaskCompletionSource(), new TaskCompletionSource());
         var losing = Middleware.Timeout(when == "declined" ? Waiting.Limit : TimeSpan.FromMilliseconds(50))
@@ -63,7 +63,7 @@ public class HeldContextTests
                     hasWritten.SetResult();
                 }
             }));
-        await using var site = await With(place, (http, next) =>
+        await using var site = await With(mode, (http, next) =>
         {
             HeldBy(http.RequestServices).Response.Cookies.Append("front", "1");
             return next(http);
@@ -100,10 +100,10 @@ public class HeldContextTests
     }
 
     [Theory, MemberData(nameof(Earlier))]
-    public async Task A_service_from_a_call_that_is_over_works_for_the_code_that_uses_it(Place place, string path)
+    public async Task A_service_from_a_call_that_is_over_works_for_the_code_that_uses_it(HostMode mode, string path)
     {
         var holding = Timed.Then(Handler.From(e => HeldBy(e.Services) is null ? "" : Result.Pass()));
-        await using var site = await With(place).StartAsync(app => app
+        await using var site = await With(mode).StartAsync(app => app
             .Get("/part", holding)
             .Get("/passed", holding.OrElse(async e => await SignInAsync(HeldBy(e.Services))))
             .Get("/called", async e => await e.CallAsync("/part") is null ? "" : await SignInAsync(HeldBy(e.Services)))
@@ -123,9 +123,9 @@ public class HeldContextTests
     }
 
     [Theory, MemberData(nameof(Replaced))]
-    public async Task A_sign_out_through_the_accessor_holds_although_the_result_is_replaced(Place place, string path)
+    public async Task A_sign_out_through_the_accessor_holds_although_the_result_is_replaced(HostMode mode, string path)
     {
-        await using var site = await With(place).StartAsync(app => app
+        await using var site = await With(mode).StartAsync(app => app
             .Use(Middleware.MapResult(_ => Result.Redirect("/login")))
             .Use("/timed", Timed)
             .Get("/guarded", SignOutAsync).WithMetadata(Anyone())
@@ -141,9 +141,9 @@ public class HeldContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task So_does_one_that_middleware_makes_after_a_policy_has_used_the_scheme(Place place)
+    public async Task So_does_one_that_middleware_makes_after_a_policy_has_used_the_scheme(HostMode mode)
     {
-        await using var site = await With(place).StartAsync(app => app
+        await using var site = await With(mode).StartAsync(app => app
             .Use(async (e, next) =>
             {
                 var result = await next(e);
@@ -156,10 +156,10 @@ public class HeldContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_page_that_sets_a_cookie_through_the_accessor_is_not_cached(Place place)
+    public async Task A_page_that_sets_a_cookie_through_the_accessor_is_not_cached(HostMode mode)
     {
         var count = 0;
-        await using var site = await With(place).StartAsync(app => app
+        await using var site = await With(mode).StartAsync(app => app
             .Use(Middleware.Cache(TimeSpan.FromHours(1)))
             .Get("/shared", _ => $"{++count}")
             .Get("/own", _ =>
@@ -175,10 +175,10 @@ public class HeldContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task Nor_is_one_that_uses_the_platforms_session(Place place)
+    public async Task Nor_is_one_that_uses_the_platforms_session(HostMode mode)
     {
         var count = 0;
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddHttpContextAccessor().AddDistributedMemoryCache().AddSession(),
             Front = web => web.UseSession(),
@@ -194,7 +194,7 @@ public class HeldContextTests
     [Theory, InlineData("/bare"), InlineData("/timed")]
     public async Task The_hosts_session_makes_a_page_private_through_a_kept_context_too(string path)
     {
-        await using var site = await new Setting(Place.Mounted)
+        await using var site = await new SiteOptions(HostMode.Mounted)
         {
             Services = services =>
                 services.AddHttpContextAccessor().AddScoped<Holder>().AddDistributedMemoryCache().AddSession(),
@@ -205,9 +205,9 @@ public class HeldContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_native_result_may_finish_a_body_that_has_begun_there_or_break_it(Place place)
+    public async Task A_native_result_may_finish_a_body_that_has_begun_there_or_break_it(HostMode mode)
     {
-        await using var site = await With(place).StartAsync(app => app.Use(Timed).Get("/:end", async e =>
+        await using var site = await With(mode).StartAsync(app => app.Use(Timed).Get("/:end", async e =>
         {
             await new HttpContextAccessor().HttpContext.Response.WriteAsync("half");
             return Result.Native(http =>
@@ -219,9 +219,9 @@ public class HeldContextTests
     }
 
     [Theory, MemberData(nameof(Endings))]
-    public async Task A_body_that_a_handler_begins_through_the_accessor_never_looks_whole(Place place, string ending)
+    public async Task A_body_that_a_handler_begins_through_the_accessor_never_looks_whole(HostMode mode, string ending)
     {
-        await using var site = await With(place).StartAsync(app => app.Use(Timed).Get("/", async _ =>
+        await using var site = await With(mode).StartAsync(app => app.Use(Timed).Get("/", async _ =>
         {
             await new HttpContextAccessor().HttpContext.Response.WriteAsync("half");
             return ending switch
@@ -237,9 +237,9 @@ public class HeldContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task Native_code_adds_to_the_cookies_and_headers_of_classic_middleware(Place place)
+    public async Task Native_code_adds_to_the_cookies_and_headers_of_classic_middleware(HostMode mode)
     {
-        await using var site = await With(place).StartAsync(app => app
+        await using var site = await With(mode).StartAsync(app => app
             .Use(Middleware.AspNet(web => web.Use((http, next) =>
             {
                 var kept = http.Response.Headers;
@@ -263,10 +263,10 @@ public class HeldContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task Middleware_further_out_finds_the_user_and_features_that_the_sent_code_has_left(Place place)
+    public async Task Middleware_further_out_finds_the_user_and_features_that_the_sent_code_has_left(HostMode mode)
     {
         var after = new Once<string>();
-        await using var site = await With(place, async (http, next) =>
+        await using var site = await With(mode, async (http, next) =>
         {
             await next(http);
             after.Set($"{http.User.Identity.Name} {http.Features.Get<Version>()} {http.Features.Get<Uri>()}");
@@ -288,7 +288,7 @@ public class HeldContextTests
 
     private static HttpContext HeldBy(IServiceProvider services) => services.GetRequiredService<Holder>().Http;
 
-    private static Setting With(Place place, Func<HttpContext, RequestDelegate, Task> front = null) => new(place)
+    private static SiteOptions With(HostMode mode, Func<HttpContext, RequestDelegate, Task> front = null) => new(mode)
     {
         Services = services =>
             services.AddHttpContextAccessor().AddScoped<Holder>().AddAuthorization().AddAuthentication().AddCookie(),

@@ -30,7 +30,7 @@ public class HostExceptionTests
     [Theory, InlineData("/page"), InlineData("/classic")]
     public async Task A_route_that_is_the_hosts_error_page_keeps_the_errors_status(string page)
     {
-        await using var site = await new Setting(Place.Mounted)
+        await using var site = await new SiteOptions(HostMode.Mounted)
         {
             Front = web => web.UseExceptionHandler(page).UseStatusCodePagesWithReExecute(page),
             Behind = web => web.Run(http =>
@@ -64,7 +64,7 @@ public class HostExceptionTests
             (_activity.GetTagItem("error.type"), _activity.Status));
     }
 
-    private Task<Site> StartAsync(Func<App, App> change) => new Setting(Place.Mounted)
+    private Task<Site> StartAsync(Func<App, App> change) => new SiteOptions(HostMode.Mounted)
     {
         Services = services => services.AddProblemDetails().AddExceptionHandler<Conflicts>(),
         Front = web => web.UseExceptionHandler().Use((http, next) =>

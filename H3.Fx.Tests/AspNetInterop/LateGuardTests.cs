@@ -9,12 +9,12 @@ namespace H3.Fx.Tests.AspNetInterop;
 /// <summary>A guard that ends after its request has timed out leaves nothing for the next one.</summary>
 public class LateGuardTests
 {
-    [Theory, MemberData(nameof(Site.Places), MemberType = typeof(Site))]
-    public async Task A_stranger_is_not_let_in_as_the_user_whose_policy_was_slow(Place place)
+    [Theory, MemberData(nameof(Site.Modes), MemberType = typeof(Site))]
+    public async Task A_stranger_is_not_let_in_as_the_user_whose_policy_was_slow(HostMode mode)
     {
         var (time, judging, mayJudge, judged) = (new AnnouncingClock(), new Once(), new Once(), new Once());
         var limit = TimeSpan.FromMilliseconds(300);
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services
                 .AddSingleton<TimeProvider>(time)

@@ -20,7 +20,7 @@ public class OwnContextTests
     private static readonly TimeSpan Limit = TimeSpan.FromSeconds(7);
     private static readonly ClaimsPrincipal Ada = new(new ClaimsIdentity([new(ClaimTypes.Name, "ada")], "test"));
 
-    public static TheoryData<Place> Places => Site.Places;
+    public static TheoryData<HostMode> Places => Site.Modes;
 
     [Fact]
     public async Task A_proxy_that_times_out_fails_over_to_the_next()
@@ -73,10 +73,10 @@ public class OwnContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task The_accessor_gives_each_its_own_and_the_winners_user_and_items_reach_the_host(Place place)
+    public async Task The_accessor_gives_each_its_own_and_the_winners_user_and_items_reach_the_host(HostMode mode)
     {
         var (accessor, after) = (new HttpContextAccessor(), new Once<string>());
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddHttpContextAccessor(),
             Front = web => web.Use(async (http, next) =>
@@ -103,10 +103,10 @@ public class OwnContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_late_handler_cannot_sign_anyone_in_through_the_accessor(Place place)
+    public async Task A_late_handler_cannot_sign_anyone_in_through_the_accessor(HostMode mode)
     {
         var (time, begun, lost, signedIn) = (new AnnouncingClock(), new Once(), new Once(), new Once());
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services =>
                 services.AddSingleton<TimeProvider>(time).AddHttpContextAccessor().AddAuthentication().AddCookie(),
@@ -133,10 +133,10 @@ public class OwnContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_sign_out_is_not_undone_by_the_renewal_that_the_host_had_planned(Place place)
+    public async Task A_sign_out_is_not_undone_by_the_renewal_that_the_host_had_planned(HostMode mode)
     {
         var time = new FakeTimeProvider(DateTimeOffset.UtcNow);
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddAuthorization().AddAuthentication()
                 .AddCookie(options => (options.TimeProvider, options.ExpireTimeSpan) = (time, TimeSpan.FromHours(1))),
@@ -158,9 +158,9 @@ public class OwnContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_cookie_policy_in_front_still_holds(Place place)
+    public async Task A_cookie_policy_in_front_still_holds(HostMode mode)
     {
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Front = web =>
                 web.UseCookiePolicy(new() { HttpOnly = HttpOnlyPolicy.Always, CheckConsentNeeded = _ => true }),
@@ -175,9 +175,9 @@ public class OwnContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task Classic_middleware_can_accept_a_socket_by_itself(Place place)
+    public async Task Classic_middleware_can_accept_a_socket_by_itself(HostMode mode)
     {
-        await using var site = await new Setting(place) { Front = web => web.UseWebSockets() }.StartAsync(app => app
+        await using var site = await new SiteOptions(mode) { Front = web => web.UseWebSockets() }.StartAsync(app => app
             .Use(Middleware.AspNet(web => web.UseWebSockets().Run(async http =>
             {
                 using var accepted = await http.WebSockets.AcceptWebSocketAsync();
@@ -192,24 +192,24 @@ public class OwnContextTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_body_that_a_declining_branch_has_read_is_still_there_for_the_next(Place place)
+    public async Task A_body_that_a_declining_branch_has_read_is_still_there_for_the_next(HostMode mode)
     {
         var reads = Middleware.AspNet(web => web.Use(async (http, next) =>
         {
             await http.Request.ReadFormAsync();
             await next(http);
         }));
-        await using var site = await new Setting(place).StartAsync(app => app
+        await using var site = await new SiteOptions(mode).StartAsync(app => app
             .Post("/", reads.Then(Handler.Pass).OrElse(async e => (await e.Body.ReadFormAsync())["a"])));
 
         Assert.Equal("1", (await site.AskAsync("POST /", new FormUrlEncodedContent([new("a", "1")]))).Body);
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_body_that_is_buffered_further_out_can_be_read_before_and_after_the_handler(Place place)
+    public async Task A_body_that_is_buffered_further_out_can_be_read_before_and_after_the_handler(HostMode mode)
     {
         var (sent, lengths) = (new byte[100_000], new List<long>());
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Front = web => web.Use((http, next) =>
             {
@@ -253,7 +253,7 @@ public class OwnContextTests
     [Fact]
     public async Task Captured_trailers_are_sent()
     {
-        await using var site = await new Setting(Place.Own)
+        await using var site = await new SiteOptions(HostMode.Own)
         {
             Host = builder => builder.WebHost.ConfigureKestrel(kestrel =>
                 kestrel.Listen(IPAddress.Loopback, 0, listen => listen.Protocols = HttpProtocols.Http2)),

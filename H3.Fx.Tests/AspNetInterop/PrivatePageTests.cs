@@ -48,11 +48,11 @@ public sealed class PrivatePageTests : IDisposable
     public static TheoryData<string> EachCache => [.. Caches];
 
     [Theory, MemberData(nameof(Hosts))]
-    public async Task Every_case_is_private_whether_or_not_it_is_sealed_again(Place place, string cache)
+    public async Task Every_case_is_private_whether_or_not_it_is_sealed_again(HostMode mode, string cache)
     {
         _files.Write("a.txt", "file");
         await using var upstream = await new App().Get("/**", _ => Cacheable("upstream")).ListenAsync();
-        await using var site = await SettingFor(place, cache).StartAsync(app => WithLogin(app)
+        await using var site = await OptionsFor(mode, cache).StartAsync(app => WithLogin(app)
             .Get("/page/:case", e => Cacheable(Pages[e.Params["case"]](Name(e))))
             .Get("/declined", _ => Result.Pass())
             .Get("/proxy", _ => Result.Proxy(upstream.Url))
@@ -61,7 +61,7 @@ public sealed class PrivatePageTests : IDisposable
         string[] paths =
         [
             .. Pages.Keys.Select(name => $"/page/{name}"), "HEAD /page/text", "/declined", "/proxy", "/files/a.txt",
-            "/files/none", .. place == Place.Own ? ["/nowhere", "PUT /proxy"] : Array.Empty<string>(),
+            "/files/none", .. mode == HostMode.Own ? ["/nowhere", "PUT /proxy"] : Array.Empty<string>(),
         ];
 
         foreach (var round in new[] { "fresh", "sealed" })
@@ -81,11 +81,11 @@ public sealed class PrivatePageTests : IDisposable
     }
 
     [Theory, MemberData(nameof(Hosts))]
-    public async Task A_page_made_with_no_session_is_still_cached(Place place, string cache)
+    public async Task A_page_made_with_no_session_is_still_cached(HostMode mode, string cache)
     {
         var count = 0;
         await using var site =
-            await SettingFor(place, cache).StartAsync(app => WithLogin(app).Get("/", _ => Cacheable($"{++count}")));
+            await OptionsFor(mode, cache).StartAsync(app => WithLogin(app).Get("/", _ => Cacheable($"{++count}")));
 
         Assert.Equal(("1", "1"), ((await site.AskAsync("/")).Body, (await site.AskAsync("/")).Body));
     }
@@ -93,9 +93,9 @@ public sealed class PrivatePageTests : IDisposable
     [Theory, MemberData(nameof(EachCache))]
     public async Task A_cache_inside_the_session_stores_nothing_either(string cache)
     {
-        var neighbour = Neighbour.Named(cache, Place.Own);
-        await using var site = await (SettingFor(Place.Own, cache) with { Front = null }).StartAsync(app =>
-            WithLogin(app).Use(Middleware.AspNet(neighbour.Use!)).Get("/", e => Cacheable(Name(e))));
+        var middleware = StockMiddleware.Named(cache, HostMode.Own);
+        await using var site = await (OptionsFor(HostMode.Own, cache) with { Front = null }).StartAsync(app =>
+            WithLogin(app).Use(Middleware.AspNet(middleware.Use!)).Get("/", e => Cacheable(Name(e))));
 
         AssertPrivate("/", (await site.AskAsync("/", null, await SignInAsync(site)))["Cache-Control"]);
         Assert.Equal("nobody", (await site.AskAsync("/")).Body);
@@ -104,7 +104,7 @@ public sealed class PrivatePageTests : IDisposable
     [Theory, MemberData(nameof(EachCache))]
     public async Task What_the_host_answers_after_the_app_has_declined_is_private(string cache)
     {
-        var setting = SettingFor(Place.Mounted, cache) with
+        var setting = OptionsFor(HostMode.Mounted, cache) with
         {
             Behind = web => web.MapGet("/old", (HttpContext http) =>
             {
@@ -120,10 +120,10 @@ public sealed class PrivatePageTests : IDisposable
         Assert.Equal("\"nobody\"", (await site.AskAsync("/old")).Body);
     }
 
-    [Theory, MemberData(nameof(Site.Places), MemberType = typeof(Site))]
-    public async Task So_are_a_sockets_handshake_and_its_refusal(Place place)
+    [Theory, MemberData(nameof(Site.Modes), MemberType = typeof(Site))]
+    public async Task So_are_a_sockets_handshake_and_its_refusal(HostMode mode)
     {
-        await using var site = await SettingFor(place, "all")
+        await using var site = await OptionsFor(mode, "all")
             .StartAsync(app => WithLogin(app).Get("/", _ => Result.WebSocket(incoming => incoming)));
         var cookie = await SignInAsync(site);
 
@@ -139,7 +139,7 @@ public sealed class PrivatePageTests : IDisposable
     [Fact]
     public async Task So_is_what_middleware_further_out_sends_in_its_place()
     {
-        await using var site = await SettingFor(Place.Own, "response caching").StartAsync(app => WithLogin(app
+        await using var site = await OptionsFor(HostMode.Own, "response caching").StartAsync(app => WithLogin(app
             .Use("/replaced", async (e, next) => Cacheable($"{(await next(e)).Status}"))
             .Get("/replaced", e => Name(e))
             .Get("/page", async e => Cacheable(await e.CallAsync("/replaced")))));
@@ -174,7 +174,7 @@ public sealed class PrivatePageTests : IDisposable
         .Use(_session.Middleware)
         .Post("/login", e => Result.NoContent().WithNewSession(e, _session, new("ada-lovelace")));
 
-    private Setting SettingFor(Place place, string cache) => Neighbour.Named(cache, place).Setting with
+    private SiteOptions OptionsFor(HostMode mode, string cache) => StockMiddleware.Named(cache, mode).SiteOptions with
     {
         Host = builder => builder.Services.AddSingleton<TimeProvider>(_time),
     };

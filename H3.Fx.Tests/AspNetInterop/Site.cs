@@ -8,8 +8,8 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace H3.Fx.Tests.AspNetInterop;
 
-/// <summary>Where an app stands, and so where ASP.NET Core's middleware does.</summary>
-public enum Place
+/// <summary>How an app is hosted, which decides where ASP.NET Core's middleware runs.</summary>
+public enum HostMode
 {
     /// <summary>On a server of its own, with any such middleware inside it.</summary>
     Own,
@@ -18,8 +18,8 @@ public enum Place
     Mounted,
 }
 
-/// <summary>What an app is put among.</summary>
-internal sealed record Setting(Place Place)
+/// <summary>The services, middleware and endpoints around an app.</summary>
+internal sealed record SiteOptions(HostMode Mode)
 {
     public Action<IServiceCollection> Services { get; init; } = _ => { };
 
@@ -35,12 +35,12 @@ internal sealed record Setting(Place Place)
     public Task<Site> StartAsync(Func<App, App> routes) => Site.StartAsync(this, routes);
 }
 
-/// <summary>An app on Kestrel in some company, with a client that keeps no cookies.</summary>
+/// <summary>An app on Kestrel with ASP.NET Core middleware, and a client that keeps no cookies.</summary>
 internal sealed class Site : IStartupFilter, IAsyncDisposable
 {
     private readonly Channel<bool> _ended = Channel.CreateUnbounded<bool>();
 
-    public static TheoryData<Place> Places => [.. Enum.GetValues<Place>()];
+    public static TheoryData<HostMode> Modes => [.. Enum.GetValues<HostMode>()];
 
     public WebApplication Host { get; private set; }
 
@@ -60,13 +60,13 @@ internal sealed class Site : IStartupFilter, IAsyncDisposable
     };
 
     public static IEnumerable<object[]> Everywhere(IEnumerable<string> cases) =>
-        from place in Enum.GetValues<Place>() from name in cases select new object[] { place, name };
+        from mode in Enum.GetValues<HostMode>() from name in cases select new object[] { mode, name };
 
-    public static async Task<Site> StartAsync(Setting setting, Func<App, App> routes)
+    public static async Task<Site> StartAsync(SiteOptions setting, Func<App, App> routes)
     {
         var site = new Site();
         string[] args = [.. Http.NoFileWatching, "--urls=http://127.0.0.1:0", .. setting.Args];
-        if (setting.Place == Place.Own)
+        if (setting.Mode == HostMode.Own)
         {
             var app = setting.Front is null ? new App() : new App().Use(Middleware.AspNet(setting.Front));
             site.Host = (await routes(app).StartAsync(args, Configure)).Host;

@@ -8,7 +8,7 @@ namespace H3.Fx.Tests.Client;
 
 public class CutTests
 {
-    private static readonly FollowOptions Patient = Wire.Eager with { MaxRetries = 1000 };
+    private static readonly FollowOptions Patient = StubHandler.NoDelay with { MaxRetries = 1000 };
 
     private static readonly Arbitrary<string[]> Texts = Gen.Elements("a", " ", "\n", "é", "😀", "id: 9", ":", "\uFEFF")
         .ArrayOf().Select(string.Concat).ArrayOf().Resize(12).ToArbitrary();
@@ -24,8 +24,8 @@ public class CutTests
         {
             var starts = 0;
             await using var server = await new App()
-                .Post("/runs", e => Following.Run(e, texts).WithHeader("Content-Location", $"/runs/{++starts}"))
-                .Get("/runs/1", e => Following.Run(e, texts)).ListenAsync();
+                .Post("/runs", e => FollowHelpers.Run(e, texts).WithHeader("Content-Location", $"/runs/{++starts}"))
+                .Get("/runs/1", e => FollowHelpers.Run(e, texts)).ListenAsync();
             using var client = new HttpClient(new CuttingHandler(cuts, piece)) { BaseAddress = server.Url };
 
             var items = await client.FollowEventsAsync(Http.Request("POST /runs"), Patient).ToListAsync().Soon();
@@ -56,16 +56,17 @@ public class CutTests
     [Theory, InlineData("\n"), InlineData("\r\n"), InlineData("\r")]
     public async Task Every_byte_is_a_safe_place_to_cut_when_the_id_comes_first(string newline)
     {
-        string[] frames = ["id: 1\ndata: é\n: hi\ndata: b\n\n", "id: 2\ndata: c\n\n", Wire.Completed];
-        HttpResponseMessage Rest(HttpRequestMessage request) => Wire.Clean("\uFEFF" + string.Concat(
-            frames.Skip(int.Parse(Wire.Header(request, "Last-Event-ID") ?? "0", provider: null)))
+        string[] frames = ["id: 1\ndata: é\n: hi\ndata: b\n\n", "id: 2\ndata: c\n\n", StubHandler.Completed];
+        HttpResponseMessage Rest(HttpRequestMessage request) => StubHandler.Clean("\uFEFF" + string.Concat(
+            frames.Skip(int.Parse(StubHandler.Header(request, "Last-Event-ID") ?? "0", provider: null)))
             .Replace("\n", newline))(request);
 
         for (var cut = 0; cut < 240; cut++)
         {
-            using var wire = new Wire(request => Cut.After(cut / 2, cut % 2 == 0, Rest(request), piece: 1), Rest);
+            using var stub = new StubHandler(
+                request => TruncatedBody.After(cut / 2, cut % 2 == 0, Rest(request), piece: 1), Rest);
 
-            Assert.Equal(["é\nb", "c"], await wire.Client.FollowEventsAsync("/", Patient).DataAsync());
+            Assert.Equal(["é\nb", "c"], await stub.Client.FollowEventsAsync("/", Patient).DataAsync());
         }
     }
 
@@ -85,8 +86,8 @@ public class CutTests
         int[] all = [12, 345, 6789];
         for (var cut = 0; cut < Text.Length; cut++)
         {
-            using var wire = new Wire(Wire.Broken(Text[..cut]), Wire.Clean(Text));
-            var lines = wire.Client.FollowJsonLinesAsync<int>("/", Patient);
+            using var stub = new StubHandler(StubHandler.Broken(Text[..cut]), StubHandler.Clean(Text));
+            var lines = stub.Client.FollowJsonLinesAsync<int>("/", Patient);
 
             if (cut < 3)
             {
@@ -103,7 +104,7 @@ public class CutTests
     public async Task Large_items_arrive_whole()
     {
         string[] texts = [.. Enumerable.Range(1, 5).Select(n => new string('x', n * 70_001))];
-        await using var server = await new App().Get("/", e => Following.Run(e, texts)).ListenAsync();
+        await using var server = await new App().Get("/", e => FollowHelpers.Run(e, texts)).ListenAsync();
         using var client =
             new HttpClient(new CuttingHandler([(100_000, false), (300_000, true)])) { BaseAddress = server.Url };
 

@@ -2,7 +2,7 @@ using System.Net;
 using System.Text.Json.Serialization;
 using H3.Fx.Client;
 using static H3.Fx.Client.RemoteStreamError;
-using static H3.Fx.Tests.Client.Wire;
+using static H3.Fx.Tests.Client.StubHandler;
 
 namespace H3.Fx.Tests.Client;
 
@@ -17,7 +17,7 @@ public partial class EndingTests
     public async Task Values_are_read_by_reflection_or_by_a_contract_and_strings_as_they_are()
     {
         Row[] rows = [new(1), new(2)];
-        using var client = new App().Get("/run", e => Following.Run(e, rows))
+        using var client = new App().Get("/run", e => FollowHelpers.Run(e, rows))
             .Get("/lines", _ => Result.JsonLines(rows)).Get("/words", _ => Result.JsonLines(Sources.Of("a\nb")))
             .CreateClient(Logs.Silence);
 
@@ -36,7 +36,7 @@ public partial class EndingTests
     [InlineData("""{"status":"\ud800"}""", Invalid), InlineData("completed", Invalid), InlineData("[]", Invalid)]
     public async Task Only_completed_is_a_normal_end(string end, RemoteStreamError error)
     {
-        using var client = new App().Get("/", e => Following.Run(e, ["a"], end)).CreateClient(Logs.Silence);
+        using var client = new App().Get("/", e => FollowHelpers.Run(e, ["a"], end)).CreateClient(Logs.Silence);
 
         await client.FollowEventsAsync("/").FailsAsync(error, "a");
     }
@@ -45,7 +45,7 @@ public partial class EndingTests
     public async Task A_failed_run_throws_its_problem()
     {
         var problem = new { status = 429, title = "Too Many Requests", detail = "Out of credit.", data = new Row(3) };
-        using var client = new App().Get("/", e => Following.Run(e, ["a"], new { status = "failed", problem }))
+        using var client = new App().Get("/", e => FollowHelpers.Run(e, ["a"], new { status = "failed", problem }))
             .CreateClient(Logs.Silence);
 
         var failure = await client.FollowEventsAsync("/").FailsAsync(Failed, "a");
@@ -69,9 +69,9 @@ public partial class EndingTests
     [Fact]
     public async Task A_last_frame_of_its_own_ends_a_stream_and_is_not_parsed()
     {
-        using var wire = new Wire(Broken("data: 1\n\ndata: [DONE]\n\n"));
+        using var stub = new StubHandler(Broken("data: 1\n\ndata: [DONE]\n\n"));
 
-        Assert.Equal([1], await wire.Client.FollowEventsAsync<int>("/", new() { EndData = "[DONE]" }).DataAsync());
+        Assert.Equal([1], await stub.Client.FollowEventsAsync<int>("/", new() { EndData = "[DONE]" }).DataAsync());
     }
 
     [Theory]
@@ -79,20 +79,21 @@ public partial class EndingTests
     [InlineData("data: a\nid: 1\n\nid\n\n", 1), InlineData("data: a\nid: 1\n\ndata: a\nid: 1\n\n", 2)]
     public async Task An_item_with_no_id_to_resume_from_is_never_asked_for_again(string body, int count)
     {
-        using var wire = new Wire(Clean(body));
+        using var stub = new StubHandler(Clean(body));
 
-        var failure = await wire.Client.FollowEventsAsync("/", Eager)
+        var failure = await stub.Client.FollowEventsAsync("/", NoDelay)
             .FailsAsync(NotResumable, [.. Enumerable.Repeat("a", count)]);
 
         Assert.Contains("EndsWithBody", failure.Message);
-        Assert.Single(wire.Requests);
+        Assert.Single(stub.Requests);
     }
 
     [Fact]
     public async Task A_plain_stream_can_end_with_its_body_but_not_halfway_or_broken()
     {
         static IAsyncEnumerable<string> Follow(Func<HttpRequestMessage, HttpResponseMessage> reply) =>
-            new Wire(reply).Client.FollowEventsAsync("/", Eager with { EndsWithBody = true }).Select(item => item.Data);
+            new StubHandler(reply).Client.FollowEventsAsync("/", NoDelay with { EndsWithBody = true })
+                .Select(item => item.Data);
 
         Assert.Equal(["a"], await Follow(Clean("data: a\n\n")).ToListAsync());
         await Follow(Broken("data: a\n\n")).FailsAsync(NotResumable, "a");
@@ -103,27 +104,28 @@ public partial class EndingTests
     [Theory, InlineData(1), InlineData(2)]
     public async Task A_server_that_ignores_the_last_id_is_found_out(int again)
     {
-        using var wire = new Wire(Clean("data: a\nid: 1\n\ndata: b\nid: 2\n\n"), Clean($"data: a\nid: {again}\n\n"));
+        using var stub =
+            new StubHandler(Clean("data: a\nid: 1\n\ndata: b\nid: 2\n\n"), Clean($"data: a\nid: {again}\n\n"));
 
-        await wire.Client.FollowEventsAsync("/", Eager).FailsAsync(NotResumable, "a", "b");
+        await stub.Client.FollowEventsAsync("/", NoDelay).FailsAsync(NotResumable, "a", "b");
     }
 
     [Fact]
     public async Task A_frame_without_data_sets_the_position_and_lends_nothing_to_the_next()
     {
-        using var wire = new Wire(Broken("event: run-end\nid: 4\n\ndata:\n\nid: 5\n\n"), Clean(Completed));
+        using var stub = new StubHandler(Broken("event: run-end\nid: 4\n\ndata:\n\nid: 5\n\n"), Clean(Completed));
 
-        var item = Assert.Single(await wire.Client.FollowEventsAsync("/", Eager).ToListAsync());
+        var item = Assert.Single(await stub.Client.FollowEventsAsync("/", NoDelay).ToListAsync());
 
         Assert.Equal(("", "message", null), (item.Data, item.EventType, item.EventId));
-        Assert.Equal([null, "5"], wire.Ids);
+        Assert.Equal([null, "5"], stub.Ids);
     }
 
     [Fact]
     public async Task A_topics_reset_throws_unless_it_is_handled()
     {
         var topic = new Topic<int>(new() { Replay = 1 });
-        var options = Eager with { LastEventId = await topic.PublishAsync(1) };
+        var options = NoDelay with { LastEventId = await topic.PublishAsync(1) };
         await Task.WhenAll(topic.PublishAsync(2), topic.PublishAsync(3), topic.PublishAsync(4));
         using var client = new App().Get("/", _ => Result.EventStream(topic)).CreateClient(Logs.Silence);
         List<string> reasons = [];
@@ -151,7 +153,7 @@ public partial class EndingTests
         var answered = new Once();
         using var client = new HttpClient(new Failover(second.Url, answered, () => topic.PublishAsync(1)));
 
-        var next = client.FollowEventsAsync<int>($"{first.Url}", Eager).FirstAsync().Soon();
+        var next = client.FollowEventsAsync<int>($"{first.Url}", NoDelay).FirstAsync().Soon();
         await answered;
         await first.StopAsync();
 
@@ -163,29 +165,30 @@ public partial class EndingTests
     [InlineData("data: 1\ndata:\ndata:\ndata:\ndata:\ndata:\n")]
     public async Task An_event_that_is_too_large_or_malformed_is_not_retried(string rest)
     {
-        using var wire = new Wire(Broken($"data: 7\nid: 1\n\n{string.Concat(Enumerable.Repeat(":\n", 50))}{rest}"));
+        using var stub =
+            new StubHandler(Broken($"data: 7\nid: 1\n\n{string.Concat(Enumerable.Repeat(":\n", 50))}{rest}"));
 
-        await wire.Client.FollowEventsAsync<int>("/", Eager with { MaxItemBytes = 32 }).FailsAsync(Invalid, 7);
+        await stub.Client.FollowEventsAsync<int>("/", NoDelay with { MaxItemBytes = 32 }).FailsAsync(Invalid, 7);
 
-        Assert.Single(wire.Requests);
+        Assert.Single(stub.Requests);
     }
 
     [Theory, InlineData("1234\n12345\n", Invalid), InlineData("1234\n{\n", Invalid)]
     [InlineData("1234\n12", NotResumable)]
     public async Task A_line_that_is_too_long_malformed_or_unfinished_throws(string body, RemoteStreamError error)
     {
-        using var wire = new Wire(Clean(body));
+        using var stub = new StubHandler(Clean(body));
 
-        await wire.Client.FollowJsonLinesAsync<int>("/", Eager with { MaxItemBytes = 4 }).FailsAsync(error, 1234);
+        await stub.Client.FollowJsonLinesAsync<int>("/", NoDelay with { MaxItemBytes = 4 }).FailsAsync(error, 1234);
     }
 
     [Fact]
     public async Task A_page_is_no_stream_and_a_huge_problem_is_left_out()
     {
         var huge = new MemoryStream([.. "{\"detail\":\""u8, .. Enumerable.Repeat((byte)'x', 99_999), .. "\"}"u8]);
-        using var wire = new Wire(
+        using var stub = new StubHandler(
             Clean("<html>", "Content-Type: text/html"), _ => Response(400, huge, "Content-Type: application/json"));
-        var events = wire.Client.FollowEventsAsync("/", new() { MaxItemBytes = 5000 });
+        var events = stub.Client.FollowEventsAsync("/", new() { MaxItemBytes = 5000 });
 
         Assert.Contains("text/html", (await events.FailsAsync(Invalid)).Message);
         Assert.Null((await events.FailsAsync(Refused)).Problem);

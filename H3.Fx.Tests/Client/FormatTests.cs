@@ -5,7 +5,7 @@ using H3.Fx.Client;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using static H3.Fx.Client.RemoteStreamError;
-using static H3.Fx.Tests.Client.Wire;
+using static H3.Fx.Tests.Client.StubHandler;
 
 namespace H3.Fx.Tests.Client;
 
@@ -13,34 +13,35 @@ public class FormatTests
 {
     private const string Events = "text/event-stream";
 
-    private static readonly FollowOptions WithBody = Eager with { EndsWithBody = true, MaxRetries = 0 };
+    private static readonly FollowOptions WithBody = NoDelay with { EndsWithBody = true, MaxRetries = 0 };
 
     [Theory]
     [InlineData("event: heartbeat\ndata:\n\n", "1"), InlineData("data\n\n", "1"), InlineData("data:  \ndata:\n\n", "1")]
     [InlineData("event: ping\ndata:\nid: 5\n\n", "5")]
     public async Task Blank_data_between_typed_items_is_passed_over_and_keeps_the_position(string beat, string id)
     {
-        using var wire = new Wire(Broken($"data: 7\nid: 1\n\n{beat}"), Clean($"{beat}data: 8\nid: 6\n\n{Completed}"));
+        using var stub =
+            new StubHandler(Broken($"data: 7\nid: 1\n\n{beat}"), Clean($"{beat}data: 8\nid: 6\n\n{Completed}"));
 
-        Assert.Equal([7, 8], await wire.Client.FollowEventsAsync<int>("/", Eager).DataAsync());
-        Assert.Equal([null, id], wire.Ids);
+        Assert.Equal([7, 8], await stub.Client.FollowEventsAsync<int>("/", NoDelay).DataAsync());
+        Assert.Equal([null, id], stub.Ids);
     }
 
     [Theory]
     [InlineData("event: error\ndata:\n\n", Invalid), InlineData("event: heartbeat\ndata:\nid: 1\n\n", NotResumable)]
     public async Task Blank_data_hides_neither_an_error_nor_an_item_without_an_id(string rest, RemoteStreamError error)
     {
-        using var wire = new Wire(Broken($"data: 7\nid: 1\n\ndata: 8\n\n{rest}"));
+        using var stub = new StubHandler(Broken($"data: 7\nid: 1\n\ndata: 8\n\n{rest}"));
 
-        await wire.Client.FollowEventsAsync<int>("/", Eager).FailsAsync(error, 7, 8);
+        await stub.Client.FollowEventsAsync<int>("/", NoDelay).FailsAsync(error, 7, 8);
     }
 
     [Theory, InlineData("event:\n"), InlineData("event\n"), InlineData("event: run-end\nevent: \n")]
     public async Task An_empty_name_is_the_default_one(string name)
     {
-        using var wire = new Wire(Clean($"{name}data: a\nid: 1\nretry: 5\n\n"));
+        using var stub = new StubHandler(Clean($"{name}data: a\nid: 1\nretry: 5\n\n"));
 
-        var item = Assert.Single(await wire.Client.FollowEventsAsync("/", WithBody).ToListAsync());
+        var item = Assert.Single(await stub.Client.FollowEventsAsync("/", WithBody).ToListAsync());
 
         Assert.Equal(("message", "1", 5), (item.EventType, item.EventId, item.ReconnectionInterval?.Milliseconds));
     }
@@ -50,9 +51,9 @@ public class FormatTests
     [InlineData(": hi\n\uFEFFdata: x\ndata: a\n\n")]
     public async Task Only_the_streams_first_byte_order_mark_is_dropped(string body)
     {
-        using var wire = new Wire(Clean(body));
+        using var stub = new StubHandler(Clean(body));
 
-        Assert.Equal(["a"], await wire.Client.FollowEventsAsync("/", WithBody).DataAsync());
+        Assert.Equal(["a"], await stub.Client.FollowEventsAsync("/", WithBody).DataAsync());
     }
 
     [Theory]
@@ -138,7 +139,7 @@ public class FormatTests
     [Fact]
     public async Task The_clients_default_version_holds_unless_the_request_has_its_own()
     {
-        await using var server = await new App().All("/", e => Following.Run(e, ["a"]))
+        await using var server = await new App().All("/", e => FollowHelpers.Run(e, ["a"]))
             .ListenAsync(args: "--Kestrel:EndpointDefaults:Protocols=Http2");
         using var client = new HttpClient(new CuttingHandler([(0, false)]))
         {
@@ -149,9 +150,9 @@ public class FormatTests
         using var pinned = Http.Request("/");
         pinned.VersionPolicy = HttpVersionPolicy.RequestVersionExact;
 
-        Assert.Equal(["a"], await client.FollowEventsAsync(Http.Request("POST /"), Eager).DataAsync());
-        Assert.Equal(["a"], await client.FollowEventsAsync("/", Eager).DataAsync());
-        await client.FollowEventsAsync(pinned, Eager).FailsAsync(Refused);
+        Assert.Equal(["a"], await client.FollowEventsAsync(Http.Request("POST /"), NoDelay).DataAsync());
+        Assert.Equal(["a"], await client.FollowEventsAsync("/", NoDelay).DataAsync());
+        await client.FollowEventsAsync(pinned, NoDelay).FailsAsync(Refused);
     }
 
     private static HttpClient Client(WebApplication server) =>

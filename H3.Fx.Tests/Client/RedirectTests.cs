@@ -2,7 +2,7 @@ using System.Collections.Concurrent;
 using System.Net;
 using H3.Fx.Client;
 using static H3.Fx.Client.RemoteStreamError;
-using static H3.Fx.Tests.Client.Wire;
+using static H3.Fx.Tests.Client.StubHandler;
 
 namespace H3.Fx.Tests.Client;
 
@@ -22,7 +22,7 @@ public class RedirectTests
         using var client = site.Client(new SocketsHttpHandler { AllowAutoRedirect = automatic });
         using var post = Post($"/go/{status}?to=/run", client, asDefaults, Secrets);
 
-        Assert.Equal(["a", "b"], await client.FollowEventsAsync(post, Eager).DataAsync());
+        Assert.Equal(["a", "b"], await client.FollowEventsAsync(post, NoDelay).DataAsync());
 
         Assert.Equal([$"POST /go/{status} x {All}", $"{Arrival(status)} {All}"], site.Seen);
     }
@@ -37,7 +37,7 @@ public class RedirectTests
         using var client = site.Client(new HttpClientHandler());
         using var post = Post($"/go/{status}?to={other.Url}run", client, asDefaults: false, Secrets);
 
-        Assert.Equal(["a", "b"], await client.FollowEventsAsync(post, Eager).DataAsync());
+        Assert.Equal(["a", "b"], await client.FollowEventsAsync(post, NoDelay).DataAsync());
 
         Assert.Equal([$"POST /go/{status} x {All}"], site.Seen);
         Assert.Equal([$"{Arrival(status)} {None}"], other.Seen);
@@ -51,7 +51,7 @@ public class RedirectTests
         using var client = site.Client(new SocketsHttpHandler());
         using var post = Post($"/{path}?to={other.Url}halves", client, asDefaults: true, "X-Api-Key: k");
 
-        Assert.Equal(["a", "b"], await client.FollowEventsAsync(post, Eager).DataAsync());
+        Assert.Equal(["a", "b"], await client.FollowEventsAsync(post, NoDelay).DataAsync());
 
         Assert.Equal([$"GET /halves  {None}", $"GET /halves  {None}"], other.Seen);
     }
@@ -65,7 +65,7 @@ public class RedirectTests
         var place = sameOrigin ? site : other;
         using var get = Http.Request($"/go/302?to=/go/307?to={place.Url}halves", null, Secrets);
 
-        Assert.Equal(["a", "b"], await client.FollowEventsAsync(get, Eager).DataAsync());
+        Assert.Equal(["a", "b"], await client.FollowEventsAsync(get, NoDelay).DataAsync());
 
         Assert.Equal(
             Enumerable.Repeat($"GET /halves  {(sameOrigin ? All : None)}", 2),
@@ -80,7 +80,7 @@ public class RedirectTests
         using var client = site.Client(new SocketsHttpHandler());
         using var get = Http.Request($"/go/302?to={other.Url}lines", null, Secrets);
 
-        Assert.Equal([1, 2], await client.FollowJsonLinesAsync<int>(get, Eager).ToListAsync().Soon());
+        Assert.Equal([1, 2], await client.FollowJsonLinesAsync<int>(get, NoDelay).ToListAsync().Soon());
 
         Assert.Equal([$"GET /lines  {None}"], other.Seen);
     }
@@ -94,9 +94,9 @@ public class RedirectTests
         using var adding = site.Client(new Before(request => request.Headers.Add("X-Api-Key", "k")));
         var url = $"/{path}?to={other.Url}run";
 
-        await defaults.FollowEventsAsync(Post(url, defaults, asDefaults: true, Secrets), Eager)
+        await defaults.FollowEventsAsync(Post(url, defaults, asDefaults: true, Secrets), NoDelay)
             .FailsAsync(NotResumable);
-        var failure = await adding.FollowEventsAsync(Http.Request($"POST {url}"), Eager).FailsAsync(NotResumable);
+        var failure = await adding.FollowEventsAsync(Http.Request($"POST {url}"), NoDelay).FailsAsync(NotResumable);
 
         Assert.Contains("X-Api-Key", failure.Message);
         Assert.Empty(other.Seen);
@@ -109,7 +109,7 @@ public class RedirectTests
         await using var other = await Site.StartAsync();
         using var client = site.Client(new Before(request => request.Headers.Authorization = new("Bearer", "t")));
 
-        await client.FollowEventsAsync(Http.Request($"POST /go/303?to={other.Url}halves"), Eager)
+        await client.FollowEventsAsync(Http.Request($"POST /go/303?to={other.Url}halves"), NoDelay)
             .FailsAsync(NotResumable, "a");
 
         Assert.Equal([$"GET /halves  {None}"], other.Seen);
@@ -123,7 +123,7 @@ public class RedirectTests
         using var client = site.Client(new SocketsHttpHandler { Credentials = new NetworkCredential("me", "secret") });
         using var post = Post($"/{path}?to={other.Url}locked", client, asDefaults: false, "X-Api-Key: k");
 
-        await client.FollowEventsAsync(post, Eager).FailsAsync(NotResumable);
+        await client.FollowEventsAsync(post, NoDelay).FailsAsync(NotResumable);
 
         Assert.Equal([$"GET /locked  {None}"], other.Seen);
     }
@@ -135,7 +135,7 @@ public class RedirectTests
         await using var other = await Site.StartAsync();
         using var client = site.Client(new SocketsHttpHandler { AllowAutoRedirect = false });
 
-        var failure = await client.FollowEventsAsync($"/go/302?to={other.Url}run", Eager).FailsAsync(Refused);
+        var failure = await client.FollowEventsAsync($"/go/302?to={other.Url}run", NoDelay).FailsAsync(Refused);
 
         Assert.Equal(HttpStatusCode.Found, failure.StatusCode);
         Assert.Empty(other.Seen);
@@ -158,7 +158,7 @@ public class RedirectTests
         var place = sameOrigin ? site : other;
         using var post = Http.Request($"POST http://service.test/go/303?to={place.Url}halves", null, "X-Api-Key: k");
 
-        Assert.Equal(["a", "b"], await client.FollowEventsAsync(post, Eager).DataAsync());
+        Assert.Equal(["a", "b"], await client.FollowEventsAsync(post, NoDelay).DataAsync());
 
         Assert.Equal("POST /go/303  |k|", site.Seen.First());
         Assert.Equal(Enumerable.Repeat($"GET /halves  {(sameOrigin ? "|k|" : None)}", 2), place.Seen.TakeLast(2));
@@ -179,11 +179,11 @@ public class RedirectTests
     [Fact]
     public async Task Redirects_are_bounded()
     {
-        using var wire = new Wire(Status(307, "Location: /"));
+        using var stub = new StubHandler(Status(307, "Location: /"));
 
-        await wire.Client.FollowEventsAsync("/", Eager).FailsAsync(Refused);
+        await stub.Client.FollowEventsAsync("/", NoDelay).FailsAsync(Refused);
 
-        Assert.Equal(21, wire.Requests.Count);
+        Assert.Equal(21, stub.Requests.Count);
     }
 
     private static string Arrival(int status) => status > 303 ? "POST /run x" : "GET /run ";
@@ -266,7 +266,7 @@ public class RedirectTests
             [_, "lines"] => Result.JsonLines(Sources.Of(1, 2)),
             [_, "halves"] when e.LastEventId is null =>
                 Result.EventStream(Sources.Of(new SseMessage("a") { Id = "1" })),
-            _ => Following.Run(e, ["a", "b"]),
+            _ => FollowHelpers.Run(e, ["a", "b"]),
         };
     }
 }

@@ -3,7 +3,7 @@ using System.Net.Http.Json;
 using System.Net.Sockets;
 using H3.Fx.Client;
 using static H3.Fx.Client.RemoteStreamError;
-using static H3.Fx.Tests.Client.Wire;
+using static H3.Fx.Tests.Client.StubHandler;
 
 namespace H3.Fx.Tests.Client;
 
@@ -22,15 +22,15 @@ public class RequestTests
     public async Task A_post_is_resumed_by_gets_whose_headers_stay_at_the_origin(
         string header, string? resumeUrl, string expected, bool sameOrigin)
     {
-        using var wire = new Wire(Broken(First, header), Status(503), Clean(Completed));
+        using var stub = new StubHandler(Broken(First, header), Status(503), Clean(Completed));
         using var post = Http.Request("POST /runs/new", new StringContent("x"), "X-Key: secret", "If-None-Match: *");
 
-        var items = await wire.Client.FollowEventsAsync(post, Eager with { ResumeUrl = resumeUrl }).DataAsync();
+        var items = await stub.Client.FollowEventsAsync(post, NoDelay with { ResumeUrl = resumeUrl }).DataAsync();
 
         Assert.Equal(["a"], items);
-        Assert.Equal(["POST http://app.test/runs/new", $"GET {expected}", $"GET {expected}"], wire.Lines);
-        Assert.Equal([null, "1", "1"], wire.Ids);
-        Assert.All(wire.Requests.Skip(1), get => Assert.Equal(
+        Assert.Equal(["POST http://app.test/runs/new", $"GET {expected}", $"GET {expected}"], stub.Lines);
+        Assert.Equal([null, "1", "1"], stub.Ids);
+        Assert.All(stub.Requests.Skip(1), get => Assert.Equal(
             (sameOrigin ? "secret" : null, null, null),
             (Header(get, "X-Key"), Header(get, "If-None-Match"), get.Content)));
     }
@@ -38,13 +38,13 @@ public class RequestTests
     [Fact]
     public async Task The_clients_default_credentials_do_not_follow_to_another_origin()
     {
-        using var wire = new Wire(Broken(First, "Location: http://else.test/7"));
-        using var client = wire.Client;
+        using var stub = new StubHandler(Broken(First, "Location: http://else.test/7"));
+        using var client = stub.Client;
         client.DefaultRequestHeaders.Authorization = new("Bearer", "secret");
 
-        await client.FollowEventsAsync(Http.Request("POST /"), Eager).FailsAsync(NotResumable, "a");
+        await client.FollowEventsAsync(Http.Request("POST /"), NoDelay).FailsAsync(NotResumable, "a");
 
-        Assert.Single(wire.Requests);
+        Assert.Single(stub.Requests);
     }
 
     [Fact]
@@ -53,13 +53,13 @@ public class RequestTests
         await using var server = await new App()
             .Post("/accepted", _ => Result.Text("begun").WithStatus(202).WithHeader("Location", "/run"))
             .Post("/redirected", _ => Result.Text("").WithStatus(303).WithHeader("Location", "/run"))
-            .Get("/run", e => Following.Run(e, ["a", "b"])).ListenAsync();
+            .Get("/run", e => FollowHelpers.Run(e, ["a", "b"])).ListenAsync();
 
         foreach (var line in new[] { "POST /accepted", "POST /redirected" })
         {
             using var client = new HttpClient(new CuttingHandler([(20, false)])) { BaseAddress = server.Url };
 
-            Assert.Equal(["a", "b"], await client.FollowEventsAsync(Http.Request(line), Eager).DataAsync());
+            Assert.Equal(["a", "b"], await client.FollowEventsAsync(Http.Request(line), NoDelay).DataAsync());
         }
     }
 
@@ -71,13 +71,13 @@ public class RequestTests
         var unanswered = Fails(HttpRequestError.ResponseEnded);
         foreach (var (reply, error) in new[] { (unanswered, NotResumable), (Status(503), Refused) })
         {
-            using var wire = new Wire(reply);
+            using var stub = new StubHandler(reply);
 
-            await wire.Client
-                .FollowEventsAsync(Http.Request($"{method} /"), Eager with { RepeatPost = allowed, MaxRetries = 2 })
+            await stub.Client
+                .FollowEventsAsync(Http.Request($"{method} /"), NoDelay with { RepeatPost = allowed, MaxRetries = 2 })
                 .FailsAsync(sent == 1 ? error : GaveUp);
 
-            Assert.Equal(Enumerable.Repeat($"{method} http://app.test/", sent), wire.Lines);
+            Assert.Equal(Enumerable.Repeat($"{method} http://app.test/", sent), stub.Lines);
         }
     }
 
@@ -89,7 +89,7 @@ public class RequestTests
         using var client = new HttpClient(new SocketsHttpHandler { UseProxy = false });
         using var post = Http.Request($"POST http://127.0.0.1:{((IPEndPoint)unlistening.LocalEndPoint!).Port}/");
 
-        var failure = await client.FollowEventsAsync(post, Eager with { MaxRetries = 2 }).FailsAsync(GaveUp);
+        var failure = await client.FollowEventsAsync(post, NoDelay with { MaxRetries = 2 }).FailsAsync(GaveUp);
 
         Assert.StartsWith("Gave up after 2 retries", failure.Message);
     }
@@ -101,7 +101,7 @@ public class RequestTests
         listener.Start();
         using var client = new HttpClient { BaseAddress = new($"http://{listener.LocalEndpoint}") };
 
-        var failure = client.FollowEventsAsync(Http.Request("POST /"), Eager).FailsAsync(NotResumable);
+        var failure = client.FollowEventsAsync(Http.Request("POST /"), NoDelay).FailsAsync(NotResumable);
         using var peer = await listener.AcceptTcpClientAsync().Soon();
         using var reader = new StreamReader(peer.GetStream());
         while (await reader.ReadLineAsync().Soon() is not (null or ""))
@@ -120,11 +120,11 @@ public class RequestTests
         var tries = 0;
         await using var server = await new App()
             .Put("/", async e => ++tries == 1 ? throw new HttpException(503)
-                : Following.Run(e, [await e.Body.ReadTextAsync()])).ListenAsync();
+                : FollowHelpers.Run(e, [await e.Body.ReadTextAsync()])).ListenAsync();
         using var client = new HttpClient { BaseAddress = server.Url };
         using var put = Http.Request("PUT /", JsonContent.Create(42));
 
-        var items = await client.FollowEventsAsync<int>(put, Eager).DataAsync();
+        var items = await client.FollowEventsAsync<int>(put, NoDelay).DataAsync();
 
         Assert.Equal([42], items);
     }
@@ -132,24 +132,24 @@ public class RequestTests
     [Fact]
     public async Task Enumerating_twice_does_not_post_twice()
     {
-        using var wire = new Wire(Clean(Completed));
-        var events = wire.Client.FollowEventsAsync(Http.Request("POST /"));
+        using var stub = new StubHandler(Clean(Completed));
+        var events = stub.Client.FollowEventsAsync(Http.Request("POST /"));
 
         await events.DataAsync();
 
         await Assert.ThrowsAsync<InvalidOperationException>(events.DataAsync);
-        Assert.Single(wire.Requests);
+        Assert.Single(stub.Requests);
     }
 
     [Fact]
     public async Task Posted_json_lines_begin_again_only_at_a_named_place()
     {
-        using var unnamed = new Wire(Broken("1"));
-        using var named = new Wire(Broken("1", "Content-Location: /rows"), Clean("12\n"));
+        using var unnamed = new StubHandler(Broken("1"));
+        using var named = new StubHandler(Broken("1", "Content-Location: /rows"), Clean("12\n"));
 
-        await unnamed.Client.FollowJsonLinesAsync<int>(Http.Request("POST /"), Eager).FailsAsync(NotResumable);
+        await unnamed.Client.FollowJsonLinesAsync<int>(Http.Request("POST /"), NoDelay).FailsAsync(NotResumable);
 
-        Assert.Equal([12], await named.Client.FollowJsonLinesAsync<int>(Http.Request("POST /"), Eager).ToListAsync());
+        Assert.Equal([12], await named.Client.FollowJsonLinesAsync<int>(Http.Request("POST /"), NoDelay).ToListAsync());
         Assert.Equal(["POST http://app.test/", "GET http://app.test/rows"], named.Lines);
     }
 
@@ -160,7 +160,7 @@ public class RequestTests
             e.LastEventId is "old" ? new SseMessage { Id = id } : new(e.LastEventId)))).ListenAsync();
         using var client = new HttpClient { BaseAddress = server.Url };
 
-        Assert.Equal(id, (await client.FollowEventsAsync("/?lastEventId=old", Eager).FirstAsync().Soon()).Data);
+        Assert.Equal(id, (await client.FollowEventsAsync("/?lastEventId=old", NoDelay).FirstAsync().Soon()).Data);
     }
 
     [Fact]

@@ -3,7 +3,7 @@ using System.Net;
 using H3.Fx.Client;
 using Microsoft.Extensions.Time.Testing;
 using static H3.Fx.Client.RemoteStreamError;
-using static H3.Fx.Tests.Client.Wire;
+using static H3.Fx.Tests.Client.StubHandler;
 
 namespace H3.Fx.Tests.Client;
 
@@ -15,9 +15,9 @@ public class RetryTests
     public async Task Waits_double_with_jitter_up_to_a_bound_and_then_it_gives_up(int status)
     {
         var clock = new HastyClock();
-        using var wire = new Wire(Status(status));
+        using var stub = new StubHandler(Status(status));
 
-        var failure = await wire.Client.FollowEventsAsync("/", new() { Time = clock }).FailsAsync(GaveUp);
+        var failure = await stub.Client.FollowEventsAsync("/", new() { Time = clock }).FailsAsync(GaveUp);
 
         double[] most = [0.5, 1, 2, 4, 8, 16, 30, 30, 30, 30];
         Assert.Equal(((HttpStatusCode)status, most.Length), (failure.StatusCode, clock.Waits.Count));
@@ -28,11 +28,11 @@ public class RetryTests
     [Theory, InlineData(400), InlineData(401), InlineData(500)]
     public async Task Other_errors_are_final(int status)
     {
-        using var wire = new Wire(Status(status));
+        using var stub = new StubHandler(Status(status));
 
-        await wire.Client.FollowEventsAsync("/", Eager).FailsAsync(Refused);
+        await stub.Client.FollowEventsAsync("/", NoDelay).FailsAsync(Refused);
 
-        Assert.Single(wire.Requests);
+        Assert.Single(stub.Requests);
     }
 
     [Theory]
@@ -41,9 +41,9 @@ public class RetryTests
     public async Task Retry_after_is_honoured_in_both_forms(params string[] headers)
     {
         var clock = new HastyClock();
-        using var wire = new Wire(Status(503, headers), Clean(Completed));
+        using var stub = new StubHandler(Status(503, headers), Clean(Completed));
 
-        await wire.Client.FollowEventsAsync("/", new() { Time = clock }).DataAsync();
+        await stub.Client.FollowEventsAsync("/", new() { Time = clock }).DataAsync();
 
         Assert.InRange(Assert.Single(clock.Waits), 100, 125);
     }
@@ -52,9 +52,10 @@ public class RetryTests
     public async Task The_retry_field_sets_the_wait_for_later_connections_too(int milliseconds)
     {
         var clock = new HastyClock();
-        using var wire = new Wire(Clean($"retry: {milliseconds}\n\n"), Broken("data: a\nid: 1\n\n"), Clean(Completed));
+        using var stub =
+            new StubHandler(Clean($"retry: {milliseconds}\n\n"), Broken("data: a\nid: 1\n\n"), Clean(Completed));
 
-        await wire.Client.FollowEventsAsync("/", new() { Time = clock }).DataAsync();
+        await stub.Client.FollowEventsAsync("/", new() { Time = clock }).DataAsync();
 
         Assert.Equal(2, clock.Waits.Count);
         Assert.All(clock.Waits, wait => Assert.InRange(wait, milliseconds / 1000.0, milliseconds / 800.0));
@@ -65,34 +66,34 @@ public class RetryTests
     {
         foreach (var reply in new[] { Status(429, "Retry-After: 301"), Clean("retry: 922337203685477\n\n") })
         {
-            using var wire = new Wire(reply);
+            using var stub = new StubHandler(reply);
 
-            Assert.Contains("MaxRetryAfter", (await wire.Client.FollowEventsAsync("/").FailsAsync(GaveUp)).Message);
+            Assert.Contains("MaxRetryAfter", (await stub.Client.FollowEventsAsync("/").FailsAsync(GaveUp)).Message);
         }
     }
 
     [Fact]
     public async Task Progress_renews_the_retries_and_a_greeting_does_not()
     {
-        using var wire = new Wire(
+        using var stub = new StubHandler(
             Status(502), Broken("data: a\nid: 1\n\n"), Broken("data: b\nid: 2\n\n"),
             Clean(": hello\n\nevent: topic-position\ndata:\nid: 2\n\n"));
 
-        await wire.Client.FollowEventsAsync("/", Eager with { MaxRetries = 1, Time = new FakeTimeProvider() })
+        await stub.Client.FollowEventsAsync("/", NoDelay with { MaxRetries = 1, Time = new FakeTimeProvider() })
             .FailsAsync(GaveUp, "a", "b");
 
-        Assert.Equal([null, null, "1", "2"], wire.Ids);
+        Assert.Equal([null, null, "1", "2"], stub.Ids);
     }
 
     [Fact]
     public async Task Heartbeats_are_life_and_progress_and_silence_reconnects()
     {
         var (clock, pipe) = (new FakeTimeProvider(), new Pipe());
-        var options = Eager with { Time = clock, MaxRetries = 1 };
+        var options = NoDelay with { Time = clock, MaxRetries = 1 };
         var reads = new ReadCounter(pipe);
-        using var wire = new Wire(Status(502), _ => Response(200, reads), Clean(Completed));
+        using var stub = new StubHandler(Status(502), _ => Response(200, reads), Clean(Completed));
 
-        var items = wire.Client.FollowEventsAsync("/", options).DataAsync();
+        var items = stub.Client.FollowEventsAsync("/", options).DataAsync();
         for (var beat = 0; beat < 10; beat++)
         {
             await reads.BegunAsync();
@@ -101,19 +102,19 @@ public class RetryTests
         }
 
         await reads.BegunAsync();
-        Assert.Equal(2, wire.Requests.Count);
+        Assert.Equal(2, stub.Requests.Count);
         clock.Advance(Silence);
 
         Assert.Empty(await items);
-        Assert.Equal(3, wire.Requests.Count);
+        Assert.Equal(3, stub.Requests.Count);
     }
 
     [Fact]
     public async Task A_slow_consumer_is_not_a_silent_server()
     {
         var (clock, pipe) = (new FakeTimeProvider(), new Pipe());
-        using var wire = new Wire(Streaming(pipe));
-        await using var events = wire.Client.FollowEventsAsync("/", new() { Time = clock }).GetAsyncEnumerator();
+        using var stub = new StubHandler(Streaming(pipe));
+        await using var events = stub.Client.FollowEventsAsync("/", new() { Time = clock }).GetAsyncEnumerator();
 
         for (var n = 0; n < 2; n++)
         {
@@ -142,7 +143,7 @@ public class RetryTests
         var late = new Late(1);
         using var client = new HttpClient(late) { Timeout = TimeSpan.FromMilliseconds(20) };
         await late.Body.Writer.WriteAsync("data: a\n\n"u8.ToArray());
-        await using var events = client.FollowEventsAsync("http://app.test", Eager).GetAsyncEnumerator();
+        await using var events = client.FollowEventsAsync("http://app.test", NoDelay).GetAsyncEnumerator();
         Assert.True(await events.MoveNextAsync().Soon());
         var next = events.MoveNextAsync().Soon();
 

@@ -1,7 +1,7 @@
 using System.Net;
 using H3.Fx.Client;
 using static H3.Fx.Client.RemoteStreamError;
-using static H3.Fx.Tests.Client.Wire;
+using static H3.Fx.Tests.Client.StubHandler;
 
 namespace H3.Fx.Tests.Client;
 
@@ -9,8 +9,8 @@ public class WholeAnswerTests
 {
     private const string First = "data: a\nid: 1\n\n";
 
-    private static readonly FollowOptions UntilDone = Eager with { EndData = "[DONE]" };
-    private static readonly FollowOptions WithBody = Eager with { EndsWithBody = true };
+    private static readonly FollowOptions UntilDone = NoDelay with { EndData = "[DONE]" };
+    private static readonly FollowOptions WithBody = NoDelay with { EndsWithBody = true };
 
     [Theory, InlineData(null), InlineData("run-end")]
     public async Task A_last_event_of_the_apps_own_ends_normally_if_it_has_the_end_data(string? name)
@@ -50,7 +50,7 @@ public class WholeAnswerTests
             .Get("/whole", _ => Result.EventStream(Sources.Of("a")).WithEnd(_ => new("[DONE]")))
             .ListenAsync();
         using var client = new HttpClient { BaseAddress = server.Url };
-        var options = until switch { "body" => WithBody, "data" => UntilDone, _ => Eager };
+        var options = until switch { "body" => WithBody, "data" => UntilDone, _ => NoDelay };
 
         await client.FollowEventsAsync("/fails", options).FailsAsync(Failed, "a");
 
@@ -61,9 +61,9 @@ public class WholeAnswerTests
     [Theory, InlineData("stopped", Stopped), InlineData("lost", Lost), InlineData("failed", Failed)]
     public async Task And_the_exception_says_how_it_ended(string status, RemoteStreamError error)
     {
-        using var wire = new Wire(Clean($"{First}: h3fx {status}\ndata: sorry\nid: run-end\n\n"), Status(204));
+        using var stub = new StubHandler(Clean($"{First}: h3fx {status}\ndata: sorry\nid: run-end\n\n"), Status(204));
 
-        var failure = await wire.Client.FollowEventsAsync("/", Eager).FailsAsync(error, "a");
+        var failure = await stub.Client.FollowEventsAsync("/", NoDelay).FailsAsync(error, "a");
 
         Assert.Equal($"The stream ended as {status}: sorry", failure.Message);
     }
@@ -76,9 +76,9 @@ public class WholeAnswerTests
     {
         foreach (var options in new[] { UntilDone, UntilDone with { EndsWithBody = true } })
         {
-            using var wire = new Wire(Clean($"data: 7\nid: 1\n\n{ending}"), Status(204));
+            using var stub = new StubHandler(Clean($"data: 7\nid: 1\n\n{ending}"), Status(204));
 
-            await wire.Client.FollowEventsAsync<int>("/", options).FailsAsync(error, 7);
+            await stub.Client.FollowEventsAsync<int>("/", options).FailsAsync(error, 7);
         }
     }
 
@@ -100,8 +100,8 @@ public class WholeAnswerTests
     [Theory, InlineData(200), InlineData(400), InlineData(406)]
     public async Task A_server_that_negotiates_is_then_asked_by_name_once(int status)
     {
-        using var willing = new Wire(Status(status), Clean(First));
-        using var unwilling = new Wire(Status(status));
+        using var willing = new StubHandler(Status(status), Clean(First));
+        using var unwilling = new StubHandler(Status(status));
 
         Assert.Equal(["a"], await willing.Client.FollowEventsAsync("/", WithBody).DataAsync());
         var failure = await unwilling.Client.FollowEventsAsync("/", WithBody)
@@ -115,13 +115,13 @@ public class WholeAnswerTests
     public async Task A_body_that_asks_for_a_reconnect_is_not_the_end()
     {
         const string Again = ": h3fx reconnect\n\n";
-        using var wire = new Wire(
+        using var stub = new StubHandler(
             Clean($"event: topic-position\ndata:\nid: 0\n\n{Again}"), Clean($"data: a\nid: 0+2\n\n{Again}"),
             Status(404));
 
-        await wire.Client.FollowEventsAsync("/", WithBody).FailsAsync(Refused, "a");
+        await stub.Client.FollowEventsAsync("/", WithBody).FailsAsync(Refused, "a");
 
-        Assert.Equal([null, "0", "0+2"], wire.Ids.Take(3));
+        Assert.Equal([null, "0", "0+2"], stub.Ids.Take(3));
     }
 
     [Theory, InlineData("GET /"), InlineData("POST /"), InlineData("GET /bytes")]

@@ -23,17 +23,19 @@ public class HeaderEncodingTests
     public async Task A_proxy_passes_an_upstreams_cookie_byte_for_byte(string bytes)
     {
         var cookie = Encoding.Latin1.GetBytes($"name={bytes}; Path=/");
-        await using var rig = await Proxy.Rig.StartAsync(Result.Text("").AppendRawHeader("Set-Cookie", cookie));
+        await using var proxy =
+            await Proxy.ProxyFixture.StartAsync(Result.Text("").AppendRawHeader("Set-Cookie", cookie));
 
-        Assert.Contains($"Set-Cookie: name={bytes}; Path=/\r\n", await AskAsync(rig.Front, "/"));
+        Assert.Contains($"Set-Cookie: name={bytes}; Path=/\r\n", await AskAsync(proxy.Front, "/"));
     }
 
     [Fact]
     public async Task A_proxy_passes_a_clients_utf8_cookie_on()
     {
-        await using var rig = await Proxy.Rig.StartAsync(e => new(Uri.EscapeDataString(e.Headers["Cookie"])));
+        await using var proxy =
+            await Proxy.ProxyFixture.StartAsync(e => new(Uri.EscapeDataString(e.Headers["Cookie"])));
 
-        Assert.EndsWith("n%3D%C3%A9", await AskAsync(rig.Front, "/", "Cookie: n=\u00c3\u00a9\r\n"));
+        Assert.EndsWith("n%3D%C3%A9", await AskAsync(proxy.Front, "/", "Cookie: n=\u00c3\u00a9\r\n"));
     }
 
     [Theory]
@@ -42,18 +44,19 @@ public class HeaderEncodingTests
     [InlineData("/api/%40a", "/%40a"), InlineData("/%61pi/%40a", "/%40a"), InlineData("/admin/%2e%2e/a%40", "/a%40")]
     public async Task A_proxy_passes_the_path_as_it_was_spelled(string target, string? expected)
     {
-        await using var rig = await Proxy.Rig.StartAsync(Proxy.Rig.Mirror, new() { StripPrefix = "/api" });
+        await using var proxy =
+            await Proxy.ProxyFixture.StartAsync(Proxy.ProxyFixture.Echo, new() { StripPrefix = "/api" });
 
-        Assert.EndsWith($"GET {expected ?? target}", await AskAsync(rig.Front, target));
+        Assert.EndsWith($"GET {expected ?? target}", await AskAsync(proxy.Front, target));
     }
 
     [Theory, InlineData("/%61dmin/x"), InlineData("/pkg/../admin"), InlineData("/pkg/%2E%2e/admin/")]
     public async Task A_guard_sees_the_path_that_a_proxy_would_send(string target)
     {
         var front = new App().Use("/admin", (_, _) => Result.Error(403));
-        await using var rig = await Proxy.Rig.StartAsync(_ => new("reached"), front: front);
+        await using var proxy = await Proxy.ProxyFixture.StartAsync(_ => new("reached"), front: front);
 
-        Assert.StartsWith("HTTP/1.1 403", await AskAsync(rig.Front, target));
+        Assert.StartsWith("HTTP/1.1 403", await AskAsync(proxy.Front, target));
     }
 
     private static async Task<string> AskAsync(Server server, string target, string headers = "")

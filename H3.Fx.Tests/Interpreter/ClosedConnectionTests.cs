@@ -27,7 +27,7 @@ public sealed class ClosedConnectionTests
     public async Task A_client_that_resets_its_upload_puts_no_error_in_the_log()
     {
         using var reading = new SemaphoreSlim(0);
-        await using var site = await new Setting(Place.Own).StartAsync(app => app.Post("/", async e =>
+        await using var site = await new SiteOptions(HostMode.Own).StartAsync(app => app.Post("/", async e =>
         {
             var body = e.Body.ReadBytesAsync();
             reading.Release();

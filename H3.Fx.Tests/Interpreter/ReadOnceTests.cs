@@ -23,7 +23,7 @@ public class ReadOnceTests
     [Theory, MemberData(nameof(Cases))]
     public async Task Every_row_of_a_value_that_can_be_read_once_arrives(string way, int count)
     {
-        await using var site = await new Setting(Place.Own).StartAsync(app => app.Use(Ways[way]).Get("/", _ =>
+        await using var site = await new SiteOptions(HostMode.Own).StartAsync(app => app.Use(Ways[way]).Get("/", _ =>
         {
             var (first, second) =
                 (new Queue<int>(Enumerable.Range(0, count)), new Queue<int>(Enumerable.Range(0, count)));
@@ -80,7 +80,7 @@ public class ReadOnceTests
     public async Task A_wrapper_that_holds_a_batch_past_the_write_timeout_keeps_those_bytes(string body)
     {
         var (held, pooled) = (new Once<ReadOnlyMemory<byte>>(), new byte[30_000]);
-        await using var site = await new Setting(Place.Mounted)
+        await using var site = await new SiteOptions(HostMode.Mounted)
         {
             Args = ["--H3Fx:WriteTimeout=00:00:00.05"],
             Front = web => web.Use((http, next) =>

@@ -9,11 +9,11 @@ public class ResetStreamTests
 {
     private const int ItemLength = 1024;
 
-    [Theory, MemberData(nameof(Site.Places), MemberType = typeof(Site))]
-    public async Task A_source_that_is_always_ready_is_not_drained_into_a_reset_stream(Place place)
+    [Theory, MemberData(nameof(Site.Modes), MemberType = typeof(Site))]
+    public async Task A_source_that_is_always_ready_is_not_drained_into_a_reset_stream(HostMode mode)
     {
         var (read, outcome) = (0, new Once<OutcomeKind>());
-        await using var site = await new Setting(place) { Args = ["--Kestrel:EndpointDefaults:Protocols=Http2"] }
+        await using var site = await new SiteOptions(mode) { Args = ["--Kestrel:EndpointDefaults:Protocols=Http2"] }
             .StartAsync(app => app
                 .Get("/connection", _ => Result.Native(http => http.Response.WriteAsync(http.Connection.Id)))
                 .Mount("/items", new App()

@@ -13,7 +13,7 @@ public class ShutdownTests
     private readonly Runs<string> _sharedRuns = new(new() { Store = new MemoryStore(TimeProvider.System) });
 
     public static IEnumerable<object[]> Cases =>
-        from place in Enum.GetValues<Place>()
+        from mode in Enum.GetValues<HostMode>()
         from wrapping in new[] { "bare", "mapped", "compressed" }
         from row in new (string Line, string Accept, string Ending)[]
         {
@@ -37,15 +37,15 @@ public class ShutdownTests
             ("GET /as-text", Http.Reconnects, "broken"),
             ("POST /topic-until", Any, "broken"),
         }
-        where place == Place.Own || wrapping == "bare"
-        select new object[] { place, wrapping, row.Line, row.Accept, row.Ending };
+        where mode == HostMode.Own || wrapping == "bare"
+        select new object[] { mode, wrapping, row.Line, row.Accept, row.Ending };
 
     [Theory, MemberData(nameof(Cases))]
     public async Task Each_stream_ends_as_its_client_needs(
-        Place place, string wrapping, string line, string accept, string ending)
+        HostMode mode, string wrapping, string line, string accept, string ending)
     {
         await using var upstream = await new App().All("/**", _ => Result.EventStream(Words())).ListenAsync();
-        var setting = wrapping == "compressed" ? Neighbour.Named("compression", place).Setting : new(place);
+        var setting = wrapping == "compressed" ? StockMiddleware.Named("compression", mode).SiteOptions : new(mode);
         await using var site = await setting.StartAsync(app => Routes(app, upstream.Url)
             .Use(Middleware.MapResult(result => wrapping == "mapped" ? result.MapBytes(bytes => bytes) : result)));
         using var response = await site.Client.OpenAsync(line, accept);

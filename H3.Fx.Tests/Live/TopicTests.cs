@@ -38,7 +38,7 @@ public class TopicTests
         Prop.ForAll(FaultPlans.Streams, async plan =>
         {
             var rooms = new Topics<string>(new() { Replay = 10, MaxLag = 100, MaxTopics = 1 });
-            var subject = new Subject(source => e =>
+            var subject = new HandlerUnderTest(source => e =>
             {
                 e.Own(source.Pushed().Subscribe(item => rooms["a"].PublishAsync(item), _ => { }));
                 return new(Result.EventStream(rooms["a"]));
@@ -52,7 +52,8 @@ public class TopicTests
                 .ToList();
             Assert.Equal(Enumerable.Range(ids.FirstOrDefault(), ids.Count), ids);
             Assert.Null(
-                Judge.FirstViolation(trace, StreamLaw.Cleanup) ?? Judge.FirstViolation(trace, StreamLaw.Eviction));
+                StreamLawChecker.FirstViolation(trace, StreamLaw.Cleanup)
+                    ?? StreamLawChecker.FirstViolation(trace, StreamLaw.Eviction));
             Assert.True(plan.Bodiless != Bodiless.No || !trace.LooksWhole || trace.Outcome == OutcomeKind.Stopped);
             await rooms["another, which needs the only slot"].PublishAsync("");
         });

@@ -16,11 +16,11 @@ public class RequestTests
     public async Task The_path_and_the_query_are_appended_as_they_came_less_dot_segments(
         string target, string asked, string sent)
     {
-        await using var rig = await Rig.StartAsync(Rig.Mirror, target: target);
+        await using var proxy = await ProxyFixture.StartAsync(ProxyFixture.Echo, target: target);
 
-        var reply = await rig.Front.AskRawAsync(asked);
+        var reply = await proxy.Front.AskRawAsync(asked);
 
-        Assert.Equal(($"GET {sent}", rig.Upstream.Url.Authority), (reply.Body, reply["Got-Host"]));
+        Assert.Equal(($"GET {sent}", proxy.Upstream.Url.Authority), (reply.Body, reply["Got-Host"]));
     }
 
     [Theory]
@@ -31,9 +31,9 @@ public class RequestTests
     public async Task The_path_cannot_change_the_host(string start, string? prefix)
     {
         await using var decoy = await new App().All("/**", _ => "decoy").ListenAsync();
-        await using var rig = await Rig.StartAsync(Rig.Mirror, new() { StripPrefix = prefix });
+        await using var proxy = await ProxyFixture.StartAsync(ProxyFixture.Echo, new() { StripPrefix = prefix });
 
-        var reply = await rig.Front.AskRawAsync($"{start}{decoy.Url.Authority}/a");
+        var reply = await proxy.Front.AskRawAsync($"{start}{decoy.Url.Authority}/a");
 
         Assert.Equal($"GET {start[(prefix ?? "").Length..]}{decoy.Url.Authority}/a", reply.Body);
     }
@@ -45,10 +45,10 @@ public class RequestTests
     [InlineData("/..;/admin")]
     public async Task A_path_that_another_server_could_climb_with_is_refused(string path)
     {
-        await using var rig = await Rig.StartAsync(Rig.Mirror, target: "base");
+        await using var proxy = await ProxyFixture.StartAsync(ProxyFixture.Echo, target: "base");
 
-        Assert.Equal(400, (await rig.Front.AskRawAsync(path)).Status);
-        Assert.False(rig.UpstreamOutcome.HasHappened);
+        Assert.Equal(400, (await proxy.Front.AskRawAsync(path)).Status);
+        Assert.False(proxy.UpstreamOutcome.HasHappened);
     }
 
     [Theory]
@@ -57,9 +57,9 @@ public class RequestTests
     [InlineData("/apiary", "/v2/apiary", null)]
     public async Task A_prefix_is_stripped_by_whole_segments(string asked, string sent, string? prefix)
     {
-        await using var rig = await Rig.StartAsync(Rig.Mirror, new() { StripPrefix = "/api/" }, "v2");
+        await using var proxy = await ProxyFixture.StartAsync(ProxyFixture.Echo, new() { StripPrefix = "/api/" }, "v2");
 
-        var reply = await rig.Client.AskAsync(asked);
+        var reply = await proxy.Client.AskAsync(asked);
 
         Assert.Equal(($"GET {sent}", prefix), (reply.Body, reply["Got-X-Forwarded-Prefix"]));
     }
@@ -69,9 +69,10 @@ public class RequestTests
     [InlineData("100%?", "q=a b", "/v2/100%25%3F?q=a%20b")]
     public async Task The_path_and_query_can_be_replaced(string path, string query, string sent)
     {
-        await using var rig = await Rig.StartAsync(Rig.Mirror, new() { Path = path, Query = query }, "v2");
+        await using var proxy =
+            await ProxyFixture.StartAsync(ProxyFixture.Echo, new() { Path = path, Query = query }, "v2");
 
-        Assert.Equal($"DELETE {sent}", (await rig.Client.AskAsync("DELETE /a?b")).Body);
+        Assert.Equal($"DELETE {sent}", (await proxy.Client.AskAsync("DELETE /a?b")).Body);
     }
 
     [Theory]
@@ -88,13 +89,13 @@ public class RequestTests
     [Fact]
     public async Task Headers_pass_unless_dropped_replaced_or_hop_by_hop()
     {
-        await using var rig = await Rig.StartAsync(Rig.Mirror, new()
+        await using var proxy = await ProxyFixture.StartAsync(ProxyFixture.Echo, new()
         {
             DropHeaders = ["cookie"],
             AddHeaders = new Dictionary<string, string> { ["X-Key"] = "ours" },
         });
 
-        var reply = await rig.Client.AskAsync(
+        var reply = await proxy.Client.AskAsync(
             "/", null, "Authorization: a", "Cookie: b=1", "x-key: theirs", "Connection: X-Hop", "X-Hop: 1");
 
         Assert.Equal(("a", null, null), (reply["Got-Authorization"], reply["Got-Cookie"], reply["Got-X-Hop"]));
@@ -104,9 +105,9 @@ public class RequestTests
     [Fact]
     public async Task An_allow_list_keeps_what_the_body_needs()
     {
-        await using var rig = await Rig.StartAsync(Rig.Mirror, new() { AllowHeaders = ["x-a"] });
+        await using var proxy = await ProxyFixture.StartAsync(ProxyFixture.Echo, new() { AllowHeaders = ["x-a"] });
 
-        var reply = await rig.Client.AskAsync("POST /", Http.Content("hi", "text/csv"), "X-A: 1", "X-B: 2");
+        var reply = await proxy.Client.AskAsync("POST /", Http.Content("hi", "text/csv"), "X-A: 1", "X-B: 2");
 
         Assert.Equal(("1", null), (reply["Got-X-A"], reply["Got-X-B"]));
         Assert.Equal(("text/csv", "2"), (reply["Got-Content-Type"], reply["Got-Content-Length"]));
@@ -116,10 +117,10 @@ public class RequestTests
     public async Task An_added_header_cannot_span_lines()
     {
         var added = new Dictionary<string, string> { ["X-A"] = "1\r\nX-B: 2" };
-        await using var rig = await Rig.StartAsync(Rig.Mirror, new() { AddHeaders = added });
+        await using var proxy = await ProxyFixture.StartAsync(ProxyFixture.Echo, new() { AddHeaders = added });
 
-        Assert.Equal(500, (await rig.Client.AskAsync("/")).Status);
-        Assert.False(rig.UpstreamOutcome.HasHappened);
+        Assert.Equal(500, (await proxy.Client.AskAsync("/")).Status);
+        Assert.False(proxy.UpstreamOutcome.HasHappened);
     }
 
     [Theory]
@@ -127,9 +128,10 @@ public class RequestTests
     [InlineData(false, "")]
     public async Task Forwarded_headers_are_ours_or_absent(bool isOn, string expected)
     {
-        await using var rig = await Rig.StartAsync(Rig.Mirror, new() { XForwarded = isOn, PreserveHost = true });
+        await using var proxy =
+            await ProxyFixture.StartAsync(ProxyFixture.Echo, new() { XForwarded = isOn, PreserveHost = true });
 
-        var reply = await rig.Client.AskAsync(
+        var reply = await proxy.Client.AskAsync(
             "/", null, "Host: shop.test", "X-Forwarded-For: 127.0.0.9", "X-Forwarded-Port: 1", "Forwarded: for=x");
 
         var names = new[] { "For", "Proto", "Host", "Port" };
@@ -140,14 +142,14 @@ public class RequestTests
     [Fact]
     public async Task The_request_hook_can_change_or_refuse_the_request()
     {
-        await using var rig = await Rig.StartAsync(Rig.Mirror, new()
+        await using var proxy = await ProxyFixture.StartAsync(ProxyFixture.Echo, new()
         {
             OnRequest = async (e, request) =>
                 request.Headers.Add("X-Who", e.Query["who"] ?? throw new HttpException(403)),
         });
 
-        Assert.Equal("ada", (await rig.Client.AskAsync("/?who=ada"))["Got-X-Who"]);
-        Assert.Equal(403, (await rig.Client.AskAsync("/")).Status);
+        Assert.Equal("ada", (await proxy.Client.AskAsync("/?who=ada"))["Got-X-Who"]);
+        Assert.Equal(403, (await proxy.Client.AskAsync("/")).Status);
     }
 
     [Fact]
@@ -166,21 +168,21 @@ public class RequestTests
     public async Task A_custom_handler_makes_the_connections_and_is_not_disposed()
     {
         using var handler = new Stamping();
-        await using var rig = await Rig.StartAsync(Rig.Mirror, new() { Handler = handler });
+        await using var proxy = await ProxyFixture.StartAsync(ProxyFixture.Echo, new() { Handler = handler });
 
-        Assert.Equal("1", (await rig.Client.AskAsync("/"))["Got-X-Stamp"]);
-        Assert.Equal("2", (await rig.Client.AskAsync("/"))["Got-X-Stamp"]);
+        Assert.Equal("1", (await proxy.Client.AskAsync("/"))["Got-X-Stamp"]);
+        Assert.Equal("2", (await proxy.Client.AskAsync("/"))["Got-X-Stamp"]);
     }
 
     [Fact]
     public async Task A_client_on_http_2_is_proxied()
     {
-        await using var rig = await Rig.StartAsync(
+        await using var proxy = await ProxyFixture.StartAsync(
             async e => await e.Body.ReadTextAsync(), args: "--Kestrel:EndpointDefaults:Protocols=Http2");
-        rig.Client.DefaultRequestVersion = HttpVersion.Version20;
-        rig.Client.DefaultVersionPolicy = HttpVersionPolicy.RequestVersionExact;
+        proxy.Client.DefaultRequestVersion = HttpVersion.Version20;
+        proxy.Client.DefaultVersionPolicy = HttpVersionPolicy.RequestVersionExact;
 
-        using var response = await rig.Client.PostAsync("/", new StreamContent(new SequenceStream("a", "b"))).Soon();
+        using var response = await proxy.Client.PostAsync("/", new StreamContent(new SequenceStream("a", "b"))).Soon();
 
         Assert.Equal("ab", await response.Content.ReadAsStringAsync());
     }

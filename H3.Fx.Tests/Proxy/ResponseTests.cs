@@ -13,23 +13,23 @@ public class ResponseTests
     public async Task A_redirect_with_two_cookies_reaches_the_client_as_it_is()
     {
         string[] cookies = ["a=1; Expires=Wed, 21 Oct 2037 07:28:00 GMT", "b=2; Path=/"];
-        await using var rig = await Rig.StartAsync(
+        await using var proxy = await ProxyFixture.StartAsync(
             Result.Redirect("/next").AppendHeader("Set-Cookie", cookies[0]).AppendHeader("Set-Cookie", cookies[1]));
 
-        var reply = await rig.Client.AskAsync("/");
+        var reply = await proxy.Client.AskAsync("/");
 
         Assert.Equal((302, "/next"), (reply.Status, reply["Location"]));
         Assert.Equal(cookies, reply.Headers["Set-Cookie"]);
-        Assert.Equal(new(OutcomeKind.Completed, 302), await rig.Outcome);
+        Assert.Equal(new(OutcomeKind.Completed, 302), await proxy.Outcome);
     }
 
     [Fact]
     public async Task Middleware_adds_headers_and_cookies_to_the_upstreams()
     {
         var answer = Result.Text("hi").WithHeader("X-Trace", "upstream").WithCookie("theirs", "1");
-        await using var rig = await Rig.StartAsync(_ => new(answer), front: Decorating);
+        await using var proxy = await ProxyFixture.StartAsync(_ => new(answer), front: Decorating);
 
-        var reply = await rig.Client.AskAsync("/");
+        var reply = await proxy.Client.AskAsync("/");
 
         Assert.Equal(["front"], reply.Headers["X-Trace"]);
         Assert.Equal(["ours", "seen", "theirs"], reply.Headers["Set-Cookie"].Select(c => c.Split('=')[0]).Order());
@@ -38,10 +38,10 @@ public class ResponseTests
     [Fact]
     public async Task Head_keeps_the_length_and_a_304_its_tag()
     {
-        await using var rig = await Rig.StartAsync(
+        await using var proxy = await ProxyFixture.StartAsync(
             async e => Result.Text("hello").WithHeader("ETag", "\"1\"").WithStatus(e.Path == "/same" ? 304 : 200));
 
-        var (head, same) = (await rig.Client.AskAsync("HEAD /"), await rig.Client.AskAsync("/same"));
+        var (head, same) = (await proxy.Client.AskAsync("HEAD /"), await proxy.Client.AskAsync("/same"));
 
         Assert.Equal(("5", ""), (head["Content-Length"], head.Body));
         Assert.Equal((304, "\"1\""), (same.Status, same["ETag"]));
@@ -50,13 +50,13 @@ public class ResponseTests
     [Fact]
     public async Task No_type_is_invented_and_hop_by_hop_headers_stay_behind()
     {
-        await using var rig = await Rig.StartAsync(Result.Native(http =>
+        await using var proxy = await ProxyFixture.StartAsync(Result.Native(http =>
         {
             (http.Response.Headers.Connection, http.Response.Headers["X-Hop"]) = ("X-Hop", "1");
             return http.Response.WriteAsync("plain");
         }));
 
-        var reply = await rig.Client.AskAsync("/");
+        var reply = await proxy.Client.AskAsync("/");
 
         Assert.Equal(("plain", null, null), (reply.Body, reply["Content-Type"], reply["X-Hop"]));
     }
@@ -67,7 +67,7 @@ public class ResponseTests
         var answer = Result.NoContent()
             .AppendHeader("Set-Cookie", "path=/x; DOMAIN=inner.test; path=/a; Priority=High")
             .AppendHeader("Set-Cookie", "b=2; Domain=other.test; Secure");
-        await using var rig = await Rig.StartAsync(answer, new()
+        await using var proxy = await ProxyFixture.StartAsync(answer, new()
         {
             RewriteCookieDomain = domain => domain == "inner.test" ? "outer.test" : null,
             RewriteCookiePath = path => $"/api{path}",
@@ -75,13 +75,13 @@ public class ResponseTests
 
         Assert.Equal(
             ["path=/x; DOMAIN=outer.test; path=/api/a; Priority=High", "b=2; Secure"],
-            (await rig.Client.AskAsync("/")).Headers["Set-Cookie"]);
+            (await proxy.Client.AskAsync("/")).Headers["Set-Cookie"]);
     }
 
     [Fact]
     public async Task The_response_hook_can_change_the_head_and_read_the_body()
     {
-        await using var rig = await Rig.StartAsync(Result.Text("quiet").WithHeader("X-Secret", "1"), new()
+        await using var proxy = await ProxyFixture.StartAsync(Result.Text("quiet").WithHeader("X-Secret", "1"), new()
         {
             OnResponse = async (e, answer) =>
             {
@@ -90,7 +90,7 @@ public class ResponseTests
             },
         });
 
-        var reply = await rig.Client.AskAsync("/");
+        var reply = await proxy.Client.AskAsync("/");
 
         Assert.Equal(("quiet!", null), (reply.Body, reply["X-Secret"]));
     }
@@ -98,11 +98,11 @@ public class ResponseTests
     [Fact]
     public async Task A_body_that_the_hook_discards_is_cancelled_upstream()
     {
-        await using var rig = await Rig.StartAsync(
+        await using var proxy = await ProxyFixture.StartAsync(
             Result.Iterable(Sources.Of("a").ThenWait()), new() { OnResponse = async (_, _) => "other" });
 
-        Assert.Equal("other", (await rig.Client.AskAsync("/")).Body);
-        Assert.Equal(OutcomeKind.ClientGone, (await rig.UpstreamOutcome).Kind);
+        Assert.Equal("other", (await proxy.Client.AskAsync("/")).Body);
+        Assert.Equal(OutcomeKind.ClientGone, (await proxy.UpstreamOutcome).Kind);
     }
 
     [Fact]
@@ -140,7 +140,7 @@ public class ResponseTests
     public async Task An_upstream_that_does_not_answer_is_a_504_and_is_cancelled()
     {
         var (asked, limit) = (new Once(), TimeSpan.FromSeconds(7));
-        await using var rig = await Rig.StartAsync(
+        await using var proxy = await ProxyFixture.StartAsync(
             async e =>
             {
                 asked.Set();
@@ -149,12 +149,12 @@ public class ResponseTests
             },
             new() { Timeout = limit });
 
-        var asking = rig.Client.AskAsync("/");
+        var asking = proxy.Client.AskAsync("/");
         await asked;
-        rig.Clock.Advance(limit);
+        proxy.Clock.Advance(limit);
 
         Assert.Equal((504, "The upstream server took too long."), ((await asking).Status, (await asking).Detail));
-        Assert.Equal(OutcomeKind.ClientGone, (await rig.UpstreamOutcome).Kind);
+        Assert.Equal(OutcomeKind.ClientGone, (await proxy.UpstreamOutcome).Kind);
     }
 
     [Theory]
@@ -164,16 +164,16 @@ public class ResponseTests
     [InlineData("GET /loop", 502, null)]
     public async Task Redirects_are_followed_if_asked_and_possible(string line, int status, string? arrived)
     {
-        await using var rig = await Rig.StartAsync(
+        await using var proxy = await ProxyFixture.StartAsync(
             async e => e.Path switch
             {
-                "/end" => Rig.Mirror,
+                "/end" => ProxyFixture.Echo,
                 "/loop" => Result.Redirect("/loop"),
                 _ => Result.Redirect("/end", int.Parse(e.Path[1..], provider: null)),
             },
             new() { FollowRedirects = true });
 
-        var reply = await rig.Client.AskAsync(line, line[0] == 'P' ? new StringContent("hi") : null, "Cookie: a=1");
+        var reply = await proxy.Client.AskAsync(line, line[0] == 'P' ? new StringContent("hi") : null, "Cookie: a=1");
 
         Assert.Equal((status, arrived), (reply.Status, reply["Got-Cookie"] is null ? null : reply.Body));
     }
@@ -181,10 +181,12 @@ public class ResponseTests
     [Fact]
     public async Task Credentials_do_not_follow_a_redirect_to_another_origin()
     {
-        await using var other = await new App().Get("/", _ => Rig.Mirror).ListenAsync();
-        await using var rig = await Rig.StartAsync(Result.Redirect($"{other.Url}"), new() { FollowRedirects = true });
+        await using var other = await new App().Get("/", _ => ProxyFixture.Echo).ListenAsync();
+        await using var proxy =
+            await ProxyFixture.StartAsync(Result.Redirect($"{other.Url}"), new() { FollowRedirects = true });
 
-        var reply = await rig.Client.AskAsync("/", null, "Cookie: a=1", "X-Key: k", "Authorization: b", "Accept: a/b");
+        var reply =
+            await proxy.Client.AskAsync("/", null, "Cookie: a=1", "X-Key: k", "Authorization: b", "Accept: a/b");
 
         Assert.Equal(
             ["Got-Accept", "Got-Host", "Got-traceparent"],

@@ -30,13 +30,13 @@ public sealed class WebSocketTests : IDisposable
     [InlineData("Http2")]
     public async Task Messages_the_subprotocol_and_the_clients_close_pass_through(string protocol)
     {
-        await using var rig = await Rig.StartAsync(
+        await using var proxy = await ProxyFixture.StartAsync(
             async _ => Echo, args: $"--Kestrel:EndpointDefaults:Protocols={protocol}");
         _client.Options.HttpVersion = protocol == "Http2" ? HttpVersion.Version20 : HttpVersion.Version11;
         _client.Options.HttpVersionPolicy = HttpVersionPolicy.RequestVersionExact;
         _client.Options.AddSubProtocol("other");
         _client.Options.AddSubProtocol("chat");
-        await ConnectAsync(rig);
+        await ConnectAsync(proxy);
 
         await SendAsync("héllo");
         await SendAsync("bytes", WebSocketMessageType.Binary);
@@ -46,15 +46,15 @@ public sealed class WebSocketTests : IDisposable
         Assert.Equal((WebSocketMessageType.Binary, "bytes"), await ReceiveAsync());
         await _client.CloseAsync((WebSocketCloseStatus)4000, "enough", default).Soon();
         Assert.Equal(new(4000, "enough"), await _upstreamClose);
-        Assert.Equal(OutcomeKind.Completed, (await rig.Outcome).Kind);
+        Assert.Equal(OutcomeKind.Completed, (await proxy.Outcome).Kind);
     }
 
     [Fact]
     public async Task The_upstreams_close_and_both_sides_headers_reach_the_client()
     {
         var front = new App().Use(async (e, next) => (await next(e)).WithHeader("X-Front", "1"));
-        await using var rig = await Rig.StartAsync(async _ => Echo.WithHeader("X-Back", "2"), front: front);
-        await ConnectAsync(rig);
+        await using var proxy = await ProxyFixture.StartAsync(async _ => Echo.WithHeader("X-Back", "2"), front: front);
+        await ConnectAsync(proxy);
 
         await SendAsync("bye");
 
@@ -65,53 +65,53 @@ public sealed class WebSocketTests : IDisposable
     [Fact]
     public async Task Shutdown_closes_both_sides_with_1001()
     {
-        await using var rig = await Rig.StartAsync(Echo);
-        await ConnectAsync(rig);
+        await using var proxy = await ProxyFixture.StartAsync(Echo);
+        await ConnectAsync(proxy);
 
-        var stopping = rig.Front.StopAsync();
+        var stopping = proxy.Front.StopAsync();
 
         Assert.Equal(1001, (await ClosedAsync()).Code);
         await stopping.Soon();
-        Assert.Equal((1001, OutcomeKind.Stopped), ((await _upstreamClose).Code, (await rig.Outcome).Kind));
+        Assert.Equal((1001, OutcomeKind.Stopped), ((await _upstreamClose).Code, (await proxy.Outcome).Kind));
     }
 
     [Fact]
     public async Task A_client_that_drops_is_dropped_upstream_and_is_no_error()
     {
-        await using var rig = await Rig.StartAsync(Echo);
-        await ConnectAsync(rig);
+        await using var proxy = await ProxyFixture.StartAsync(Echo);
+        await ConnectAsync(proxy);
 
         _client.Abort();
 
-        Assert.Equal((1006, OutcomeKind.ClientGone), ((await _upstreamClose).Code, (await rig.Outcome).Kind));
-        Assert.Empty(rig.Logs.Entries);
+        Assert.Equal((1006, OutcomeKind.ClientGone), ((await _upstreamClose).Code, (await proxy.Outcome).Kind));
+        Assert.Empty(proxy.Logs.Entries);
     }
 
     [Fact]
     public async Task An_upstream_that_dies_closes_the_client_with_1011()
     {
         var die = new Once();
-        await using var rig = await Rig.StartAsync(Result.Native(async http =>
+        await using var proxy = await ProxyFixture.StartAsync(Result.Native(async http =>
         {
             var serving = http.SendAsync(Echo);
             await die;
             http.Abort();
             await serving;
         }));
-        await ConnectAsync(rig);
+        await ConnectAsync(proxy);
 
         die.Set();
 
         Assert.Equal(1011, (await ClosedAsync()).Code);
-        Assert.Equal(OutcomeKind.SourceFailed, (await rig.Outcome).Kind);
+        Assert.Equal(OutcomeKind.SourceFailed, (await proxy.Outcome).Kind);
     }
 
     [Fact]
     public async Task An_upstream_message_above_the_limit_closes_the_client_with_1011()
     {
-        await using var rig = await Rig.StartAsync(
+        await using var proxy = await ProxyFixture.StartAsync(
             Result.WebSocket(_ => Sources.Of("hello").ThenWait()), new() { WebSocket = new() { MaxMessageBytes = 4 } });
-        await ConnectAsync(rig);
+        await ConnectAsync(proxy);
 
         Assert.Equal(1011, (await ClosedAsync()).Code);
     }
@@ -120,22 +120,22 @@ public sealed class WebSocketTests : IDisposable
     public async Task A_stalled_client_is_evicted()
     {
         var endless = Enumerable.Repeat(new byte[64 << 10], int.MaxValue).ToAsyncEnumerable();
-        await using var rig = await Rig.StartAsync(
+        await using var proxy = await ProxyFixture.StartAsync(
             Result.WebSocket(_ => endless), new() { Timeout = Timeout.InfiniteTimeSpan });
-        await ConnectAsync(rig);
+        await ConnectAsync(proxy);
 
-        await rig.AdvanceUntilEndedAsync(new H3Options().WriteTimeout);
+        await proxy.AdvanceUntilEndedAsync(new H3Options().WriteTimeout);
 
-        Assert.Equal(OutcomeKind.TimedOut, (await rig.Outcome).Kind);
-        Assert.Equal(OutcomeKind.ClientGone, (await rig.UpstreamOutcome).Kind);
+        Assert.Equal(OutcomeKind.TimedOut, (await proxy.Outcome).Kind);
+        Assert.Equal(OutcomeKind.ClientGone, (await proxy.UpstreamOutcome).Kind);
     }
 
     [Fact]
     public async Task The_upstreams_refusal_reaches_the_client()
     {
-        await using var rig = await Rig.StartAsync(Result.Error(401));
+        await using var proxy = await ProxyFixture.StartAsync(Result.Error(401));
 
-        await Assert.ThrowsAsync<WebSocketException>(() => ConnectAsync(rig));
+        await Assert.ThrowsAsync<WebSocketException>(() => ConnectAsync(proxy));
 
         Assert.Equal(HttpStatusCode.Unauthorized, _client.HttpStatusCode);
     }
@@ -143,16 +143,16 @@ public sealed class WebSocketTests : IDisposable
     [Fact]
     public async Task A_page_on_another_origin_is_refused()
     {
-        await using var rig = await Rig.StartAsync(Echo, new() { DropHeaders = ["Origin"] });
+        await using var proxy = await ProxyFixture.StartAsync(Echo, new() { DropHeaders = ["Origin"] });
         _client.Options.SetRequestHeader("Origin", "http://other.test");
 
-        await Assert.ThrowsAsync<WebSocketException>(() => ConnectAsync(rig));
+        await Assert.ThrowsAsync<WebSocketException>(() => ConnectAsync(proxy));
 
         Assert.Equal(HttpStatusCode.Forbidden, _client.HttpStatusCode);
     }
 
-    private Task ConnectAsync(Rig rig) =>
-        _client.ConnectAsync(new($"ws://{rig.Front.Url.Authority}/"), _invoker, default).Soon();
+    private Task ConnectAsync(ProxyFixture proxy) =>
+        _client.ConnectAsync(new($"ws://{proxy.Front.Url.Authority}/"), _invoker, default).Soon();
 
     private Task SendAsync(string text, WebSocketMessageType type = WebSocketMessageType.Text) =>
         _client.SendAsync(Encoding.UTF8.GetBytes(text), type, endOfMessage: true, default).Soon();

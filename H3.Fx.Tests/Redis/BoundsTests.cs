@@ -13,7 +13,7 @@ public class BoundsTests : RedisTest
 
         Assert.Equal(8, await Redis.Data.StreamLengthAsync(Log));
         Assert.Equal(["28", "29", "30"], await (await ListenAsync(topic, ids[26])).TakeAsync(3));
-        Assert.Equal([Listener.Reset], await (await ListenAsync(topic, ids[25])).TakeAsync(1));
+        Assert.Equal([SseSubscriber.Reset], await (await ListenAsync(topic, ids[25])).TakeAsync(1));
     }
 
     [RedisFact]
@@ -78,7 +78,7 @@ public class BoundsTests : RedisTest
             var listener = await ListenAsync(topic, before);
             var after = await topic.PublishAsync("after");
 
-            Assert.Equal([Listener.Reset, "after"], await listener.TakeAsync(2));
+            Assert.Equal([SseSubscriber.Reset, "after"], await listener.TakeAsync(2));
             Assert.NotEqual(Epoch(before), Epoch(after));
         }
     }

@@ -69,8 +69,8 @@ public class FormatTests : RedisTest
             [State, Log]);
         await topic.PublishAsync("three");
 
-        Assert.Equal([Listener.Reset, "three"], await listener.TakeAsync(2));
-        Assert.Equal([Listener.Reset], await (await ListenAsync(Node()["a"], first)).TakeAsync(1));
+        Assert.Equal([SseSubscriber.Reset, "three"], await listener.TakeAsync(2));
+        Assert.Equal([SseSubscriber.Reset], await (await ListenAsync(Node()["a"], first)).TakeAsync(1));
     }
 
     [RedisFact]
@@ -79,7 +79,7 @@ public class FormatTests : RedisTest
         var ids = await PublishAsync(Node()["a"], "one", "two", "three");
         await Redis.Data.StreamDeleteAsync(Log, [(await Redis.Data.StreamRangeAsync(Log))[1].Id]);
 
-        Assert.Equal([Listener.Reset], await (await ListenAsync(Node()["a"], ids[0])).TakeAsync(1));
+        Assert.Equal([SseSubscriber.Reset], await (await ListenAsync(Node()["a"], ids[0])).TakeAsync(1));
         Assert.Equal(["three"], await (await ListenAsync(Node()["a"], ids[1])).TakeAsync(1));
     }
 }

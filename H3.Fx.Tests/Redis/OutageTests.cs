@@ -35,7 +35,7 @@ public class OutageTests : RedisTest
         await Redis.RestartAsync();
         var after = await Node()["a"].PublishAsync("after");
 
-        Assert.Equal([Listener.Reset, "after"], await listener.TakeAsync(2));
+        Assert.Equal([SseSubscriber.Reset, "after"], await listener.TakeAsync(2));
         Assert.NotEqual(Epoch(before), Epoch(after));
     }
 
@@ -50,7 +50,7 @@ public class OutageTests : RedisTest
         Assert.Equal(["saved", "lost"], await listener.TakeAsync(2));
 
         await Redis.RestartAsync();
-        Assert.Equal([Listener.Reset], await listener.TakeAsync(1));
+        Assert.Equal([SseSubscriber.Reset], await listener.TakeAsync(1));
         var after = await Node()["a"].PublishAsync("after");
 
         Assert.Equal(["after"], await listener.TakeAsync(1));
@@ -71,8 +71,8 @@ public class OutageTests : RedisTest
         await PublishAsync(Node()["a"], "impostor", "next");
         await ReconnectedAsync(store);
 
-        Assert.Equal([Listener.Reset], await (await ListenAsync(witness, lost)).TakeAsync(1));
-        Assert.Equal([Listener.Reset], await (await ListenAsync(Node()["a"], lost)).TakeAsync(1));
+        Assert.Equal([SseSubscriber.Reset], await (await ListenAsync(witness, lost)).TakeAsync(1));
+        Assert.Equal([SseSubscriber.Reset], await (await ListenAsync(Node()["a"], lost)).TakeAsync(1));
     }
 
     [RedisFact]

@@ -1,7 +1,7 @@
 using H3.Fx.Client;
 using H3.Fx.Tests.Live;
 using Microsoft.Extensions.Time.Testing;
-using static H3.Fx.Tests.Live.RunRig;
+using static H3.Fx.Tests.Live.RunFixture;
 
 namespace H3.Fx.Tests.Redis;
 
@@ -10,7 +10,7 @@ public class RedisRunTests : RedisTest
     [RedisFact]
     public async Task Two_nodes_start_a_run_once_and_either_can_read_and_stop_it()
     {
-        RunRig[] nodes = [await NodeAsync(), await NodeAsync()];
+        RunFixture[] nodes = [await NodeAsync(), await NodeAsync()];
         Assert.Equal(404, (await nodes[0].Client.AskAsync("/a")).Status);
         Assert.Empty(Redis.Admin.Keys());
 
@@ -18,7 +18,7 @@ public class RedisRunTests : RedisTest
         var winner = Assert.Single(wins.Index(), it => it.Item).Index % 2;
         var (owner, other) = (nodes[winner], nodes[1 - winner]);
         var events = await other.ListenAsync();
-        owner.Say("a");
+        owner.Emit("a");
         Assert.Equal("a", await NextAsync(events));
         await other.Runs["a"].StopAsync();
 
@@ -32,7 +32,7 @@ public class RedisRunTests : RedisTest
     {
         var (owner, other) = (await NodeAsync(), await NodeAsync());
         var items = Numbers(0, 100_000);
-        owner.Say(items);
+        owner.Emit(items);
         owner.Feed.Complete();
         await owner.BeginAsync();
 
@@ -57,7 +57,7 @@ public class RedisRunTests : RedisTest
             Time.Advance(TimeSpan.FromSeconds(1));
             return reading.IsCompleted;
         });
-        owner.Say("late");
+        owner.Emit("late");
 
         await owner.CleanedUp;
         Assert.Equal([End("lost")], await reading);
@@ -73,11 +73,11 @@ public class RedisRunTests : RedisTest
         var (owner, other) = (await NodeAsync(address: redis.Address), await NodeAsync(address: redis.Address));
         await owner.BeginAsync();
         var events = await other.ListenAsync();
-        owner.Say(Numbers(0, 5));
+        owner.Emit(Numbers(0, 5));
         Assert.Equal("0", await NextAsync(events));
 
         await redis.KillAsync();
-        owner.Say(Numbers(5, 50_000));
+        owner.Emit(Numbers(5, 50_000));
         owner.Feed.Complete();
         await Polling.UntilAsync(() => !StoreLog.Entries.IsEmpty);
         Assert.False(owner.CleanedUp.HasHappened);
@@ -91,7 +91,7 @@ public class RedisRunTests : RedisTest
     {
         var owner = Own(await StartAsync(new() { Store = new Forgetful(NewStore()) }));
         Assert.Equal(503, (await owner.Client.AskAsync("PUT /a")).Status);
-        owner.Say("a", "b");
+        owner.Emit("a", "b");
         owner.Feed.Complete();
 
         Assert.Equal(["a", "b", End("completed")], await owner.ReadAllAsync());
@@ -106,7 +106,7 @@ public class RedisRunTests : RedisTest
         var events = await other.ListenAsync();
 
         await Redis.Admin.FlushAllDatabasesAsync();
-        owner.Say("a");
+        owner.Emit("a");
 
         Assert.Equal([End("lost")], await RestAsync(events));
         await owner.CleanedUp;
@@ -120,7 +120,7 @@ public class RedisRunTests : RedisTest
         var events = await owner.ListenAsync();
 
         await Redis.KillAsync();
-        owner.Say("a");
+        owner.Emit("a");
 
         await owner.CleanedUp;
         await Assert.ThrowsAnyAsync<IOException>(() => RestAsync(events));
@@ -150,7 +150,7 @@ public class RedisRunTests : RedisTest
         Assert.Equal(Enumerable.Range(0, Math.Max(20, tokens.Count)).Select(i => $"t{i}"), tokens);
     }
 
-    private async Task<RunRig> NodeAsync(RunOptions? options = null, string? address = null) =>
+    private async Task<RunFixture> NodeAsync(RunOptions? options = null, string? address = null) =>
         Own(await StartAsync((options ?? new()) with { Store = NewStore(address) }));
 
     /// <summary>Each write is made and then reported as failed.</summary>

@@ -59,11 +59,11 @@ public abstract class RedisTest : IAsyncLifetime
         new((options ?? Quiet) with { Store = options?.Store ?? NewStore() });
 
     /// <summary>Subscribes to a topic as a browser would.</summary>
-    private protected async Task<Listener> ListenAsync(Topic<string> topic, string? lastId = null)
+    private protected async Task<SseSubscriber> ListenAsync(Topic<string> topic, string? lastId = null)
     {
         var app = new App().Get("/", _ => Result.EventStream(topic));
         var server = Own(await app.StartInMemoryAsync(configure: Logs.Silence));
-        return Own(await Listener.OpenAsync(server.CreateClient(), "/", lastId));
+        return Own(await SseSubscriber.OpenAsync(server.CreateClient(), "/", lastId));
     }
 
     /// <summary>Waits until a store has connected again, without touching a topic that a test looks at.</summary>

@@ -9,13 +9,13 @@ public class SampleNodeTests : RedisTest
     {
         using var doomed = await StartNodeAsync();
         using var survivor = await StartNodeAsync();
-        await using var first = await Listener.OpenAsync(doomed.Client, "/rooms/a");
+        await using var first = await SseSubscriber.OpenAsync(doomed.Client, "/rooms/a");
         await PostAsync(doomed, Numbers(1, 20));
 
         var posting = PostAsync(survivor, Numbers(21, 180));
         var received = await first.TakeAsync(50);
         doomed.Process.Kill();
-        await using var second = await Listener.OpenAsync(survivor.Client, "/rooms/a", first.Last.EventId);
+        await using var second = await SseSubscriber.OpenAsync(survivor.Client, "/rooms/a", first.Last.EventId);
         await posting;
         await PostAsync(survivor, "end");
 
@@ -27,7 +27,7 @@ public class SampleNodeTests : RedisTest
     {
         using var one = await StartNodeAsync();
         using var two = await StartNodeAsync();
-        await using var listener = await Listener.OpenAsync(two.Client, "/rooms/a");
+        await using var listener = await SseSubscriber.OpenAsync(two.Client, "/rooms/a");
 
         // A peer's messages are heard only once it has subscribed, so its greeting shows that it has.
         using var ann = await JoinAsync(one, "Ann is here");
@@ -53,7 +53,7 @@ public class SampleNodeTests : RedisTest
         _ = node.Process.StandardOutput.ReadToEndAsync();
         await Redis.StartAsync();
         await UntilAsync(async () => (await node.Client.AskAsync("POST /rooms/b")).Status == 200);
-        await using var listener = await Listener.OpenAsync(node.Client, "/rooms/a");
+        await using var listener = await SseSubscriber.OpenAsync(node.Client, "/rooms/a");
         await PostAsync(node, "up");
 
         Assert.Equal(["up"], await listener.TakeAsync(1));

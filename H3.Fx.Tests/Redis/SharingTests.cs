@@ -21,7 +21,7 @@ public class SharingTests : RedisTest
     public async Task Publishers_on_several_nodes_share_one_gapless_order()
     {
         Topic<string>[] nodes = [Node()["a"], Node()["a"]];
-        Listener[] listeners = [await ListenAsync(nodes[0]), await ListenAsync(nodes[1])];
+        SseSubscriber[] listeners = [await ListenAsync(nodes[0]), await ListenAsync(nodes[1])];
 
         var sent = await Task.WhenAll(Numbers(0, 600).Select(async (text, index) =>
             (Text: text, Id: await nodes[index % 2].PublishAsync(text)))).Soon();

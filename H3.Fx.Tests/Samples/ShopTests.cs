@@ -12,7 +12,7 @@ public sealed class ShopTests : IDisposable
     [FactWith(Programs.Chromium)]
     public async Task With_scripts_off_a_form_comes_back_with_its_errors_its_values_and_its_file()
     {
-        await using var shop = await Visit.StartAsync(_disk["shop.db"], hasScripts: false);
+        await using var shop = await ShopSession.StartAsync(_disk["shop.db"], hasScripts: false);
         var page = await shop.SignInAsync("Ada");
         await page.GetByText("New order").ClickAsync();
 
@@ -44,7 +44,7 @@ public sealed class ShopTests : IDisposable
     [FactWith(Programs.Chromium)]
     public async Task A_second_tab_is_kept_up_to_date_and_a_forged_post_is_refused()
     {
-        await using var shop = await Visit.StartAsync(_disk["shop.db"], hasScripts: true);
+        await using var shop = await ShopSession.StartAsync(_disk["shop.db"], hasScripts: true);
         var (first, second) = (await shop.SignInAsync("Ada"), await shop.OpenAsync());
         await first.GetByText("New order").ClickAsync();
         await first.FillAsync("[name=title]", "Tea");
@@ -99,11 +99,11 @@ public sealed class ShopTests : IDisposable
         _disk.Dispose();
     }
 
-    private sealed record Visit(SampleProcess Sample, IPlaywright Driver, IBrowserContext Tabs) : IAsyncDisposable
+    private sealed record ShopSession(SampleProcess Sample, IPlaywright Driver, IBrowserContext Tabs) : IAsyncDisposable
     {
         public string Url => $"{Sample.Client.BaseAddress}shop";
 
-        public static async Task<Visit> StartAsync(string database, bool hasScripts)
+        public static async Task<ShopSession> StartAsync(string database, bool hasScripts)
         {
             SetDefaultExpectTimeout((float)Waiting.Limit.TotalMilliseconds);
             var sample = await SampleProcess.StartAsync($"--Shop={database}");

@@ -45,7 +45,7 @@ public class ServerContextTests
     {
         HttpContext server = null;
         var states = new List<string>();
-        await using var site = await new Setting(Place.Mounted)
+        await using var site = await new SiteOptions(HostMode.Mounted)
         {
             Services = services =>
             {

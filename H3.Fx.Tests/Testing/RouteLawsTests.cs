@@ -137,7 +137,7 @@ public class RouteLawsTests
             Assert.ThrowsAsync<RouteLawException>((hanging with { Timeout = TimeSpan.FromSeconds(0.1) }).VerifyAsync),
             Assert.ThrowsAsync<RouteLawException>(deaf.VerifyAsync));
 
-        Assert.Equal([RouteLaw.NoHang, RouteLaw.Cleanup], broken.Select(breach => breach.Law));
+        Assert.Equal([RouteLaw.NoHang, RouteLaw.Cleanup], broken.Select(failure => failure.Law));
         never.SetCanceled();
 
         async IAsyncEnumerable<Note> DeafAsync()
@@ -203,13 +203,13 @@ public class RouteLawsTests
 
     [Theory, InlineData(@"[A-Z]{2}-\d{3,5}"), InlineData(@"(?:png|jpe?g)(\.gz)*"), InlineData(@"^(?<a>[^/\]]+?)\w$")]
     public void Texts_are_made_to_match_an_expression(string expression) => Assert.All(
-        Patterns.For(expression).Sample(50, new Rnd(1), 1), text =>
+        RegexGenerator.For(expression).Sample(50, new Rnd(1), 1), text =>
             Assert.Matches(new Regex($"^(?:{expression})$"), text));
 
     [Fact]
     public void A_body_with_control_characters_is_piped_to_curl() => Assert.Equal(
         @"printf 'it'\''s\r\n100%%\000' | curl -i -X PUT 'http://localhost:3000/' -H 'X-Empty;' --data-binary @-",
-        new H3.Fx.Testing.Wire("PUT", "/", [("X-Empty", "")], "it's\r\n100%\0").ToCurl());
+        new H3.Fx.Testing.RawRequest("PUT", "/", [("X-Empty", "")], "it's\r\n100%\0").ToCurl());
 
     private static Result Page(string html) => Result.Html(Html.Raw(html));
 

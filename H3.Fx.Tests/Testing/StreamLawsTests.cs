@@ -102,7 +102,7 @@ public class StreamLawsTests
         var check = StreamLaws.For(source => Result.EventStream(source.ToObservable().ToList())) with
         {
             Plans = Arb.From(Gen.Constant(new FaultPlan())),
-            Patient = TimeSpan.FromMilliseconds(100),
+            StallTimeout = TimeSpan.FromMilliseconds(100),
         };
 
         Assert.Contains("Backpressure", FailureOfOneCase(check.ToProperty()));
@@ -123,7 +123,7 @@ public class StreamLawsTests
     {
         var check = StreamLaws.For(source => Result.Iterable(SlowAsync(count, milliseconds).Concat(source))) with
         {
-            Patient = TimeSpan.FromMilliseconds(100),
+            StallTimeout = TimeSpan.FromMilliseconds(100),
             Budget = TimeSpan.FromMilliseconds(200),
         };
 
@@ -137,7 +137,7 @@ public class StreamLawsTests
     {
         var check = StreamLaws.For(source => Result.Iterable(FillThenReadAsync(source))) with
         {
-            Patient = TimeSpan.FromMilliseconds(100),
+            StallTimeout = TimeSpan.FromMilliseconds(100),
         };
 
         Assert.Contains("deadlock", (await Assert.ThrowsAsync<InvalidOperationException>(check.VerifyAsync)).Message);
@@ -165,7 +165,7 @@ public class StreamLawsTests
             .Select(async (string text, CancellationToken token) => await Task.Run(() => Work(text), token))
             .FailIfSilentFor(TimeSpan.FromSeconds(5), e.Time)));
 
-        await (check with { Patient = TimeSpan.FromMilliseconds(200) })
+        await (check with { StallTimeout = TimeSpan.FromMilliseconds(200) })
             .VerifyAsync(new FaultPlan { Source = new() { Steps = [SourceStep.Item()] } });
 
         static string Work(string text)
@@ -259,7 +259,7 @@ public class StreamLawsTests
             var runs = new List<string>();
             foreach (var plan in FaultPlans.Streams.Generator.Sample(100, new Rnd(seed), 100))
             {
-                var subject = new Subject(source => _ => new(Result.EventStream(source)));
+                var subject = new HandlerUnderTest(source => _ => new(Result.EventStream(source)));
                 var trace = await Simulation.RunAsync(subject, plan, new(Waiting.Limit));
                 runs.Add($"{plan} {trace.Outcome} {trace.ClientEnd} {trace.Timings!.Served} "
                     + $"{string.Concat(trace.Arrivals)}");

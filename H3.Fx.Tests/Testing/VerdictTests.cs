@@ -3,7 +3,7 @@ using System.Reactive.Linq;
 using System.Threading.Channels;
 using H3.Fx.Samples.Handlers;
 using static H3.Fx.Testing.StreamLaws;
-using static H3.Fx.Tests.Testing.UsersHandlers;
+using static H3.Fx.Tests.Testing.UserOperators;
 
 namespace H3.Fx.Tests.Testing;
 
@@ -40,7 +40,7 @@ public class VerdictTests
                 Except = [StreamLaw.NoBodyNoWork],
             },
         ["reports a failure as its last event"] =
-            Reporting(Keeping(For(source => Result.EventStream(WithLastWordAsync(source, "failed"))))),
+            Reporting(Keeping(For(source => Result.EventStream(WithFinalItemAsync(source, "failed"))))),
         ["has a deadline"] = Keeping(For((source, e) => Result.Iterable(WithDeadlineAsync(source, e.Time)))),
         ["buffers by count in Rx"] = Keeping(For(source => Result.EventStream(source.ToObservable().Buffer(100)))),
         ["buffers by time in Rx"] = Keeping(For(source =>
@@ -87,11 +87,11 @@ public class VerdictTests
         ["leaves its producer on the pool"] = (StreamLaw.Cleanup, "Await the source's disposal",
             For(source => Result.Iterable(PrefetchAsync(source, awaitsProducer: false, isOnPool: true)))),
         ["reports a failure unannounced"] = (StreamLaw.VisibleFailure, "clean end",
-            For(source => Result.EventStream(WithLastWordAsync(source, "failed")))),
+            For(source => Result.EventStream(WithFinalItemAsync(source, "failed")))),
         ["says done whatever happened"] = (StreamLaw.VisibleFailure, "the same as",
-            Reporting(For(source => Result.EventStream(WithLastWordAsync(source, "done"))))),
+            Reporting(For(source => Result.EventStream(WithFinalItemAsync(source, "done"))))),
         ["abandons a slow read"] =
-            (StreamLaw.Cleanup, "pending", For((source, e) => Result.Iterable(ImpatientAsync(source, e.Time)))),
+            (StreamLaw.Cleanup, "pending", For((source, e) => Result.Iterable(AbandonSlowReadAsync(source, e.Time)))),
         ["merges with Ix"] = (StreamLaw.VisibleFailure, "a.MergeWith(b)",
             For(source => Result.EventStream(AsyncEnumerableEx.Merge(source, QuietAsync())))),
         ["loads it all first"] = (StreamLaw.Backpressure, "fill the memory",
@@ -123,7 +123,7 @@ public class VerdictTests
         // These wait for ever, so there is no need to be patient with them.
         var hangs = words == "went on waiting" || name is "collects in Rx" or "collects through Rx" or "merges with Ix";
         var broken = await Assert.ThrowsAsync<StreamLawException>(
-            (hangs ? check with { Patient = TimeSpan.FromMilliseconds(100) } : check).VerifyAsync);
+            (hangs ? check with { StallTimeout = TimeSpan.FromMilliseconds(100) } : check).VerifyAsync);
 
         Assert.True(broken.Law == law && broken.Message.Contains(words), broken.Message);
     }

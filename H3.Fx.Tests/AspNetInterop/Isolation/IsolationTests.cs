@@ -24,47 +24,49 @@ public class IsolationTests
     ];
 
     public static IEnumerable<object[]> Cases =>
-        from place in Enum.GetValues<Place>() from uses in Sets select new object[] { place, uses };
+        from mode in Enum.GetValues<HostMode>() from uses in Sets select new object[] { mode, uses };
 
     [Theory, MemberData(nameof(Cases))]
-    public async Task No_request_or_branch_affects_another(Place place, Uses uses)
+    public async Task No_request_or_branch_affects_another(HostMode mode, Uses uses)
     {
         var seed = (ulong)Seeded.Seed;
-        var plan = Plan.Generator(uses).Sample(1, new Rnd((seed * 1000) + ((ulong)uses * 2) + (ulong)place), 100)[0];
-        var trial = new Trial();
+        var plan = Plan.Generator(uses).Sample(1, new Rnd((seed * 1000) + ((ulong)uses * 2) + (ulong)mode), 100)[0];
+        var runner = new PlanRunner();
 
-        await Task.Run(() => trial.RunAsync(plan, place, uses));
+        await Task.Run(() => runner.RunAsync(plan, mode, uses));
 
-        var visits = trial.Visits;
-        visits.ToList().ForEach(visit => visit.Judge());
-        if (visits.Any(visit => !visit.Violations.IsEmpty))
+        var requests = runner.Requests;
+        requests.ToList().ForEach(request => request.CheckResponse());
+        if (requests.Any(request => !request.Violations.IsEmpty))
         {
-            Assert.Fail($"H3FX_SEED={seed}, {visits.Count} requests\n{Describe(trial)}");
+            Assert.Fail($"H3FX_SEED={seed}, {requests.Count} requests\n{Describe(runner)}");
         }
 
         // Far below the usual counts, which depend on the machine's load.
-        AssertSome(0, "were answered in full", visit => visit.Reply.Status == 200);
-        AssertSome(Uses.Guards, "were challenged", visit => visit.Reply.Status == 401);
-        AssertSome(Uses.Guards, "passed a guard", visit => visit.Reply.Status == 200 && visit.Stack[^1].IsGuarded);
-        AssertSome(Uses.Timeouts, "got a timeout's answer", visit => visit.Reply.Status == 503);
-        AssertSome(Uses.Timeouts, "got a fallback's", visit => visit is { Reply.Status: 200, TimedOutSteps: not [] });
-        AssertSome(Uses.Timeouts, "had code that ran late", visit => visit.RanLate);
-        Assert.True(trial.Connections <= visits.Count / 4, $"H3FX_SEED={seed}: {trial.Connections} connections.");
+        AssertSome(0, "were answered in full", request => request.Reply.Status == 200);
+        AssertSome(Uses.Guards, "were challenged", request => request.Reply.Status == 401);
+        AssertSome(
+            Uses.Guards, "passed a guard", request => request.Reply.Status == 200 && request.Stack[^1].IsGuarded);
+        AssertSome(Uses.Timeouts, "got a timeout's answer", request => request.Reply.Status == 503);
+        AssertSome(
+            Uses.Timeouts, "got a fallback's", request => request is { Reply.Status: 200, TimedOutSteps: not [] });
+        AssertSome(Uses.Timeouts, "had code that ran late", request => request.RanLate);
+        Assert.True(runner.Connections <= requests.Count / 4, $"H3FX_SEED={seed}: {runner.Connections} connections.");
 
-        void AssertSome(Uses cause, string what, Func<Visit, bool> counts) => Assert.True(
-            !uses.HasFlag(cause) || visits.Count(counts) >= 3,
-            $"H3FX_SEED={seed}: only {visits.Count(counts)} requests {what}.");
+        void AssertSome(Uses cause, string what, Func<TrackedRequest, bool> counts) => Assert.True(
+            !uses.HasFlag(cause) || requests.Count(counts) >= 3,
+            $"H3FX_SEED={seed}: only {requests.Count(counts)} requests {what}.");
     }
 
     /// <summary>For each broken rule, the request with the fewest steps that shows it.</summary>
-    private static string Describe(Trial trial) => string.Concat(
-        from visit in trial.Visits
-        from violation in visit.Violations.DistinctBy(violation => violation.Rule)
-        orderby Step.All(visit.Stack).Count()
-        group (visit, violation.Detail) by violation.Rule into rule
+    private static string Describe(PlanRunner runner) => string.Concat(
+        from request in runner.Requests
+        from violation in request.Violations.DistinctBy(violation => violation.Rule)
+        orderby Step.All(request.Stack).Count()
+        group (request, violation.Detail) by violation.Rule into rule
         let first = rule.First()
-        select $"\n{rule.Key} ({rule.Count()} requests): {first.Detail}\n  {first.visit}\n"
-            + (first.visit.Previous is { } previous ? $"  after {previous}\n" : ""))
-        + string.Concat(trial.Logs.Errors
+        select $"\n{rule.Key} ({rule.Count()} requests): {first.Detail}\n  {first.request}\n"
+            + (first.request.Previous is { } previous ? $"  after {previous}\n" : ""))
+        + string.Concat(runner.Logs.Errors
             .Select(entry => $"\nLogged: {entry.Exception?.Message ?? entry.Message}").Distinct().Take(5));
 }

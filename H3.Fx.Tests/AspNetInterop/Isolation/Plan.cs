@@ -43,9 +43,9 @@ internal enum Source
 }
 
 /// <summary>One layer, a route's metadata or a result, with its timing. Equal steps are still different ones.</summary>
-internal sealed class Step(Part[] parts, Pause pause, Source source = Source.Given, Step[]? fallback = null)
+internal sealed class Step(RoutePart[] parts, Pause pause, Source source = Source.Given, Step[]? fallback = null)
 {
-    public Part[] Parts => parts;
+    public RoutePart[] Parts => parts;
 
     public Pause Pause => pause;
 
@@ -104,13 +104,13 @@ internal sealed record Plan(Step[][] Routes, (int Route, bool IsSignedIn)[][] Se
     // too rare a pair by chance.
     public static Gen<Plan> Generator(Uses uses) =>
         from routes in RoutesOf(uses).ArrayOf(RouteCount)
-        let all = Essentials(uses).Concat(routes).Select(Step.Link).ToArray()
+        let all = FixedRoutes(uses).Concat(routes).Select(Step.Link).ToArray()
         let route = Gen.Frequency((1, Gen.Choose(0, all.Length - RouteCount - 1)), (2, Gen.Choose(0, all.Length - 1)))
         from sequences in route.Zip(Gen.Elements(true, false)).ArrayOf(8).ArrayOf(24)
         select new Plan(all, [.. sequences.Select(calls => ((int, bool)[])[(0, true), (1, false), .. calls])]);
 
     /// <summary>Routes that every seed has: they have shown faults, or keep a run from being vacuous.</summary>
-    private static IEnumerable<Step[]> Essentials(Uses uses) => new Step[][]
+    private static IEnumerable<Step[]> FixedRoutes(Uses uses) => new Step[][]
     {
         [Of("Timeout"), Of("Authorize(slow policy)", Pause.UntilNextRequest), Of("text")],
         [Of("await", Pause.NearTimeout), Of("[Authorize]"), Of("text")],
@@ -121,7 +121,7 @@ internal sealed record Plan(Step[][] Routes, (int Route, bool IsSignedIn)[][] Se
     }.Where(stack => Step.All(stack).All(step => uses.HasFlag(step.Parts[0].Needs)));
 
     private static Step Of(string name, Pause pause = Pause.None, Step[]? fallback = null) =>
-        new([Parts.All.Single(part => part.Name == name)], pause, fallback: fallback);
+        new([RouteParts.All.Single(part => part.Name == name)], pause, fallback: fallback);
 
     private static Gen<Step[]> RoutesOf(Uses uses) =>
         from timeout in Steps<Layer>(uses & Uses.Timeouts, uses, 2, 0, 1, 1)
@@ -137,12 +137,12 @@ internal sealed record Plan(Step[][] Routes, (int Route, bool IsSignedIn)[][] Se
 
     private static Gen<Step[]> Stacks(Uses uses, int depth) =>
         from layers in Steps<Layer>(uses, uses, depth, 0, 0, 1, 2)
-        from answer in Steps<Answer>(uses, uses, 0, 1)
+        from answer in Steps<ResultPart>(uses, uses, 0, 1)
         select (Step[])[.. layers, .. answer];
 
-    private static Gen<Step[]> Steps<T>(Uses choice, Uses uses, int depth, params int[] counts) where T : Part
+    private static Gen<Step[]> Steps<T>(Uses choice, Uses uses, int depth, params int[] counts) where T : RoutePart
     {
-        Part[] parts = [.. Parts.All.Where(part =>
+        RoutePart[] parts = [.. RouteParts.All.Where(part =>
             part is T && choice.HasFlag(part.Needs) && (depth > 0 || part is not Layer { HasFallback: true }))];
         var steps = () =>
             from part in Gen.Elements(parts)

@@ -22,20 +22,20 @@ internal static class SlowServices
             .AddPolicy("slow scheme", policy => policy.AddAuthenticationSchemes("slow").RequireAuthenticatedUser())
             .AddPolicy("slow policy", policy => policy.RequireAuthenticatedUser().RequireAssertion(async context =>
             {
-                await Work.Current.RunAsync((HttpContext)context.Resource);
+                await StepContext.Current.RunAsync((HttpContext)context.Resource);
                 return true;
             }));
         services.AddAntiforgery().AddSingleton<IAntiforgery, Antiforgery>();
         services.AddRateLimiter(options =>
         {
             options.RejectionStatusCode = 429;
-            options.OnRejected = (context, _) => new(Work.Current.RunAsync(context.HttpContext));
+            options.OnRejected = (context, _) => new(StepContext.Current.RunAsync(context.HttpContext));
 
             // A permit that is never given back makes the route's next request hang.
             options.AddPolicy("queue", _ => RateLimitPartition.GetConcurrencyLimiter(
-                Work.Current.Visit.Path, _ => new() { PermitLimit = 1, QueueLimit = 1000 }));
+                StepContext.Current.Request.Path, _ => new() { PermitLimit = 1, QueueLimit = 1000 }));
             options.AddPolicy("once", _ => RateLimitPartition.GetFixedWindowLimiter(
-                Work.Current.Visit.Path, _ => new() { PermitLimit = 1, Window = TimeSpan.FromHours(1) }));
+                StepContext.Current.Request.Path, _ => new() { PermitLimit = 1, Window = TimeSpan.FromHours(1) }));
         });
     }
 
@@ -48,24 +48,24 @@ internal static class SlowServices
             string name = Request.Headers["User"];
             if (Scheme.Name == "slow")
             {
-                await Work.Current.RunAsync(Context);
+                await StepContext.Current.RunAsync(Context);
             }
 
             return name is null
                 ? AuthenticateResult.NoResult()
-                : AuthenticateResult.Success(new(Work.User(name, isSignedIn: true), Scheme.Name));
+                : AuthenticateResult.Success(new(StepContext.User(name, isSignedIn: true), Scheme.Name));
         }
 
         protected override async Task HandleChallengeAsync(AuthenticationProperties properties)
         {
-            await Work.Current.RunAsync(Context);
+            await StepContext.Current.RunAsync(Context);
             Response.StatusCode = 401;
         }
     }
 
     private sealed class Antiforgery : IAntiforgery
     {
-        public Task ValidateRequestAsync(HttpContext httpContext) => Work.Current.RunAsync(httpContext);
+        public Task ValidateRequestAsync(HttpContext httpContext) => StepContext.Current.RunAsync(httpContext);
 
         public async Task<bool> IsRequestValidAsync(HttpContext httpContext)
         {

@@ -3,7 +3,7 @@ using FsCheck.Fluent;
 
 namespace H3.Fx.Tests.Interpreter.Laws;
 
-/// <summary>The same plans and the same judge, on real Kestrel over real sockets.</summary>
+/// <summary>The same plans and the same checks, on real Kestrel over real sockets.</summary>
 public class KestrelLawTests
 {
     private static readonly SourcePlan Three =
@@ -59,12 +59,13 @@ public class KestrelLawTests
             .Select(plan => plan with { Bodiless = Bodiless.No })],
         isSocket: true);
 
-    private static async Task VerifyAsync(Subject subject, string version, FaultPlan[] plans, bool isSocket = false)
+    private static async Task VerifyAsync(
+        HandlerUnderTest subject, string version, FaultPlan[] plans, bool isSocket = false)
     {
         foreach (var plan in plans)
         {
-            var trace = await KestrelStage.RunAsync(subject, plan, Version.Parse(version), isSocket);
-            if (Judge.FirstViolation(trace) is { } violation)
+            var trace = await KestrelPlanHost.RunAsync(subject, plan, Version.Parse(version), isSocket);
+            if (StreamLawChecker.FirstViolation(trace) is { } violation)
             {
                 throw new StreamLawException(violation, trace.Plan, seed: null);
             }

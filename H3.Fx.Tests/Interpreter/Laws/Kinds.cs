@@ -28,12 +28,12 @@ internal static class Kinds
 
     public static TheoryData<Kind> All => [.. Enum.GetValues<Kind>()];
 
-    public static Subject Subject(Kind kind) => kind == Kind.ObservableEventStream
+    public static HandlerUnderTest Subject(Kind kind) => kind == Kind.ObservableEventStream
         ? Pushed(kind)
         : new(source => _ => new(Make(kind, source))) { Format = Format(kind), Request = Request(kind) };
 
     /// <summary>The kind, fed by a hot observable.</summary>
-    public static Subject Pushed(Kind kind) => new(source => _ => new(kind == Kind.ObservableEventStream
+    public static HandlerUnderTest Pushed(Kind kind) => new(source => _ => new(kind == Kind.ObservableEventStream
         ? Result.EventStream(source.Pushed())
         : Make(kind, source.Pushed().ToAsyncEnumerable(PushCapacity))))
     {
@@ -43,7 +43,7 @@ internal static class Kinds
     };
 
     /// <summary>An event sink that callbacks push into without awaiting.</summary>
-    public static Subject Sink => Pushed(Kind.EventStream) with
+    public static HandlerUnderTest Sink => Pushed(Kind.EventStream) with
     {
         PushCapacity = 2 * PushCapacity,
         Create = source => e =>
@@ -56,11 +56,11 @@ internal static class Kinds
     };
 
     /// <summary>A socket whose messages, end to end, are the body.</summary>
-    public static Subject Socket =>
+    public static HandlerUnderTest Socket =>
         new(source => _ => new(Result.WebSocket(_ => source))) { Format = Format(Kind.Text) };
 
     /// <summary>The kind, fed by its own request's body.</summary>
-    public static Subject Echo(Kind kind, int length) =>
+    public static HandlerUnderTest Echo(Kind kind, int length) =>
         new(_ => e => new(Make(kind, e.Body.Chunks().Select(chunk => Encoding.ASCII.GetString(chunk.Span)))))
         {
             Request = EventBuilder.Post().WithBody(new string('u', length)),

@@ -68,7 +68,7 @@ public class StreamLawTests
     }
 
     /// <summary>Plans that put the law under strain. The other laws must hold under them too.</summary>
-    private static Task Holds(StreamLaw law, Subject subject, Func<FaultPlan, bool> strains)
+    private static Task Holds(StreamLaw law, HandlerUnderTest subject, Func<FaultPlan, bool> strains)
     {
         var check = new LawCheck(subject) { Count = PlansPerLaw, Seed = (ulong)law + 1 };
         return (check with { Plans = check.Plans.Filter(strains) }).VerifyAsync();

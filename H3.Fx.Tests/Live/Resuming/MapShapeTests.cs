@@ -8,7 +8,7 @@ namespace H3.Fx.Tests.Live;
 /// <summary>What is known of a map from its operators and from its lambdas' variables.</summary>
 public class MapShapeTests
 {
-    private static readonly IAsyncEnumerable<string> All = Resumes.TwiceAsync(Sources.Of("a"));
+    private static readonly IAsyncEnumerable<string> All = ResumeHelpers.TwiceAsync(Sources.Of("a"));
     private static readonly TimeSpan Long = Waiting.Limit;
 
     [Fact]
@@ -27,7 +27,7 @@ public class MapShapeTests
     {
         object[] maps =
         [
-            Resumes.TwiceAsync(All).Select(a => a), All.SkipLast(1), All.Take(..^1), All.Through(rx => rx),
+            ResumeHelpers.TwiceAsync(All).Select(a => a), All.SkipLast(1), All.Take(..^1), All.Through(rx => rx),
             All.SkipWhile(a => a == ""), All.Distinct(), All.Index(), All.Select((_, n) => n),
             All.Prepend("").SelectMany(a => a),
             All.SelectMany(a => a).Chunk(2), All.MergeWith(Sources.Of("b")).Chunk(2).SelectMany(two => two),

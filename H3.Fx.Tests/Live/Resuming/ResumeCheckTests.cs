@@ -3,7 +3,7 @@ using System.Runtime.CompilerServices;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Time.Testing;
-using static H3.Fx.Tests.Live.Resumes;
+using static H3.Fx.Tests.Live.ResumeHelpers;
 using Items = System.Collections.Generic.IAsyncEnumerable<string>;
 
 namespace H3.Fx.Tests.Live;

@@ -2,7 +2,7 @@ using System.Diagnostics;
 using System.Reactive.Linq;
 using System.Runtime.CompilerServices;
 using System.Threading.Channels;
-using static H3.Fx.Tests.Live.Resumes;
+using static H3.Fx.Tests.Live.ResumeHelpers;
 using Items = System.Collections.Generic.IAsyncEnumerable<string>;
 
 namespace H3.Fx.Tests.Live;

@@ -1,5 +1,5 @@
 using System.Net.ServerSentEvents;
-using static H3.Fx.Tests.Live.Resumes;
+using static H3.Fx.Tests.Live.ResumeHelpers;
 using static H3.Fx.Tests.Live.UntimedMaps;
 
 namespace H3.Fx.Tests.Live;

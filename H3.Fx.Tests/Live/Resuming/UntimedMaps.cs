@@ -1,5 +1,5 @@
 using System.Reactive.Linq;
-using static H3.Fx.Tests.Live.Resumes;
+using static H3.Fx.Tests.Live.ResumeHelpers;
 
 namespace H3.Fx.Tests.Live;
 

@@ -6,7 +6,7 @@ using System.Text.Json.Nodes;
 using H3.Fx.Client;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Time.Testing;
-using static H3.Fx.Tests.Live.RunRig;
+using static H3.Fx.Tests.Live.RunFixture;
 
 namespace H3.Fx.Tests.Live;
 
@@ -15,77 +15,77 @@ public class RunTests
     [Fact]
     public async Task A_run_starts_once_outlives_its_clients_and_resumes_exactly()
     {
-        await using var rig = await StartAsync();
-        Assert.Equal(404, (await rig.Client.AskAsync("/a")).Status);
-        Assert.Single(await Task.WhenAll(Enumerable.Range(0, 8).Select(_ => rig.BeginAsync())), won => won);
+        await using var node = await StartAsync();
+        Assert.Equal(404, (await node.Client.AskAsync("/a")).Status);
+        Assert.Single(await Task.WhenAll(Enumerable.Range(0, 8).Select(_ => node.BeginAsync())), won => won);
 
-        rig.Say("a", "b\nc", "d");
-        var first = await rig.ListenAsync();
+        node.Emit("a", "b\nc", "d");
+        var first = await node.ListenAsync();
         Assert.Equal(["a", "b\nc"], [await NextAsync(first), await NextAsync(first)]);
         var id = first.Current.EventId;
         await first.DisposeAsync();
-        rig.Say("e");
-        Assert.Equal(RunStage.Running, await rig.Runs["a"].GetStageAsync());
-        rig.Feed.Complete();
+        node.Emit("e");
+        Assert.Equal(RunStage.Running, await node.Runs["a"].GetStageAsync());
+        node.Feed.Complete();
 
-        Assert.Equal(["d", "e", End("completed")], await rig.ReadAllAsync(id));
-        Assert.Equal(["a", "b\nc", "d", "e"], await rig.Runs["a"].ToArrayAsync());
-        Assert.Equal(RunStage.Completed, await rig.Runs["a"].GetStageAsync());
-        Assert.False(await rig.BeginAsync());
-        Assert.Empty(rig.Logs.Entries);
+        Assert.Equal(["d", "e", End("completed")], await node.ReadAllAsync(id));
+        Assert.Equal(["a", "b\nc", "d", "e"], await node.Runs["a"].ToArrayAsync());
+        Assert.Equal(RunStage.Completed, await node.Runs["a"].GetStageAsync());
+        Assert.False(await node.BeginAsync());
+        Assert.Empty(node.Logs.Entries);
     }
 
     [Theory]
     [InlineData("run-end", 204), InlineData("nonsense", 400), InlineData("abc-2.0", 404)]
     public async Task A_last_id_that_is_no_item_has_its_own_answer(string id, int status)
     {
-        await using var rig = await StartAsync();
-        await rig.BeginAsync();
-        rig.Feed.Complete();
+        await using var node = await StartAsync();
+        await node.BeginAsync();
+        node.Feed.Complete();
 
-        Assert.Equal(status, (await rig.Client.AskAsync("/a", null, $"Last-Event-ID: {id}")).Status);
+        Assert.Equal(status, (await node.Client.AskAsync("/a", null, $"Last-Event-ID: {id}")).Status);
     }
 
     [Fact]
     public async Task A_run_of_100000_items_is_whole_for_a_client_that_stalls_and_for_one_that_comes_late()
     {
-        await using var rig = await StartAsync();
+        await using var node = await StartAsync();
         string[] items = [.. Enumerable.Range(0, 100_000).Select(i => $"t{i}")];
-        await rig.BeginAsync();
-        var stalled = await rig.ListenAsync();
+        await node.BeginAsync();
+        var stalled = await node.ListenAsync();
 
-        rig.Say(items);
-        rig.Feed.Complete();
-        await rig.CleanedUp;
+        node.Emit(items);
+        node.Feed.Complete();
+        await node.CleanedUp;
 
         Assert.Equal(items.Append(End("completed")), await RestAsync(stalled));
-        Assert.Equal(items, await rig.Client.FollowEventsAsync("/a").Select(item => item.Data).ToArrayAsync());
+        Assert.Equal(items, await node.Client.FollowEventsAsync("/a").Select(item => item.Data).ToArrayAsync());
     }
 
     [Fact]
     public async Task A_run_has_its_starters_context_and_a_scope_that_lasts_through_its_cleanup()
     {
         var (tenant, saved) = (new AsyncLocal<string>(), new Once<string>());
-        await using var rig = await StartAsync(change: app => app
+        await using var node = await StartAsync(change: app => app
             .WithServices(services => services.AddScoped<MemoryStream>())
             .Use(async (e, next) =>
             {
                 (tenant.Value, CultureInfo.CurrentCulture) = ("acme", new("fr-FR"));
                 return await next(e);
             }));
-        rig.Source = (services, stop) => ProduceAsync(services.GetRequiredService<MemoryStream>(), stop);
-        await rig.BeginAsync();
-        var events = await rig.ListenAsync();
+        node.Source = (services, stop) => ProduceAsync(services.GetRequiredService<MemoryStream>(), stop);
+        await node.BeginAsync();
+        var events = await node.ListenAsync();
         Assert.Equal("acme fr-FR", await NextAsync(events));
 
-        Assert.True(await rig.Runs["a"].StopAsync());
+        Assert.True(await node.Runs["a"].StopAsync());
 
         Assert.Equal([End("stopped")], await RestAsync(events));
         Assert.Equal("acme True", await saved);
-        Assert.False(await rig.Runs["a"].StopAsync());
-        var ended = await Assert.ThrowsAsync<RunEndedException>(() => rig.Runs["a"].ToArrayAsync().AsTask());
+        Assert.False(await node.Runs["a"].StopAsync());
+        var ended = await Assert.ThrowsAsync<RunEndedException>(() => node.Runs["a"].ToArrayAsync().AsTask());
         Assert.Equal(RunStage.Stopped, ended.End.Stage);
-        Assert.Empty(rig.Logs.Entries);
+        Assert.Empty(node.Logs.Entries);
 
         async IAsyncEnumerable<string> ProduceAsync(
             MemoryStream scoped, [EnumeratorCancellation] CancellationToken stop)
@@ -108,30 +108,30 @@ public class RunTests
     [InlineData(true, """{"code":500}""")]
     public async Task A_failure_shows_what_an_error_response_would_and_is_logged_once(bool isShaped, string problem)
     {
-        await using var rig = await StartAsync(
+        await using var node = await StartAsync(
             change: app => isShaped ? app.WithErrors((_, error) => Result.Json(new { code = error.Status })) : app);
-        await rig.BeginAsync();
-        rig.Say("a");
-        rig.Feed.Complete(new InvalidOperationException("secret"));
+        await node.BeginAsync();
+        node.Emit("a");
+        node.Feed.Complete(new InvalidOperationException("secret"));
 
         string[] expected = ["a", $$"""<{"status":"failed","problem":{{problem}}}>"""];
-        Assert.Equal(expected, await rig.ReadAllAsync());
-        Assert.Equal(expected, await rig.ReadAllAsync());
-        await Polling.UntilAsync(() => rig.Logs.Errors.Count > 0);
-        Assert.Equal("secret", Assert.Single(rig.Logs.Errors).Exception!.Message);
+        Assert.Equal(expected, await node.ReadAllAsync());
+        Assert.Equal(expected, await node.ReadAllAsync());
+        await Polling.UntilAsync(() => node.Logs.Errors.Count > 0);
+        Assert.Equal("secret", Assert.Single(node.Logs.Errors).Exception!.Message);
     }
 
     [Fact]
     public async Task A_source_that_ignores_its_token_does_not_hold_the_end()
     {
         var never = new TaskCompletionSource<string>();
-        await using var rig = await StartAsync();
-        rig.Source = (_, _) => Sources.Of("a").Select(async (string _, CancellationToken _) => await never.Task);
-        await rig.BeginAsync();
+        await using var node = await StartAsync();
+        node.Source = (_, _) => Sources.Of("a").Select(async (string _, CancellationToken _) => await never.Task);
+        await node.BeginAsync();
 
-        await rig.Runs["a"].StopAsync();
+        await node.Runs["a"].StopAsync();
 
-        Assert.Equal([End("stopped")], await rig.ReadAllAsync());
+        Assert.Equal([End("stopped")], await node.ReadAllAsync());
         never.SetResult("late");
     }
 
@@ -139,90 +139,90 @@ public class RunTests
     public async Task A_failure_ends_the_run_before_a_hung_source_has_been_disposed()
     {
         var never = new TaskCompletionSource<string>();
-        await using var rig = await StartAsync();
-        rig.Source = (_, _) => Sources.Of("a").Select(async (string _, CancellationToken _) => await never.Task)
+        await using var node = await StartAsync();
+        node.Source = (_, _) => Sources.Of("a").Select(async (string _, CancellationToken _) => await never.Task)
             .FailIfSilentFor(TimeSpan.FromMilliseconds(10));
-        await rig.BeginAsync();
+        await node.BeginAsync();
 
-        Assert.Contains("failed", Assert.Single(await rig.ReadAllAsync()));
+        Assert.Contains("failed", Assert.Single(await node.ReadAllAsync()));
         never.SetResult("late");
     }
 
     [Fact]
     public async Task Held_headers_give_a_real_status_only_to_a_client_that_has_had_nothing()
     {
-        await using var rig = await StartAsync();
-        rig.Shape = result => result.HoldHeaders();
-        await rig.BeginAsync();
-        rig.Say("a");
-        rig.Feed.Complete(new HttpException(429, "Later."));
-        await using var events = await rig.ListenAsync();
+        await using var node = await StartAsync();
+        node.Shape = result => result.HoldHeaders();
+        await node.BeginAsync();
+        node.Emit("a");
+        node.Feed.Complete(new HttpException(429, "Later."));
+        await using var events = await node.ListenAsync();
         await NextAsync(events);
-        await rig.BeginAsync("b");
+        await node.BeginAsync("b");
 
-        Assert.Contains("Later.", Assert.Single(await rig.ReadAllAsync(events.Current.EventId)));
-        Assert.Equal(429, (await rig.Client.AskAsync("/b")).Status);
+        Assert.Contains("Later.", Assert.Single(await node.ReadAllAsync(events.Current.EventId)));
+        Assert.Equal(429, (await node.Client.AskAsync("/b")).Status);
     }
 
     [Theory, InlineData("time", 504), InlineData("bytes", 507), InlineData("item", 507)]
     public async Task A_run_that_goes_over_a_bound_fails_and_says_so(string bound, int status)
     {
         var time = new FakeTimeProvider();
-        await using var rig = await StartAsync(new() { Time = time, MaxBytes = 100, MaxItemBytes = 50 });
-        await rig.BeginAsync();
-        var events = await rig.ListenAsync();
+        await using var node = await StartAsync(new() { Time = time, MaxBytes = 100, MaxItemBytes = 50 });
+        await node.BeginAsync();
+        var events = await node.ListenAsync();
 
-        rig.Say(bound switch { "bytes" => [.. Enumerable.Repeat("x", 50)], "item" => [new('x', 51)], _ => [] });
+        node.Emit(bound switch { "bytes" => [.. Enumerable.Repeat("x", 50)], "item" => [new('x', 51)], _ => [] });
         time.Advance(TimeSpan.FromHours(bound == "time" ? 1 : 0));
 
         var problem = JsonNode.Parse((await RestAsync(events))[^1][1..^1])!["problem"]!;
         Assert.Equal(status, (int)problem["status"]!);
         Assert.Contains("its limit of", (string?)problem["detail"]);
-        await rig.CleanedUp;
+        await node.CleanedUp;
     }
 
     [Theory, InlineData(1, 1000, "All 1 runs are in use."), InlineData(9, 1, "The memory for runs is full.")]
     public async Task One_run_too_many_is_refused(int runs, long bytes, string detail)
     {
-        await using var rig = await StartAsync(new() { MaxRuns = runs, MaxBytesInMemory = bytes });
-        await rig.BeginAsync("a");
+        await using var node = await StartAsync(new() { MaxRuns = runs, MaxBytesInMemory = bytes });
+        await node.BeginAsync("a");
 
-        var refused = await rig.Client.AskAsync("PUT /b");
+        var refused = await node.Client.AskAsync("PUT /b");
 
-        Assert.Equal((503, detail, false), (refused.Status, refused.Detail, await rig.BeginAsync("a")));
+        Assert.Equal((503, detail, false), (refused.Status, refused.Detail, await node.BeginAsync("a")));
     }
 
     [Fact]
     public async Task A_run_expires_an_hour_after_its_end_and_its_id_is_then_free()
     {
         var time = new FakeTimeProvider();
-        await using var rig = await StartAsync(new() { Time = time });
-        await rig.BeginAsync();
+        await using var node = await StartAsync(new() { Time = time });
+        await node.BeginAsync();
         time.Advance(TimeSpan.FromMinutes(59));
-        rig.Feed.Complete();
-        await rig.ReadAllAsync();
+        node.Feed.Complete();
+        await node.ReadAllAsync();
 
         time.Advance(TimeSpan.FromMinutes(59));
-        Assert.Equal(RunStage.Completed, await rig.Runs["a"].GetStageAsync());
+        Assert.Equal(RunStage.Completed, await node.Runs["a"].GetStageAsync());
         time.Advance(TimeSpan.FromMinutes(1));
 
-        Assert.Equal(RunStage.Unknown, await rig.Runs["a"].GetStageAsync());
-        Assert.True(await rig.BeginAsync());
+        Assert.Equal(RunStage.Unknown, await node.Runs["a"].GetStageAsync());
+        Assert.True(await node.BeginAsync());
     }
 
     [Fact]
     public async Task A_run_that_nobody_listens_to_is_stopped_if_that_is_asked_for()
     {
         var time = new FakeTimeProvider();
-        await using var rig = await StartAsync(
+        await using var node = await StartAsync(
             new() { Time = time, MaxUnheard = TimeSpan.FromMinutes(1), MaxDuration = Timeout.InfiniteTimeSpan });
-        await rig.BeginAsync();
-        var events = await rig.ListenAsync();
+        await node.BeginAsync();
+        var events = await node.ListenAsync();
         for (var step = 0; step < 30; step++)
         {
             // Each item that arrives shows that the listener's node has had its turn.
             time.Advance(TimeSpan.FromSeconds(5));
-            rig.Say("x");
+            node.Emit("x");
             Assert.Equal("x", await NextAsync(events));
         }
 
@@ -230,22 +230,22 @@ public class RunTests
         await Polling.UntilAsync(() =>
         {
             time.Advance(TimeSpan.FromSeconds(10));
-            return rig.CleanedUp.HasHappened;
+            return node.CleanedUp.HasHappened;
         });
 
-        Assert.Equal(End("stopped"), (await rig.ReadAllAsync())[^1]);
+        Assert.Equal(End("stopped"), (await node.ReadAllAsync())[^1]);
     }
 
     [Theory, InlineData("00:00:30", RunStage.Completed), InlineData("00:00:00.1", RunStage.Lost)]
     public async Task At_shutdown_a_run_has_the_hosts_timeout_to_finish(string timeout, RunStage status)
     {
-        await using var rig = await StartAsync(shutdown: timeout);
-        await rig.BeginAsync();
-        var events = await rig.ListenAsync();
+        await using var node = await StartAsync(shutdown: timeout);
+        await node.BeginAsync();
+        var events = await node.ListenAsync();
 
-        var stopping = Task.Run(() => rig.Server.StopAsync());
-        await Polling.UntilAsync(() => rig.Server.Host.Lifetime.ApplicationStopping.IsCancellationRequested);
-        _ = status == RunStage.Completed && rig.Feed.TryComplete();
+        var stopping = Task.Run(() => node.Server.StopAsync());
+        await Polling.UntilAsync(() => node.Server.Host.Lifetime.ApplicationStopping.IsCancellationRequested);
+        _ = status == RunStage.Completed && node.Feed.TryComplete();
         string[] heard = null;
         var cut = await Record.ExceptionAsync(async () => heard = await RestAsync(events));
         await stopping.Soon();
@@ -253,26 +253,26 @@ public class RunTests
         // Clients that do not know our last event must see a cut answer break.
         Assert.True(
             status == RunStage.Lost ? cut is IOException : heard?.SequenceEqual([End("completed")]) is true, $"{cut}");
-        Assert.True(rig.CleanedUp.HasHappened);
-        Assert.Equal(status, await rig.Runs["a"].GetStageAsync());
+        Assert.True(node.CleanedUp.HasHappened);
+        Assert.Equal(status, await node.Runs["a"].GetStageAsync());
     }
 
     [Fact]
     public async Task A_run_can_be_mapped_and_framed_as_openai_does()
     {
-        await using var rig = await StartAsync();
-        rig.Shape = result => result
+        await using var node = await StartAsync();
+        node.Shape = result => result
             .MapItems<string, object>(tokens => tokens.Where(token => token != "b").Select(text => new { text }))
             .WithEnd(_ => new("[DONE]"));
-        await rig.BeginAsync();
-        rig.Say("a", "b", "c");
-        rig.Feed.Complete();
+        await node.BeginAsync();
+        node.Emit("a", "b", "c");
+        node.Feed.Complete();
 
-        var events = await rig.ListenAsync();
+        var events = await node.ListenAsync();
         Assert.Equal("""{"text":"a"}""", await NextAsync(events));
 
-        Assert.Equal(["""{"text":"c"}""", "[DONE]"], await rig.ReadAllAsync(events.Current.EventId));
-        Assert.Equal(204, (await rig.Client.AskAsync("/a", null, "Last-Event-ID: run-end")).Status);
+        Assert.Equal(["""{"text":"c"}""", "[DONE]"], await node.ReadAllAsync(events.Current.EventId));
+        Assert.Equal(204, (await node.Client.AskAsync("/a", null, "Last-Event-ID: run-end")).Status);
         await events.DisposeAsync();
     }
 

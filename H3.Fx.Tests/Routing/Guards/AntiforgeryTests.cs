@@ -16,9 +16,9 @@ public class AntiforgeryTests
     public static IEnumerable<object[]> Fronts => Site.Everywhere(["nothing", "UseAntiforgery", "ReadFormAsync"]);
 
     [Theory, MemberData(nameof(Fronts))]
-    public async Task A_wrong_token_is_400_and_with_a_good_one_the_handler_has_its_form(Place place, string front)
+    public async Task A_wrong_token_is_400_and_with_a_good_one_the_handler_has_its_form(HostMode mode, string front)
     {
-        await using var site = await StartAsync(place, front);
+        await using var site = await StartAsync(mode, front);
         var page = await site.AskAsync("/form");
         var (token, cookie) = (page.Body, $"Cookie: {page["Set-Cookie"]!.Split(';')[0]}");
         var header = $"RequestVerificationToken: {token}";
@@ -55,7 +55,7 @@ public class AntiforgeryTests
         { new StringContent(token ?? ""), token is null ? "other" : Field },
     };
 
-    private Task<Site> StartAsync(Place place, string front) => new Setting(place)
+    private Task<Site> StartAsync(HostMode mode, string front) => new SiteOptions(mode)
     {
         Services = services => services.AddAntiforgery(),
         Front = front switch

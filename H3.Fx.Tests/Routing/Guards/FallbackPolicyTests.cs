@@ -113,7 +113,7 @@ public class FallbackPolicyTests
         Assert.Equal(302, (await site.AskAsync("/")).Status);
     }
 
-    private static Setting Host(AuthorizationPolicy policy) => new(Place.Mounted)
+    private static SiteOptions Host(AuthorizationPolicy policy) => new(HostMode.Mounted)
     {
         Services = services =>
         {

@@ -14,12 +14,12 @@ namespace H3.Fx.Tests.Routing;
 /// <summary>A limit holds wherever it is stated, and no other takes its place.</summary>
 public class LimitTests
 {
-    public static TheoryData<Place> Places => Site.Places;
+    public static TheoryData<HostMode> Places => Site.Modes;
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_routes_limit_and_its_mounts_both_hold(Place place)
+    public async Task A_routes_limit_and_its_mounts_both_hold(HostMode mode)
     {
-        await using var site = await new Setting(place) { Services = Limits }.StartAsync(app => app
+        await using var site = await new SiteOptions(mode) { Services = Limits }.StartAsync(app => app
             .Mount("/", new App().Get("/login", _ => "").WithMetadata(Limit("one")).Get("/other", _ => ""))
             .WithMetadata(Limit("two")));
 
@@ -27,9 +27,9 @@ public class LimitTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task So_do_their_other_guards(Place place)
+    public async Task So_do_their_other_guards(HostMode mode)
     {
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddAntiforgery().AddRequestTimeouts().AddCors(options =>
             {
@@ -58,7 +58,7 @@ public class LimitTests
     [Theory, InlineData("/old", "/new", "/old"), InlineData("/new", "/old", "/new")]
     public async Task A_named_limit_has_one_budget_with_the_host(string first, string second, string third)
     {
-        await using var site = await new Setting(Place.Mounted)
+        await using var site = await new SiteOptions(HostMode.Mounted)
         {
             Services = Limits,
             Behind = web => web.Mount(new App().Get("/second", _ => "").WithMetadata(Limit("two")))
@@ -72,7 +72,7 @@ public class LimitTests
     [Theory, InlineData("/locked"), InlineData("/both"), InlineData("/new")]
     public async Task So_it_has_where_the_hosts_endpoint_does_not_run(string path)
     {
-        await using var site = await new Setting(Place.Mounted)
+        await using var site = await new SiteOptions(HostMode.Mounted)
         {
             Services = services =>
             {
@@ -96,7 +96,7 @@ public class LimitTests
     public async Task A_shared_limiter_gives_one_permit_for_a_request_and_its_own_refusal()
     {
         using var policy = new OneAtATime();
-        await using var site = await new Setting(Place.Mounted)
+        await using var site = await new SiteOptions(HostMode.Mounted)
         {
             Services = services => services.AddRateLimiter(options => options.AddPolicy("one", policy)
                 .OnRejected = (rejected, stop) => new(rejected.HttpContext.Response.WriteAsync("not this", stop))),
@@ -117,7 +117,7 @@ public class LimitTests
     [Theory, InlineData("before"), InlineData("after"), InlineData("never")]
     public async Task A_hosts_global_limiter_counts_each_request_once_wherever_its_middleware_is(string place)
     {
-        await using var site = await new Setting(Place.Mounted)
+        await using var site = await new SiteOptions(HostMode.Mounted)
         {
             Services = GlobalLimitOfTwo,
             Front = web => _ = place == "before" ? web.UseRateLimiter() : web,
@@ -142,7 +142,7 @@ public class LimitTests
     public async Task A_global_limiter_counts_each_request_once_on_our_own_server(string middleware)
     {
         var limiter = Middleware.AspNet(web => web.UseRateLimiter());
-        await using var site = await new Setting(Place.Own)
+        await using var site = await new SiteOptions(HostMode.Own)
         {
             Services = GlobalLimitOfTwo,
         }.StartAsync(app => (middleware switch
@@ -157,9 +157,9 @@ public class LimitTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task The_limiter_before_a_login_counts_those_that_fail(Place place)
+    public async Task The_limiter_before_a_login_counts_those_that_fail(HostMode mode)
     {
-        await using var site = await new Setting(place) { Services = Limits }.StartAsync(app => app
+        await using var site = await new SiteOptions(mode) { Services = Limits }.StartAsync(app => app
             .Use("/admin", Middleware.AspNet(web => web.UseRateLimiter()))
             .Use("/admin", Middleware.BasicAuth("ops", "secret"))
             .Get("/admin", _ => "").WithMetadata(Limit("two")));
@@ -168,9 +168,9 @@ public class LimitTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task So_does_a_routes_limit_around_a_login_and_with_the_budget_of_the_other_routes(Place place)
+    public async Task So_does_a_routes_limit_around_a_login_and_with_the_budget_of_the_other_routes(HostMode mode)
     {
-        await using var site = await new Setting(place) { Services = Limits }.StartAsync(app => app
+        await using var site = await new SiteOptions(mode) { Services = Limits }.StartAsync(app => app
             .Get("/admin", Middleware.BasicAuth("ops", "secret").Then(Handler.From(_ => ""))).WithMetadata(Limit("two"))
             .Get("/other", _ => "").WithMetadata(Limit("two")));
 
@@ -178,9 +178,9 @@ public class LimitTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_timeout_that_passes_in_a_limiters_queue_is_a_504(Place place)
+    public async Task A_timeout_that_passes_in_a_limiters_queue_is_a_504(HostMode mode)
     {
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddRequestTimeouts().AddRateLimiter(options =>
                 options.AddConcurrencyLimiter("queue", limit => (limit.PermitLimit, limit.QueueLimit) = (1, 9))),
@@ -193,9 +193,9 @@ public class LimitTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task So_is_one_that_passes_there_when_both_are_classic_middleware(Place place)
+    public async Task So_is_one_that_passes_there_when_both_are_classic_middleware(HostMode mode)
     {
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddRequestTimeouts().AddRateLimiter(options =>
                 options.AddConcurrencyLimiter("queue", limit => (limit.PermitLimit, limit.QueueLimit) = (1, 9))),

@@ -35,18 +35,18 @@ public class MetadataTests
     ];
 
     public static IEnumerable<object[]> WithAndWithout =>
-        from place in Enum.GetValues<Place>()
+        from mode in Enum.GetValues<HostMode>()
         from hasMiddleware in new[] { false, true }
-        select new object[] { place, hasMiddleware };
+        select new object[] { mode, hasMiddleware };
 
-    public static TheoryData<Place> Places => Site.Places;
+    public static TheoryData<HostMode> Places => Site.Modes;
 
     [Theory, MemberData(nameof(Places))]
-    public async Task What_cannot_be_enforced_stops_the_start(Place place)
+    public async Task What_cannot_be_enforced_stops_the_start(HostMode mode)
     {
         foreach (var (metadata, services, fix) in Faults)
         {
-            var failure = await Record.ExceptionAsync(() => new Setting(place) { Services = services }
+            var failure = await Record.ExceptionAsync(() => new SiteOptions(mode) { Services = services }
                 .StartAsync(app => app.Mount("/api", new App().Post("/pay", _ => "").WithMetadata(metadata))));
 
             Assert.True(
@@ -56,9 +56,9 @@ public class MetadataTests
     }
 
     [Theory, MemberData(nameof(WithAndWithout))]
-    public async Task A_rate_limit_counts_each_request_once(Place place, bool hasMiddleware)
+    public async Task A_rate_limit_counts_each_request_once(HostMode mode, bool hasMiddleware)
     {
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddRateLimiter(options => options
                 .AddFixedWindowLimiter("two", limit => (limit.PermitLimit, limit.Window) = (2, TimeSpan.FromDays(1)))
@@ -74,9 +74,9 @@ public class MetadataTests
     }
 
     [Theory, MemberData(nameof(WithAndWithout))]
-    public async Task A_timeout_cancels_the_handler_or_breaks_its_body(Place place, bool hasMiddleware)
+    public async Task A_timeout_cancels_the_handler_or_breaks_its_body(HostMode mode, bool hasMiddleware)
     {
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddRequestTimeouts(options => options.AddPolicy(
                 "own", new RequestTimeoutPolicy { Timeout = TimeSpan.FromMilliseconds(1), TimeoutStatusCode = 503 })),
@@ -97,9 +97,9 @@ public class MetadataTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task The_default_timeout_of_middleware_in_front_answers_by_its_policy(Place place)
+    public async Task The_default_timeout_of_middleware_in_front_answers_by_its_policy(HostMode mode)
     {
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddRequestTimeouts(options =>
                 options.DefaultPolicy = new() { Timeout = TimeSpan.FromMilliseconds(20), TimeoutStatusCode = 503 }),
@@ -113,9 +113,9 @@ public class MetadataTests
     }
 
     [Theory, MemberData(nameof(WithAndWithout))]
-    public async Task A_routes_CORS_policy_holds_against_a_wider_one_in_front(Place place, bool hasMiddleware)
+    public async Task A_routes_CORS_policy_holds_against_a_wider_one_in_front(HostMode mode, bool hasMiddleware)
     {
-        await using var site = await new Setting(place)
+        await using var site = await new SiteOptions(mode)
         {
             Services = services => services.AddCors(options =>
             {
@@ -139,9 +139,9 @@ public class MetadataTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task A_size_limit_holds_for_every_way_to_read_a_body(Place place)
+    public async Task A_size_limit_holds_for_every_way_to_read_a_body(HostMode mode)
     {
-        await using var site = await new Setting(place).StartAsync(app => app
+        await using var site = await new SiteOptions(mode).StartAsync(app => app
             .Mount("/", new App()
                 .Post("/text", async e => await e.Body.ReadTextAsync())
                 .Post("/chunks", async e => $"{await e.Body.Chunks().CountAsync()}")
@@ -158,9 +158,9 @@ public class MetadataTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task So_does_a_limit_on_a_forms_fields(Place place)
+    public async Task So_does_a_limit_on_a_forms_fields(HostMode mode)
     {
-        await using var site = await new Setting(place).StartAsync(app => app
+        await using var site = await new SiteOptions(mode).StartAsync(app => app
             .Post("/", async e => (await e.Body.ReadFormAsync())["a"]!)
             .WithMetadata(new RequestFormLimitsAttribute { ValueCountLimit = 2 }));
 
@@ -190,11 +190,11 @@ public class MetadataTests
     }
 
     [Theory, MemberData(nameof(Places))]
-    public async Task Guards_also_stand_before_sockets_files_HEAD_and_sub_requests(Place place)
+    public async Task Guards_also_stand_before_sockets_files_HEAD_and_sub_requests(HostMode mode)
     {
         using var files = new TempFolder();
         files.Write("a.txt", "secret");
-        await using var site = await new Setting(place).StartAsync(app => app
+        await using var site = await new SiteOptions(mode).StartAsync(app => app
             .Mount("/in", new App()
                 .Get("/socket", _ => Result.WebSocket(incoming => incoming))
                 .Static("/files", files.Root))

@@ -12,9 +12,9 @@ public class PolicyTests
     public static IEnumerable<object[]> Ways => Site.Everywhere(["metadata", "middleware"]);
 
     [Theory, MemberData(nameof(Ways))]
-    public async Task The_resource_is_the_HttpContext_with_the_routes_values_and_metadata(Place place, string way)
+    public async Task The_resource_is_the_HttpContext_with_the_routes_values_and_metadata(HostMode mode, string way)
     {
-        await using var site = await StartAsync(place, way, policy => policy.RequireAssertion(context =>
+        await using var site = await StartAsync(mode, way, policy => policy.RequireAssertion(context =>
             context.Resource is not HttpContext http
             || $"{http.Request.RouteValues["owner"]}/{http.GetEndpoint()!.Metadata.GetMetadata<Area>()!.Name}"
                 == $"{http.User.Identity!.Name}/files"));
@@ -23,27 +23,27 @@ public class PolicyTests
     }
 
     [Theory, MemberData(nameof(Ways))]
-    public async Task A_handler_for_events_grants_and_withholds(Place place, string way)
+    public async Task A_handler_for_events_grants_and_withholds(HostMode mode, string way)
     {
-        await using var site = await StartAsync(place, way, policy => policy.AddRequirements(new Owns()), new Grants());
+        await using var site = await StartAsync(mode, way, policy => policy.AddRequirements(new Owns()), new Grants());
 
         Assert.Equal((200, 403), await StatusesAsync(site));
     }
 
     [Theory, MemberData(nameof(Ways))]
-    public async Task Its_veto_stands_against_a_handler_that_grants(Place place, string way)
+    public async Task Its_veto_stands_against_a_handler_that_grants(HostMode mode, string way)
     {
         await using var site =
-            await StartAsync(place, way, policy => policy.AddRequirements(new Owns()), new Vetoes(), new GrantsAll());
+            await StartAsync(mode, way, policy => policy.AddRequirements(new Owns()), new Vetoes(), new GrantsAll());
 
         Assert.Equal((200, 403), await StatusesAsync(site));
     }
 
     [Theory, MemberData(nameof(Ways))]
-    public async Task Its_grant_meets_no_other_requirement(Place place, string way)
+    public async Task Its_grant_meets_no_other_requirement(HostMode mode, string way)
     {
         await using var site = await StartAsync(
-            place, way, policy => policy.AddRequirements(new Owns()).RequireRole("admin"), new Grants());
+            mode, way, policy => policy.AddRequirements(new Owns()).RequireRole("admin"), new Grants());
 
         Assert.Equal((403, 403), await StatusesAsync(site));
     }
@@ -51,7 +51,7 @@ public class PolicyTests
     [Fact]
     public async Task A_policy_can_ask_for_the_event_and_one_that_throws_lets_nobody_in()
     {
-        await using var site = await StartAsync(Place.Own, "metadata", policy => policy.RequireAssertion(context =>
+        await using var site = await StartAsync(HostMode.Own, "metadata", policy => policy.RequireAssertion(context =>
             ((HttpContext)context.Resource!).GetEvent().Params["owner"] == "ada" ? true : throw new IOException()));
 
         Assert.Equal((200, 500), await StatusesAsync(site));
@@ -61,8 +61,11 @@ public class PolicyTests
         ((await site.AskAsync("/ada")).Status, (await site.AskAsync("/bob")).Status);
 
     private static Task<Site> StartAsync(
-        Place place, string way, Action<AuthorizationPolicyBuilder> policy, params IAuthorizationHandler[] handlers) =>
-        new Setting(place)
+        HostMode mode,
+        string way,
+        Action<AuthorizationPolicyBuilder> policy,
+        params IAuthorizationHandler[] handlers) =>
+        new SiteOptions(mode)
         {
             Services = services =>
             {

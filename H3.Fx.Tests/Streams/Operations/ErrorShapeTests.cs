@@ -113,7 +113,7 @@ public class ErrorShapeTests
     {
         var app = new App()
             .WithErrors((_, _) => Result.Capture(http => http.Response.WriteAsync("sorry")))
-            .Get("/", async e => Result.Bytes(await Specimens.AllAsync(Result.Error(409).Render(e))));
+            .Get("/", async e => Result.Bytes(await SampleResults.AllAsync(Result.Error(409).Render(e))));
 
         Assert.Equal("sorry", (await app.AskAsync()).Body);
     }

@@ -1,12 +1,12 @@
 using System.Net.ServerSentEvents;
 using System.Text;
-using static H3.Fx.Tests.Streams.Operations.Specimens;
+using static H3.Fx.Tests.Streams.Operations.SampleResults;
 using Chunks = System.Collections.Generic.IAsyncEnumerable<System.ReadOnlyMemory<byte>>;
 
 namespace H3.Fx.Tests.Streams.Operations;
 
 /// <summary>The algebra of maps and rendering, over every kind of result and seeded bodies of every size.</summary>
-public class MapLawTests(Specimens specimens) : IClassFixture<Specimens>
+public class MapLawTests(SampleResults samples) : IClassFixture<SampleResults>
 {
     private static readonly string[] MayDiffer = ["Content-Length", "ETag", "Accept-Ranges", "Date", "Last-Modified"];
 
@@ -47,8 +47,8 @@ public class MapLawTests(Specimens specimens) : IClassFixture<Specimens>
     [Theory, MemberData(nameof(Kinds))]
     public async Task A_map_of_bytes_gets_and_replaces_what_would_be_sent(string kind)
     {
-        using var plain = specimens.Client((_, result) => result);
-        using var mapped = specimens.Client((_, result) => result.MapBytes(chunks =>
+        using var plain = samples.Client((_, result) => result);
+        using var mapped = samples.Client((_, result) => result.MapBytes(chunks =>
             chunks.Select(chunk => (ReadOnlyMemory<byte>)Encoding.ASCII.GetBytes(Convert.ToHexString(chunk.Span)))));
 
         foreach (var seed in Seeds)
@@ -64,10 +64,10 @@ public class MapLawTests(Specimens specimens) : IClassFixture<Specimens>
     public async Task Render_and_the_media_type_are_what_is_sent(string kind)
     {
         var logs = new Logs();
-        using var plain = specimens.Client((_, result) => result);
-        using var early = specimens.Client(async (e, result) => Result.Bytes(await AllAsync(result.Render(e))), logs);
-        using var late = specimens.Client((e, result) => Result.Iterable(result.Render(e)), logs);
-        using var type = specimens.Client(
+        using var plain = samples.Client((_, result) => result);
+        using var early = samples.Client(async (e, result) => Result.Bytes(await AllAsync(result.Render(e))), logs);
+        using var late = samples.Client((e, result) => Result.Iterable(result.Render(e)), logs);
+        using var type = samples.Client(
             async (e, result) => (await Handler.From(_ => result).MapResult(real => real)(e)).MediaType, logs);
 
         foreach (var path in Seeds.Select(seed => $"/{kind}/{seed}/"))
@@ -85,7 +85,7 @@ public class MapLawTests(Specimens specimens) : IClassFixture<Specimens>
     [Theory, InlineData("proxied"), InlineData("captured"), InlineData("captured-file"), InlineData("open-stream")]
     public async Task A_body_that_can_be_read_only_once_is_not_sent_empty_after_it_was_rendered(string kind)
     {
-        using var client = specimens.Client(async (e, result) =>
+        using var client = samples.Client(async (e, result) =>
         {
             await AllAsync(result.Render(e));
             return result;
@@ -97,7 +97,7 @@ public class MapLawTests(Specimens specimens) : IClassFixture<Specimens>
     [Theory, InlineData("proxied"), InlineData("captured"), InlineData("handed-back"), InlineData("static")]
     public async Task The_result_of_a_sub_request_can_be_mapped_and_rendered(string kind)
     {
-        using var client = specimens.Client(async (e, result) => e.Query["via"] switch
+        using var client = samples.Client(async (e, result) => e.Query["via"] switch
         {
             "map" => (await e.CallAsync($"/{kind}/5/")).MapBytes(chunks => chunks),
             "render" => Result.Bytes(await AllAsync((await e.CallAsync($"/{kind}/5/")).Render(e))),
@@ -114,8 +114,8 @@ public class MapLawTests(Specimens specimens) : IClassFixture<Specimens>
     public async Task A_range_renders_as_its_part_and_maps_as_the_whole(int seed)
     {
         var whole = Encoding.UTF8.GetBytes(Text(seed));
-        using var rendered = specimens.Client(async (e, part) => Convert.ToHexString(await AllAsync(part.Render(e))));
-        using var mapped = specimens.Client((_, part) => part.MapBytes(chunks => chunks));
+        using var rendered = samples.Client(async (e, part) => Convert.ToHexString(await AllAsync(part.Render(e))));
+        using var mapped = samples.Client((_, part) => part.MapBytes(chunks => chunks));
 
         var part = await rendered.AskAsync($"/static/{seed}/", null, "Range: bytes=10-99");
         var all = await mapped.AskAsync($"/static/{seed}/", null, "Range: bytes=10-99");
@@ -209,8 +209,8 @@ public class MapLawTests(Specimens specimens) : IClassFixture<Specimens>
     private async Task AssertSameAsync(string kind, Func<int, Result, Result> left, Func<int, Result, Result> right)
     {
         var logs = new Logs();
-        using var first = specimens.Client((e, result) => left(SeedOf(e), result), logs);
-        using var second = specimens.Client((e, result) => right(SeedOf(e), result), logs);
+        using var first = samples.Client((e, result) => left(SeedOf(e), result), logs);
+        using var second = samples.Client((e, result) => right(SeedOf(e), result), logs);
         foreach (var path in Seeds.Select(seed => $"/{kind}/{seed}/"))
         {
             var (expected, actual) = (await first.AskAsync(path), await second.AskAsync(path));

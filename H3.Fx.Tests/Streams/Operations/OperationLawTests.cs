@@ -49,7 +49,7 @@ public class OperationLawTests
         }
     });
 
-    private static Task HoldsAsync(Subject subject, Func<Result, Result> map) =>
+    private static Task HoldsAsync(HandlerUnderTest subject, Func<Result, Result> map) =>
         new LawCheck(subject with { Create = source => subject.Create(source).MapResult(map) }) { Count = Plans }
             .VerifyAsync();
 }

@@ -73,7 +73,7 @@ public class DifferentialTests
     /// H3.Fx may be stricter, and a request that it refuses early leaves a permit for a later one. Such a request is
     /// kept from Minimal APIs, which must then admit every single request that H3.Fx does, and so at least as many.
     /// </summary>
-    private static bool MayHaveSavedPermits(Scenario scenario, Verdict verdict) =>
+    private static bool MayHaveSavedPermits(Scenario scenario, CallResult verdict) =>
         scenario.Uses.HasFlag(Uses.RateLimits) && !verdict.IsAdmitted
         && (verdict.Status == 429 || scenario.FallbackPolicy is not null);
 
@@ -100,7 +100,7 @@ public class DifferentialTests
         return (scenario.Uses & Limits) == 0 && !addsFallback && !addsDefault;
     }
 
-    private sealed record Trial(Call Call, Verdict Mounted, Verdict? Minimal)
+    private sealed record Trial(Call Call, CallResult Mounted, CallResult? Minimal)
     {
         public override string ToString() =>
             $"{Call}: H3.Fx {Mounted}, Minimal APIs {Minimal?.ToString() ?? "not asked"}";

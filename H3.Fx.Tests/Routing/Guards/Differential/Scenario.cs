@@ -33,7 +33,7 @@ internal enum Order
     AfterMount,
 }
 
-/// <summary>A group, or with no children a route. Its metadata are keys of <see cref="Catalogue.Metadata"/>.</summary>
+/// <summary>A group, or a route if childless. Its metadata are keys of <see cref="ScenarioData.Metadata"/>.</summary>
 internal sealed record Node(string[] Metadata, Node[] Children)
 {
     public static IEnumerable<Target> Targets(Node[] nodes, Target group) => nodes.SelectMany((node, index) =>
@@ -46,7 +46,7 @@ internal sealed record Node(string[] Metadata, Node[] Children)
 /// <summary>A route with the metadata of its groups and then its own.</summary>
 internal sealed record Target(string Path, string[][] Levels)
 {
-    public IEnumerable<object> Metadata => Catalogue.Resolve(Levels.SelectMany(names => names));
+    public IEnumerable<object> Metadata => ScenarioData.Resolve(Levels.SelectMany(names => names));
 
     public override string ToString() =>
         $"{Path} {string.Join(" > ", Levels.Select(names => $"[{string.Join(", ", names)}]"))}";
@@ -75,11 +75,11 @@ internal sealed record Scenario(
     public bool LimitsAfterMount { get; private init; }
 
     public static Gen<Scenario> Generator(Uses uses) =>
-        from fallback in Gen.Elements(Catalogue.FallbackPolicies(uses))
+        from fallback in Gen.Elements(ScenarioData.FallbackPolicies(uses))
         from order in Gen.Elements(Enum.GetValues<Order>())
         from limitsLast in Gen.Elements(false, true)
         from scheme in Gen.Elements("a", "b")
-        from policy in Gen.Elements(Catalogue.DefaultPolicies(uses))
+        from policy in Gen.Elements(ScenarioData.DefaultPolicies(uses))
         from limit in uses.HasFlag(Uses.RateLimits) ? Gen.Elements<int?>(null, null, 10, 30) : Gen.Constant<int?>(null)
         from mounted in Nodes(uses, depth: 2).ArrayOf(3)
         from own in Nodes(uses, depth: 0).ArrayOf(uses.HasFlag(Uses.HostEndpoints) ? 3 : 0)
@@ -105,7 +105,7 @@ internal sealed record Scenario(
         select new Node([.. demands, .. rate, .. size], children);
 
     private static Gen<string[]> Some(Uses uses, Uses kinds, params int[] counts) =>
-        Catalogue.Names(uses & kinds) is [_, ..] names
+        ScenarioData.Names(uses & kinds) is [_, ..] names
             ? Gen.Elements(counts).SelectMany(count => Gen.Elements(names).ArrayOf(count))
             : Gen.Constant<string[]>([]);
 

@@ -12,7 +12,7 @@ using Microsoft.Extensions.DependencyInjection;
 namespace H3.Fx.Tests.Routing.Guards.Differential;
 
 /// <summary>A response's status, and whether the handler ran and was given the whole body.</summary>
-internal sealed record Verdict(int Status, bool IsAdmitted)
+internal sealed record CallResult(int Status, bool IsAdmitted)
 {
     public override string ToString() => $"{Status} {(IsAdmitted ? "admitted" : "refused")}";
 }
@@ -75,7 +75,7 @@ internal sealed class ScenarioHost : IAsyncDisposable
         return host;
     }
 
-    public async Task<Verdict> SendAsync(Call call)
+    public async Task<CallResult> SendAsync(Call call)
     {
         string?[] headers =
         [
@@ -110,16 +110,16 @@ internal sealed class ScenarioHost : IAsyncDisposable
         });
         services.AddAuthorization(options =>
         {
-            Catalogue.Policies.ToList().ForEach(policy => options.AddPolicy(policy.Key, policy.Value));
-            options.DefaultPolicy = Catalogue.Policies[scenario.DefaultPolicy];
-            options.FallbackPolicy = scenario.FallbackPolicy is { } name ? Catalogue.Policies[name] : null;
+            ScenarioData.Policies.ToList().ForEach(policy => options.AddPolicy(policy.Key, policy.Value));
+            options.DefaultPolicy = ScenarioData.Policies[scenario.DefaultPolicy];
+            options.FallbackPolicy = scenario.FallbackPolicy is { } name ? ScenarioData.Policies[name] : null;
         });
         services.AddRateLimiter(options =>
         {
-            Catalogue.AddRateLimits(options);
+            ScenarioData.AddRateLimits(options);
             options.RejectionStatusCode = 429;
             options.GlobalLimiter = scenario.GlobalLimit is { } permits
-                ? PartitionedRateLimiter.Create<HttpContext, string>(_ => Catalogue.Window("", permits))
+                ? PartitionedRateLimiter.Create<HttpContext, string>(_ => ScenarioData.Window("", permits))
                 : null;
         });
         if (scenario.Uses.HasFlag(Uses.ResultHandler))
@@ -138,13 +138,13 @@ internal sealed class ScenarioHost : IAsyncDisposable
     private App AppOf(Node[] nodes) => nodes.Index().Aggregate(new App(), (app, at) => (at.Item.Children is []
             ? app.Post($"/{at.Index}", async e => Admit((await e.Body.ReadBytesAsync()).Length))
             : app.Mount($"/{at.Index}", AppOf(at.Item.Children)))
-        .WithMetadata(Catalogue.Resolve(at.Item.Metadata)));
+        .WithMetadata(ScenarioData.Resolve(at.Item.Metadata)));
 
     private void Map(RouteGroupBuilder group, Node[] nodes)
     {
         foreach (var (index, node) in nodes.Index())
         {
-            var metadata = Catalogue.Resolve(node.Metadata);
+            var metadata = ScenarioData.Resolve(node.Metadata);
             if (node.Children is [])
             {
                 group.MapPost($"/{index}", AnswerAsync).WithMetadata(metadata);
@@ -178,7 +178,7 @@ internal sealed class ScenarioHost : IAsyncDisposable
             Task.FromResult((_name, _http) = (scheme.Name, context));
 
         public Task<AuthenticateResult> AuthenticateAsync() => Task.FromResult(
-            Catalogue.Users.TryGetValue($"{_http.Request.Headers[$"User-{_name}"]}", out var claims)
+            ScenarioData.Users.TryGetValue($"{_http.Request.Headers[$"User-{_name}"]}", out var claims)
                 ? AuthenticateResult.Success(new(new(new ClaimsIdentity(claims, _name)), _name))
                 : AuthenticateResult.NoResult());
 

@@ -3,7 +3,7 @@ using System.Net.ServerSentEvents;
 namespace H3.Fx.Tests.Redis;
 
 /// <summary>An open event stream, read a few events at a time.</summary>
-internal sealed class Listener(HttpResponseMessage response) : IAsyncDisposable
+internal sealed class SseSubscriber(HttpResponseMessage response) : IAsyncDisposable
 {
     public const string Reset = "<reset>";
 
@@ -12,7 +12,7 @@ internal sealed class Listener(HttpResponseMessage response) : IAsyncDisposable
 
     public SseItem<string> Last => _events.Current;
 
-    public static async Task<Listener> OpenAsync(HttpClient client, string url, string? lastId = null)
+    public static async Task<SseSubscriber> OpenAsync(HttpClient client, string url, string? lastId = null)
     {
         var response = await client.OpenAsync(url, lastId is null ? [] : [$"Last-Event-ID: {lastId}"]);
         return new(response.EnsureSuccessStatusCode());

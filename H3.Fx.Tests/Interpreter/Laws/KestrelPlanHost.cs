@@ -12,23 +12,23 @@ using Microsoft.Extensions.Logging;
 namespace H3.Fx.Tests.Interpreter.Laws;
 
 /// <summary>
-/// Acts out a plan on Kestrel. Real time proves nothing here, so causes stand in for durations: a source that pauses
-/// does so until the client has all that it gave, and a client gives up on a source once that has stalled.
+/// Runs a plan on Kestrel. Real durations would be flaky, so conditions replace them: a source pauses until the client
+/// has received all its items, and a client disconnects once the source has stalled.
 /// </summary>
-internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
+internal sealed class KestrelPlanHost : IPlanHost, IStartupFilter, ILoggerProvider
 {
     private const int SocketBuffer = 64 * 1024;
 
-    private readonly CancellationTokenSource _leaving = new();
+    private readonly CancellationTokenSource _disconnect = new();
     private readonly Trace _trace;
     private readonly Version _version;
     private readonly PlannedClient _client;
-    private readonly Neighbour _neighbour;
+    private readonly StockMiddleware _middleware;
     private TaskCompletionSource _changed = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private Site _site = null!;
     private bool _isOver;
 
-    private KestrelStage(Subject subject, FaultPlan plan, Version version, Neighbour neighbour)
+    private KestrelPlanHost(HandlerUnderTest subject, FaultPlan plan, Version version, StockMiddleware middleware)
     {
         // A socket cannot be told to fail one write, and a slow client shows nothing here that a stalled one does not.
         plan = plan with
@@ -41,10 +41,10 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
         _trace =
             new(subject, plan)
             {
-                TransportBuffer = neighbour.Compresses ? int.MaxValue : 10 * SocketBuffer,
+                TransportBuffer = middleware.Compresses ? int.MaxValue : 10 * SocketBuffer,
                 DeliversBeforeBreak = version == HttpVersion.Version11
             };
-        (_version, _client, _neighbour) = (version, new(_trace, this), neighbour);
+        (_version, _client, _middleware) = (version, new(_trace, this), middleware);
     }
 
     public TimeSpan Now => TimeSpan.Zero;
@@ -55,11 +55,11 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
         || _trace.ReceivedLength >= Math.Min(_trace.ExpectedLength, Plan.Client.StallsAt ?? long.MaxValue);
 
     public static async Task<Trace> RunAsync(
-        Subject subject, FaultPlan plan, Version version, bool isSocket, Neighbour? neighbour = null)
+        HandlerUnderTest subject, FaultPlan plan, Version version, bool isSocket, StockMiddleware? middleware = null)
     {
-        using var stage = new KestrelStage(subject, plan, version, neighbour ?? new());
-        await stage.RunAsync(isSocket);
-        return stage._trace;
+        using var host = new KestrelPlanHost(subject, plan, version, middleware ?? new());
+        await host.RunAsync(isSocket);
+        return host._trace;
     }
 
     public async Task WaitAsync(TimeSpan duration, CancellationToken cancellationToken)
@@ -79,7 +79,7 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
     public async Task StallAsync(CancellationToken cancellationToken)
     {
         await WaitAsync(TimeSpan.MaxValue, cancellationToken);
-        await _leaving.CancelAsync();
+        await _disconnect.CancelAsync();
         await UntilAsync(() => _trace.IsServed).WaitAsync(cancellationToken);
     }
 
@@ -93,41 +93,41 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
 
     public Task OnExhaustedAsync(CancellationToken cancellationToken)
     {
-        _client.Hurry();
+        _client.StopPausing();
         return Task.CompletedTask;
     }
 
     public void Post(Action work)
     {
         _ = Task.Run(work);
-        NoteChange();
+        SignalChange();
     }
 
     public Action<IApplicationBuilder> Configure(Action<IApplicationBuilder> next) => app => next(app.Use(WatchAsync));
 
     public ILogger CreateLogger(string categoryName) =>
-        _neighbour.Hear(categoryName, _trace.Telemetry, isOver: () => _isOver);
+        _middleware.FilterLog(categoryName, _trace.Telemetry, isOver: () => _isOver);
 
     public void Dispose() { }
 
     private async Task RunAsync(bool isSocket)
     {
         var app = _trace.Subject.ToApp(_trace, this).Configure(options => _trace.Subject.Request.Options ?? options);
-        var setting = _neighbour.Setting with { Args = Arguments(), Host = ConfigureHost };
-        await using (_site = await setting.StartAsync(outer => _neighbour.Around(outer, app)))
+        var siteOptions = _middleware.SiteOptions with { Args = Arguments(), Host = ConfigureHost };
+        await using (_site = await siteOptions.StartAsync(outer => _middleware.Around(outer, app)))
         {
             using var listener =
                 _trace.Telemetry.Listen(_site.Host.Services.GetRequiredService<IMeterFactory>().Create("H3.Fx"));
             using var http = Client();
             _trace.ClientEnd = await (isSocket ? ReceiveMessagesAsync(http) : ReceiveAsync(http));
-            NoteChange();
+            SignalChange();
             await UntilAsync(() => _trace is { IsServed: true, IsSourceReleased: true });
             if (!_trace.IsShuttingDown)
             {
-                using var next = await http.GetAsync($"/next?{Bystander.Header}={Bystander.Secret}");
+                using var next = await http.GetAsync($"/next?{LeakProbe.Header}={LeakProbe.Secret}");
                 listener.Dispose();
                 _isOver = true;
-                await (isSocket ? Task.CompletedTask : _neighbour.CheckCacheAsync(http, _trace));
+                await (isSocket ? Task.CompletedTask : _middleware.CheckCacheAsync(http, _trace));
             }
         }
     }
@@ -145,7 +145,7 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
         builder.Services
             .AddSingleton<IStartupFilter>(this)
             .AddSingleton<TimeProvider>(
-                new Clock(Plan, _neighbour.Use is null && !Plan.IsBehindCache ? null : UntilClientEnds))
+                new Clock(Plan, _middleware.Use is null && !Plan.IsBehindCache ? null : UntilClientEnds))
             .Configure<SocketTransportOptions>(options => options.CreateBoundListenSocket = endpoint =>
             {
                 var socket = SocketTransportOptions.CreateDefaultBoundListenSocket(endpoint);
@@ -171,7 +171,7 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
         Timeout = Waiting.Limit,
         DefaultRequestVersion = _version,
         DefaultVersionPolicy = HttpVersionPolicy.RequestVersionExact,
-        DefaultRequestHeaders = { { Bystander.Header, Bystander.Secret } },
+        DefaultRequestHeaders = { { LeakProbe.Header, LeakProbe.Secret } },
     };
 
     private async Task<ClientEnd> ReceiveAsync(HttpClient http)
@@ -181,7 +181,7 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
         {
             Version = _version,
             VersionPolicy = HttpVersionPolicy.RequestVersionExact,
-            Headers = { { Bystander.Header, "own" }, { "Origin", "https://elsewhere.example" } },
+            Headers = { { LeakProbe.Header, "own" }, { "Origin", "https://elsewhere.example" } },
             Content = Plan.Upload is { } upload
                 ? new PlannedContent(_trace, upload, () => UntilAsync(() => _trace.Event is not null))
                 : null,
@@ -190,14 +190,16 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
         try
         {
             using var response =
-                await http.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, _leaving.Token);
+                await http.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, _disconnect.Token);
             _trace.Status = (int)response.StatusCode;
             _trace.IsEventStream = response.Content.Headers.ContentType?.MediaType == "text/event-stream";
-            return await _client.ReadAsync(await response.Content.ReadAsStreamAsync(), NoteChange, _leaving.Token);
+            return await _client.ReadAsync(await response.Content.ReadAsStreamAsync(), SignalChange, _disconnect.Token);
         }
         catch (Exception exception) when (exception is HttpRequestException or OperationCanceledException)
         {
-            return _leaving.IsCancellationRequested || _trace.WasUploadCutOffSeen ? ClientEnd.Left : ClientEnd.Broken;
+            return _disconnect.IsCancellationRequested || _trace.WasUploadCutOffSeen
+                ? ClientEnd.Left
+                : ClientEnd.Broken;
         }
     }
 
@@ -208,7 +210,7 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
             "/", options =>
                 (options.HttpVersion, options.HttpVersionPolicy) = (_version, HttpVersionPolicy.RequestVersionExact));
         (_trace.Status, _trace.IsEventStream) = (101, true);
-        return await _client.ReadAsync(new SequenceStream(MessagesAsync()), NoteChange, _leaving.Token);
+        return await _client.ReadAsync(new SequenceStream(MessagesAsync()), SignalChange, _disconnect.Token);
 
         async IAsyncEnumerable<byte[]> MessagesAsync()
         {
@@ -219,12 +221,12 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
 
             if ((int?)socket.CloseStatus is not (1000 or 1001))
             {
-                _leaving.Token.ThrowIfCancellationRequested();
+                _disconnect.Token.ThrowIfCancellationRequested();
                 throw new IOException();
             }
         }
 
-        Task<WebSocketMessage?> ReceiveOrNullAsync() => socket.ReceiveAsync(_leaving.Token)
+        Task<WebSocketMessage?> ReceiveOrNullAsync() => socket.ReceiveAsync(_disconnect.Token)
             .ContinueWith(receive => receive.IsCompletedSuccessfully ? receive.Result : null, TaskScheduler.Default);
     }
 
@@ -232,11 +234,11 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
     {
         if (http.Request.Path == "/next")
         {
-            _trace.Leak = Bystander.Leak(_trace.Event);
+            _trace.Leak = LeakProbe.FindLeak(_trace.Event);
             return;
         }
 
-        if (Neighbour.IsLater(http))
+        if (StockMiddleware.IsLater(http))
         {
             await next(http);
             return;
@@ -244,19 +246,19 @@ internal sealed class KestrelStage : IStage, IStartupFilter, ILoggerProvider
 
         http.Response.OnCompleted(() =>
         {
-            _trace.NoteServed();
-            _client.Hurry();
-            NoteChange();
+            _trace.RecordServed();
+            _client.StopPausing();
+            SignalChange();
             return Task.CompletedTask;
         });
-        var serving = Copier.RunAsync(http, next, _trace);
-        NoteChange();
+        var serving = FakeCacheMiddleware.RunAsync(http, next, _trace);
+        SignalChange();
         await serving;
     }
 
     private Task<bool> UntilClientEnds() => UntilAsync(() => _trace.ClientEnd != ClientEnd.StillReading);
 
-    private void NoteChange() =>
+    private void SignalChange() =>
         Interlocked.Exchange(ref _changed, new(TaskCreationOptions.RunContinuationsAsynchronously)).SetResult();
 
     private async Task<bool> UntilAsync(Func<bool> condition)

@@ -10,21 +10,21 @@ using Microsoft.Extensions.DependencyInjection;
 namespace H3.Fx.Tests.AspNetInterop.Isolation;
 
 /// <summary>Runs a plan on Kestrel, over HTTP/1.1 and HTTP/2 at once, with an upstream for its proxies.</summary>
-internal sealed class Trial
+internal sealed class PlanRunner
 {
-    private readonly ConcurrentDictionary<int, Visit> _visits = new();
+    private readonly ConcurrentDictionary<int, TrackedRequest> _requests = new();
     private int _connections;
 
-    public IReadOnlyList<Visit> Visits => [.. _visits.Values.OrderBy(visit => visit.Id)];
+    public IReadOnlyList<TrackedRequest> Requests => [.. _requests.Values.OrderBy(tracked => tracked.Id)];
 
     public int Connections => _connections;
 
     public Logs Logs { get; private set; }
 
-    public async Task RunAsync(Plan plan, Place place, Uses uses)
+    public async Task RunAsync(Plan plan, HostMode mode, Uses uses)
     {
         await using var upstream = await StartUpstreamAsync();
-        await using var site = await StartSiteAsync(plan, place, uses);
+        await using var site = await StartSiteAsync(plan, mode, uses);
         Logs = site.Logs;
 
         // Of every three sequences, one has an HTTP/1.1 connection to itself and two share one of HTTP/2.
@@ -35,24 +35,24 @@ internal sealed class Trial
             await Task.WhenAll(three.Select((sequence, at) => SendAllAsync(at == 0 ? one : two, sequence.Index)));
         }));
 
-        var drained = Polling.UntilAsync(() => _visits.Values.All(visit => visit.IsIdle));
+        var drained = Polling.UntilAsync(() => _requests.Values.All(tracked => tracked.IsIdle));
         if (await Record.ExceptionAsync(() => drained) is not null)
         {
-            Visits.FirstOrDefault(visit => !visit.IsIdle)?.Report("A step hangs", "after its response");
+            Requests.FirstOrDefault(tracked => !tracked.IsIdle)?.Report("A step hangs", "after its response");
         }
 
         async Task SendAllAsync(HttpClient client, int index)
         {
-            Visit visit = null;
+            TrackedRequest tracked = null;
             foreach (var (at, (route, isSignedIn)) in plan.Sequences[index].Index())
             {
-                visit = new((100 * index) + at, plan.Routes[route], isSignedIn, visit)
+                tracked = new((100 * index) + at, plan.Routes[route], isSignedIn, tracked)
                 {
                     Path = $"/{route}",
                     Version = client.DefaultRequestVersion,
                     Upstream = new(upstream.Urls.Single()),
                 };
-                if (!await SendAsync(client, _visits[visit.Id] = visit))
+                if (!await SendAsync(client, _requests[tracked.Id] = tracked))
                 {
                     return;
                 }
@@ -61,30 +61,30 @@ internal sealed class Trial
     }
 
     /// <summary>False if the request hangs, and with it perhaps the connection.</summary>
-    private static async Task<bool> SendAsync(HttpClient client, Visit visit)
+    private static async Task<bool> SendAsync(HttpClient client, TrackedRequest tracked)
     {
-        string[] headers = [$"Id: {visit.Id}", $"Mark: {visit.MarkOf(null)}", $"User: {visit.MarkOf(null)}"];
-        using var request = Http.Request($"POST {visit.Path}", null, visit.IsSignedIn ? headers : headers[..^1]);
-        (request.Version, request.VersionPolicy) = (visit.Version, HttpVersionPolicy.RequestVersionExact);
+        string[] headers = [$"Id: {tracked.Id}", $"Mark: {tracked.MarkOf(null)}", $"User: {tracked.MarkOf(null)}"];
+        using var request = Http.Request($"POST {tracked.Path}", null, tracked.IsSignedIn ? headers : headers[..^1]);
+        (request.Version, request.VersionPolicy) = (tracked.Version, HttpVersionPolicy.RequestVersionExact);
         try
         {
             using var response = await client.SendAsync(request);
-            visit.Reply = await Reply.OfAsync(response);
+            tracked.Reply = await Reply.OfAsync(response);
         }
         catch (HttpRequestException exception)
         {
-            visit.Report("A transfer broke", exception.GetBaseException().Message);
+            tracked.Report("A transfer broke", exception.GetBaseException().Message);
         }
         catch (TaskCanceledException)
         {
-            visit.Report("A request hangs", $"for {client.Timeout}");
+            tracked.Report("A request hangs", $"for {client.Timeout}");
             return false;
         }
 
         return true;
     }
 
-    private Task<Site> StartSiteAsync(Plan plan, Place place, Uses uses) => new Setting(place)
+    private Task<Site> StartSiteAsync(Plan plan, HostMode mode, Uses uses) => new SiteOptions(mode)
     {
         Args = ["--shutdownTimeoutSeconds=1"],
         Services = services =>
@@ -95,13 +95,14 @@ internal sealed class Trial
             kestrel.Listen(IPAddress.Loopback, 0, listen => listen.Protocols = HttpProtocols.Http2);
         }),
     }.StartAsync(root => plan.Routes.Index().Aggregate(
-        root.Use(Middleware.MapEvent(Arrive)), (app, route) => app.Mount($"/{route.Index}", Parts.AppOf(route.Item))));
+        root.Use(Middleware.MapEvent(OnArrival)),
+        (app, route) => app.Mount($"/{route.Index}", RouteParts.AppOf(route.Item))));
 
-    private Event Arrive(Event e)
+    private Event OnArrival(Event e)
     {
-        var visit = _visits[int.Parse(e.Headers["Id"], provider: null)];
-        visit.Previous?.NextArrived.TrySetResult();
-        return e.With(Visit.Key, visit);
+        var tracked = _requests[int.Parse(e.Headers["Id"], provider: null)];
+        tracked.Previous?.NextArrived.TrySetResult();
+        return e.With(TrackedRequest.Key, tracked);
     }
 
     // Plain ASP.NET Core, so that every fault is the front server's.
@@ -113,14 +114,14 @@ internal sealed class Trial
         var web = builder.Build();
         web.MapPost("/{id}/{number}/{halves}", async (int id, int number, string halves, HttpContext http) =>
         {
-            var work = new Work(_visits[id], Step.All(_visits[id].Stack).ElementAt(number));
+            var current = new StepContext(_requests[id], Step.All(_requests[id].Stack).ElementAt(number));
             var sent = $"{http.Request.Headers["Mark"]} {http.Request.Headers["User"]}";
-            work.Visit.Inspect("The upstream was sent something of another request", "its headers", sent);
-            await work.PauseAsync();
-            http.Response.Headers["Mark"] = work.Mark;
-            http.Response.Cookies.Append("upstream", work.Mark);
-            http.Response.ContentLength = id % 2 == 0 ? work.Body(halves).Length : null;
-            await work.WriteBodyAsync(http, halves);
+            current.Request.CheckForLeak("The upstream was sent something of another request", "its headers", sent);
+            await current.PauseAsync();
+            http.Response.Headers["Mark"] = current.Mark;
+            http.Response.Cookies.Append("upstream", current.Mark);
+            http.Response.ContentLength = id % 2 == 0 ? current.Body(halves).Length : null;
+            await current.WriteBodyAsync(http, halves);
         });
         await web.StartAsync();
         return web;

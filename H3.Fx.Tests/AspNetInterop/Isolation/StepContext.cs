@@ -4,24 +4,24 @@ using Microsoft.AspNetCore.Http;
 namespace H3.Fx.Tests.AspNetInterop.Isolation;
 
 /// <summary>What a step does for one request: it pauses, and reads and writes all that it can reach.</summary>
-internal sealed record Work(Visit Visit, Step Step)
+internal sealed record StepContext(TrackedRequest Request, Step Step)
 {
     /// <summary>The limit of every Timeout.</summary>
     public static readonly TimeSpan Limit = TimeSpan.FromMilliseconds(12);
 
-    private const string SawAnother = "Code saw something of another request";
+    private const string LeakRule = "Code saw something of another request";
 
     // The server may keep a request until its late code has ended, so no step can wait for ever for what comes after.
     private static readonly TimeSpan LongestPause = 4 * Limit;
 
-    private static readonly AsyncLocal<Work> Ambient = new();
+    private static readonly AsyncLocal<StepContext> Ambient = new();
 
-    /// <summary>How services know their request and step, without trusting the HttpContext that is on trial.</summary>
-    public static Work Current { get => Ambient.Value; set => Ambient.Value = value; }
+    /// <summary>How services find their request and step, without trusting the HttpContext under test.</summary>
+    public static StepContext Current { get => Ambient.Value; set => Ambient.Value = value; }
 
-    public string Mark => Visit.MarkOf(Step);
+    public string Mark => Request.MarkOf(Step);
 
-    public bool IsTimedOut => Visit.TimeoutOf(Step).IsCompleted;
+    public bool IsTimedOut => Request.TimeoutOf(Step).IsCompleted;
 
     private static HttpContext? FromAccessor => new HttpContextAccessor().HttpContext;
 
@@ -30,26 +30,26 @@ internal sealed record Work(Visit Visit, Step Step)
 
     /// <summary>The halves "a" and "b" of the step's body. Some are large enough to meet backpressure.</summary>
     public string Body(string halves) =>
-        string.Concat(halves.SelectMany(half => Enumerable.Repeat($"{Mark}{half} ", Visit.Id % 16 == 0 ? 5000 : 2)));
+        string.Concat(halves.SelectMany(half => Enumerable.Repeat($"{Mark}{half} ", Request.Id % 16 == 0 ? 5000 : 2)));
 
-    public Task PauseAsync() => Visit.TrackAsync(Step, () => Step.Pause switch
+    public Task PauseAsync() => Request.TrackAsync(Step, () => Step.Pause switch
     {
         Pause.None => Task.CompletedTask,
         Pause.Yield => Task.Run(() => { }),
         Pause.Short => Task.Delay(Limit / 4),
         Pause.NearTimeout => Task.Delay(Limit),
         Pause.Long => Task.Delay(3 * Limit),
-        Pause.UntilTimedOut => Task.WhenAny(Visit.TimeoutOf(Step), Task.Delay(LongestPause)),
-        _ => Task.WhenAny(Visit.NextArrived.Task, Task.Delay(LongestPause)),
+        Pause.UntilTimedOut => Task.WhenAny(Request.TimeoutOf(Step), Task.Delay(LongestPause)),
+        _ => Task.WhenAny(Request.NextArrived.Task, Task.Delay(LongestPause)),
     });
 
     /// <summary>Writes to the context both before and after the pause.</summary>
-    public Task RunAsync(HttpContext given) => Visit.TrackAsync(Step, async () =>
+    public Task RunAsync(HttpContext given) => Request.TrackAsync(Step, async () =>
     {
         var http = Step.Source switch
         {
             Source.Given => given,
-            Source.Kept => Visit.Kept ??= FromAccessor,
+            Source.Kept => Request.Kept ??= FromAccessor,
             _ => FromAccessor,
         };
         await WriteAsync(http);
@@ -65,10 +65,10 @@ internal sealed record Work(Visit Visit, Step Step)
         await http.Response.WriteAsync(body[(body.Length / 2)..]);
     }
 
-    public void Inspect(Event e) => Try(() =>
+    public void CheckForLeaks(Event e) => Try(() =>
     {
-        Visit.Inspect(SawAnother, $"e.User at s{Step.Number}", Names(e.User));
-        Visit.Inspect(SawAnother, $"e.Headers at s{Step.Number}", $"{e.Headers["Mark"]} {e.Headers["User"]}");
+        Request.CheckForLeak(LeakRule, $"e.User at s{Step.Number}", Names(e.User));
+        Request.CheckForLeak(LeakRule, $"e.Headers at s{Step.Number}", $"{e.Headers["Mark"]} {e.Headers["User"]}");
     });
 
     private static string Names(ClaimsPrincipal user) => string.Join(' ', user.Claims.Select(claim => claim.Value));
@@ -93,13 +93,14 @@ internal sealed record Work(Visit Visit, Step Step)
         var isLate = IsTimedOut;
 
         // Two Renders may share a context, which is not thread-safe.
-        lock (Visit)
+        lock (Request)
         {
             Try(
-                () => Visit.Inspect(SawAnother, $"User at s{Step.Number}", Names(http.User)),
-                () => Visit.Inspect(SawAnother, $"Items at s{Step.Number}", $"{http.Items["Mark"]}"),
-                () => Visit.Inspect(SawAnother, $"Request.Headers at s{Step.Number}", http.Request.Headers["Mark"]),
-                () => http.User = User(Mark, Visit.IsSignedIn || isLate),
+                () => Request.CheckForLeak(LeakRule, $"User at s{Step.Number}", Names(http.User)),
+                () => Request.CheckForLeak(LeakRule, $"Items at s{Step.Number}", $"{http.Items["Mark"]}"),
+                () => Request.CheckForLeak(
+                    LeakRule, $"Request.Headers at s{Step.Number}", http.Request.Headers["Mark"]),
+                () => http.User = User(Mark, Request.IsSignedIn || isLate),
                 () => http.Items["Mark"] = Mark,
                 () => http.Request.Headers["Mark"] = Mark,
                 () => http.Response.Headers[$"Mark-{Step.Number}"] = Mark,
@@ -107,7 +108,7 @@ internal sealed record Work(Visit Visit, Step Step)
         }
 
         // Only for some requests, since stray bytes break a transfer and so hide the quieter leaks.
-        if (isLate && Visit.Id % 3 == 0)
+        if (isLate && Request.Id % 3 == 0)
         {
             Try(() => http.Response.StatusCode = 418);
             _ = await Record.ExceptionAsync(() => http.Response.WriteAsync($" {Mark} "));

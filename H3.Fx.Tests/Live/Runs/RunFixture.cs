@@ -7,7 +7,7 @@ using Microsoft.Extensions.Hosting;
 namespace H3.Fx.Tests.Live;
 
 /// <summary>A node that serves runs, whose items the test feeds it.</summary>
-internal sealed class RunRig(RunOptions options) : IAsyncDisposable
+internal sealed class RunFixture(RunOptions options) : IAsyncDisposable
 {
     private readonly Channel<string> _feed = Channel.CreateUnbounded<string>();
     private Server _server = null!;
@@ -28,19 +28,19 @@ internal sealed class RunRig(RunOptions options) : IAsyncDisposable
 
     public Func<Result, Result> Shape { get; set; } = result => result;
 
-    public static async Task<RunRig> StartAsync(
+    public static async Task<RunFixture> StartAsync(
         RunOptions? options = null, Func<App, App>? change = null, string shutdown = "00:00:00.1")
     {
-        var rig = new RunRig(options ?? new());
+        var node = new RunFixture(options ?? new());
         var app = new App()
             .WithServices(services => services.Configure<HostOptions>(
                 host => host.ShutdownTimeout = TimeSpan.Parse(shutdown, null)))
             .Put("/:id", async e =>
-                $"{await rig.Runs[e.Params["id"]].StartAsync(e, rig.Source ?? ((_, stop) => rig.FedAsync(stop)))}")
-            .Get("/:id", e => rig.Shape(Result.EventStream(rig.Runs[e.Params["id"]])));
-        rig._server = await (change?.Invoke(app) ?? app).ListenAsync(rig.Logs);
-        rig.Client = new() { BaseAddress = rig._server.Url };
-        return rig;
+                $"{await node.Runs[e.Params["id"]].StartAsync(e, node.Source ?? ((_, stop) => node.FedAsync(stop)))}")
+            .Get("/:id", e => node.Shape(Result.EventStream(node.Runs[e.Params["id"]])));
+        node._server = await (change?.Invoke(app) ?? app).ListenAsync(node.Logs);
+        node.Client = new() { BaseAddress = node._server.Url };
+        return node;
     }
 
     public static string Show(SseItem<string> item) => item.EventType == "message" ? item.Data : $"<{item.Data}>";
@@ -49,7 +49,7 @@ internal sealed class RunRig(RunOptions options) : IAsyncDisposable
 
     public async Task<bool> BeginAsync(string id = "a") => bool.Parse((await Client.AskAsync($"PUT /{id}")).Body);
 
-    public void Say(params string[] items) => Array.ForEach(items, item => Feed.TryWrite(item));
+    public void Emit(params string[] items) => Array.ForEach(items, item => Feed.TryWrite(item));
 
     public async Task<IAsyncEnumerator<SseItem<string>>> ListenAsync(string? lastId = null)
     {

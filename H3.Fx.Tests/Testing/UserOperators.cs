@@ -4,7 +4,7 @@ using System.Threading.Channels;
 namespace H3.Fx.Tests.Testing;
 
 /// <summary>Operators as people write them by hand. Most have a switch that makes them subtly wrong.</summary>
-internal static class UsersHandlers
+internal static class UserOperators
 {
     public static async IAsyncEnumerable<string[]> BatchesAsync(
         IAsyncEnumerable<string> source, bool sendsTail = true, bool clears = true, bool keepsOverflow = true,
@@ -78,7 +78,7 @@ internal static class UsersHandlers
     }
 
     /// <summary>Ends with one last item, which may say whether the source failed.</summary>
-    public static async IAsyncEnumerable<string> WithLastWordAsync(
+    public static async IAsyncEnumerable<string> WithFinalItemAsync(
         IAsyncEnumerable<string> source, string onFailure, [EnumeratorCancellation] CancellationToken stop = default)
     {
         await using var items = source.GetAsyncEnumerator(stop);
@@ -110,7 +110,7 @@ internal static class UsersHandlers
     }
 
     /// <summary>Gives up on a slow read without waiting for it to return.</summary>
-    public static async IAsyncEnumerable<string> ImpatientAsync(
+    public static async IAsyncEnumerable<string> AbandonSlowReadAsync(
         IAsyncEnumerable<string> source, TimeProvider time, [EnumeratorCancellation] CancellationToken stop = default)
     {
         await using var items = source.GetAsyncEnumerator(stop);

@@ -3,7 +3,7 @@ using System.Net.ServerSentEvents;
 namespace H3.Fx.Tests.Live;
 
 /// <summary>A mapped topic or run, and a client that comes back for each event.</summary>
-internal static class Resumes
+internal static class ResumeHelpers
 {
     public static IEnumerable<object[]> CasesOf(IEnumerable<string> maps) =>
         from map in maps from kind in new[] { "run", "topic" } select new object[] { kind, map };

@@ -3,7 +3,7 @@ using H3.Fx.Client;
 
 namespace H3.Fx.Tests.Client;
 
-internal static class Following
+internal static class FollowHelpers
 {
     public static Task<List<T>> DataAsync<T>(this IAsyncEnumerable<SseItem<T>> events) =>
         events.Select(item => item.Data).ToListAsync().Soon();

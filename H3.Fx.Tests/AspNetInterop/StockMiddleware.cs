@@ -12,12 +12,12 @@ using Microsoft.Extensions.Logging;
 namespace H3.Fx.Tests.AspNetInterop;
 
 /// <summary>Some of ASP.NET Core's own middleware, set up so that it has work to do on every request.</summary>
-internal sealed record Neighbour(Action<IServiceCollection>? Add = null, Action<IApplicationBuilder>? Use = null)
+internal sealed record StockMiddleware(Action<IServiceCollection>? Add = null, Action<IApplicationBuilder>? Use = null)
 {
     private const string LaterHeader = "Later-Client";
 
     /// <summary>In the order of a usual pipeline.</summary>
-    public static readonly OrderedDictionary<string, Neighbour> Each = new()
+    public static readonly OrderedDictionary<string, StockMiddleware> ByName = new()
     {
         ["HTTP logging"] = new(
             services => services.AddHttpLogging(options =>
@@ -74,24 +74,24 @@ internal sealed record Neighbour(Action<IServiceCollection>? Add = null, Action<
         },
     };
 
-    public Place Place { get; init; }
+    public HostMode Mode { get; init; }
 
     public bool Caches { get; init; }
 
     public bool Compresses { get; init; }
 
     /// <summary>A later client gets no further than the middleware, so that all it can have is from a cache.</summary>
-    public Setting Setting => new(Place)
+    public SiteOptions SiteOptions => new(Mode)
     {
         Services = Add ?? (_ => { }),
         Front = Use is null ? null : Use + (web => web.Use((http, next) =>
             IsLater(http) ? Results.NotFound("Not stored.").ExecuteAsync(http) : next(http))),
     };
 
-    /// <summary>The neighbours whose names are joined by " + ", outermost first, or "all".</summary>
-    public static Neighbour Named(string names, Place place) =>
-        (names == "all" ? [.. Each.Keys] : names.Split(" + ")).Select(name => Each[name]).Aggregate(
-            new Neighbour { Place = place },
+    /// <summary>Combines the middleware whose names are joined by " + ", outermost first, or "all".</summary>
+    public static StockMiddleware Named(string names, HostMode mode) =>
+        (names == "all" ? [.. ByName.Keys] : names.Split(" + ")).Select(name => ByName[name]).Aggregate(
+            new StockMiddleware { Mode = mode },
             (all, next) => all with
             {
                 Add = all.Add + next.Add,
@@ -107,7 +107,7 @@ internal sealed record Neighbour(Action<IServiceCollection>? Add = null, Action<
         .Mount("/", app);
 
     /// <summary>Leaves out the later client, and an exception page's repeat of what the server logs.</summary>
-    public ILogger Hear(string category, ILogger log, Func<bool> isOver) => Use is null ? log : new Filtered(
+    public ILogger FilterLog(string category, ILogger log, Func<bool> isOver) => Use is null ? log : new Filtered(
         log,
         exception => !isOver() && !(exception is Fx.Interpreter.BrokenResponseException
             && category.StartsWith("Microsoft.AspNetCore.Diagnostics", StringComparison.Ordinal)));
@@ -134,7 +134,7 @@ internal sealed record Neighbour(Action<IServiceCollection>? Add = null, Action<
         }
     }
 
-    private sealed class Filtered(ILogger log, Func<Exception?, bool> isHeard) : ILogger
+    private sealed class Filtered(ILogger log, Func<Exception?, bool> isLogged) : ILogger
     {
         public IDisposable? BeginScope<TState>(TState state) where TState : notnull => null;
 
@@ -144,7 +144,7 @@ internal sealed record Neighbour(Action<IServiceCollection>? Add = null, Action<
             LogLevel logLevel, EventId eventId, TState state, Exception? exception,
             Func<TState, Exception?, string> formatter)
         {
-            if (isHeard(exception))
+            if (isLogged(exception))
             {
                 log.Log(logLevel, eventId, state, exception, formatter);
             }

@@ -1,12 +1,12 @@
 namespace H3.Fx.Tests.Client;
 
 /// <summary>A body that comes in small pieces, and ends or breaks after so many bytes.</summary>
-internal sealed class Cut(HttpResponseMessage source, int left, bool clean, int piece) : MemoryStream
+internal sealed class TruncatedBody(HttpResponseMessage source, int left, bool clean, int piece) : MemoryStream
 {
     private Stream? _body;
 
     public static HttpResponseMessage After(int bytes, bool clean, HttpResponseMessage source, int piece = 4096) =>
-        Wire.Response((int)source.StatusCode, new Cut(source, bytes, clean, piece),
+        StubHandler.Response((int)source.StatusCode, new TruncatedBody(source, bytes, clean, piece),
         [
             .. source.Headers.Concat(source.Content.Headers).Where(header => header.Key != "Content-Length")
                 .Select(header => $"{header.Key}: {string.Join(", ", header.Value)}"),
@@ -42,6 +42,6 @@ internal sealed class CuttingHandler(IEnumerable<(int Bytes, bool Clean)> cuts, 
         HttpRequestMessage request, CancellationToken cancellationToken)
     {
         var response = await base.SendAsync(request, cancellationToken);
-        return _cuts.TryDequeue(out var cut) ? Cut.After(cut.Bytes, cut.Clean, response, piece) : response;
+        return _cuts.TryDequeue(out var cut) ? TruncatedBody.After(cut.Bytes, cut.Clean, response, piece) : response;
     }
 }

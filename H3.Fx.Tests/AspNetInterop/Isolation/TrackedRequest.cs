@@ -4,9 +4,9 @@ using System.Text.RegularExpressions;
 namespace H3.Fx.Tests.AspNetInterop.Isolation;
 
 /// <summary>One request and what became of it. All that it carries or causes is marked, as in "r17s2".</summary>
-internal sealed partial class Visit(int id, Step[] stack, bool isSignedIn, Visit? previous)
+internal sealed partial class TrackedRequest(int id, Step[] stack, bool isSignedIn, TrackedRequest? previous)
 {
-    public static readonly EventKey<Visit> Key = new("visit");
+    public static readonly EventKey<TrackedRequest> Key = new("request");
 
     private readonly ConcurrentDictionary<Step, TaskCompletionSource> _timeouts = new();
     private int _running;
@@ -19,7 +19,7 @@ internal sealed partial class Visit(int id, Step[] stack, bool isSignedIn, Visit
     public bool IsSignedIn => isSignedIn;
 
     /// <summary>The request before this one in its sequence, on the same connection.</summary>
-    public Visit? Previous => previous;
+    public TrackedRequest? Previous => previous;
 
     public required string Path { get; init; }
 
@@ -51,12 +51,12 @@ internal sealed partial class Visit(int id, Step[] stack, bool isSignedIn, Visit
 
     public void Report(string rule, string detail) => Violations.Enqueue((rule, detail));
 
-    public async Task TrackAsync(Step step, Func<Task> work)
+    public async Task TrackAsync(Step step, Func<Task> current)
     {
         Interlocked.Increment(ref _running);
         try
         {
-            await work();
+            await current();
         }
         finally
         {
@@ -66,7 +66,7 @@ internal sealed partial class Visit(int id, Step[] stack, bool isSignedIn, Visit
     }
 
     /// <summary>Reports any mark of another request in something that this one's code or client was shown.</summary>
-    public void Inspect(string rule, string what, string? text)
+    public void CheckForLeak(string rule, string what, string? text)
     {
         if (Marks.Matches(text ?? "").FirstOrDefault(mark => mark.Groups["request"].Value != $"{id}") is { } other)
         {
@@ -74,8 +74,8 @@ internal sealed partial class Visit(int id, Step[] stack, bool isSignedIn, Visit
         }
     }
 
-    /// <summary>Judges the response by what holds however the steps' races ended.</summary>
-    public void Judge()
+    /// <summary>Checks what must hold for the response however the steps' races ended.</summary>
+    public void CheckResponse()
     {
         if (Reply is not { } reply)
         {
@@ -87,15 +87,15 @@ internal sealed partial class Visit(int id, Step[] stack, bool isSignedIn, Visit
         var headers = reply.Headers.Select(header => (header.Key, string.Join(' ', header)));
         foreach (var (what, text) in headers.Append(("the body", reply.Body)))
         {
-            Inspect("A response carries something of another request", what, text);
+            CheckForLeak("A response carries something of another request", what, text);
             if (Marks.Matches(text).FirstOrDefault(mark => unwanted.Contains(mark.Value)) is { } mark)
             {
                 Report("A response carries something of a timed-out branch", $"{mark} in {what}");
             }
         }
 
-        var answers = Step.All(stack).Except(timedOut).Where(step => step.Parts[0] is Answer);
-        if (reply.Status == 200 && !answers.Any(step => reply.Body == new Work(this, step).Body("ab")))
+        var answers = Step.All(stack).Except(timedOut).Where(step => step.Parts[0] is ResultPart);
+        if (reply.Status == 200 && !answers.Any(step => reply.Body == new StepContext(this, step).Body("ab")))
         {
             Report(reply.Body is "" ? "A 200 is empty" : "A 200 has the wrong body", $"{reply.Body.Length} bytes");
         }

@@ -6,11 +6,11 @@ using H3.Fx.Client;
 namespace H3.Fx.Tests.Client;
 
 /// <summary>Answers each request with the next of its replies, and the last again and again.</summary>
-internal sealed class Wire(params Func<HttpRequestMessage, HttpResponseMessage>[] replies) : HttpMessageHandler
+internal sealed class StubHandler(params Func<HttpRequestMessage, HttpResponseMessage>[] replies) : HttpMessageHandler
 {
     public const string Completed = "event: run-end\ndata: {\"status\":\"completed\"}\nid: end\n\n";
 
-    public static readonly FollowOptions Eager = new() { RetryDelay = TimeSpan.Zero };
+    public static readonly FollowOptions NoDelay = new() { RetryDelay = TimeSpan.Zero };
 
     public List<HttpRequestMessage> Requests { get; } = [];
 
@@ -27,7 +27,8 @@ internal sealed class Wire(params Func<HttpRequestMessage, HttpResponseMessage>[
         _ => Response(200, new MemoryStream(Encoding.UTF8.GetBytes(text)), headers);
 
     public static Func<HttpRequestMessage, HttpResponseMessage> Broken(string text, params string[] headers) =>
-        request => Cut.After(Encoding.UTF8.GetByteCount(text), clean: false, Clean(text + "more", headers)(request));
+        request => TruncatedBody.After(
+            Encoding.UTF8.GetByteCount(text), clean: false, Clean(text + "more", headers)(request));
 
     public static Func<HttpRequestMessage, HttpResponseMessage> Status(int status, params string[] headers) =>
         _ => Response(status, Stream.Null, ["Content-Type: text/plain", .. headers]);

@@ -7,11 +7,11 @@ using Chunks = System.Collections.Generic.IAsyncEnumerable<System.ReadOnlyMemory
 namespace H3.Fx.Tests.Streams.Operations;
 
 /// <summary>Every kind of result that has a body, each made from a seed, and an upstream to proxy.</summary>
-public sealed class Specimens : IAsyncLifetime, IDisposable
+public sealed class SampleResults : IAsyncLifetime, IDisposable
 {
     private static readonly int[] Sizes = [0, 1, 40, 5_000, 33_000, 70_000, 200_000];
 
-    private static readonly Dictionary<string, Func<Specimens, string, Event, ValueTask<Result>>> Makers = new()
+    private static readonly Dictionary<string, Func<SampleResults, string, Event, ValueTask<Result>>> Factories = new()
     {
         ["text"] = (_, text, _) => Result.Text(text),
         ["html"] = (_, text, _) => Result.Html($"<p>{text}</p>"),
@@ -48,7 +48,7 @@ public sealed class Specimens : IAsyncLifetime, IDisposable
     private readonly TempFolder _files = new();
     private Server _upstream;
 
-    public static TheoryData<string> Names => [.. Makers.Keys];
+    public static TheoryData<string> Names => [.. Factories.Keys];
 
     /// <summary>A seed for each size.</summary>
     public static IEnumerable<int> Seeds => Enumerable.Range(0, Sizes.Length);
@@ -78,7 +78,7 @@ public sealed class Specimens : IAsyncLifetime, IDisposable
         .Get("/:kind/:seed/**", async e =>
         {
             var seed = int.Parse(e.Params["seed"], provider: null);
-            Handler make = inner => Makers[e.Params["kind"]](this, Text(seed), inner);
+            Handler make = inner => Factories[e.Params["kind"]](this, Text(seed), inner);
             var isEarly = seed % 2 == 0 && e.Params["kind"] != "thrown";
             return await change(e, await (isEarly ? make : make.MapResult(result => result))(e));
         });

@@ -4,10 +4,10 @@ using Microsoft.AspNetCore.Http.Features;
 namespace H3.Fx.Tests.Proxy;
 
 /// <summary>An upstream and a proxy in front of it, both on loopback.</summary>
-internal sealed class Rig : IAsyncDisposable
+internal sealed class ProxyFixture : IAsyncDisposable
 {
     /// <summary>Answers with the request line as it arrived, and with each header under the prefix "Got-".</summary>
-    public static readonly Result Mirror = Result.Native(http =>
+    public static readonly Result Echo = Result.Native(http =>
     {
         foreach (var (name, values) in http.Request.Headers)
         {
@@ -37,23 +37,23 @@ internal sealed class Rig : IAsyncDisposable
 
     public Once<Outcome> UpstreamOutcome { get; } = new();
 
-    public static Task<Rig> StartAsync(Result answer, ProxyOptions options = null, string target = "") =>
+    public static Task<ProxyFixture> StartAsync(Result answer, ProxyOptions options = null, string target = "") =>
         StartAsync(_ => new(answer), options, target);
 
-    public static async Task<Rig> StartAsync(
+    public static async Task<ProxyFixture> StartAsync(
         Handler upstream, ProxyOptions options = null, string target = "", App front = null, params string[] args)
     {
-        var rig = new Rig();
-        rig.Upstream = await new App()
-            .OnOutcome((_, outcome) => rig.UpstreamOutcome.Set(outcome))
+        var proxy = new ProxyFixture();
+        proxy.Upstream = await new App()
+            .OnOutcome((_, outcome) => proxy.UpstreamOutcome.Set(outcome))
             .All("/**", upstream)
             .ListenAsync();
-        rig.Front = await (front ?? new App())
-            .OnOutcome((_, outcome) => rig.Outcome.Set(outcome))
-            .All("/**", _ => Result.Proxy($"{rig.Upstream.Url}{target}", options))
-            .ListenAsync(rig.Logs, rig.Clock, args);
-        rig.Client.BaseAddress = rig.Front.Url;
-        return rig;
+        proxy.Front = await (front ?? new App())
+            .OnOutcome((_, outcome) => proxy.Outcome.Set(outcome))
+            .All("/**", _ => Result.Proxy($"{proxy.Upstream.Url}{target}", options))
+            .ListenAsync(proxy.Logs, proxy.Clock, args);
+        proxy.Client.BaseAddress = proxy.Front.Url;
+        return proxy;
     }
 
     /// <summary>Lets each wait of this length run out, since an early one may have ended by itself.</summary>

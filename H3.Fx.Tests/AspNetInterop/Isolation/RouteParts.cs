@@ -6,22 +6,23 @@ using Microsoft.AspNetCore.RateLimiting;
 
 namespace H3.Fx.Tests.AspNetInterop.Isolation;
 
-internal abstract record Part(string Name, Uses Needs, bool DemandsUser = false);
+internal abstract record RoutePart(string Name, Uses Needs, bool DemandsUser = false);
 
 internal sealed record Layer(
     string Name, Uses Needs, Func<Step, Middleware> Build, bool DemandsUser = false, bool HasFallback = false)
-    : Part(Name, Needs, DemandsUser);
+    : RoutePart(Name, Needs, DemandsUser);
 
 internal sealed record Metadata(string Name, object Value, bool DemandsUser = false)
-    : Part(Name, Uses.Guards, DemandsUser);
+    : RoutePart(Name, Uses.Guards, DemandsUser);
 
-/// <summary>A result whose body must be <see cref="Work.Body"/>.</summary>
-internal sealed record Answer(string Name, Uses Needs, Func<Work, Event, Task<Result>> Give) : Part(Name, Needs);
+/// <summary>A result whose body must be <see cref="StepContext.Body"/>.</summary>
+internal sealed record ResultPart(string Name, Uses Needs, Func<StepContext, Event, Task<Result>> Create)
+    : RoutePart(Name, Needs);
 
 /// <summary>What routes are generated from, and how they are put together. A new part takes one line here.</summary>
-internal static class Parts
+internal static class RouteParts
 {
-    public static readonly Part[] All =
+    public static readonly RoutePart[] All =
     [
         new Layer("await", 0, _ => Middleware.From(AwaitAsync)),
 
@@ -41,12 +42,15 @@ internal static class Parts
         new Metadata("[EnableRateLimiting(queue)]", new EnableRateLimitingAttribute("queue")),
         new Metadata("[EnableRateLimiting(once)]", new EnableRateLimitingAttribute("once")),
 
-        new Answer("text", 0, TextAsync),
-        new Answer("Proxy", Uses.Proxies, async (work, _) => Proxy(work, "ab")),
-        new Answer("Capture", Uses.AspNet, async (work, _) => Capture(work, "ab")),
-        new Answer("Native", Uses.AspNet, async (work, _) => Result.Native(http => work.WriteBodyAsync(http, "ab"))),
-        new Answer("two Renders of Proxy", Uses.Renders | Uses.Proxies, (work, e) => RenderAsync(work, e, Proxy)),
-        new Answer("two Renders of Capture", Uses.Renders | Uses.AspNet, (work, e) => RenderAsync(work, e, Capture)),
+        new ResultPart("text", 0, TextAsync),
+        new ResultPart("Proxy", Uses.Proxies, async (context, _) => Proxy(context, "ab")),
+        new ResultPart("Capture", Uses.AspNet, async (context, _) => Capture(context, "ab")),
+        new ResultPart(
+            "Native", Uses.AspNet, async (context, _) => Result.Native(http => context.WriteBodyAsync(http, "ab"))),
+        new ResultPart(
+            "two Renders of Proxy", Uses.Renders | Uses.Proxies, (context, e) => RenderAsync(context, e, Proxy)),
+        new ResultPart(
+            "two Renders of Capture", Uses.Renders | Uses.AspNet, (context, e) => RenderAsync(context, e, Capture)),
     ];
 
     /// <summary>Layers in front of the metadata are the app's middleware, and the others wrap the handler.</summary>
@@ -64,32 +68,32 @@ internal static class Parts
     private static Middleware MiddlewareOf(Step step) => Middleware
         .From(async (e, next) =>
         {
-            Work.Current = new(e.Get(Visit.Key), step);
-            Work.Current.Inspect(e);
+            StepContext.Current = new(e.Get(TrackedRequest.Key), step);
+            StepContext.Current.CheckForLeaks(e);
             return await next(e);
         })
         .Then(step.Parts[0] is Layer layer ? layer.Build(step) : Middleware.Identity);
 
     private static async ValueTask<Result> AnswerAsync(Event e)
     {
-        var work = Work.Current;
-        if (work.Step.IsGuarded && !work.Visit.IsSignedIn && !work.IsTimedOut)
+        var context = StepContext.Current;
+        if (context.Step.IsGuarded && !context.Request.IsSignedIn && !context.IsTimedOut)
         {
-            work.Visit.Report("An anonymous request was let in", $"to s{work.Step.Number}");
+            context.Request.Report("An anonymous request was let in", $"to s{context.Step.Number}");
         }
 
-        return await ((Answer)work.Step.Parts[0]).Give(work, e);
+        return await ((ResultPart)context.Step.Parts[0]).Create(context, e);
     }
 
     private static Handler Timed(Step step, Handler handler, Func<Result, Result> instead) =>
-        handler.Timeout(Work.Limit).MapResult((e, result) =>
+        handler.Timeout(StepContext.Limit).MapResult((e, result) =>
         {
             if (result.Status != 504)
             {
                 return result;
             }
 
-            e.Get(Visit.Key).TimeOut(step.Inner);
+            e.Get(TrackedRequest.Key).TimeOut(step.Inner);
             return instead(result);
         });
 
@@ -98,50 +102,51 @@ internal static class Parts
 
     private static async ValueTask<Result> AwaitAsync(Event e, Handler next)
     {
-        await Work.Current.PauseAsync();
+        await StepContext.Current.PauseAsync();
         return await next(e);
     }
 
     private static void BeforeNext(IApplicationBuilder web) => web.Use(async (http, next) =>
     {
-        await Work.Current.RunAsync(http);
+        await StepContext.Current.RunAsync(http);
         await next(http);
     });
 
     private static void AfterNext(IApplicationBuilder web) => web.Use(async (http, next) =>
     {
-        var work = Work.Current;
+        var context = StepContext.Current;
         try
         {
             await next(http);
         }
         finally
         {
-            await work.RunAsync(http);
+            await context.RunAsync(http);
         }
     });
 
-    private static async Task<Result> TextAsync(Work work, Event e)
+    private static async Task<Result> TextAsync(StepContext context, Event e)
     {
-        await work.PauseAsync();
-        work.Inspect(e);
-        return Result.Text(work.Body("ab")).WithHeader("Mark", work.Mark);
+        await context.PauseAsync();
+        context.CheckForLeaks(e);
+        return Result.Text(context.Body("ab")).WithHeader("Mark", context.Mark);
     }
 
-    private static Result Proxy(Work work, string halves) =>
-        Result.Proxy(work.Visit.Upstream, new() { Path = $"/{work.Visit.Id}/{work.Step.Number}/{halves}" });
+    private static Result Proxy(StepContext context, string halves) =>
+        Result.Proxy(
+            context.Request.Upstream, new() { Path = $"/{context.Request.Id}/{context.Step.Number}/{halves}" });
 
-    private static Result Capture(Work work, string halves) => Result.Capture(async http =>
+    private static Result Capture(StepContext context, string halves) => Result.Capture(async http =>
     {
-        await work.RunAsync(http);
-        await work.WriteBodyAsync(http, halves);
+        await context.RunAsync(http);
+        await context.WriteBodyAsync(http, halves);
     });
 
-    private static async Task<Result> RenderAsync(Work work, Event e, Func<Work, string, Result> half)
+    private static async Task<Result> RenderAsync(StepContext context, Event e, Func<StepContext, string, Result> half)
     {
         return Result.Text(string.Concat(await Task.WhenAll(ReadAsync("a"), ReadAsync("b"))));
 
         async Task<string> ReadAsync(string name) => string.Concat(
-            await half(work, name).Render(e).Select(chunk => Encoding.ASCII.GetString(chunk.Span)).ToListAsync());
+            await half(context, name).Render(e).Select(chunk => Encoding.ASCII.GetString(chunk.Span)).ToListAsync());
     }
 }

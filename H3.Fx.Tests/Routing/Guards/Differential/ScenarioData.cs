@@ -8,7 +8,7 @@ using Microsoft.AspNetCore.RateLimiting;
 namespace H3.Fx.Tests.Routing.Guards.Differential;
 
 /// <summary>The users, policies, limits and metadata that scenarios are made of.</summary>
-internal static class Catalogue
+internal static class ScenarioData
 {
     public static readonly Dictionary<string, Claim[]> Users = new()
     {

@@ -19,16 +19,39 @@ public class CacheStoreTests : CacheTest
         var made = DateTimeOffset.FromUnixTimeSeconds(1);
         byte[] signpost = [.. Pinned[..22], 0];
 
-        Assert.Equal(Pinned, new CacheEntry("k", made, ["accept"], response).ToBytes());
+        Assert.Equal(Pinned, new CacheEntry("k", made, ["accept"], response) { Kind = "text" }.ToBytes());
         Assert.Equal(signpost, new CacheEntry("k", made, ["accept"], null).ToBytes());
         Assert.Equal(Pinned, CacheEntry.Read(Pinned)!.ToBytes());
         Assert.Equal(signpost, CacheEntry.Read(signpost)!.ToBytes());
     }
 
     [Fact]
+    public void The_second_format_adds_the_kind_and_the_limit()
+    {
+        byte[] second = [.. "H3C"u8, 2, .. Pinned[4..], 4, .. "json"u8, 90];
+        var entry = CacheEntry.Read(Pinned)! with { Kind = "json", Limit = TimeSpan.FromSeconds(90) };
+
+        Assert.Equal(second, entry.ToBytes());
+        Assert.Equal((entry.Kind, entry.Limit), (CacheEntry.Read(second)!.Kind, CacheEntry.Read(second)!.Limit));
+        Assert.All(Enumerable.Range(0, second.Length), length => Assert.Null(CacheEntry.Read(second[..length])));
+    }
+
+    [Fact]
+    public void A_sequence_in_the_first_format_refuses_every_filter()
+    {
+        var kept = Result.Bytes("1\n"u8.ToArray(), "application/x-ndjson").WithHeader("X-Content-Type-Options", "nosniff");
+        var bytes = new CacheEntry("k", default, [], (Result.Content)kept) { Kind = "items" }.ToBytes();
+
+        var hit = CacheEntry.Read(bytes)!.Answer(EventBuilder.Get().Build());
+
+        Assert.Equal(1, bytes[3]);
+        Assert.Throws<InvalidOperationException>(() => hit.MapItems<Uri>(all => all));
+    }
+
+    [Fact]
     public void Another_version_and_a_cut_entry_are_misses_and_damage_never_throws()
     {
-        Assert.Null(CacheEntry.Read([.. "H3C"u8, 2, .. Pinned[4..]]));
+        Assert.Null(CacheEntry.Read([.. "H3C"u8, 3, .. Pinned[4..]]));
         for (var i = 0; i < Pinned.Length; i++)
         {
             Assert.Null(CacheEntry.Read(Pinned[..i]));

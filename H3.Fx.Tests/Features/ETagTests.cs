@@ -74,7 +74,7 @@ public class ETagTests
     {
         var disposed = new Once();
         await using var site = await Site.StartAsync(new App()
-            .Use(Middleware.MapResult(_ => "instead"))
+            .Use(Middleware.OnDelivery(DeliveryStage.Encode, (_, _) => Result.Text("instead")))
             .Use(Middleware.ETag(10, Wait))
             .Get("/", _ => Result.Iterable(Endless())));
 

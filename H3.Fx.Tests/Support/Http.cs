@@ -16,9 +16,12 @@ internal sealed record Reply(int Status, string Body, ILookup<string, string> He
 
     public string? this[string header] => Headers[header].FirstOrDefault();
 
-    public static async Task<Reply> OfAsync(HttpResponseMessage response) => new(
+    public static async Task<Reply> OfAsync(HttpResponseMessage response) =>
+        Of(response, await response.Content.ReadAsStringAsync());
+
+    public static Reply Of(HttpResponseMessage response, string body) => new(
         (int)response.StatusCode,
-        await response.Content.ReadAsStringAsync(),
+        body,
         response.Headers.NonValidated.Concat(response.Content.Headers.NonValidated)
             .SelectMany(header => header.Value, (header, value) => (header.Key, value))
             .ToLookup(pair => pair.Key, pair => pair.value, StringComparer.OrdinalIgnoreCase));

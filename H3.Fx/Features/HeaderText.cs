@@ -8,6 +8,9 @@ internal static class HeaderText
     public static string Quoted(string text) =>
         HeaderUtilities.EscapeAsQuotedString(Escape(text, char.IsControl)).ToString();
 
+    public static DateTimeOffset? Date(string? text) =>
+        text is not null && HeaderUtilities.TryParseDate(text, out var date) ? date : null;
+
     public static string Escape(string text, Func<char, bool> needsEscape) =>
         string.Concat(text.Select(c => needsEscape(c) ? Uri.EscapeDataString($"{c}") : $"{c}"));
 

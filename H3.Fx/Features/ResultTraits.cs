@@ -10,6 +10,12 @@ internal static class ResultTraits
     private static readonly string[] AboutTheBytes =
         [HeaderNames.ContentLength, HeaderNames.ETag, HeaderNames.AcceptRanges, "Content-Digest", "Repr-Digest"];
 
+    /// <summary>A file's Cache-Control if it was given none. It yields to a rule, which knows this instance.</summary>
+    public static readonly string DefaultFileCaching = new("no-cache".AsSpan());
+
+    public static ReadOnlySpan<byte> AsBytes(this Result.Content content) =>
+        content.Text is { } text ? Encoding.UTF8.GetBytes(text) : content.Bytes.Span;
+
     extension(Result result)
     {
         /// <summary>Whether its body is one that a map can change without hiding what kind of answer it is.</summary>
@@ -37,9 +43,14 @@ internal static class ResultTraits
             result.Lists(HeaderNames.Vary, header) ? result : result.AppendHeader(HeaderNames.Vary, header);
 
         /// <summary>The items of a header that is a list, without their values.</summary>
-        public IEnumerable<string> Items(string header) => result.Headers.All(header)
+        public IEnumerable<string> Items(string header) => result.Directives(header).Select(item => item[0]);
+
+        /// <summary>The same, each as its name and any value.</summary>
+        public IEnumerable<string[]> Directives(string header) => result.Headers.All(header)
             .SelectMany(line => line.Split(',', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries))
-            .Select(item => item.Split('=')[0].TrimEnd());
+            .Select(item => item.Split('=', 2, StringSplitOptions.TrimEntries));
+
+        public DateTimeOffset? DateIn(string header) => HeaderText.Date(result.Headers[header]);
 
         /// <summary>Takes back what a change of body has dropped, for a body whose bytes are the same.</summary>
         public Result SameBytesAs(Result original)

@@ -70,8 +70,9 @@ public static class AppHosting
         var definition = app.Definition with { Settings = [] };
         var pipeline =
             new Pipeline(isMounted ? FallbackPolicy.Around(definition, services, followsAuthorization) : definition);
-        var layers = app.Definition.Family.SelectMany(member => member.Layers);
-        Guards.Check(pipeline.Routes, services, layers.Any(layer => layer.Middleware.Target is ClassicMiddleware));
+        var parts = app.Definition.Family.SelectMany(member => member.Layers)
+            .SelectMany(layer => Description.Of(layer.Middleware).Notes);
+        Guards.Check(pipeline.Routes, services, parts.OfType<ClassicMiddleware>().Any());
         var host = HostContexts.Create(app.Definition, services) with
         {
             App = pipeline.HandleAsync,

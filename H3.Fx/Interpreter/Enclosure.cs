@@ -9,7 +9,11 @@ namespace H3.Fx.Interpreter;
 /// </summary>
 internal static class Enclosure
 {
-    public static ValueTask<Outcome> SendAsync(HttpContext http, Exchange exchange, Result result)
+    /// <param name="http">The server's context, or that of the native code which sends it.</param>
+    /// <param name="exchange">The request.</param>
+    /// <param name="result">What is to be sent.</param>
+    /// <param name="value">The same before its delivery, if it has had one.</param>
+    public static ValueTask<Outcome> SendAsync(HttpContext http, Exchange exchange, Result result, Result? value = null)
     {
         var calls = CallsOf(result, exchange);
         List<HttpContext> contexts = [http];
@@ -26,9 +30,9 @@ internal static class Enclosure
         KeepHandlersHeaders(http, exchange, result);
         FinishAuthenticationAtStart(http, exchange);
         if (calls.FindLast(call => call.Intercepts)?.Suspended is { } inner
-            && !ReferenceEquals(inner, result) && result is not (Result.Native or Result.WebSocket))
+            && !ReferenceEquals(inner, value ?? result) && result is not (Result.Native or Result.WebSocket))
         {
-            result = HoldBackChanges(contexts[^1], exchange, inner, result);
+            result = HoldBackChanges(contexts[^1], exchange, inner, value ?? result, result);
         }
 
         return new Responder(contexts[^1], exchange).RespondAsync(result);
@@ -125,11 +129,14 @@ internal static class Enclosure
     /// Keeps what middleware further out has done from a cache further in, which would give it to other requests. New
     /// headers are added only once the cache has had its look, and a new body is not stored at all.
     /// </summary>
-    private static Result HoldBackChanges(HttpContext http, Exchange exchange, Result inner, Result outer)
+    private static Result HoldBackChanges(HttpContext http, Exchange exchange, Result inner, Result value, Result outer)
     {
-        var isSameBody = outer.Status == inner.Status && outer.WithHeadOf(inner) == inner;
+        // What the steps of middleware further in have made of the result is the cache's to keep.
+        var areStepsInner = value.Delivery == inner.Delivery;
+        var compared = areStepsInner ? value : outer;
+        var isSameBody = compared.Status == inner.Status && compared.WithHeadOf(inner) == inner;
         var early = isSameBody
-            ? outer.WithHeaders(inner.Headers)
+            ? outer.WithHeaders(inner.Headers.WithChanges(compared.Headers, outer.Headers))
             : outer.WithHeader(HeaderNames.CacheControl, exchange.IsPrivate ? "private" : "no-store");
         if (!isSameBody)
         {

@@ -54,6 +54,7 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
         try
         {
             var given = e.Call is { } call && call.Http == http ? call.Given : http;
+            e.Headers.CopyChangesTo(given.Request.Headers);
             await (e.IsPrivate ? PrivateBody.RunAsync(given, native.Write) : native.Write(given));
             await AddHead();
         }
@@ -116,7 +117,8 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
 
             // The code has run after the middleware, so a cookie that it has set is the later word on that cookie.
             var own = http.Response.Headers.SetCookie.Select(line => line?.Split('=')[0]).ToHashSet();
-            ResponseHead.WriteAdditions(http, e.Exchange, _head.WithoutCookies(cookie => own.Contains(cookie.Name)));
+            var cookies = _head.Cookies.RemoveAll(cookie => own.Contains(cookie.Name));
+            ResponseHead.WriteAdditions(http, e.Exchange, _head.WithCookies(cookies));
         }
 
         return Task.CompletedTask;

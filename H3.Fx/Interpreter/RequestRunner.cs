@@ -23,7 +23,8 @@ internal sealed class RequestRunner(
             AmbientFeatures.AddTo(http, exchange);
         }
 
-        var result = await app(exchange);
+        var value = await app(exchange);
+        var result = value.NeedsDelivery || exchange.HasNews ? await DeliverAsync(value, exchange) : value;
         exchange.Answer();
         var hasCalls = exchange.HasHadCalls;
         if (hasCalls)
@@ -46,7 +47,7 @@ internal sealed class RequestRunner(
         try
         {
             var outcome = await (hasCalls
-                ? Enclosure.SendAsync(http, exchange, result)
+                ? Enclosure.SendAsync(http, exchange, result, value)
                 : new Responder(http, exchange).RespondAsync(result));
             if (Ending.IsNeeded(outcome, exchange))
             {
@@ -84,6 +85,18 @@ internal sealed class RequestRunner(
         {
             http.Request.Body = new MemoryStream((await buffered).ToArray(), writable: false);
         }
+    }
+
+    private static async ValueTask<Result> DeliverAsync(Result value, Exchange exchange)
+    {
+        var result = await Delivery.PerformAsync(value, new(exchange));
+        foreach (var observer in exchange.Observers.Where(observer => observer.AwaitsDelivery))
+        {
+            var told = result;
+            result = await Boundary.Call(_ => observer.TellAsync(told), observer.Event);
+        }
+
+        return result;
     }
 
     // The host runs its pipeline again for the page of an error, whose status must not become a success.

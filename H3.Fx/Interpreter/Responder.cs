@@ -86,7 +86,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     // The two commonest cases stand apart, since merely entering the large switch clears a large stack frame.
     private ValueTask<Outcome> SendAsync(Result result) => result switch
     {
-        { ForbidsBody: true } => SendOtherAsync(result),
+        { ForbidsBody: true } or { NeedsDelivery: true } => SendOtherAsync(result),
         Result.Content { Text: { } text } => SendTextAsync(result, text),
         Result.Json json when !IsHead => SendJsonAsync(json),
         _ => SendOtherAsync(result),
@@ -95,7 +95,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     private ValueTask<Outcome> SendOtherAsync(Result result) => result switch
     {
         Result.Pass => SendAsync(Errors.NotFound(result, exchange)),
-        Result.Native { Resolve: not null } => ResolveAsync(result),
+        { IsDeferred: true } or { NeedsDelivery: true } => ResolveAsync(result),
         Result.Native native => new NativeResponse(http, EventOf(result), native).RunAsync(),
         Result.WebSocket socket => UpgradeAsync(socket),
         { ForbidsBody: true } => SendHead(result, null),
@@ -112,9 +112,9 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     private Event EventOf(Result result) => result.Origin.Within(exchange).Event ?? new(exchange);
 
     // It has come by no handler, as when native code or an error's shape gives it.
-    private async ValueTask<Outcome> ResolveAsync(Result placeholder)
+    private async ValueTask<Outcome> ResolveAsync(Result value)
     {
-        var result = await Boundary.Call(_ => new(placeholder), EventOf(placeholder));
+        var result = await Delivery.PerformAsync(value, EventOf(value));
         var outcome = await Enclosure.SendAsync(http, exchange, result);
         return outcome with { IsReported = true };
     }

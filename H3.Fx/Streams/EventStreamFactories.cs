@@ -43,7 +43,7 @@ public static class EventStreamFactories
         /// the answer is 204, and for a run that is unknown or has expired it is 404.
         /// </summary>
         [OverloadResolutionPriority(2)]
-        public static Result EventStream<T>(Run<T> run) => Result.Native.For(run.RespondAsync);
+        public static Result EventStream<T>(Run<T> run) => Result.Defer(run.RespondAsync);
 
         /// <summary>Whatever is pushed into a sink.</summary>
         public static Result EventStream(EventSink sink) =>

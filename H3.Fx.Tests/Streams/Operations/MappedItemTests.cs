@@ -40,18 +40,15 @@ public class MappedItemTests
         await Polling.UntilAsync(() => logs.Errors.Any(error => error.Exception.Message.Contains("MapItems<T, TOut>")));
     }
 
-    [Theory, InlineData("Compress"), InlineData("Cache"), InlineData("ETag"), InlineData("a small ETag")]
+    [Theory, InlineData("Cache"), InlineData("MapBytes"), InlineData("MapBytes over Cache")]
     public async Task A_filter_outside_what_has_made_bytes_of_its_items_fails_rather_than_pass_them(string inner)
     {
         var logs = new Logs();
         using var client = new App()
             .Use(async (e, next) => (await next(e)).MapItems<Dog>(dogs => dogs.Take(1)))
-            .Use(inner switch
-            {
-                "Compress" => Middleware.Compress(),
-                "Cache" => Middleware.Cache(TimeSpan.FromMinutes(1)),
-                _ => Middleware.ETag(inner == "ETag" ? 1000 : 1, TimeSpan.FromMinutes(1)),
-            })
+            .Use(Middleware.MapResult(result => result.MapBytes(bytes => bytes)).When(_ => inner != "Cache"))
+            .Use(Middleware.Cache(TimeSpan.FromMinutes(1)).When(_ => inner != "MapBytes"))
+            .Use(Middleware.ETag().Then(Middleware.Compress()))
             .Get("/dogs", _ => Result.JsonLines(Dogs))
             .Get("/numbers", _ => Result.JsonLines(Sources.Of(1, 2)))
             .CreateClient(logs.Capture);
@@ -59,6 +56,7 @@ public class MappedItemTests
 
         Assert.Equal(500, (await client.AskAsync("/dogs")).Status);
         Assert.Equal(500, (await client.AskAsync("/dogs")).Status);
+        Assert.Equal(200, (await client.AskAsync("/numbers")).Status);
         Assert.Equal(200, (await client.AskAsync("/numbers")).Status);
         await Polling.UntilAsync(() => logs.Errors.Any(error => error.Exception.Message.Contains("MapItems inside")));
     }

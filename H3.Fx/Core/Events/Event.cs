@@ -118,6 +118,9 @@ public sealed class Event
     /// <summary>Whether anything has called <see cref="KeepPrivate"/> for this request so far.</summary>
     public bool IsPrivate => Exchange.Root.IsPrivate;
 
+    /// <summary>Whether the app has made this request to itself, with <c>CallAsync</c>.</summary>
+    public bool IsSubRequest => Exchange.Root != Exchange;
+
     internal Exchange Exchange { get; }
 
     internal Endpoint? Endpoint { get; }
@@ -152,6 +155,15 @@ public sealed class Event
 
     /// <summary>A new event with another <see cref="User"/>.</summary>
     public Event WithUser(ClaimsPrincipal user) => With(UserKey, user);
+
+    /// <summary>A new event whose request has another value for a header, for the handlers further in.</summary>
+    /// <exception cref="ArgumentException">The URL, the cookies or the body go by that header.</exception>
+    public Event WithHeader(string name, string value) =>
+        Headers.Change(name, HttpText.HeaderValue(value ?? throw new ArgumentNullException(nameof(value))));
+
+    /// <summary>A new event whose request lacks a header, for the handlers further in.</summary>
+    /// <exception cref="ArgumentException">The URL, the cookies or the body go by that header.</exception>
+    public Event WithoutHeader(string name) => Headers.Change(name, null);
 
     /// <summary>The value that middleware further out attached.</summary>
     /// <exception cref="KeyNotFoundException">Nothing attached one.</exception>
@@ -205,9 +217,9 @@ public sealed class Event
     internal Event WithRoute(Endpoint? endpoint, RouteParams parameters) =>
         new(Exchange, endpoint, parameters, _locals, Call);
 
-    /// <summary>The event for code within a call, whose context began with this user, and has the last word.</summary>
-    internal Event Within(CapturedCall call) =>
-        new(Exchange, Endpoint, Params, HasOwnUser ? new(UserKey, null, _locals) : _locals, call);
+    /// <summary>The event for code within a call, whose context began as this one is, and has the last word.</summary>
+    internal Event Within(CapturedCall call) => new Event(
+        Exchange, Endpoint, Params, HasOwnUser ? new(UserKey, null, _locals) : _locals, call).Headers.Unchanged();
 
     /// <inheritdoc cref="Exchange.Read"/>
     internal T Read<T>(Func<HttpContext, T> read) => Read(read, static (http, read) => read(http));

@@ -107,6 +107,3 @@ internal sealed partial class Exchange
 
 /// <summary>What an app sends in place of an error.</summary>
 internal sealed record ErrorShape(Func<Event, Result.Error, Result> Apply);
-
-/// <summary>An app's hooks, with the event that they are to be given.</summary>
-internal sealed record Observer(Hooks Hooks, Event Event);

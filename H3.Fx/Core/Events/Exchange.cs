@@ -47,6 +47,9 @@ internal sealed partial class Exchange
     /// <summary>Whether the handlers have had their turn, and the response is on its way.</summary>
     public bool IsAnswered => Volatile.Read(ref _isAnswered);
 
+    /// <summary>Whether the interpreter is waiting for its result, as it is not for a sub-request's or a copy's.</summary>
+    public bool WillDeliver => Root == this && !IsDetached && !IsAnswered;
+
     public bool HasEnded => Root._http is null;
 
     public string Method { get; set; }

@@ -7,12 +7,12 @@ public static class Forwarding
 {
     private static readonly string[] LocalNames =
     [
-        "accept", "accept-encoding", "connection", "expect", "forwarded", "host", "http2-settings", "keep-alive",
-        "last-event-id", "range", "te", "trailer", "transfer-encoding", "upgrade",
+        "accept", "connection", "expect", "forwarded", "host", "http2-settings", "keep-alive", "last-event-id", "te",
+        "trailer", "transfer-encoding", "upgrade",
     ];
 
     private static readonly string[] LocalPrefixes =
-        [":", "content-", "if-", "proxy-", "sec-websocket-", "x-forwarded-", "x-original-"];
+        [":", "content-", "proxy-", "sec-websocket-", "x-forwarded-", "x-original-"];
 
     extension(Event e)
     {
@@ -55,6 +55,8 @@ public static class Forwarding
             request.Headers.NonValidated);
     }
 
-    private static bool IsAboutThisRequest(string name) =>
-        LocalNames.Contains(name) || LocalPrefixes.Any(prefix => name.StartsWith(prefix, StringComparison.Ordinal));
+    internal static bool IsAboutDelivery(string name) => name is "accept-encoding" or "range" or ['i', 'f', '-', ..];
+
+    private static bool IsAboutThisRequest(string name) => IsAboutDelivery(name)
+        || LocalNames.Contains(name) || LocalPrefixes.Any(prefix => name.StartsWith(prefix, StringComparison.Ordinal));
 }

@@ -1,5 +1,6 @@
 using System.Buffers;
 using System.Collections;
+using System.Collections.Immutable;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.Primitives;
 
@@ -15,9 +16,14 @@ public readonly struct RequestHeaders : IEnumerable<KeyValuePair<string, string>
         ],
         StringComparison.OrdinalIgnoreCase);
 
+    private static readonly EventKey<ImmutableDictionary<string, string?>?> ChangesKey = new();
+
     private readonly Event _event;
 
     internal RequestHeaders(Event e) => _event = e;
+
+    /// <summary>What middleware has set, or with null removed.</summary>
+    private ImmutableDictionary<string, string?>? Changes => _event.TryGet(ChangesKey, out var found) ? found : null;
 
     /// <summary>The first value of a header, or null.</summary>
     public string? this[string name] => Values(name) is [var first, ..] ? first : null;
@@ -33,9 +39,43 @@ public readonly struct RequestHeaders : IEnumerable<KeyValuePair<string, string>
     public IReadOnlyList<string> All(string name) => [.. Values(name).OfType<string>()];
 
     /// <inheritdoc/>
-    public IEnumerator<KeyValuePair<string, string>> GetEnumerator() => _event.Read(Copy).GetEnumerator();
+    public IEnumerator<KeyValuePair<string, string>> GetEnumerator()
+    {
+        var lines = _event.Read(Copy);
+        foreach (var (name, value) in Changes ?? [])
+        {
+            lines.RemoveAll(line => ResponseHeaders.Same(line.Key, name));
+            lines.AddRange(value is null ? [] : [new(name, value)]);
+        }
+
+        return lines.GetEnumerator();
+    }
 
     IEnumerator IEnumerable.GetEnumerator() => GetEnumerator();
+
+    internal Event Change(string name, string? value)
+    {
+        HttpText.RequireToken(name, "header name");
+        if (name.ToLowerInvariant() is "host" or "cookie" or "transfer-encoding"
+            || name.StartsWith("content-", StringComparison.OrdinalIgnoreCase))
+        {
+            throw new ArgumentException($"{name} cannot be changed: the request is read by it.", nameof(name));
+        }
+
+        var changes = Changes ?? ImmutableDictionary.Create<string, string?>(StringComparer.OrdinalIgnoreCase);
+        return _event.With(ChangesKey, changes.SetItem(name, value));
+    }
+
+    internal Event Unchanged() => Changes is null ? _event : _event.With(ChangesKey, null);
+
+    /// <summary>Shows ASP.NET Core code the same headers.</summary>
+    internal void CopyChangesTo(IHeaderDictionary headers)
+    {
+        foreach (var (name, value) in Changes ?? [])
+        {
+            headers[name] = value;
+        }
+    }
 
     private static List<KeyValuePair<string, string>> Copy(HttpContext http)
     {
@@ -52,5 +92,7 @@ public readonly struct RequestHeaders : IEnumerable<KeyValuePair<string, string>
         return lines;
     }
 
-    private StringValues Values(string name) => _event.Read(name, static (http, name) => http.Request.Headers[name]);
+    private StringValues Values(string name) => Changes?.TryGetValue(name, out var changed) is true
+        ? changed
+        : _event.Read(name, static (http, name) => http.Request.Headers[name]);
 }

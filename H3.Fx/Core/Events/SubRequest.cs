@@ -45,7 +45,13 @@ internal static class SubRequest
 
         // Its own link is weak, and nothing else holds a handler that waits only to be cancelled.
         using var held = e.Aborted.UnsafeRegister(GC.KeepAlive, exchange);
-        return await Boundary.Call(app, new Event(exchange).With(Depth, depth));
+        var request = new Event(exchange).With(Depth, depth);
+        var result = await Boundary.Call(app, request);
+
+        // The caller gets the value, unless it has asked for a coding, a part or a condition itself.
+        return headers.Any(header => Forwarding.IsAboutDelivery(header.Key.ToLowerInvariant()))
+            ? await result.DeliverAsync(request)
+            : result.Delivery is { Steps: var steps } ? result with { Delivery = new(steps, request) } : result;
     }
 
     private static DefaultHttpContext ContextFor(Event e, string target, string method)

@@ -7,10 +7,12 @@ namespace H3.Fx;
 /// </summary>
 internal static class Boundary
 {
-    public static Handler Around(Handler handler) => handler.Target is Guarded ? handler : new Guarded(handler).Call;
+    public static Handler Around(Handler handler) =>
+        handler.Target is BoundedHandler ? handler : new BoundedHandler(handler, Description.Of(handler)).Call;
 
-    /// <summary>Applies middleware with a boundary on each side.</summary>
-    public static Handler Apply(Middleware middleware, Handler next) => Around(middleware(Around(next)));
+    /// <summary>Applies middleware with a boundary on each side, and keeps what both say of themselves.</summary>
+    public static Handler Apply(Middleware middleware, Handler next) =>
+        Around(Description.Of(next).Inside(middleware).AttachTo(middleware(Around(next))));
 
     public static ValueTask<Result> Call(Handler handler, Event e)
     {
@@ -81,13 +83,14 @@ internal static class Boundary
 
     private static ValueTask<Result> Adopt(Result? result, Event e)
     {
+        result = result?.Delivery?.ReturnedTo(result, e) ?? result;
         switch (result)
         {
             case Result.Content:
             case Result.Json { Origin.IsHere: true } when e.Exchange.Errors is null:
                 return new(result);
-            case Result.Native { Resolve: not null } placeholder:
-                return placeholder.ResolveAsync(e);
+            case { IsDeferred: true }:
+                return result.ResolveAsync(e);
             case Result.Stream { Source.Opened: { } open }:
                 e.Exchange.Own(open);
                 break;
@@ -114,10 +117,14 @@ internal static class Boundary
             ? result with { Origin = new(e.Exchange, (isOwn ? origin : Origin.Here).Context, e) }
             : result;
     }
+}
 
-    // A class, not a lambda, so that two boundaries side by side can be told and made one.
-    private sealed class Guarded(Handler handler)
-    {
-        public ValueTask<Result> Call(Event e) => Boundary.Call(handler, e);
-    }
+/// <summary>A class, not a lambda, so that two boundaries side by side can be told and made one.</summary>
+internal sealed class BoundedHandler(Handler handler, Description description)
+{
+    public Handler Inner => handler;
+
+    public Description Description => description;
+
+    public ValueTask<Result> Call(Event e) => Boundary.Call(handler, e);
 }

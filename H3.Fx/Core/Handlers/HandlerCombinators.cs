@@ -39,23 +39,26 @@ public static partial class HandlerCombinators
     {
         /// <summary>Tries the next handler if this one returns <see cref="Result.Pass"/>.</summary>
         [OverloadResolutionPriority(1)]
-        public Handler OrElse(Handler next) =>
-            async e => await Boundary.TryAsync(handler, e) ?? await Boundary.TryAsync(next, e) ?? Result.Pass();
+        public Handler OrElse(Handler next) => Description.Of(handler).OrElse(Description.Of(next)).AttachTo(
+            async e => await Boundary.TryAsync(handler, e) ?? await Boundary.TryAsync(next, e) ?? Result.Pass());
 
         /// <summary>Tries the next handler if this one returns <see cref="Result.Pass"/>.</summary>
         public Handler OrElse(Func<Event, Result> next) => handler.OrElse(Handler.From(next));
 
         /// <summary>Declines the requests that do not meet a condition.</summary>
-        public Handler When(Func<Event, bool> condition) => e => condition(e) ? handler(e) : Declines(e);
+        public Handler When(Func<Event, bool> condition) =>
+            Description.Wrap(handler, e => condition(e) ? handler(e) : Declines(e));
 
         /// <summary>Changes the event on its way in.</summary>
-        public Handler MapEvent(Func<Event, Event> map) => e => Boundary.Call(handler, map(e));
+        public Handler MapEvent(Func<Event, Event> map) =>
+            Description.Wrap(handler, e => Boundary.Call(handler, map(e)));
 
         /// <summary>Changes the result on its way out, an error or a <see cref="Result.Pass"/> included.</summary>
         public Handler MapResult(Func<Result, Result> map) => handler.MapResult((_, result) => map(result));
 
         /// <summary>Changes the result on its way out, an error or a <see cref="Result.Pass"/> included.</summary>
-        public Handler MapResult(Func<Event, Result, Result> map) => async e => map(e, await Boundary.Call(handler, e));
+        public Handler MapResult(Func<Event, Result, Result> map) =>
+            Description.Wrap(handler, async e => map(e, await Boundary.Call(handler, e)));
 
         /// <summary>Answers in place of a thrown exception, which is then not logged.</summary>
         public Handler Recover(Func<Exception, Result> recover) => handler.Recover<Exception>(recover);
@@ -78,7 +81,8 @@ public static partial class HandlerCombinators
         /// Answers 504 and cancels <see cref="Event.Aborted"/> if the handler has no result in time. It does not
         /// limit how long a body streams.
         /// </summary>
-        public Handler Timeout(TimeSpan limit) => new TimedHandler(handler, limit).HandleAsync;
+        public Handler Timeout(TimeSpan limit) =>
+            Description.Wrap(handler, new TimedHandler(handler, limit).HandleAsync);
     }
 }
 

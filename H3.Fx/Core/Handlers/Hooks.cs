@@ -19,26 +19,43 @@ internal sealed record Hooks(
             return next;
         }
 
-        Handler enter = async e =>
+        async ValueTask<Result> EnterAsync(Event e)
         {
-            e.Exchange.Observe(new(this, e));
             foreach (var hook in Request)
             {
                 await hook(e);
             }
 
             return await next(e);
-        };
+        }
 
+        Handler enter = EnterAsync;
         return async e =>
         {
+            var observer = new Observer(this, e);
+            e.Exchange.Observe(observer);
             var result = await Boundary.Call(enter, e);
-            foreach (var hook in Response)
-            {
-                await hook(e, result);
-            }
 
-            return result;
+            // Only delivery tells what the response is, and that must wait for the middleware further out.
+            observer.AwaitsDelivery = result.NeedsDelivery && e.Exchange.WillDeliver;
+            return observer.AwaitsDelivery ? result : await observer.TellAsync(result);
         };
+    }
+}
+
+/// <summary>An app's hooks, with the event that they are to be given.</summary>
+internal sealed record Observer(Hooks Hooks, Event Event)
+{
+    /// <summary>Whether its OnResponse hooks have yet to be told.</summary>
+    public bool AwaitsDelivery { get; set; }
+
+    public async ValueTask<Result> TellAsync(Result result)
+    {
+        foreach (var hook in Hooks.Response)
+        {
+            await hook(Event, Delivery.Without(result));
+        }
+
+        return result;
     }
 }

@@ -34,26 +34,27 @@ public static class MiddlewareCombinators
     extension(Middleware middleware)
     {
         /// <summary>This middleware around another.</summary>
-        public Middleware Then(Middleware inner) => Described.Attach(
+        public Middleware Then(Middleware inner) => Description.Attach(
             next => Boundary.Apply(middleware, Boundary.Apply(inner, next)),
-            [.. Described.NotesOf(middleware), .. Described.NotesOf(inner)]);
+            Description.Of(inner).Inside(middleware).Notes);
 
         /// <summary>This middleware around a handler.</summary>
-        public Handler Then(Handler handler) => Described.Attach(
-            Boundary.Apply(middleware, handler), [.. Described.NotesOf(middleware), .. Described.NotesOf(handler)]);
+        public Handler Then(Handler handler) => Boundary.Apply(middleware, handler);
 
         /// <summary>
         /// Says what this middleware does, such as by a <see cref="GuardDescription"/>. It shows in
         /// <c>RoutePath.Descriptions</c> for each route that the middleware is around.
         /// </summary>
         public Middleware Describe(IDescriptiveMetadata description) =>
-            Described.Attach(middleware, Described.NotesOf(middleware).Add(description));
+            Description.Attach(middleware, Description.Of(middleware).Notes.Add(description));
 
         /// <summary>Skips this middleware for the requests that do not meet a condition.</summary>
-        public Middleware When(Func<Event, bool> condition) => next =>
-        {
-            var wrapped = Boundary.Apply(middleware, next);
-            return e => condition(e) ? wrapped(e) : next(e);
-        };
+        public Middleware When(Func<Event, bool> condition) => Description.Attach(
+            next =>
+            {
+                var wrapped = Boundary.Apply(middleware, next);
+                return e => condition(e) ? wrapped(e) : next(e);
+            },
+            Description.Of(middleware).Notes);
     }
 }

@@ -55,6 +55,7 @@ internal sealed class CallContext
         _features.Copy<IResponseCookiesFeature>(_ => _features.Get<ITrackingConsentFeature>() as CallCookies);
 
         Http = new DefaultHttpContext(_features) { FormOptions = (outer as DefaultHttpContext)?.FormOptions! };
+        e.Headers.CopyChangesTo(Http.Request.Headers);
         Http.Request.Body = _body;
         _features.Set<IRequestBodyPipeFeature>(new CallRequestBody.Pipe(Http, _body));
         if (outer.Request.Body.CanSeek && e.Exchange.Root == e.Exchange)

@@ -97,7 +97,7 @@ internal sealed partial class CapturedCall
         // The body that has begun must not end as if it were the result's.
         if (Response.HasStarted && !RequestAborted.IsCancellationRequested)
         {
-            await (result is Result.Native { Resolve: null } native
+            await (result is Result.Native { IsDeferred: false } native
                 ? native.Write(Given)
                 : throw new InvalidOperationException(
                     "The response began before the handler had its result. To write to it, return Result.Capture."));
@@ -105,10 +105,11 @@ internal sealed partial class CapturedCall
         }
 
         // The caller of a sub-request wants the result itself, and may ask again before its own response is sent.
-        if (result is Result.Pass || Exchange.Root != Exchange)
+        var isDeclined = result is Result.Pass or Result.Error { IsReroute: true };
+        if (isDeclined || Exchange.Root != Exchange)
         {
             _unsent = await WithHeadAsync(result);
-            Response.Discard(result is Result.Pass ? result.Status : StatusCodes.Status204NoContent);
+            Response.Discard(isDeclined ? result.Status : StatusCodes.Status204NoContent);
         }
         else if (!HasAnswered)
         {

@@ -237,7 +237,7 @@ internal sealed class CapturedResponse(HeaderDictionary headers, Action onStarte
     private static ResponseHeaders With(ResponseHeaders headers, string name, string? value) =>
         value is null || ResponseHeaders.Same(name, "Transfer-Encoding")
             ? headers
-            : headers.AddRaw(name, Encoding.UTF8.GetBytes(value));
+            : headers.AddRaw(name, Encoding.Latin1.GetString(Encoding.UTF8.GetBytes(value)));
 
     private Stream Started()
     {

@@ -11,6 +11,9 @@ internal static class ResponseHead
 {
     public const string EventsCaching = "no-cache, no-transform";
 
+    private static readonly string[] Policies =
+        [HeaderNames.ContentSecurityPolicy, HeaderNames.ContentSecurityPolicyReportOnly];
+
     public static void Write(HttpContext http, Exchange exchange, Result result, long? length)
     {
         // By the indexer: HttpResponse finds the feature by a generic virtual call, which shows in profiles.
@@ -37,7 +40,7 @@ internal static class ResponseHead
             headers["X-Accel-Buffering"] = "no";
         }
 
-        if (!result.IsBare || exchange.IsPrivate)
+        if (!result.IsBare || exchange.IsPrivate || result.Status == StatusCodes.Status304NotModified)
         {
             WriteAdditions(http, exchange, result);
         }
@@ -59,6 +62,13 @@ internal static class ResponseHead
         if (exchange.IsPrivate)
         {
             KeepFromOutputCache(http);
+        }
+
+        // A 304's headers replace those of the page that the client holds, whose scripts have the old nonce.
+        foreach (var name in http.Response.StatusCode == StatusCodes.Status304NotModified ? Policies : [])
+        {
+            _ = http.Response.Headers[name].ToString().Contains("'nonce-", StringComparison.OrdinalIgnoreCase)
+                && http.Response.Headers.Remove(name);
         }
     }
 

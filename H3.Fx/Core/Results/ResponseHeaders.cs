@@ -1,7 +1,6 @@
 using System.Collections;
 using System.Collections.Immutable;
 using System.Globalization;
-using System.Text;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
@@ -66,8 +65,12 @@ public sealed class ResponseHeaders : IReadOnlyCollection<KeyValuePair<string, s
     internal ResponseHeaders Add(string name, string value) =>
         AddEncoded(name, HttpText.HeaderValue(value ?? throw new ArgumentNullException(nameof(value))));
 
-    internal ResponseHeaders AddRaw(string name, ReadOnlySpan<byte> value) => AddEncoded(
-        name, HttpText.Escape(Encoding.Latin1.GetString(value), c => c.Value is (< ' ' and not '\t') or 0x7f));
+    internal ResponseHeaders AddRaw(string name, string latin1) =>
+        AddEncoded(name, HttpText.Escape(latin1, c => c.Value is (< ' ' and not '\t') or 0x7f));
+
+    /// <summary>These headers, with the lines added and removed that made one set of another.</summary>
+    internal ResponseHeaders WithChanges(ResponseHeaders before, ResponseHeaders after) =>
+        new ResponseHeaders([.. after.Except(before)]).Over(Pairs.RemoveRange(before.Except(after)));
 
     /// <summary>These headers, after those of the others that they do not replace.</summary>
     internal ResponseHeaders Over(IEnumerable<KeyValuePair<string, string>> others) =>

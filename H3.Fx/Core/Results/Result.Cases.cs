@@ -1,3 +1,4 @@
+using System.Text;
 using System.Text.Json.Serialization.Metadata;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.WebUtilities;
@@ -9,11 +10,17 @@ public abstract partial record Result
     /// <summary>Text or bytes that are already in memory.</summary>
     public sealed record Content : Result
     {
+        // A string, or else the bytes that it has become. One field keeps the common result small.
+        private readonly object? _text;
+
         internal Content(string? text, ReadOnlyMemory<byte> bytes, string contentType) : base(200) =>
-            (Text, Bytes, ContentType) = (text, bytes, contentType);
+            (_text, Bytes, ContentType) = (text, bytes, contentType);
+
+        internal Content(RenderedBody body) : this(null, (body.Result as Content)?.Bytes ?? default, body.Type) =>
+            _text = body;
 
         /// <summary>The text, sent as UTF-8; null if the content is bytes.</summary>
-        public string? Text { get; }
+        public string? Text => _text is RenderedBody body ? body.ReadText() : (string?)_text;
 
         /// <summary>The bytes; empty if the content is text.</summary>
         public ReadOnlyMemory<byte> Bytes { get; }
@@ -22,25 +29,40 @@ public abstract partial record Result
         public string ContentType { get; }
 
         internal override string BodyType => ContentType;
+
+        internal override Result? Rendered => (_text as RenderedBody)?.Result;
     }
 
     /// <summary>A value that is serialised as JSON when the response is sent.</summary>
     public sealed record Json : Result
     {
-        // A contract knows its type, so one field does for both.
+        // The declared type, a contract, or the bytes that the value has become. One field keeps the result small.
         private readonly object _shape;
 
         internal Json(object? value, Type declaredType, JsonTypeInfo? contract) : base(200) =>
             (Value, _shape, Origin) = (value, contract ?? (object)declaredType, Origin.OfValue);
 
+        internal Json(RenderedBody body) : base(200) => _shape = body;
+
         /// <summary>The value, not yet serialised.</summary>
-        public object? Value { get; init; }
+        /// <exception cref="InvalidOperationException">A cache further in has turned it into bytes.</exception>
+        public object? Value
+        {
+            get => _shape is RenderedBody ? throw RenderedBody.Refusal("This JSON") : field;
+            init => field = _shape is RenderedBody ? throw RenderedBody.Refusal("This JSON") : value;
+        }
 
         internal Type DeclaredType => _shape as Type ?? ((JsonTypeInfo)_shape).Type;
 
         internal JsonTypeInfo? Contract => _shape as JsonTypeInfo;
 
-        internal override string BodyType => MediaTypes.Json;
+        internal override string BodyType => (_shape as RenderedBody)?.Type ?? MediaTypes.Json;
+
+        internal override Result? Rendered => (_shape as RenderedBody)?.Result;
+
+        /// <inheritdoc/>
+        protected override bool PrintMembers(StringBuilder builder) =>
+            base.PrintMembers(builder) && builder.Append(", Value = ").Append(Rendered ?? Value) is not null;
     }
 
     /// <summary>Bytes pulled from a stream.</summary>
@@ -64,11 +86,14 @@ public abstract partial record Result
     /// <summary>A sequence that is sent item by item.</summary>
     public sealed record Iterable : Result
     {
+        private readonly object _source;
+
         internal Iterable(object source, ItemSource items, string contentType) : base(200) =>
-            (Source, Items, ContentType, Origin) = (source, items, HttpText.HeaderValue(contentType), Origin.Here);
+            (_source, Items, ContentType, Origin) = (source, items, HttpText.HeaderValue(contentType), Origin.Here);
 
         /// <summary>The sequence that the factory was given, or that a map has made of it.</summary>
-        public object Source { get; }
+        /// <exception cref="InvalidOperationException">A cache further in has turned it into bytes.</exception>
+        public object Source => Rendered is null ? _source : throw RenderedBody.Refusal("This sequence");
 
         /// <summary>The media type.</summary>
         public string ContentType { get; }
@@ -79,6 +104,12 @@ public abstract partial record Result
         internal bool MayBeSniffed { get; init; }
 
         internal override string BodyType => ContentType;
+
+        internal override Result? Rendered => (_source as RenderedBody)?.Result;
+
+        /// <inheritdoc/>
+        protected override bool PrintMembers(StringBuilder builder) => base.PrintMembers(builder)
+            && builder.Append(", Source = ").Append(_source).Append(", ContentType = ").Append(ContentType) is not null;
     }
 
     /// <summary>Server-sent events.</summary>
@@ -145,6 +176,9 @@ public abstract partial record Result
         /// <summary>What maps are to make of its body, which it has only once it has been given its shape.</summary>
         internal Func<Result, Result>? AfterShape { get; init; }
 
+        /// <summary>Whether it only ends a run of middleware, which is about to begin again for another route.</summary>
+        internal bool IsReroute { get; init; }
+
         internal override string BodyType => MediaTypes.Problem;
 
         internal static Error From(Exception exception) => exception switch
@@ -181,19 +215,6 @@ public abstract partial record Result
         internal Func<Event, ValueTask<Result>>? Resolve { get; init; }
 
         internal override string? BodyType => null;
-
-        internal static Native For(Func<Event, ValueTask<Result>> resolve) =>
-            new(async http => await http.SendAsync(await resolve(http.GetEvent()))) { Resolve = resolve };
-
-        /// <summary>The real result, with all that was put on this one meanwhile.</summary>
-        internal async ValueTask<Result> ResolveAsync(Event e)
-        {
-            Origin.Enter(e.Exchange);
-            var result = await Boundary.Call(Resolve!.Invoke, e);
-            return IsBare && Status == 200 ? result
-                : result is Error { Exception: not null } ? result.InPlaceOf(this)
-                : result.WithHeadOf((Status == 200 ? WithStatusOf(result) : this).Over(result, static _ => true));
-        }
     }
 
     /// <summary>"Not mine": the next handler or route is tried. If none answers, the client gets a 404.</summary>

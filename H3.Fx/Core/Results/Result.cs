@@ -1,6 +1,7 @@
 using System.Collections.Immutable;
 using System.Globalization;
 using System.Net;
+using System.Text;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
@@ -31,6 +32,11 @@ public abstract partial record Result
     public string? MediaType =>
         (IsBare ? BodyType : Headers[HeaderNames.ContentType] ?? BodyType) is [_, ..] type ? type : null;
 
+    /// <summary>
+    /// Whether it is another server's response. Its <c>max-age</c> and <c>Expires</c> then bind a cache in this process.
+    /// </summary>
+    public bool IsProxied { get => Head.IsProxied; init => Head = Head with { IsProxied = value }; }
+
     /// <summary>The body's media type, unless a Content-Type header overrides it.</summary>
     internal abstract string? BodyType { get; }
 
@@ -38,6 +44,14 @@ public abstract partial record Result
 
     /// <summary>The innermost ASP.NET Core call that it came out of. What that did counts if this is sent.</summary>
     internal CapturedCall? Call => Head.Call;
+
+    /// <summary>The steps that are to be performed as it is sent, if there are any.</summary>
+    internal Delivery? Delivery { get => Head.Delivery; init => Head = Head with { Delivery = value }; }
+
+    /// <summary>The result whose bytes are sent, if this one only shows what they were made of.</summary>
+    internal virtual Result? Rendered => null;
+
+    internal bool NeedsDelivery => Delivery is not null || Rendered is not null;
 
     /// <summary>Whether the status is one that has no body.</summary>
     internal bool ForbidsBody => Status is 204 or 205 or 304;
@@ -63,36 +77,40 @@ public abstract partial record Result
     /// <summary>
     /// Sets the status. A code outside 200 to 599 becomes 500, and the reason keeps printable ASCII only.
     /// </summary>
-    public Result WithStatus(int status, string? reason = null) => this with
-    {
-        Status = status is >= 200 and <= 599 ? status : 500,
-        Head = reason is null && Reason is null ? Head : Head with { Reason = HttpText.ReasonPhrase(reason) },
-    };
+    public Result WithStatus(int status, string? reason = null) => Edited(
+        (Status: status is >= 200 and <= 599 ? status : 500, Reason: reason is null ? null : HttpText.ReasonPhrase(reason)),
+        static (result, line) => result.WithStatusLine(line.Status, line.Reason));
 
     /// <summary>
     /// Sets a header, replacing its earlier values. Control and non-ASCII characters in the value are percent-encoded.
     /// </summary>
-    public Result WithHeader(string name, string value) => WithHeaders(Headers.Remove(name).Add(name, value));
+    public Result WithHeader(string name, string value) => Edited(
+        (name, value), static (result, h) => result.WithHeaders(result.Headers.Remove(h.name).Add(h.name, h.value)));
 
     /// <summary>Adds one more value to a header.</summary>
-    public Result AppendHeader(string name, string value) => WithHeaders(Headers.Add(name, value));
+    public Result AppendHeader(string name, string value) =>
+        Edited((name, value), static (result, h) => result.WithHeaders(result.Headers.Add(h.name, h.value)));
 
     /// <summary>
     /// Adds a value that goes out byte for byte, as a proxy needs. <see cref="Headers"/> shows it as Latin-1. Control
     /// characters are percent-encoded, and so is all that is not ASCII if the server cannot send it.
     /// </summary>
-    public Result AppendRawHeader(string name, ReadOnlySpan<byte> value) => WithHeaders(Headers.AddRaw(name, value));
+    public Result AppendRawHeader(string name, ReadOnlySpan<byte> value) => Edited(
+        (name, value: Encoding.Latin1.GetString(value)),
+        static (result, h) => result.WithHeaders(result.Headers.AddRaw(h.name, h.value)));
 
     /// <summary>Removes every value of a header.</summary>
-    public Result WithoutHeader(string name) => WithHeaders(Headers.Remove(name));
+    public Result WithoutHeader(string name) =>
+        Edited(name, static (result, name) => result.WithHeaders(result.Headers.Remove(name)));
 
     /// <summary>Sets a cookie with the safe defaults of <see cref="ResponseCookie"/>.</summary>
     public Result WithCookie(string name, string value) => WithCookie(new ResponseCookie(name, value));
 
     /// <summary>Sets a cookie, replacing an earlier one of the same name, domain and path.</summary>
     /// <exception cref="ArgumentException">It is so large that browsers would drop it.</exception>
-    public Result WithCookie(ResponseCookie cookie) =>
-        this with { Head = Head with { Cookies = Cookies.RemoveAll(cookie.Replaces).Add(cookie.RequireFit()) } };
+    public Result WithCookie(ResponseCookie cookie) => Edited(
+        cookie.RequireFit(),
+        static (result, cookie) => result.WithCookies(result.Cookies.RemoveAll(cookie.Replaces).Add(cookie)));
 
     /// <summary>Deletes a cookie that was set with the default path and domain.</summary>
     public Result WithoutCookie(string name) => WithoutCookie(new ResponseCookie(name, ""));
@@ -106,17 +124,18 @@ public abstract partial record Result
     /// middleware wraps a body: <c>result.WithBody(Result.Iterable(lines.Select(Redact)))</c>.
     /// </summary>
     public Result WithBody(Result body) =>
-        (body with { Status = Status, Head = Head, Origin = Origin.Exchange is null ? body.Origin : Origin })
-            .WithoutHeader(HeaderNames.ContentLength)
-            .WithoutHeader(HeaderNames.ETag);
+        Delivery?.Rendering is { } rendering ? rendering.WithBody(this, body)
+        : body.IsDeferred ? body.Edited(this, static (real, head) => real.Under(head))
+        : WithUnrenderedBody(body);
 
     /// <summary>
     /// Makes this result stand in for another. It takes over the cookies and headers that middleware put there, such
     /// as CORS or a request id, but none that describe the other's body.
     /// </summary>
-    public Result InPlaceOf(Result other) => Over(other, static name => !ResponseHeaders.DescribesBody(name));
+    public Result InPlaceOf(Result other) => Edited(
+        other, static (result, other) => result.Over(other, static name => !ResponseHeaders.DescribesBody(name)));
 
-    /// <summary>Takes over another's cookies, and those of its headers that are wanted and not set here.</summary>
+    /// <summary>Takes over another's cookies and steps, and those of its headers that are wanted and unset.</summary>
     internal Result Over(Result other, Func<string, bool> isWanted) => this with
     {
         Origin = Origin.Exchange is null ? other.Origin : Origin,
@@ -125,6 +144,7 @@ public abstract partial record Result
             Headers = Headers.Over(other.Headers.Pairs.Where(header => isWanted(header.Key))),
             Cookies = other.Cookies.RemoveAll(cookie => Cookies.Any(cookie.Replaces)).AddRange(Cookies),
             Call = Call ?? other.Call,
+            Delivery = Delivery ?? other.Delivery,
         },
     };
 
@@ -133,22 +153,53 @@ public abstract partial record Result
 
     internal Result WithHeadOf(Result other) => this with { Status = other.Status, Head = other.Head };
 
-    internal Result WithoutCookies(Predicate<ResponseCookie> isUnwanted) =>
-        this with { Head = Head with { Cookies = Cookies.RemoveAll(isUnwanted) } };
+    /// <summary>This result with the changes of status and headers that made one result of another.</summary>
+    internal Result WithChanges(Result before, Result after) =>
+        (after.Status == before.Status ? this : WithStatusLine(after.Status, after.Reason))
+            .WithHeaders(Headers.WithChanges(before.Headers, after.Headers));
 
-    private Result WithStatusOf(Result other) =>
-        this with { Status = other.Status, Head = Head with { Reason = other.Reason } };
+    internal Result WithCookies(ImmutableArray<ResponseCookie> cookies) =>
+        this with { Head = Head with { Cookies = cookies } };
 
     internal Result WithLength(long length) =>
         WithHeader(HeaderNames.ContentLength, length.ToString(CultureInfo.InvariantCulture));
 
     internal Result WithHeaders(ResponseHeaders headers) => this with { Head = Head with { Headers = headers } };
 
+    /// <summary>The same as <see cref="WithBody"/>, for a body that was not made by rendering this result.</summary>
+    internal Result WithUnrenderedBody(Result body)
+    {
+        // Text and JSON are never in the coding that the old bytes were.
+        var headers = Headers.Remove(HeaderNames.ContentLength).Remove(HeaderNames.ETag);
+        var isPlain = body is Json or Content { Bytes.IsEmpty: true };
+        return body with
+        {
+            Status = Status,
+            Origin = Origin.Exchange is null ? body.Origin : Origin,
+            Head = Head with
+            {
+                Headers = isPlain ? headers.Remove(HeaderNames.ContentEncoding) : headers,
+                Delivery = Delivery ?? body.Delivery,
+            },
+        };
+    }
+
+    // Another server's body keeps the headers that describe it, and its failure must not become a success.
+    private Result Under(Result head) => (head.Status == 200 ? head.WithStatusLine(Status, Reason) : head)
+        .WithUnrenderedBody(this).Over(this, static _ => true);
+
+    private Result WithStatusLine(int status, string? reason) =>
+        this with { Status = status, Head = reason == Reason ? Head : Head with { Reason = reason } };
+
     private sealed record ResultHead(string? Reason, ResponseHeaders Headers, ImmutableArray<ResponseCookie> Cookies)
     {
         public static readonly ResultHead Empty = new(null, ResponseHeaders.Empty, []);
 
         public CapturedCall? Call { get; init; }
+
+        public Delivery? Delivery { get; init; }
+
+        public bool IsProxied { get; init; }
 
         public bool Equals(ResultHead? other) =>
             other is not null

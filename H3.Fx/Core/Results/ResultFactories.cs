@@ -80,7 +80,7 @@ public static class ResultFactories
         /// returned, so middleware sees what it gives, with the headers and maps that were put on this one.
         /// </summary>
         public static Result Deferred(Func<Event, ValueTask<Result>> make) =>
-            Result.Native.For(make ?? throw new ArgumentNullException(nameof(make)));
+            Result.Defer(make ?? throw new ArgumentNullException(nameof(make)));
 
         /// <summary>Lets an ASP.NET Core delegate write the response.</summary>
         public static Result Native(RequestDelegate write) => new Result.Native(write);
@@ -93,7 +93,7 @@ public static class ResultFactories
         /// as the handler has returned, and what it writes is sent under the stream laws.
         /// </summary>
         public static Result Capture(RequestDelegate answer) =>
-            Result.Native.For(e => CapturedCall.RunAsync(e, Handler.Pass, answer));
+            Result.Defer(e => CapturedCall.RunAsync(e, Handler.Pass, answer));
     }
 
     private static string Under(string prefix, string target) =>

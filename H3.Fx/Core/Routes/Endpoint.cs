@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using System.Runtime.CompilerServices;
 
 namespace H3.Fx;
 
@@ -8,6 +9,7 @@ namespace H3.Fx;
 internal sealed class Endpoint(RouteInfo route, ImmutableArray<Handler> steps)
 {
     private Tuple<H3Options, H3Options>? _options;
+    private ConditionalWeakTable<RouteInfo, Endpoint>? _around;
 
     public RouteInfo Route => route;
 
@@ -26,6 +28,10 @@ internal sealed class Endpoint(RouteInfo route, ImmutableArray<Handler> steps)
     /// How many runs of reads its sources have finished since one was last found blocking its thread.
     /// </summary>
     public int CalmReads { get; set; }
+
+    /// <summary>This endpoint, showing the metadata of a route of an app within its handler.</summary>
+    public Endpoint Around(RouteInfo nested) => LazyInitializer.EnsureInitialized(ref _around, static () => [])
+        .GetValue(nested, nested => new(route.Around(nested), steps) { Errors = Errors });
 
     public H3Options OptionsFrom(H3Options host)
     {

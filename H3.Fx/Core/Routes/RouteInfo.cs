@@ -31,8 +31,27 @@ public sealed record RouteInfo
     /// <summary>Where in <see cref="Metadata"/> that of each mount begins.</summary>
     internal ImmutableArray<int> LevelStarts { get; init; } = [];
 
+    /// <summary>The route of an app within its handler, if its metadata is shown as this route's too.</summary>
+    internal RouteInfo? Nested { get; private init; }
+
+    /// <summary>This route as it was added, without <see cref="Nested"/>.</summary>
+    internal RouteInfo Own => Outer ?? this;
+
+    /// <summary>Whether it has metadata that middleware may act on.</summary>
+    internal bool HasActiveMetadata => Metadata.Any(item => item is not IDescriptiveMetadata);
+
+    private RouteInfo? Outer { get; init; }
+
     /// <summary>The last piece of metadata of a type, or null.</summary>
     public T? GetMetadata<T>() where T : class => Metadata.OfType<T>().LastOrDefault();
+
+    /// <summary>This route around one of an app within its handler, as if that app were mounted here.</summary>
+    internal RouteInfo Around(RouteInfo nested) =>
+        this with { Outer = this, Nested = nested, Metadata = [.. nested.Metadata, .. Metadata] };
+
+    /// <summary>Whether it is that route, or shows its metadata.</summary>
+    internal bool Shows(RouteInfo? route) =>
+        ReferenceEquals(this, route) || ReferenceEquals(Own, route) || Nested?.Shows(route) is true;
 
     /// <summary>The last piece of a kind that the route itself has, and then that of each mount around it.</summary>
     internal ImmutableArray<T> EachLevel<T>(Func<object, T?> select) where T : class =>

@@ -21,6 +21,9 @@ internal abstract class ItemSource
     /// <summary>The items as a sequence, for <see cref="Result.Iterable.Source"/>.</summary>
     public virtual object Sequence => this;
 
+    /// <summary>What the items of a sequence count as, for a map. See <c>ItemTypes</c>.</summary>
+    public virtual Type? ItemType => null;
+
     public abstract ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken);
 
     /// <summary>The same body with other items, or null if its own are not a <typeparamref name="T"/>.</summary>

@@ -8,39 +8,44 @@ namespace H3.Fx;
 /// <remarks>
 /// Stored as "H3C", the version, the time in Unix milliseconds (8 bytes, little-endian), the key, the Vary names, and
 /// for a response its reason, media type, headers and body. Counts and the lengths of UTF-8 texts are 7-bit encoded.
-/// The key is there so that it counts towards the store's size limit, which looks at values only.
+/// The key is there so that it counts towards the store's size limit, which looks at values only. Version 2 goes on
+/// with the body's kind and the limit in seconds, or 0. Version 1 is written where it implies both, so that older nodes
+/// can read the entry too.
 /// </remarks>
-internal sealed class CacheEntry(string key, DateTimeOffset made, string[] vary, Result.Content? response)
+internal sealed record CacheEntry(string Key, DateTimeOffset Made, string[] Vary, Result.Content? Response)
 {
     // These describe one transfer, or are worked out for each.
     private static readonly string[] NotKept =
-    [
-        HeaderNames.Age, HeaderNames.Connection, HeaderNames.ContentLength, HeaderNames.ContentType, HeaderNames.Date,
-        "Server-Timing",
-    ];
+        [HeaderNames.Connection, HeaderNames.ContentLength, HeaderNames.ContentType, HeaderNames.Date, "Server-Timing"];
 
-    private Tuple<long, Result>? _aged;
+    private Tuple<TimeSpan, Result>? _aged;
 
-    public string Key => key;
+    /// <summary>What the body was made of.</summary>
+    public string? Kind { get; init; }
 
-    public DateTimeOffset Made => made;
+    /// <summary>How long the response itself lets it be kept, if it says.</summary>
+    public TimeSpan? Limit { get; init; }
 
-    public string[] Vary => vary;
+    private static ReadOnlySpan<byte> Signature => "H3C"u8;
 
-    public Result.Content? Response => response;
+    // Sequences were always kept with this header. Their type is not known, so every map of items is refused.
+    private string? KindInVersion1 =>
+        Response is null ? null
+        : Response.Headers[HeaderNames.XContentTypeOptions] is not null ? "items"
+        : Response.ContentType.StartsWith("application/json", StringComparison.Ordinal) ? "json"
+        : Response.ContentType.StartsWith("text/", StringComparison.Ordinal) ? "text"
+        : null;
 
-    private static ReadOnlySpan<byte> Version1 => "H3C\u0001"u8;
-
-    /// <summary>The entry for a result and its bytes. It holds on to nothing of the request.</summary>
-    public static CacheEntry Of(string url, Event e, Result result, ReadOnlyMemory<byte> body)
+    /// <summary>The entry for a delivered result and its bytes. It holds on to nothing of the request.</summary>
+    public static CacheEntry Of(string url, Event e, Result result, ReadOnlyMemory<byte> body, string? kind)
     {
         var vary = result.Items(HeaderNames.Vary).Select(name => name.ToLowerInvariant()).Distinct()
             .Order(StringComparer.Ordinal).ToArray();
+        result = ReadAhead.AsContent(result, body);
         result = result.Headers[HeaderNames.ETag] is null ? result.WithETag(ETagFeature.TagOf(body.Span)) : result;
-        result = result is Result.Iterable ? result.WithHeader(HeaderNames.XContentTypeOptions, "nosniff") : result;
         var headers = result.Headers.Where(header => !NotKept.Contains(header.Key, StringComparer.OrdinalIgnoreCase));
-        var response = Build(result.Reason, result.MediaType ?? "", headers, body);
-        return new(KeyFor(url, vary, e), e.Time.GetUtcNow(), vary, response);
+        var (response, now) = (Build(result.Reason, result.MediaType ?? "", headers, body), e.Time.GetUtcNow());
+        return new(KeyFor(url, vary, e), now, vary, response) { Kind = kind, Limit = Freshness.Left(result, now) };
     }
 
     /// <summary>The key of a request's variant. Lengths keep one header's value from posing as another's.</summary>
@@ -61,14 +66,14 @@ internal sealed class CacheEntry(string key, DateTimeOffset made, string[] vary,
     /// <summary>Gives null for another version's bytes, or damaged ones, which are then a miss.</summary>
     public static CacheEntry? Read(byte[] bytes)
     {
-        if (!bytes.AsSpan().StartsWith(Version1))
+        if (!bytes.AsSpan().StartsWith(Signature) || bytes is not [_, _, _, 1 or 2, ..])
         {
             return null;
         }
 
         try
         {
-            var stream = new MemoryStream(bytes) { Position = Version1.Length };
+            var stream = new MemoryStream(bytes) { Position = Signature.Length + 1 };
             using var reader = new BinaryReader(stream);
             var (made, key) = (DateTimeOffset.FromUnixTimeMilliseconds(reader.ReadInt64()), reader.ReadString());
             var vary = Many(reader.ReadString);
@@ -79,9 +84,16 @@ internal sealed class CacheEntry(string key, DateTimeOffset made, string[] vary,
 
             var (reason, type) = (reader.ReadString(), reader.ReadString());
             var headers = Many(() => KeyValuePair.Create(reader.ReadString(), reader.ReadString()));
-            return reader.Read7BitEncodedInt() == bytes.Length - stream.Position
-                ? new(key, made, vary, Build(reason, type, headers, bytes.AsMemory((int)stream.Position)))
-                : null;
+            var length = reader.Read7BitEncodedInt();
+            var body = bytes.AsMemory((int)stream.Position, length);
+            stream.Position += length;
+            var entry = new CacheEntry(key, made, vary, Build(reason, type, headers, body));
+            entry = bytes[Signature.Length] == 1 ? entry with { Kind = entry.KindInVersion1 } : entry with
+            {
+                Kind = reader.ReadString() is [_, ..] kind ? kind : null,
+                Limit = reader.Read7BitEncodedInt() is > 0 and var limit ? TimeSpan.FromSeconds(limit) : null,
+            };
+            return stream.Position == bytes.Length ? entry : null;
 
             T[] Many<T>(Func<T> read) => reader.Read7BitEncodedInt() is var count && count <= bytes.Length
                 ? [.. Enumerable.Range(0, count).Select(_ => read())]
@@ -95,49 +107,53 @@ internal sealed class CacheEntry(string key, DateTimeOffset made, string[] vary,
 
     public byte[] ToBytes()
     {
-        var stream = new MemoryStream();
+        var (stream, isVersion1) = (new MemoryStream(), Limit is null && Kind == KindInVersion1);
         using var writer = new BinaryWriter(stream);
-        writer.Write(Version1);
-        writer.Write(made.ToUnixTimeMilliseconds());
-        writer.Write(key);
-        writer.Write7BitEncodedInt(vary.Length);
-        Array.ForEach(vary, writer.Write);
-        writer.Write(response is not null);
-        if (response is not null)
+        writer.Write([.. Signature, (byte)(isVersion1 ? 1 : 2)]);
+        writer.Write(Made.ToUnixTimeMilliseconds());
+        writer.Write(Key);
+        writer.Write7BitEncodedInt(Vary.Length);
+        Array.ForEach(Vary, writer.Write);
+        writer.Write(Response is not null);
+        if (Response is not null)
         {
-            writer.Write(response.Reason ?? "");
-            writer.Write(response.ContentType);
-            writer.Write7BitEncodedInt(response.Headers.Count);
-            foreach (var (name, value) in response.Headers)
+            writer.Write(Response.Reason ?? "");
+            writer.Write(Response.ContentType);
+            writer.Write7BitEncodedInt(Response.Headers.Count);
+            foreach (var (name, value) in Response.Headers)
             {
                 writer.Write(name);
                 writer.Write(value);
             }
 
-            writer.Write7BitEncodedInt(response.Bytes.Length);
-            writer.Write(response.Bytes.Span);
+            writer.Write7BitEncodedInt(Response.Bytes.Length);
+            writer.Write(Response.Bytes.Span);
+        }
+
+        if (!isVersion1)
+        {
+            writer.Write(Kind ?? "");
+            writer.Write7BitEncodedInt((int)Math.Min(Limit?.TotalSeconds ?? 0, int.MaxValue));
         }
 
         return stream.ToArray();
     }
 
-    /// <summary>The response with its Age, or what the request's conditions and range make of it.</summary>
-    public Result Answer(Event e, TimeSpan age)
+    /// <summary>Whether it is younger than a time, and than its own limit.</summary>
+    public bool IsWithin(TimeSpan life, Event e) =>
+        e.Time.GetUtcNow() - Made is var age && age < life && !(age >= Limit);
+
+    /// <summary>The response with its Age, in the case that it had.</summary>
+    public Result Answer(Event e)
     {
-        var seconds = Math.Max(0, (long)age.TotalSeconds);
-        if (_aged is not { } aged || aged.Item1 != seconds)
+        var age = TimeSpan.FromSeconds(Math.Max(0, (long)(e.Time.GetUtcNow() - Made).TotalSeconds));
+        if (_aged is not { } aged || aged.Item1 != age)
         {
-            _aged = aged =
-                new(seconds, response!.WithHeader(HeaderNames.Age, seconds.ToString(CultureInfo.InvariantCulture)));
+            var total = (Freshness.AgeOf(Response!) + (long)age.TotalSeconds).ToString(CultureInfo.InvariantCulture);
+            _aged = aged = new(age, Response!.WithHeader(HeaderNames.Age, total).WithBodyKind(Kind));
         }
 
-        var result = aged.Item2.IfChanged(e);
-        return result.Status == 200 && result.Headers[HeaderNames.AcceptRanges] is "bytes"
-            && e.Headers[HeaderNames.Range] is not null
-                ? RangesFeature.PartOf(result, e, response!.Bytes.Length, Modified())
-                : result;
-
-        DateTimeOffset? Modified() => ConditionalFeature.Date(result.Headers[HeaderNames.LastModified]);
+        return aged.Item2;
     }
 
     private static Result.Content Build(

@@ -12,7 +12,7 @@ namespace H3.Fx;
 /// <summary>A host's output cache store. While it fails or hangs, reads miss and nothing is written.</summary>
 internal sealed class CacheStore(IServiceProvider services)
 {
-    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan MaxWait = TimeSpan.FromSeconds(1);
     private static readonly TimeSpan Pause = TimeSpan.FromSeconds(5);
     private static readonly ConditionalWeakTable<object, CacheStore> ByHost = [];
 
@@ -40,8 +40,8 @@ internal sealed class CacheStore(IServiceProvider services)
     public CancellationToken Stopping { get; } =
         services.GetService<IHostApplicationLifetime>()?.ApplicationStopping ?? default;
 
-    /// <summary>The entries with tags that are being made, which an eviction must reach too.</summary>
-    public ConcurrentDictionary<Fill, bool> Unfinished { get; } = new();
+    /// <summary>The entries that are being made, which an eviction must reach too.</summary>
+    public ConcurrentDictionary<PendingCacheEntry, bool> Unfinished { get; } = new();
 
     private MemoryAccount? Account => MemoryAccount.IsNeededBy(_store) ? field ??= new(_store, _sizeLimit, Time) : null;
 
@@ -66,7 +66,7 @@ internal sealed class CacheStore(IServiceProvider services)
         {
             var reading = _store.GetAsync(key, default);
             var isLocal = reading.IsCompleted;
-            var bytes = isLocal ? await reading : await reading.AsTask().WaitAsync(Patience, Time);
+            var bytes = isLocal ? await reading : await reading.AsTask().WaitAsync(MaxWait, Time);
             if (_retryAt != 0)
             {
                 Volatile.Write(ref _retryAt, 0);
@@ -105,14 +105,21 @@ internal sealed class CacheStore(IServiceProvider services)
         await SetAsync(entry.Key, bytes, tags, life);
     }
 
-    private async Task SetAsync(string key, byte[] bytes, string[]? tags, TimeSpan life)
+    private Task SetAsync(string key, byte[] bytes, string[]? tags, TimeSpan life) =>
+        TryAsync(() => Volatile.Read(ref _retryAt) == 0 ? _store.SetAsync(key, bytes, tags, life, default) : default);
+
+    /// <summary>Evicts without throwing, and without waiting for a store that is known to be down.</summary>
+    public Task TryEvictAsync(string tag)
+    {
+        var evicting = TryAsync(() => EvictAsync(tag));
+        return Volatile.Read(ref _retryAt) == 0 ? evicting : Task.CompletedTask;
+    }
+
+    private async Task TryAsync(Func<ValueTask> change)
     {
         try
         {
-            if (Volatile.Read(ref _retryAt) == 0)
-            {
-                await _store.SetAsync(key, bytes, tags, life, default).AsTask().WaitAsync(Patience, Time);
-            }
+            await change().AsTask().WaitAsync(MaxWait, Time);
         }
         catch (Exception exception)
         {
@@ -125,9 +132,9 @@ internal sealed class CacheStore(IServiceProvider services)
 
     public ValueTask EvictAsync(string tag)
     {
-        foreach (var (fill, _) in Unfinished.Where(pair => pair.Key.Tags.Contains(tag)))
+        foreach (var (pending, _) in Unfinished.Where(pair => pair.Key.Tags.Contains(tag)))
         {
-            fill.IsSpoiled = true;
+            pending.IsEvicted = true;
         }
 
         // Not the request's token: a client that leaves must not leave old entries behind.

@@ -28,7 +28,7 @@ internal static class Sharing
     public static bool MayKeep(Result result, Event e) =>
         result is { Status: 200, HasPlainBody: true, IsEvents: false }
         && !result.IsPrivateTo(e) && !HasUser(e)
-        && !result.Says("no-store") && !result.Says("no-cache")
+        && Freshness.Left(result, e.Time.GetUtcNow()) is null or { Ticks: > 0 }
         && !result.Items(HeaderNames.Vary).Contains("*");
 
     private static bool HasUser(Event e) =>

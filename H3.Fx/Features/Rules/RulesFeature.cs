@@ -125,12 +125,15 @@ public static class RulesFeature
         foreach (var (name, value) in rules.FindAll(e.Method, e.Path).Reverse().SelectMany(match => match.Value))
         {
             result = name.Equals(HeaderNames.Vary, StringComparison.OrdinalIgnoreCase) ? result.VaryingBy(value)
-                : result.Headers[name] is null && Suits(result, name, value) ? result.WithHeader(name, value)
+                : IsUnset(result.Headers[name]) && Suits(result, name, value) ? result.WithHeader(name, value)
                 : result;
         }
 
         return result;
     }
+
+    private static bool IsUnset(string? value) =>
+        value is null || ReferenceEquals(value, ResultTraits.DefaultFileCaching);
 
     // A rule for a path's pages must not have its errors, cookies or live events kept for a year.
     private static bool Suits(Result result, string name, string value) => name.ToLowerInvariant() switch

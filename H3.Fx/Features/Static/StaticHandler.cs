@@ -22,7 +22,7 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options) 
         ? string.Create(
             CultureInfo.InvariantCulture,
             $"public, max-age={(long)age.TotalSeconds}{(options.Immutable ? ", immutable" : "")}")
-        : "no-cache";
+        : ResultTraits.DefaultFileCaching;
 
     private Result Missing => options.FallThrough ? Result.Pass() : Result.Error(404, "There is no such file.");
 

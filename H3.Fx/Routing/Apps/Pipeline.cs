@@ -8,10 +8,9 @@ namespace H3.Fx;
 /// An app, composed once. The route is found first, so that middleware can read its metadata; then come the
 /// app's hooks and middleware, those of each mounted app, and the handler.
 /// </summary>
-internal sealed class Pipeline
+internal sealed class Pipeline : IComponent
 {
     private readonly Router<Endpoint> _router;
-    private readonly Handler _middleware;
     private readonly Handler _entry;
     private readonly Handler _refusal;
     private readonly Hooks _hooks;
@@ -25,14 +24,19 @@ internal sealed class Pipeline
     public Pipeline(AppDefinition app)
     {
         (_hooks, _strictSlashes) = (app.Hooks, app.StrictSlashes);
-        _hasMiddleware = app.Layers is not [] || app.Hooks != Hooks.None;
         _router = new(app.StrictSlashes);
         var root = new Place("", app.Predicates, [.. app.Settings], [], app.Errors);
-        _middleware = Wrap(app, root, DispatchAsync);
-        _entry = app.Hooks.Around(_middleware);
-        _refusal = app.Hooks.Around(_ => Result.Error(400, "The path's percent-encoding is malformed."));
+        var middleware = Wrap(app, root, DispatchAsync);
         AddRoutes(app, root);
+        var hasNestedMetadata = _routes.Any(RouteAttempt.HasNestedMetadata);
+        HasMetadata = hasNestedMetadata || _routes.Any(route => route.HasActiveMetadata);
+        _hasMiddleware = hasNestedMetadata || app.Layers is not [] || app.Hooks != Hooks.None;
+        _entry = app.Hooks.Around(HasMetadata ? e => RouteAttempt.RunAsync(this, middleware, e) : middleware);
+        _refusal = app.Hooks.Around(_ => Result.Error(400, "The path's percent-encoding is malformed."));
     }
+
+    /// <summary>Whether middleware may tell its routes apart, or those of an app within them, by metadata.</summary>
+    public bool HasMetadata { get; }
 
     /// <summary>Every route, with its full pattern.</summary>
     public IReadOnlyList<RouteInfo> Routes => _routes;
@@ -82,15 +86,18 @@ internal sealed class Pipeline
 
     public bool Knows(string path) => _router.AllowedMethods(path) is not [];
 
-    private ValueTask<Result> Dispatch(Event e) => EntryFor(e)(e);
+    /// <summary>The routes that match a request, most specific first.</summary>
+    public IEnumerable<RouteMatch<Endpoint>> Matches(Event e) => _router.FindAll(e.Method, e.Path).Reverse();
 
-    private Handler EntryFor(Event e) => e.Endpoint?.Preflight ?? _entry;
-
-    private Event Enter(Event e, RouteMatch<Endpoint>? match)
+    public Event Enter(Event e, RouteMatch<Endpoint>? match)
     {
         Note(e.Exchange, match?.Value);
         return e.WithRoute(match?.Value, match?.Params ?? RouteParams.Empty);
     }
+
+    private ValueTask<Result> Dispatch(Event e) => EntryFor(e)(e);
+
+    private Handler EntryFor(Event e) => e.Endpoint?.Preflight ?? _entry;
 
     private void Note(Exchange exchange, Endpoint? endpoint)
     {
@@ -216,18 +223,17 @@ internal sealed class Pipeline
     private ValueTask<Result> TryNextRouteAsync(Event e)
     {
         Exchange.Current ??= e.Exchange;
-        var next = _router.FindAll(e.Method, e.Path).TakeWhile(match => match.Value != e.Endpoint).LastOrDefault();
+        var (route, attempt) = (e.Route!, RouteAttempt.Of(this, e));
+        attempt?.Declined.Add(route);
+        var next = Matches(e).SkipWhile(match => !ReferenceEquals(match.Value.Route, route.Own)).Skip(1)
+            .FirstOrDefault(match => attempt?.Declined.Has(match.Value.Route) is not true);
         if (next.Value is null)
         {
             Note(e.Exchange, null);
             return new(Result.Pass());
         }
 
-        // The app's middleware has run, but for another route. A guard that reads metadata must see this one's too,
-        // even if it has none: the other's may have been what let the request in.
-        var isNewToIt = next.Value.Route.Metadata.Concat(e.Route!.Metadata)
-            .Any(item => item is not IDescriptiveMetadata);
-        return isNewToIt ? _middleware(Enter(e, next)) : DispatchAsync(Enter(e, next));
+        return attempt?.RestartFor(next, e) is { } restart ? new(restart) : DispatchAsync(Enter(e, next));
     }
 
     /// <summary>Where in the tree of mounted apps something stands, and what it inherits there.</summary>

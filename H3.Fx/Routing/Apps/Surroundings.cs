@@ -11,7 +11,7 @@ internal static class Surroundings
     public static IEnumerable<ImmutableArray<Layer>> Of(AppDefinition app, string prefix, ImmutableArray<Layer> outer)
     {
         var layers = outer.AddRange(app.Layers
-            .Where(layer => Described.NotesOf(layer.Middleware) is not [])
+            .Where(layer => Description.Of(layer.Middleware).Notes is not [])
             .Select(layer =>
                 layer with { Scope = layer.Scope is { } scope ? RoutePattern.Join(prefix, scope) : null }));
         return app.Entries.SelectMany(entry => entry is AppEntry.Mounted mounted
@@ -21,13 +21,11 @@ internal static class Surroundings
 
     public static RoutePath Document(RoutePath path, ImmutableArray<Layer> layers)
     {
-        path.Descriptions =
-        [
-            .. layers.Where(layer => Covers(layer.Scope, path))
-            .SelectMany(layer => Described.NotesOf(layer.Middleware)),
-            .. Described.NotesOf(path.Route.Handler),
-            .. path.Route.Metadata.OfType<IDescriptiveMetadata>(),
-        ];
+        var notes = layers.Where(layer => Covers(layer.Scope, path))
+            .SelectMany(layer => Description.Of(layer.Middleware).Notes)
+            .Concat(Description.Of(path.Route.Handler).Notes)
+            .Concat(path.Route.Metadata.OfType<IDescriptiveMetadata>());
+        path.Descriptions = [.. notes.Where(note => note is not IComponent)];
         return path;
     }
 

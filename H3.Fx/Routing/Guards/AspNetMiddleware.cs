@@ -21,7 +21,7 @@ public static class AspNetMiddleware
 }
 
 /// <summary>A classic pipeline. It is built once for each host, however many handlers it stands around.</summary>
-internal sealed class ClassicMiddleware(Action<IApplicationBuilder> configure)
+internal sealed class ClassicMiddleware(Action<IApplicationBuilder> configure) : IComponent
 {
     // Middleware is composed before there is a host, and classic middleware needs the host's services.
     private readonly ConditionalWeakTable<IServiceProvider, Lazy<Built>> _pipelines = [];

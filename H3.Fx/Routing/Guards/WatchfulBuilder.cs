@@ -63,6 +63,6 @@ internal sealed class WatchfulBuilder(IApplicationBuilder builder, HashSet<Type>
     private sealed record Met(Type Kind, RouteInfo? Route, Met? Earlier)
     {
         public bool Has(Type kind, RouteInfo? route) =>
-            (Kind == kind && ReferenceEquals(Route, route)) || Earlier?.Has(kind, route) is true;
+            (Kind == kind && (Route?.Shows(route) ?? route is null)) || Earlier?.Has(kind, route) is true;
     }
 }

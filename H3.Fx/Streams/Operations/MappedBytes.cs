@@ -16,6 +16,8 @@ internal sealed class MappedBytes(Result original, ItemSource body, Func<Chunks,
 
     public override object Sequence => ChunksAsync();
 
+    public override Type? ItemType => original is Result.Iterable ? body.ItemType : null;
+
     public override OpenStreamSource? Opened => body.Opened;
 
     public override async ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken)
@@ -36,8 +38,7 @@ internal sealed class MappedBytes(Result original, ItemSource body, Func<Chunks,
     // A filter that did nothing would let through all that it is there to hide. Making a map runs none of it.
     public override ItemSource? Map<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> items) =>
         original is not (Result.Iterable or Result.EventStream) || body.Map(items) is null ? null
-        : throw new InvalidOperationException(
-            $"These items of {typeof(T)} are bytes already. Put MapItems inside Cache, Compress, ETag and MapBytes.");
+        : throw RenderedBody.Refusal($"This sequence of {typeof(T)}");
 
     private async IAsyncEnumerable<ReadOnlyMemory<byte>> ChunksAsync(
         [EnumeratorCancellation] CancellationToken cancellationToken = default)

@@ -19,18 +19,20 @@ internal sealed class Rendering : IAsyncEnumerator<ReadOnlyMemory<byte>>
 
     /// <summary>Any result's bytes. An event stream that shutdown has ended is not whole.</summary>
     public static async IAsyncEnumerable<ReadOnlyMemory<byte>> WholeAsync(
-        Result result, Event e, [EnumeratorCancellation] CancellationToken cancellationToken = default)
+        Result result, Event e, EarlyDelivery? early,
+        [EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
         // A stream may render any number of these, so what each leaves to clean up ends with it.
         var isTooLate = result is Result.Native && e.Exchange.IsAnswered;
         await using var copy = isTooLate ? new DetachedEvent(e, e.Aborted) : null;
         e = copy?.Event ?? e;
+        result = early is null ? await Delivery.PerformAsync(result, e) : await early.Delivered;
         result = await Boundary.Call(_ => new(result), e);
         result = result is Result.Pass ? Errors.NotFound(result, e.Exchange) : result;
         result = result is Result.Error error ? Errors.Shape(error, e.Exchange) : result;
 
         // An error's shape may itself be a proxied or captured answer.
-        result = result is Result.Native ? await Boundary.Call(_ => new(result), e) : result;
+        result = await Delivery.PerformAsync(result, e);
         result = result is Result.Error last ? Errors.Shape(last, null) : result;
         if (result is Result.Native or Result.WebSocket)
         {

@@ -30,7 +30,7 @@ public static class ResultOperations
         ArgumentNullException.ThrowIfNull(map);
         return result switch
         {
-            Result.Native { Resolve: not null } placeholder => Later(placeholder, real => real.MapItems(map)),
+            { IsDeferred: true } => result.Later((_, real) => real.MapItems(map)),
             Result.Iterable iterable when iterable.Items.Map(map) is { } items => Remade(result, items),
             Result.EventStream events when events.Items.Map(map) is { } items => Remade(result, items),
             _ => result,
@@ -47,14 +47,18 @@ public static class ResultOperations
         ArgumentNullException.ThrowIfNull(map);
         return result switch
         {
-            Result.Native { Resolve: not null } placeholder => Later(placeholder, real => real.MapBytes(map)),
+            { IsDeferred: true } => result.Later((_, real) => real.MapBytes(map)),
+
+            // The map sees the bytes as they are at its place, so the steps so far are performed first.
+            { NeedsDelivery: true } => result.Later(async (e, value) => (await Delivery.PerformAsync(value, e))
+                .MapBytes(map).WithBodyKind(value is Result.Iterable ? value.BodyKind : null)),
 
             // It stays an error, so that middleware further out can still recover from it.
             Result.Error { AfterShape: var earlier } error =>
                 error with { AfterShape = shaped => (earlier?.Invoke(shaped) ?? shaped).MapBytes(map) },
 
             // A part of the old bytes is no part of the new, so the client gets the whole, or is told to ask for it.
-            Result.Stream { Source: SliceSource slice } => WithWeakTag(result.WithBody(slice.Whole), result)
+            Result.Stream { Source: SliceSource slice } => WithWeakTag(result.WithUnrenderedBody(slice.Whole), result)
                 .WithStatus(result.Status == 206 ? slice.Whole.Status : result.Status).MapBytes(map),
             { Status: 206 } => Result.Error(416, "This body can only be sent whole.").InPlaceOf(result).MapBytes(map),
             _ when Bodies.Of(result) is { } body => Remade(result, new MappedBytes(result, body, map)),
@@ -68,9 +72,9 @@ public static class ResultOperations
     /// </summary>
     /// <exception cref="InvalidOperationException">The result is a WebSocket or a bare native one.</exception>
     public static IAsyncEnumerable<ReadOnlyMemory<byte>> Render(this Result result, Event e) =>
-        result is Result.WebSocket or Result.Native { Resolve: null }
+        result is Result.WebSocket or Result.Native { IsDeferred: false }
             ? throw Rendering.NoBytes()
-            : Rendering.WholeAsync(result, e);
+            : Rendering.WholeAsync(result, e, result.Delivery?.Rendering ??= new(result, e));
 
     /// <summary>
     /// A part of content or of a stream, as a 206. A stream must declare its length, and is read from the start unless
@@ -79,6 +83,7 @@ public static class ResultOperations
     /// <exception cref="ArgumentException">The result has no known length, or the part lies outside it.</exception>
     public static Result Slice(this Result result, long start, long length)
     {
+        result = result.Rendered?.WithHeadOf(result) ?? result;
         var (whole, total) = result switch
         {
             { Status: 206 } => throw new ArgumentException("This is a part already.", nameof(result)),
@@ -95,9 +100,6 @@ public static class ResultOperations
             .WithoutHeader("Content-Digest").WithHeader(HeaderNames.ContentRange, range.ToString());
     }
 
-    private static Result.Native Later(Result.Native placeholder, Func<Result, Result> change) =>
-        Result.Native.For(async e => change(await placeholder.ResolveAsync(e)));
-
     private static Result Remade(Result original, ItemSource items)
     {
         Result body = original is Result.EventStream
@@ -106,7 +108,7 @@ public static class ResultOperations
             {
                 MayBeSniffed = original is not Result.Iterable { MayBeSniffed: false },
             };
-        var result = AboutTheBytes.Aggregate(original.WithBody(body), (all, name) => all.WithoutHeader(name));
+        var result = AboutTheBytes.Aggregate(original.WithUnrenderedBody(body), (all, name) => all.WithoutHeader(name));
         result = original is Result.Redirect redirect && result.Headers[HeaderNames.Location] is null
             ? result.WithHeader(HeaderNames.Location, redirect.Location)
             : result;

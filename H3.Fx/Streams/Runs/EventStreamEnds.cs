@@ -15,7 +15,7 @@ public static class EventStreamEnds
     public static Result WithEnd(this Result result, Func<RunEnd, SseMessage> last)
     {
         ArgumentNullException.ThrowIfNull(last);
-        return result is not (Result.EventStream or Result.Native { Resolve: not null }) ? result : Later(
+        return result is not (Result.EventStream or { IsDeferred: true }) ? result : Later(
             result,
             (e, events) => e.LastEventId == RunEnd.Event
                 ? Result.NoContent().InPlaceOf(events)
@@ -29,24 +29,20 @@ public static class EventStreamEnds
     public static Result HoldHeaders(this Result result) => result switch
     {
         Result.EventStream events => Shaped(events, (events.Items as EndedSource)?.LastEvent, holdsHead: true),
-        Result.Native { Resolve: not null } =>
+        { IsDeferred: true } =>
             Later(result, (e, events) => e.LastEventId is null ? events.HoldHeaders() : events),
         _ => result,
     };
 
-    private static Result.Native Later(Result result, Func<Event, Result.EventStream, Result> change) =>
-        Result.Native.For(async e =>
-        {
-            var real = result is Result.Native placeholder ? await placeholder.ResolveAsync(e) : result;
-            return real is Result.EventStream events ? change(e, events) : real;
-        });
+    private static Result Later(Result result, Func<Event, Result.EventStream, Result> change) =>
+        result.Later((e, real) => real is Result.EventStream events ? change(e, events) : real);
 
     private static Result Shaped(Result.EventStream events, Func<RunEnd, SseMessage>? last, bool holdsHead)
     {
         var inner = (events.Items as EndedSource)?.Inner ?? events.Items;
         return inner.IsSecondHand
             ? throw new InvalidOperationException("Call WithEnd and HoldHeaders before the stream's bytes are mapped.")
-            : events.WithBody(new Result.EventStream(
+            : events.WithUnrenderedBody(new Result.EventStream(
                 events.Source, new EndedSource(inner) { LastEvent = last, WaitsForFirstItem = holdsHead }));
     }
 }

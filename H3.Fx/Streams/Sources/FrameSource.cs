@@ -13,8 +13,9 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
 
     public override SourceTraits Traits => OwnTraits;
 
-    /// <inheritdoc cref="ItemTypes"/>
-    private Type ItemType { get; init; } = typeof(T);
+    public override Type ItemType => MappedType ?? typeof(T);
+
+    private Type? MappedType { get; init; }
 
     /// <summary>For the items of a topic or a run: what finds a client's place among those that maps make.</summary>
     protected Func<Exchange, Resumption>? Resume { get; init; }
@@ -61,7 +62,7 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
             new Projection<Frame<T>, Frame<object?>>(await open(exchange, resumption, token), FrameMap.Unwrap),
         exchange => new DeclaredJsonValues<object?>(json(exchange).Contracts, data))
     {
-        ItemType = data,
+        MappedType = data,
         Resume = Resume,
         RequireMappable = RequireMappable,
         OwnTraits = OwnTraits,
@@ -74,7 +75,7 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
         var type = ItemTypes.After(ItemType, declared);
         return new(OpenAsync, exchange => JsonValues<TData>.After(json(exchange), ItemType, declared))
         {
-            ItemType = type,
+            MappedType = type,
             Resume = Resume,
             OwnTraits = OwnTraits | SourceTraits.Mapped,
         };

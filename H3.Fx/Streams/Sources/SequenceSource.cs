@@ -12,8 +12,9 @@ internal class SequenceSource<T>(
 {
     public override object Sequence => Deferred(() => items(Exchange.Current));
 
-    /// <inheritdoc cref="ItemTypes"/>
-    private Type ItemType { get; init; } = typeof(T);
+    public override Type ItemType => MappedType ?? typeof(T);
+
+    private Type? MappedType { get; init; }
 
     public override ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
         new(new Reader(
@@ -33,7 +34,7 @@ internal class SequenceSource<T>(
             format,
             all => JsonValues<TOut>.After(Json(all), ItemType, typeof(TOut)))
         {
-            ItemType = ItemTypes.After(ItemType, typeof(TOut)),
+            MappedType = ItemTypes.After(ItemType, typeof(TOut)),
         };
     }
 

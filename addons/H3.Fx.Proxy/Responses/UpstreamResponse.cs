@@ -36,7 +36,7 @@ internal sealed class UpstreamResponse(Result result, IAsyncDisposable source) :
         var limit = type.HasPrefix("text/event-stream") ? Timeout.InfiniteTimeSpan : options.Timeout;
         var body = new UpstreamBody(stream, new(limit, e.Time));
         var result = Result.Stream(body, type, head.ContentLength).WithStatus(status, response.ReasonPhrase);
-        return new(With(result, headers), body);
+        return new(With(result with { IsProxied = true }, headers), body);
     }
 
     public ValueTask DisposeAsync() => source.DisposeAsync();

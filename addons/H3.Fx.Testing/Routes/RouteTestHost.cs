@@ -122,7 +122,7 @@ internal sealed class RouteTestHost(RouteCheck check) : IStartupFilter, ILoggerP
 
     private Handler Watched(Handler handler)
     {
-        var isGuarded = Described.NotesOf(handler).OfType<GuardDescription>().Any();
+        var isGuarded = Description.Of(handler).Notes.OfType<GuardDescription>().Any();
         return async e =>
         {
             var observed = ObservedFor(e);

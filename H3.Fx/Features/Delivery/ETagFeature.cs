@@ -21,19 +21,19 @@ public static class ETagFeature
         {
             ArgumentOutOfRangeException.ThrowIfNegative(maxBytes);
             ResultCacheOptions.RequireWait(maxWait, nameof(maxWait));
-            return next => async e =>
+            return ConditionalFeature.Preconditions.Then(Middleware.OnDelivery(DeliveryStage.Tag, async (e, result) =>
             {
-                var result = await next(e);
-                if (e.IsMethod("GET") && result is { Status: 200, HasPlainBody: true, IsEvents: false }
-                    && result.Headers[HeaderNames.ETag] is null
-                    && (e.Method == "GET" || result is Result.Content or Result.Json))
+                if (!e.IsMethod("GET") || result is not { Status: 200, HasPlainBody: true, IsEvents: false }
+                    || result.Headers[HeaderNames.ETag] is not null
+                    || (e.Method == "HEAD" && result is not (Result.Content or Result.Json)))
                 {
-                    var read = await ReadAhead.OfAsync(result, e, maxBytes, maxWait);
-                    result = read.Whole is { } bytes ? read.Result.WithETag(TagOf(bytes.Span)) : read.Result;
+                    return result;
                 }
 
-                return result.IfChanged(e);
-            };
+                // A file that is too large to read stays a stream, of which a range can be served.
+                var read = await ReadAhead.OfAsync(await RangesFeature.MeasuredAsync(result, e), e, maxBytes, maxWait);
+                return read.Whole is { } bytes ? read.Result.WithETag(TagOf(bytes.Span)) : read.Result;
+            }));
         }
     }
 

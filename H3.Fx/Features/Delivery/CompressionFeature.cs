@@ -1,5 +1,4 @@
 using System.Collections.Frozen;
-using System.Text;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
@@ -11,7 +10,7 @@ public static class CompressionFeature
     private const int MaxWhole = 64 * 1024;
 
     // JSON is nearly always ready. One with a lazy part must not be held up for the sake of its length.
-    private static readonly TimeSpan JsonPatience = TimeSpan.FromMilliseconds(25);
+    private static readonly TimeSpan JsonWait = TimeSpan.FromMilliseconds(25);
 
     private static readonly string[] Types =
     [
@@ -34,35 +33,47 @@ public static class CompressionFeature
         {
             var types = Types.Concat(options.ExtraTypes).ToFrozenSet(StringComparer.OrdinalIgnoreCase)
                 .GetAlternateLookup<ReadOnlySpan<char>>();
-            return next => async e =>
-            {
-                var result = await next(e);
-                if (!IsCompressible(result.MediaType, types) || !MayChange(result, e, options))
-                {
-                    return result;
-                }
-
-                result = result.VaryingBy(HeaderNames.AcceptEncoding);
-                if (Coding.For(e) is not { } coding)
-                {
-                    return result;
-                }
-
-                // Only its bytes tell whether JSON is small, and HEAD must not produce them.
-                if (result is Result.Json { Status: not 304 })
-                {
-                    result = e.Method == "HEAD"
-                        ? result
-                        : (await ReadAhead.OfAsync(result, e, MaxWhole, JsonPatience)).Result;
-                    if (result is Result.Json || !MayChange(result, e, options))
-                    {
-                        return result;
-                    }
-                }
-
-                return Encoded(result, coding, options);
-            };
+            return Middleware.MapEvent(WithOwnTags).Then(Middleware.OnDelivery(
+                DeliveryStage.Encode,
+                (e, result) => IsCompressible(result.MediaType, types) ? CompressAsync(e, result, options) : result));
         }
+    }
+
+    /// <summary>
+    /// Gives If-Match the strong tags that compression has made weak, or no client could ever meet it. Not for a range,
+    /// where it is the very bytes that must be the same.
+    /// </summary>
+    internal static Event WithOwnTags(Event e) =>
+        e.Headers[HeaderNames.IfMatch] is not null && e.Headers[HeaderNames.Range] is null
+        && EntityTagHeaderValue.TryParseStrictList([.. e.Headers.All(HeaderNames.IfMatch)], out var tags)
+        && tags.Any(tag => tag.IsWeak)
+            ? e.WithHeader(HeaderNames.IfMatch, string.Join(", ", tags.Select(tag => tag.Tag)))
+            : e;
+
+    private static async ValueTask<Result> CompressAsync(Event e, Result result, CompressOptions options)
+    {
+        if (!MayChange(result, e, options))
+        {
+            return result.Status == 206 ? result.VaryingBy(HeaderNames.AcceptEncoding) : result;
+        }
+
+        result = result.VaryingBy(HeaderNames.AcceptEncoding);
+        if (Coding.For(e) is not { } coding)
+        {
+            return result;
+        }
+
+        // Only its bytes tell whether JSON is small, and HEAD must not produce them.
+        if (result is Result.Json { Status: not 304 })
+        {
+            result = e.Method == "HEAD" ? result : (await ReadAhead.OfAsync(result, e, MaxWhole, JsonWait)).Result;
+            if (result is Result.Json || !MayChange(result, e, options))
+            {
+                return result;
+            }
+        }
+
+        return Encoded(result, coding, options);
     }
 
     private static bool IsCompressible(string? mediaType, FrozenSet<string>.AlternateLookup<ReadOnlySpan<char>> types)
@@ -105,15 +116,7 @@ public static class CompressionFeature
             : encoded;
     }
 
-    private static Result Whole(Result.Content content, Coding coding, CompressOptions options)
-    {
-        var bytes = content.Text is { } text ? Encoding.UTF8.GetBytes(text) : content.Bytes.Span;
-        var result = content.WithBody(Result.Bytes(coding.Encode(bytes, options.Level), content.ContentType));
-        foreach (var name in (ReadOnlySpan<string>)[HeaderNames.AcceptRanges, "Content-Digest", "Repr-Digest"])
-        {
-            result = result.Headers[name] is null ? result : result.WithoutHeader(name);
-        }
-
-        return result;
-    }
+    private static Result Whole(Result.Content content, Coding coding, CompressOptions options) =>
+        content.WithBody(Result.Bytes(coding.Encode(content.AsBytes(), options.Level), content.ContentType))
+            .WithoutHeader(HeaderNames.AcceptRanges).WithoutHeader("Content-Digest").WithoutHeader("Repr-Digest");
 }

@@ -10,7 +10,7 @@ namespace H3.Fx;
 internal readonly record struct ReadAhead(Result Result, ReadOnlyMemory<byte>? Whole = null, Exception? Failure = null)
 {
     /// <summary>Holds at most the limit and one more batch.</summary>
-    public static async ValueTask<ReadAhead> OfAsync(Result result, Event e, int limit, TimeSpan patience)
+    public static async ValueTask<ReadAhead> OfAsync(Result result, Event e, int limit, TimeSpan maxWait)
     {
         if (result.KnownLength > limit)
         {
@@ -24,7 +24,7 @@ internal readonly record struct ReadAhead(Result Result, ReadOnlyMemory<byte>? W
         while (total <= limit)
         {
             pending = batches.MoveNextAsync().AsTask();
-            if (!pending.IsCompleted && patience - e.Time.GetElapsedTime(started ??= e.Time.GetTimestamp()) is
+            if (!pending.IsCompleted && maxWait - e.Time.GetElapsedTime(started ??= e.Time.GetTimestamp()) is
                 { Ticks: > 0 } left)
             {
                 await ((Task)pending.WaitAsync(left, e.Time)).ConfigureAwait(Rest.Quietly);
@@ -62,6 +62,11 @@ internal readonly record struct ReadAhead(Result Result, ReadOnlyMemory<byte>? W
         return bytes;
     }
 
+    /// <summary>A result with its own bytes for a body, and the headers that it would have been sent with.</summary>
+    public static Result AsContent(Result result, ReadOnlyMemory<byte> bytes) =>
+        (result is Result.Iterable ? result.WithHeader(HeaderNames.XContentTypeOptions, "nosniff") : result)
+            .WithBody(Result.Bytes(bytes, result.MediaType ?? "")).SameBytesAs(result);
+
     private static ReadAhead Ended(Result result, Event e, ReadOnlyMemory<byte> bytes, bool wasStreamed)
     {
         // A source may take cancellation for its cue to return.
@@ -70,14 +75,7 @@ internal readonly record struct ReadAhead(Result Result, ReadOnlyMemory<byte>? W
             e.Aborted.ThrowIfCancellationRequested();
         }
 
-        // A sequence stays one, so that a filter of its items further out is refused, not skipped.
-        var same = result switch
-        {
-            Result.Content => result,
-            Result.Iterable => result.MapBytes(_ => AsyncEnumerable.Repeat(bytes, 1))
-                .WithHeader(HeaderNames.ContentLength, $"{bytes.Length}").SameBytesAs(result),
-            _ => result.WithBody(Result.Bytes(bytes, result.MediaType ?? "")).SameBytesAs(result),
-        };
+        var same = result is Result.Content ? result : AsContent(result, bytes);
 
         // One that is not as long as it says fails when it is sent.
         return result.DeclaredLength is { } declared && declared != bytes.Length ? new(same) : new(same, bytes);

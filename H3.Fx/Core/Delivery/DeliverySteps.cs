@@ -1,0 +1,47 @@
+namespace H3.Fx;
+
+/// <summary>
+/// Work that waits until a result is sent, so that all middleware sees the same value, whatever the client asks for.
+/// </summary>
+public static class DeliverySteps
+{
+    extension(Middleware)
+    {
+        /// <summary>
+        /// Adds a step to each result but <see cref="Result.Pass"/>, and changes nothing else. Steps are performed
+        /// after all middleware, stage by stage, and within a stage innermost first. Each is performed once.
+        /// </summary>
+        /// <param name="stage">When it is performed.</param>
+        /// <param name="step">Gives what is to be sent in a result's place.</param>
+        public static Middleware OnDelivery(DeliveryStage stage, Func<Event, Result, ValueTask<Result>> step)
+        {
+            ArgumentNullException.ThrowIfNull(step);
+            var added = new Delivery.Step(stage, step);
+            return Middleware.MapResult((e, result) =>
+                result is Result.Pass ? result : result with { Delivery = Delivery.With(result.Delivery, added, e) });
+        }
+    }
+
+    /// <summary>
+    /// Performs the result's steps now, for the request that an event shows. What it gives is what would be sent: its
+    /// status and headers are final, and its body may be bytes. A step that throws gives an error.
+    /// </summary>
+    public static async ValueTask<Result> DeliverAsync(this Result result, Event e)
+    {
+        for (result = await result.ResolveAsync(e); result.NeedsDelivery;)
+        {
+            var steps = result.Delivery?.Steps ?? [];
+            result = Delivery.Without(result);
+            foreach (var step in steps)
+            {
+                var given = result;
+                result = await Boundary.Call(e => step.Perform(e, given), e);
+                result = result is Result.Error { Exception: not null } && given is not Result.Error
+                    ? result.InPlaceOf(given)
+                    : result;
+            }
+        }
+
+        return result;
+    }
+}

@@ -184,7 +184,7 @@ public class ContextTests
         {
             await poke.Task.ConfigureAwait(false);
             _ = Result.Iterable([1]);
-            return Exchange.Current;
+            return AmbientRequest.Current;
         }
     }
 

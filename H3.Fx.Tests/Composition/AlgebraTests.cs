@@ -55,7 +55,7 @@ public class AlgebraTests(Servers servers) : IClassFixture<Servers>
         var e = EventBuilder.Get("/").Build();
 
         Assert.Equal(Result.Text("next"), await Declining(Middleware.Identity).OrElse(_ => "next")(e));
-        Assert.Equal((null, 0, 0), (e.Exchange.Endpoint, e.Exchange.Observers.Count(), e.Exchange.TakeFailures().Count));
+        Assert.Equal((null, 0, 0), (e.Exchange.Route.Endpoint, e.Exchange.Route.Observers.Count(), e.Exchange.Failures.Take().Count));
     }
 
     [Theory, InlineData("/", "/in/it"), InlineData("/in", "/:id"), InlineData("/:p", "/**"), InlineData("/in", "/no")]

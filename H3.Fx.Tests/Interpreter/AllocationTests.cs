@@ -50,7 +50,7 @@ public class AllocationTests
         using var all = new Barrier(50);
         await Task.WhenAll(Enumerable.Range(0, all.ParticipantCount).Select(async _ =>
         {
-            await SourceThreads.Move(isSuspect: true);
+            await SourceThreads.Move(mayBlock: true);
             all.SignalAndWait(Waiting.Limit);
         }));
     }

@@ -16,7 +16,7 @@ public class IdleTests
 
         for (var tick = 0; tick < 1000; tick++)
         {
-            time.Advance(Lookout.Interval);
+            time.Advance(FlushTimer.Interval);
         }
 
         Assert.InRange(time.WakeUps, 1, 3);

@@ -32,7 +32,7 @@ public class ReadOnceTests
         var rows = $"[{string.Join(',', Enumerable.Range(0, count))}]";
 
         // A route that has proved calm takes another path.
-        for (var round = 0; round < (count == 3 ? SourceThreads.Probation + 2 : 1); round++)
+        for (var round = 0; round < (count == 3 ? BlockingDetector.ReadsToTrust + 2 : 1); round++)
         {
             var reply = await site.AskAsync($"/?{round}");
             Assert.Equal($$"""{"rows":{{rows}},"taken":{{rows}},"lazy":[1,2]}""", reply.Body);

@@ -1,5 +1,6 @@
 using System.Reflection;
 using System.Runtime.CompilerServices;
+using System.Text.RegularExpressions;
 using Microsoft.CodeAnalysis;
 using Microsoft.CodeAnalysis.CSharp.Syntax;
 using static H3.Fx.Tests.Structure.CoreSource;
@@ -12,12 +13,15 @@ public class LayoutTests
     private static readonly Dictionary<string, string[]> MayUse = new()
     {
         ["Core"] = [],
-        ["Requests"] = ["Core"],
-        ["Streams"] = ["Core"],
-        ["Routing"] = ["Core", "Requests", "Streams"],
-        ["Interpreter"] = ["Core", "Requests", "Streams"],
-        ["Features"] = ["Core", "Requests", "Streams", "Routing"],
-        ["Hosting"] = ["Core", "Requests", "Streams", "Routing", "Interpreter"],
+        ["Json"] = ["Core"],
+        ["Streams"] = ["Core", "Json"],
+        ["Requests"] = ["Core", "Json", "Streams"],
+        ["Live"] = ["Core", "Json", "Streams", "Requests"],
+        ["AspNet"] = ["Core", "Json", "Streams", "Requests"],
+        ["Routing"] = ["Core", "Json", "Streams", "Requests", "AspNet"],
+        ["Interpreter"] = ["Core", "Json", "Streams", "Requests", "Live", "AspNet"],
+        ["Features"] = ["Core", "Json", "Streams", "Requests", "Live", "AspNet", "Routing"],
+        ["Hosting"] = ["Core", "Json", "Streams", "Requests", "Live", "AspNet", "Routing", "Interpreter"],
     };
 
     private static readonly Lazy<List<Use>> Uses = new(FindUses);
@@ -34,6 +38,15 @@ public class LayoutTests
     {
         Assert.Contains(Uses.Value, use => use is { From: "Features", To: "Core", Symbol.Name: "WithHeader" });
         Assert.Contains(Uses.Value, use => use is { From: "Interpreter", To: "Streams" } && !IsPublic(use.Symbol));
+    }
+
+    [Fact]
+    public void The_top_level_shows_the_product_and_the_rest_is_one_step_down()
+    {
+        var solution = File.ReadAllText(Path.Combine(Checkout.Root, "H3Fx.sln"));
+        var homes = Regex.Matches(solution, @"""([^""\\]+)\\[^""]+\.csproj""").Select(match => match.Groups[1].Value);
+
+        Assert.Equal(["addons", "H3.Fx", "H3.Fx.Samples", "H3.Fx.Tests", "tools"], homes.Distinct().Order());
     }
 
     [Theory]
@@ -71,10 +84,14 @@ public class LayoutTests
             or BaseObjectCreationExpressionSyntax or ElementAccessExpressionSyntax or ConstructorInitializerSyntax
         let bound = model.GetSymbolInfo(node)
         from symbol in bound.Symbol is { } one ? [one] : bound.CandidateSymbols
-        where symbol is not (INamespaceSymbol or IParameterSymbol)
-        let home = symbol.OriginalDefinition.Locations.FirstOrDefault()?.SourceTree
+        where symbol is not (INamespaceSymbol or IParameterSymbol or { Name: "PrintMembers" })
+        let home = HomeOf(symbol.OriginalDefinition)
         where home is not null && FolderOf(home) != FolderOf(tree)
         select new Use(tree.FilePath, FolderOf(tree), FolderOf(home), AsUsed(symbol.OriginalDefinition, node));
+
+    // A partial type lives in the lowest folder that has a part of it. Each member lives where it is declared.
+    private static SyntaxTree HomeOf(ISymbol symbol) => symbol.Locations.Select(location => location.SourceTree)
+        .OfType<SyntaxTree>().MinBy(tree => MayUse[FolderOf(tree)].Length);
 
     // A public property may have a setter that is not.
     private static ISymbol AsUsed(ISymbol symbol, SyntaxNode name)

@@ -66,10 +66,9 @@ public static class AppHosting
         App app, IServiceProvider services, RequestDelegate? next, bool isMounted, bool followsAuthorization = false)
     {
         // The host takes this app's settings, so that they hold even where no route matches.
-        app.Definition.Lineage.MarkUsed();
-        var definition = app.Definition with { Settings = [] };
-        var pipeline =
-            new Pipeline(isMounted ? FallbackPolicy.Around(definition, services, followsAuthorization) : definition);
+        app.Definition.Usage.MarkUsed();
+        var guarded = isMounted ? FallbackPolicy.For(services, followsAuthorization) : route => route;
+        var pipeline = new Pipeline(app.Definition.MapRoutes("", (route, _) => guarded(route)) with { Settings = [] });
         var parts = app.Definition.Family.SelectMany(member => member.Layers)
             .SelectMany(layer => Description.Of(layer.Middleware).Notes);
         Guards.Check(pipeline.Routes, services, parts.OfType<ClassicMiddleware>().Any());
@@ -83,7 +82,7 @@ public static class AppHosting
         };
 
         ProcessLog.Join(host.Logger, host.Stopping);
-        var runner = new RequestRunner(Arrival.Before(pipeline, app.Definition, host.Options), host, next);
+        var runner = new RequestRunner(RequestRewriter.Before(pipeline, app.Definition, host.Options), host, next);
         return host.LimitsGlobally ? GlobalRateLimit.Around(runner.RunAsync, services) : runner.RunAsync;
     }
 }

@@ -18,20 +18,23 @@ internal static class HostContexts
     {
         var logger = services.GetService<ILoggerFactory>()?.CreateLogger("H3.Fx") ?? NullLogger.Instance;
         ReportDiscardedApps(app, logger);
-        app.Misunderstandings().ToList().ForEach(logger.Mistake);
+        app.Warnings().ToList().ForEach(logger.Mistake);
 
         var configured = OptionsBinder.Bind(services.GetService<IConfiguration>());
         var json = services.GetService<IOptions<JsonOptions>>()?.Value ?? new JsonOptions();
         return new(
             services,
             app.Settings.Aggregate(configured, (options, change) => change(options)),
-            new JsonContracts(json.SerializerOptions, app.Family.SelectMany(member => member.JsonContexts)),
             services.GetService<TimeProvider>() ?? TimeProvider.System,
             logger,
             new Metrics(services.GetService<IMeterFactory>()?.Create(Metrics.MeterName) ?? Metrics.SharedMeter),
             services.GetService<IHostEnvironment>()?.IsDevelopment() ?? false,
             services.GetService<IHostApplicationLifetime>()?.ApplicationStopping ?? default)
         {
+            Json = new(json.SerializerOptions, app.Family.SelectMany(member => member.JsonContexts)),
+            Isolate = static (e, handler) => e.Exchange.Host.Accessor is null
+                ? handler(e)
+                : CapturedCall.RunAsync(e, handler, CapturedCall.ContinueAsync),
             Problems = services.GetService<IProblemDetailsService>() is null
                 ? null
                 : services.GetService<IOptions<ProblemDetailsOptions>>()?.Value,
@@ -46,7 +49,7 @@ internal static class HostContexts
     // Only a warning if the app has anything to serve, since an unused variant may yet be started.
     private static void ReportDiscardedApps(AppDefinition app, ILogger logger)
     {
-        var mistakes = app.Family.SelectMany(member => member.Lineage.Mistakes()).Distinct().Order().ToList();
+        var mistakes = app.Family.SelectMany(member => member.Usage.Mistakes()).Distinct().Order().ToList();
         if (mistakes is [var first, ..] && app is { Entries: [], Layers: [] })
         {
             throw new InvalidOperationException($"This app has no routes. {first}");

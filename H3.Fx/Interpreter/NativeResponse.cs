@@ -31,12 +31,12 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
     /// <summary>The native code hands a result back, to be sent under the laws.</summary>
     public async Task SendAsync(Result result)
     {
-        var outcome = await Enclosure.SendAsync(http, e.Exchange, result);
+        var outcome = await CapturedCallSender.SendAsync(http, e.Exchange, result);
         _handedBack = outcome;
 
         // Thrown through the native code, so that compression, say, does not round the body off.
-        _cut = outcome.IsBroken ? Ending.ForMiddleware(http, await Ending.LetGoAsync(http, e.Exchange, outcome)) : null;
-        await (e.Exchange.IsCleaningUp && outcome.IsBroken ? e.Exchange.CleanUpAsync() : Task.CompletedTask);
+        _cut = outcome.IsBroken ? ResponseEnding.ForMiddleware(http, await ResponseEnding.ReleaseClientAsync(http, e.Exchange, outcome)) : null;
+        _ = outcome.IsBroken && await e.Exchange.Cleanup.WaitAsync();
         await (_cut is null ? Task.CompletedTask : Task.FromException(_cut));
     }
 

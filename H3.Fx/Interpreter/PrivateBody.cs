@@ -35,7 +35,7 @@ internal sealed class PrivateBody(HttpContext http, IHttpResponseBodyFeature bod
 
         ResponseHead.KeepFromOutputCache(http);
         var outer = http.Features.GetRequiredFeature<IHttpResponseBodyFeature>();
-        var own = Layers.HoldCopy(http) ? new PrivateBody(http, outer) : null;
+        var own = BodyWrappers.HoldCopy(http) ? new PrivateBody(http, outer) : null;
         http.Features.Set(own ?? outer);
         try
         {

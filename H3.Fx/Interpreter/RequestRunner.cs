@@ -24,12 +24,12 @@ internal sealed class RequestRunner(
         }
 
         var value = await app(exchange);
-        var result = value.NeedsDelivery || exchange.HasNews ? await DeliverAsync(value, exchange) : value;
+        var result = value.NeedsDelivery || exchange.HasObserversOrFailures ? await DeliverAsync(value, exchange) : value;
         exchange.Answer();
         var hasCalls = exchange.HasHadCalls;
         if (hasCalls)
         {
-            Enclosure.SetAsideLateCalls(http, exchange, result);
+            CapturedCallSender.SetAsideLateCalls(http, exchange, result);
         }
 
         if (next is not null && IsForTheHost(result, exchange, http))
@@ -47,11 +47,11 @@ internal sealed class RequestRunner(
         try
         {
             var outcome = await (hasCalls
-                ? Enclosure.SendAsync(http, exchange, result, value)
+                ? CapturedCallSender.SendAsync(http, exchange, result, value)
                 : new Responder(http, exchange).RespondAsync(result));
-            if (Ending.IsNeeded(outcome, exchange))
+            if (ResponseEnding.IsNeeded(outcome, exchange))
             {
-                (outcome, cut) = await Ending.RunAsync(http, exchange, outcome);
+                (outcome, cut) = await ResponseEnding.RunAsync(http, exchange, outcome);
             }
 
             LetServerDrainBody(http, exchange);
@@ -59,7 +59,7 @@ internal sealed class RequestRunner(
             var thrown = outcome.IsUnhandled ? cut : cut?.InnerException;
             outcome = Settled(outcome);
             Record(exchange, outcome);
-            if (exchange.HasNews)
+            if (exchange.HasObserversOrFailures)
             {
                 NameFailure(http, exchange, outcome, thrown);
                 await TellAsync(exchange, outcome, thrown);
@@ -73,7 +73,7 @@ internal sealed class RequestRunner(
 
         if (cut is not null)
         {
-            await (host.IsMounted ? Ending.AwaitCloseAsync(http, exchange) : Task.CompletedTask);
+            await (host.IsMounted ? ResponseEnding.AwaitCloseAsync(http, exchange) : Task.CompletedTask);
             ExceptionDispatchInfo.Throw(cut);
         }
     }
@@ -90,7 +90,7 @@ internal sealed class RequestRunner(
     private static async ValueTask<Result> DeliverAsync(Result value, Exchange exchange)
     {
         var result = await Delivery.PerformAsync(value, new(exchange));
-        foreach (var observer in exchange.Observers.Where(observer => observer.AwaitsDelivery))
+        foreach (var observer in exchange.Route.Observers.Where(observer => observer.AwaitsDelivery))
         {
             var told = result;
             result = await Boundary.Call(_ => observer.TellAsync(told), observer.Event);
@@ -108,9 +108,9 @@ internal sealed class RequestRunner(
 
     private static void CompleteCallsLast(HttpContext http, Exchange exchange)
     {
-        if (!exchange.Calls.IsEmpty)
+        if (exchange.HasCalls)
         {
-            Enclosure.CompleteCallsLast(http, exchange);
+            CapturedCallSender.CompleteCallsLast(http, exchange);
         }
     }
 
@@ -118,7 +118,7 @@ internal sealed class RequestRunner(
     {
         await RewindBodyAsync(http, exchange.Parsed.Buffered);
         await exchange.DeclineAsync();
-        Enclosure.FinishAuthenticationAtStart(http, exchange);
+        CapturedCallSender.FinishAuthenticationAtStart(http, exchange);
         CompleteCallsLast(http, exchange);
         if (exchange.Context is { } untouched)
         {
@@ -131,7 +131,7 @@ internal sealed class RequestRunner(
     // The router's own 405 must not hide a method that the host still serves on the same path.
     private static bool IsForTheHost(Result result, Exchange exchange, HttpContext http) =>
         result is Result.Pass
-            || (exchange.Endpoint is null && (exchange.IsPathMalformed || http.GetEndpoint() is RouteEndpoint));
+            || (exchange.Route.Endpoint is null && (exchange.IsPathMalformed || http.GetEndpoint() is RouteEndpoint));
 
     // Kestrel reads past an unread body for five seconds, so that a client that is still sending gets the answer. But
     // over its own size limit it would reset the connection instead.
@@ -153,7 +153,7 @@ internal sealed class RequestRunner(
     /// </summary>
     private void NameRoute(HttpContext http, Exchange exchange)
     {
-        if (exchange.Endpoint?.Route.Pattern is not { } pattern)
+        if (exchange.Route.Endpoint?.Route.Pattern is not { } pattern)
         {
             return;
         }
@@ -176,7 +176,7 @@ internal sealed class RequestRunner(
     /// <summary>Marks them as the host does for an exception, where that will not see it.</summary>
     private static void NameFailure(HttpContext http, Exchange exchange, Outcome outcome, Exception? thrown)
     {
-        if (thrown is null && outcome.Status >= 500 && exchange.LastFailure?.GetType().FullName is { } type)
+        if (thrown is null && outcome.Status >= 500 && exchange.Failures.Last?.GetType().FullName is { } type)
         {
             var tags = http.Features.Get<IHttpMetricsTagsFeature>()?.Tags;
             if (tags?.All(tag => tag.Key != "error.type") is true)
@@ -211,11 +211,11 @@ internal sealed class RequestRunner(
 
     private async ValueTask TellAsync(Exchange exchange, Outcome outcome, Exception? loggedByServer)
     {
-        foreach (var failure in exchange.TakeFailures())
+        foreach (var failure in exchange.Failures.Take())
         {
             if (failure != loggedByServer)
             {
-                exchange.Log(failure);
+                exchange.Failures.Log(failure);
             }
 
             await TellAsync(exchange, static hooks => hooks.Error, failure);
@@ -227,7 +227,7 @@ internal sealed class RequestRunner(
     private async ValueTask TellAsync<T>(
         Exchange exchange, Func<Hooks, IEnumerable<Func<Event, T, ValueTask>>> select, T news)
     {
-        foreach (var (hooks, e) in exchange.Observers)
+        foreach (var (hooks, e) in exchange.Route.Observers)
         {
             foreach (var hook in select(hooks))
             {

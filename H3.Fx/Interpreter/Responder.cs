@@ -49,7 +49,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         }
 
         return outcome is { Exception: { } failure, IsReported: false }
-            ? await FailAsync(outcome, exchange.Fail(failure), result)
+            ? await FailAsync(outcome, exchange.Failures.Add(failure), result)
             : outcome;
     }
 
@@ -106,7 +106,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         Result.Error error => SendAsync(Errors.Shape(error, exchange, http)),
         _ when IsHead => SendHead(result, result is Result.EventStream ? null : result.Headers.ContentLength),
         Result.NoContent => SendBytesAsync(result, default),
-        _ => Transfer.RunAsync(http, exchange, result, Bodies.Of(result)!),
+        _ => StreamSender.SendAsync(http, exchange, result, Bodies.Of(result)!),
     };
 
     private Event EventOf(Result result) => result.Origin.Within(exchange).Event ?? new(exchange);
@@ -115,7 +115,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     private async ValueTask<Outcome> ResolveAsync(Result value)
     {
         var result = await Delivery.PerformAsync(value, EventOf(value));
-        var outcome = await Enclosure.SendAsync(http, exchange, result);
+        var outcome = await CapturedCallSender.SendAsync(http, exchange, result);
         return outcome with { IsReported = true };
     }
 
@@ -125,7 +125,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         return new(new Outcome(OutcomeKind.Completed, result.Status));
     }
 
-    private bool IsForTheHost(Result.Error error) => exchange.Host.HandlesExceptions && exchange.Errors is null
+    private bool IsForTheHost(Result.Error error) => exchange.Host.HandlesExceptions && exchange.Route.Errors is null
         && error is { Status: 500, Exception: not (null or HttpException or BadHttpRequestException) };
 
     // Its exception handler clears the response, so what our middleware put on the error is added as that starts.
@@ -177,7 +177,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     private ValueTask<Outcome> SendPausedAsync(Result.Json json, ArrayOutput begun)
     {
         var (whole, source) = JsonSource.Continue(begun, exchange);
-        return whole is null ? Transfer.RunAsync(http, exchange, json, source!) : SendScratchAsync(json, whole);
+        return whole is null ? StreamSender.SendAsync(http, exchange, json, source!) : SendScratchAsync(json, whole);
     }
 
     // A write that is pending, or was given up, may not have copied its bytes, so then they are left to the collector.
@@ -202,7 +202,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
     {
         CheckDeclaredLength(result, bytes.Length);
         ResponseHead.Write(http, exchange, result, bytes.Length);
-        var writing = Wire.WriteAsync(http, exchange, bytes, CancellationToken.None);
+        var writing = ResponseWriter.WriteAsync(http, exchange, bytes, CancellationToken.None);
         return writing.IsCompletedSuccessfully ? new(Written(writing.Result, result)) : WaitAsync(writing, result);
 
         static Outcome Written(OutcomeKind kind, Result result) => kind == OutcomeKind.Completed
@@ -221,7 +221,7 @@ internal readonly struct Responder(HttpContext http, Exchange exchange)
         }
 
         CheckDeclaredLength(result, length);
-        return Transfer.RunAsync(http, exchange, result.WithLength(length), Bodies.Of(result)!);
+        return StreamSender.SendAsync(http, exchange, result.WithLength(length), Bodies.Of(result)!);
     }
 
     private async ValueTask<Outcome> UpgradeAsync(Result.WebSocket socket)

@@ -7,7 +7,7 @@ namespace H3.Fx;
 /// The factories for server-sent events. Call them as <c>Result.EventStream(...)</c>. Strings and HTML go as they
 /// are and other values as JSON; an <see cref="SseItem{T}"/> or <see cref="SseMessage"/> sets the other fields.
 /// </summary>
-public static class EventStreamFactories
+public static partial class EventStreamFactories
 {
     extension(Result)
     {
@@ -31,19 +31,6 @@ public static class EventStreamFactories
         /// <inheritdoc cref="EventStream{T}(IObservable{T})"/>
         public static Result EventStream<T>(IObservable<SseItem<T>> source) =>
             Events(source, new SseItemSource<T>(Buffered(source)));
-
-        /// <summary>
-        /// A topic's messages. A client that reconnects gets exactly what it missed, or else a "topic-reset" event.
-        /// </summary>
-        [OverloadResolutionPriority(2)]
-        public static Result EventStream<T>(Topic<T> topic) => Events(topic, new TopicSource<T>(topic));
-
-        /// <summary>
-        /// A run's items from the first, or after the request's Last-Event-ID, and then its <c>run-end</c>. After that
-        /// the answer is 204, and for a run that is unknown or has expired it is 404.
-        /// </summary>
-        [OverloadResolutionPriority(2)]
-        public static Result EventStream<T>(Run<T> run) => Result.Defer(run.RespondAsync);
 
         /// <summary>Whatever is pushed into a sink.</summary>
         public static Result EventStream(EventSink sink) =>

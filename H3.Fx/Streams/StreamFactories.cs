@@ -104,7 +104,7 @@ public static class StreamFactories
         async Task WriteAsync()
         {
             using var stopping = stop.UnsafeRegister(static body => ((WrittenBody)body!).Stop(), body);
-            await SourceThreads.Move(isSuspect: SynchronizationContext.Current is null);
+            await SourceThreads.Move(mayBlock: SynchronizationContext.Current is null);
             await write(body.Input, body.Stopped);
         }
     }

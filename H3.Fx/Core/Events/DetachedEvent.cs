@@ -1,5 +1,3 @@
-using Microsoft.AspNetCore.Http;
-using Microsoft.AspNetCore.Http.Features;
 using Microsoft.Extensions.DependencyInjection;
 
 namespace H3.Fx;
@@ -18,13 +16,12 @@ public sealed class DetachedEvent : IAsyncDisposable
     public DetachedEvent(Event e, CancellationToken cancellationToken)
     {
         var host = e.Exchange.Host;
-        var http = e.Read(CopyOf);
+        var http = e.Read(Copies.Of);
         _scope = host.Services.GetService<IServiceScopeFactory>()?.CreateAsyncScope();
         (http.RequestServices, http.RequestAborted) = (_scope?.ServiceProvider!, cancellationToken);
         Event = e.On(new(http, host)
         {
-            Endpoint = e.Endpoint,
-            Errors = e.Exchange.Errors,
+            Route = new() { Endpoint = e.Endpoint, Errors = e.Exchange.Route.Errors },
             IsPrivate = e.IsPrivate,
             IsDetached = true,
         });
@@ -41,13 +38,5 @@ public sealed class DetachedEvent : IAsyncDisposable
     {
         await Event.Exchange.DismissAsync();
         await (_scope?.DisposeAsync() ?? default);
-    }
-
-    internal static DefaultHttpContext CopyOf(HttpContext original)
-    {
-        var http = new DefaultHttpContext { User = original.User };
-        http.Features.Set(CallFeatures.CopyOf(original.Features.GetRequiredFeature<IHttpRequestFeature>()));
-        http.Features.Set(CallFeatures.CopyOf(original.Connection));
-        return http;
     }
 }

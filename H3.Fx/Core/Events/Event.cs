@@ -1,7 +1,6 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Net;
 using System.Security.Claims;
-using System.Text.Json;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Net.Http.Headers;
 
@@ -11,7 +10,7 @@ namespace H3.Fx;
 /// A read-only view of one request, parsed lazily. Once the request has ended, what the server owns (headers, body,
 /// services, user, address) throws <see cref="ObjectDisposedException"/>; it never shows another request's data.
 /// </summary>
-public sealed class Event
+public sealed partial class Event
 {
     private static readonly EventKey<CancellationToken> AbortedKey = new();
     private static readonly EventKey<ClaimsPrincipal?> UserKey = new();
@@ -23,8 +22,8 @@ public sealed class Event
     internal Event(Exchange exchange, Endpoint? endpoint, RouteParams parameters) =>
         (Exchange, Endpoint, Params) = (exchange, endpoint, parameters);
 
-    private Event(Exchange exchange, Endpoint? endpoint, RouteParams parameters, Local? locals, CapturedCall? call)
-        : this(exchange, endpoint, parameters) => (_locals, Call) = (locals, call);
+    private Event(Exchange exchange, Endpoint? endpoint, RouteParams parameters, Local? locals, ICallScope? scope)
+        : this(exchange, endpoint, parameters) => (_locals, Scope) = (locals, scope);
 
     /// <summary>The request's method, such as GET.</summary>
     public string Method => Exchange.Method;
@@ -64,9 +63,6 @@ public sealed class Event
     /// <summary>The request's cookies.</summary>
     public Fields Cookies => Parsed.Cookies ??= CookieHeader.Parse(Read(static http => http.Request.Headers.Cookie));
 
-    /// <summary>The request's body.</summary>
-    public RequestBody Body => new(this);
-
     /// <summary>
     /// The id of the last server-sent event that a reconnecting client saw, or null. A new EventSource cannot set
     /// the header, so the query field <c>lastEventId</c> stands in for it.
@@ -76,7 +72,7 @@ public sealed class Event
     /// <summary>
     /// Cancelled when the work is no longer wanted: the client left, time ran out or the response ended.
     /// </summary>
-    public CancellationToken Aborted => TryGet(AbortedKey, out var token) ? token : Exchange.Aborted;
+    public CancellationToken Aborted => TryGet(AbortedKey, out var token) ? token : Exchange.Cancellation.Token;
 
     /// <summary>The request's service scope. It lives until a streamed body has ended.</summary>
     public IServiceProvider Services
@@ -112,9 +108,6 @@ public sealed class Event
     /// <summary>The app's clock.</summary>
     public TimeProvider Time => Exchange.Host.Time;
 
-    /// <summary>How the app writes JSON, with every context that it was given. Bodies are read more strictly.</summary>
-    public JsonSerializerOptions JsonOptions => Exchange.Host.Json.Options;
-
     /// <summary>Whether anything has called <see cref="KeepPrivate"/> for this request so far.</summary>
     public bool IsPrivate => Exchange.Root.IsPrivate;
 
@@ -126,7 +119,7 @@ public sealed class Event
     internal Endpoint? Endpoint { get; }
 
     /// <summary>The ASP.NET Core call that it is within. It shows the request as that call's context has it.</summary>
-    internal CapturedCall? Call { get; }
+    internal ICallScope? Scope { get; }
 
     /// <summary>Whether middleware has attached a user.</summary>
     internal bool HasOwnUser => TryGet(UserKey, out _);
@@ -143,15 +136,13 @@ public sealed class Event
         }
     }
 
-    internal Upload Upload => Call?.Context.Upload ?? Exchange.Parsed.UploadOf(Exchange, null);
+    private string RawQuery => Scope is null ? Exchange.RawQuery : Scope.Http.Request.QueryString.Value ?? "";
 
-    private string RawQuery => Call is null ? Exchange.RawQuery : Call.Http.Request.QueryString.Value ?? "";
-
-    private ParsedRequest Parsed => Call?.Context.Parsed ?? Exchange.Parsed;
+    private ParsedRequest Parsed => Scope?.Parsed ?? Exchange.Parsed;
 
     /// <summary>A new event that also carries a value, for the handlers further in.</summary>
     public Event With<T>(EventKey<T> key, T value) =>
-        new(Exchange, Endpoint, Params, new(key, value, _locals), Call);
+        new(Exchange, Endpoint, Params, new(key, value, _locals), Scope);
 
     /// <summary>A new event with another <see cref="User"/>.</summary>
     public Event WithUser(ClaimsPrincipal user) => With(UserKey, user);
@@ -187,7 +178,7 @@ public sealed class Event
     /// <summary>Ties a resource to the request. It is disposed after the response, last owned first.</summary>
     public T Own<T>(T resource) where T : IDisposable
     {
-        Exchange.Own(resource);
+        Exchange.Cleanup.Own(resource);
         return resource;
     }
 
@@ -215,10 +206,10 @@ public sealed class Event
     public override string ToString() => $"{Method} {Path}";
 
     internal Event WithRoute(Endpoint? endpoint, RouteParams parameters) =>
-        new(Exchange, endpoint, parameters, _locals, Call);
+        new(Exchange, endpoint, parameters, _locals, Scope);
 
     /// <summary>The event for code within a call, whose context began as this one is, and has the last word.</summary>
-    internal Event Within(CapturedCall call) => new Event(
+    internal Event Within(ICallScope call) => new Event(
         Exchange, Endpoint, Params, HasOwnUser ? new(UserKey, null, _locals) : _locals, call).Headers.Unchanged();
 
     /// <inheritdoc cref="Exchange.Read"/>
@@ -226,11 +217,11 @@ public sealed class Event
 
     /// <inheritdoc cref="Exchange.Read"/>
     internal T Read<TState, T>(TState state, Func<HttpContext, TState, T> read) =>
-        Exchange.Read(Call?.Context, state, read);
+        Exchange.Read(Scope, state, read);
 
     /// <summary>This event's route and values on another request, which is cancelled by itself.</summary>
     internal Event On(Exchange other) =>
-        new Event(other, Endpoint, Params, _locals, null).WithAborted(other.Aborted);
+        new Event(other, Endpoint, Params, _locals, null).WithAborted(other.Cancellation.Token);
 
     internal bool IsSameOrigin(Uri other) =>
         Uri.Compare(other, Url, UriComponents.SchemeAndServer, UriFormat.UriEscaped, StringComparison.OrdinalIgnoreCase)
@@ -251,7 +242,7 @@ public static class EventExtensions
     /// <inheritdoc cref="Event.Own"/>
     public static T Own<T>(this Event e, T resource) where T : IAsyncDisposable
     {
-        e.Exchange.Own(resource);
+        e.Exchange.Cleanup.Own(resource);
         return resource;
     }
 }

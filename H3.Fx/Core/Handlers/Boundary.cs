@@ -16,7 +16,7 @@ internal static class Boundary
 
     public static ValueTask<Result> Call(Handler handler, Event e)
     {
-        if (e.Exchange.IsDetached && Exchange.Current != e.Exchange)
+        if (e.Exchange.IsDetached && AmbientRequest.Current != e.Exchange)
         {
             return CallInOwnContextAsync(handler, e);
         }
@@ -36,29 +36,29 @@ internal static class Boundary
     /// <summary>Calls a branch. If it declines, gives null and leaves no trace of it on the request.</summary>
     public static ValueTask<Result?> TryAsync(Handler branch, Event e)
     {
-        var before = e.Exchange.Mark();
+        var before = e.Exchange.Route;
         var pending = Call(branch, e);
         return pending.IsCompletedSuccessfully ? new(Answer(pending.Result, e, before)) : WaitAsync(pending, e, before);
 
-        static async ValueTask<Result?> WaitAsync(ValueTask<Result> pending, Event e, Exchange.Checkpoint before) =>
+        static async ValueTask<Result?> WaitAsync(ValueTask<Result> pending, Event e, RouteState before) =>
             Answer(await pending, e, before);
     }
 
     // Async, so that the caller's context is its own again afterwards.
     private static async ValueTask<Result> CallInOwnContextAsync(Handler handler, Event e)
     {
-        Exchange.Current = e.Exchange;
+        AmbientRequest.Current = e.Exchange;
         return await Call(handler, e);
     }
 
-    private static Result? Answer(Result result, Event e, Exchange.Checkpoint before)
+    private static Result? Answer(Result result, Event e, RouteState before)
     {
         if (result is not Result.Pass)
         {
             return result;
         }
 
-        e.Exchange.Restore(before);
+        e.Exchange.Route = before;
         return null;
     }
 
@@ -78,7 +78,7 @@ internal static class Boundary
     private static Result Fail(Exception exception, Event e) => WithOrigin(
         exception.IsCancellation() && e.Aborted.IsCancellationRequested
             ? Result.Error.From(exception)
-            : e.Exchange.Fail(exception),
+            : e.Exchange.Failures.Add(exception),
         e);
 
     private static ValueTask<Result> Adopt(Result? result, Event e)
@@ -87,15 +87,12 @@ internal static class Boundary
         switch (result)
         {
             case Result.Content:
-            case Result.Json { Origin.IsHere: true } when e.Exchange.Errors is null:
+            case Result.Json { Origin.IsHere: true } when e.Exchange.Route.Errors is null:
                 return new(result);
             case { IsDeferred: true }:
                 return result.ResolveAsync(e);
-            case Result.Stream { Source.Opened: { } open }:
-                e.Exchange.Own(open);
-                break;
-            case Result.Iterable { Items.Opened: { } open }:
-                e.Exchange.Own(open);
+            case { Resource: { } open }:
+                e.Exchange.Cleanup.Own(open);
                 break;
             case null:
                 throw new InvalidOperationException(
@@ -110,8 +107,7 @@ internal static class Boundary
     {
         var origin = result.Origin.Within(e.Exchange);
         var isOwn = origin.Context is not null;
-        var needsEvent = origin.Event is null
-            && (result is Result.Native or Result.WebSocket || e.Exchange.Errors is { });
+        var needsEvent = origin.Event is null && (result.TakesOverResponse || e.Exchange.Route.Errors is { });
         var needsContext = !isOwn && result is not (Result.NoContent or Result.Redirect or Result.Pass);
         return needsEvent || needsContext
             ? result with { Origin = new(e.Exchange, (isOwn ? origin : Origin.Here).Context, e) }

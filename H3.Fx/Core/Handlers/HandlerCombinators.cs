@@ -73,7 +73,7 @@ public static partial class HandlerCombinators
                 }
 
                 var answer = recover(exception).InPlaceOf(result);
-                e.Exchange.Forgive(exception);
+                e.Exchange.Failures.Remove(exception);
                 return answer;
             });
 

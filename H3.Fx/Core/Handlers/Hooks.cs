@@ -33,7 +33,7 @@ internal sealed record Hooks(
         return async e =>
         {
             var observer = new Observer(this, e);
-            e.Exchange.Observe(observer);
+            e.Exchange.Route.Observe(observer);
             var result = await Boundary.Call(enter, e);
 
             // Only delivery tells what the response is, and that must wait for the middleware further out.

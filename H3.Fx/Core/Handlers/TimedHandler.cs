@@ -15,7 +15,7 @@ internal sealed class TimedHandler(Handler handler, TimeSpan limit)
         }
         catch (TimeoutException)
         {
-            e.Exchange.CancelInBackground(cancellation);
+            e.Exchange.Cancellation.CancelInBackground(cancellation);
             return Result.Error(504, "The request took too long.");
         }
     }
@@ -26,9 +26,6 @@ internal sealed class TimedHandler(Handler handler, TimeSpan limit)
         await Task.Yield();
 
         // The accessor is a way to the context for any code, and this code may be late.
-        return await Boundary.Call(e.Exchange.Host.Accessor is null ? handler : InOwnContextAsync, e);
+        return await Boundary.Call(e => e.Exchange.Host.Isolate(e, handler), e);
     }
-
-    private ValueTask<Result> InOwnContextAsync(Event e) =>
-        CapturedCall.RunAsync(e, handler, CapturedCall.ContinueAsync);
 }

@@ -16,10 +16,10 @@ internal readonly struct Origin : IEquatable<Origin>
 
     private Origin(ExecutionContext? context) => _note = context;
 
-    public static Origin Here => new(Exchange.Capture(unlessUntouched: false));
+    public static Origin Here => new(AmbientRequest.Capture(unlessUntouched: false));
 
     /// <summary>The same for a value, which needs to know its request only if its context has changed.</summary>
-    public static Origin OfValue => new(Exchange.Capture(unlessUntouched: true));
+    public static Origin OfValue => new(AmbientRequest.Capture(unlessUntouched: true));
 
     public Exchange? Exchange => _note is ExecutionContext context ? OwnerOf(context) : (_note as Note)?.Exchange;
 
@@ -54,11 +54,11 @@ internal readonly struct Origin : IEquatable<Origin>
     {
         if (context == ExecutionContext.Capture())
         {
-            return Exchange.Current;
+            return AmbientRequest.Current;
         }
 
         var owner = new StrongBox<Exchange?>();
-        ExecutionContext.Run(context, static box => ((StrongBox<Exchange?>)box!).Value = Exchange.Current, owner);
+        ExecutionContext.Run(context, static box => ((StrongBox<Exchange?>)box!).Value = AmbientRequest.Current, owner);
         return owner.Value;
     }
 

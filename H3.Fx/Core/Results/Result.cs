@@ -42,14 +42,20 @@ public abstract partial record Result
 
     internal Origin Origin { get; init; }
 
-    /// <summary>The innermost ASP.NET Core call that it came out of. What that did counts if this is sent.</summary>
-    internal CapturedCall? Call => Head.Call;
+    /// <summary>The innermost ASP.NET Core call that it came out of.</summary>
+    internal ICallScope? Scope { get => Head.Scope; init => Head = Head with { Scope = value }; }
 
     /// <summary>The steps that are to be performed as it is sent, if there are any.</summary>
     internal Delivery? Delivery { get => Head.Delivery; init => Head = Head with { Delivery = value }; }
 
     /// <summary>The result whose bytes are sent, if this one only shows what they were made of.</summary>
     internal virtual Result? Rendered => null;
+
+    /// <summary>What its body holds open already, which must be disposed even if it is never sent.</summary>
+    internal virtual object? Resource => null;
+
+    /// <summary>Whether it has no body to read, but code that is given the response and its handler's event.</summary>
+    internal virtual bool TakesOverResponse => false;
 
     internal bool NeedsDelivery => Delivery is not null || Rendered is not null;
 
@@ -143,13 +149,10 @@ public abstract partial record Result
         {
             Headers = Headers.Over(other.Headers.Pairs.Where(header => isWanted(header.Key))),
             Cookies = other.Cookies.RemoveAll(cookie => Cookies.Any(cookie.Replaces)).AddRange(Cookies),
-            Call = Call ?? other.Call,
+            Scope = Scope ?? other.Scope,
             Delivery = Delivery ?? other.Delivery,
         },
     };
-
-    internal Result Through(CapturedCall call) =>
-        Call?.IsWithin(call) is true ? this : this with { Head = Head with { Call = call } };
 
     internal Result WithHeadOf(Result other) => this with { Status = other.Status, Head = other.Head };
 
@@ -195,7 +198,7 @@ public abstract partial record Result
     {
         public static readonly ResultHead Empty = new(null, ResponseHeaders.Empty, []);
 
-        public CapturedCall? Call { get; init; }
+        public ICallScope? Scope { get; init; }
 
         public Delivery? Delivery { get; init; }
 

@@ -7,7 +7,7 @@ using Microsoft.AspNetCore.Http;
 namespace H3.Fx;
 
 /// <summary>The factories for results that are not streamed. Call them as <c>Result.Text(...)</c>.</summary>
-public static class ResultFactories
+public static partial class ResultFactories
 {
     private const string AwaitFirst = "Await the task first: Result.Json(await ...).";
 
@@ -87,13 +87,6 @@ public static class ResultFactories
 
         /// <summary>Lets an ASP.NET Core result write the response.</summary>
         public static Result Native(IResult result) => new Result.Native(result.ExecuteAsync);
-
-        /// <summary>
-        /// Whatever an ASP.NET Core delegate answers, as a result that middleware can see and change. It runs as soon
-        /// as the handler has returned, and what it writes is sent under the stream laws.
-        /// </summary>
-        public static Result Capture(RequestDelegate answer) =>
-            Result.Defer(e => CapturedCall.RunAsync(e, Handler.Pass, answer));
     }
 
     private static string Under(string prefix, string target) =>

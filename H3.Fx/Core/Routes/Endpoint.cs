@@ -27,7 +27,7 @@ internal sealed class Endpoint(RouteInfo route, ImmutableArray<Handler> steps)
     /// <summary>
     /// How many runs of reads its sources have finished since one was last found blocking its thread.
     /// </summary>
-    public int CalmReads { get; set; }
+    public int NonBlockingReads { get; set; }
 
     /// <summary>This endpoint, showing the metadata of a route of an app within its handler.</summary>
     public Endpoint Around(RouteInfo nested) => LazyInitializer.EnsureInitialized(ref _around, static () => [])

@@ -7,7 +7,7 @@ namespace H3.Fx;
 /// <param name="Source">Where it is read from.</param>
 /// <param name="Name">Its name there; empty for a whole body.</param>
 /// <param name="Type">The type that it is parsed as; for a list, that of each item.</param>
-public sealed record InputDescription(InputSource Source, string Name, Type Type)
+public sealed partial record InputDescription(InputSource Source, string Name, Type Type)
 {
     /// <summary>Whether a request without it is refused.</summary>
     public bool IsRequired { get; init; } = true;
@@ -32,13 +32,6 @@ public sealed record InputDescription(InputSource Source, string Name, Type Type
 
     /// <summary>Whether it stands for the fields of a record, which a route lists in its place.</summary>
     internal bool IsRecord { get; init; }
-
-    /// <summary>What to give for this input when it is wrong.</summary>
-    /// <param name="message">What follows its name in the 400, such as "must be positive".</param>
-    public ParsedInput<T> Invalid<T>(string message) => new(default!, [InputError.At(Source, Name, message)]);
-
-    /// <summary>What to give when the request lacks it: an error, unless a default is to stand in.</summary>
-    public ParsedInput<T> Absent<T>() => ParsedInput<T>.Absent(Source, Name);
 }
 
 /// <summary>The parts of a request that an input can read.</summary>

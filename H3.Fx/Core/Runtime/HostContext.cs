@@ -5,10 +5,9 @@ using Microsoft.Extensions.Logging;
 namespace H3.Fx;
 
 /// <summary>What a running app has from its host, resolved once.</summary>
-internal sealed record HostContext(
+internal sealed partial record HostContext(
     IServiceProvider Services,
     H3Options Options,
-    JsonContracts Json,
     TimeProvider Time,
     ILogger Logger,
     Metrics Metrics,
@@ -29,6 +28,9 @@ internal sealed record HostContext(
 
     /// <summary>The host's accessor, if it has one. Within a call it must give that call's context.</summary>
     public IHttpContextAccessor? Accessor { get; init; }
+
+    /// <summary>Runs a handler on a context of its own, where the accessor would let it reach the server's.</summary>
+    public Func<Event, Handler, ValueTask<Result>> Isolate { get; init; } = static (e, handler) => handler(e);
 
     /// <summary>The server's limit on every body, as against one that middleware has set for a request.</summary>
     public long? ServerBodyLimit { get; init; }

@@ -44,7 +44,7 @@ internal sealed class SocketSession
         });
 
         // The function runs up to its first wait before the upgrade, so a client that is connected is also subscribed.
-        var sending = SendAsync(result.Converse, _exchange.Aborted);
+        var sending = SendAsync(result.Converse, _exchange.Cancellation.Token);
         await WithinAsync(_started.Task, Pump.FirstReadGrace);
         try
         {
@@ -58,15 +58,15 @@ internal sealed class SocketSession
             _socket.SetResult(socket);
             var receiving = ReceiveAsync(socket, sending);
             var ending = await _ending.Task;
-            _exchange.CancelInBackground();
+            _exchange.Cancellation.CancelInBackground();
             var kind = await CloseAsync(socket, ending, receiving);
             return new(kind, _http.Response.StatusCode, ending.Failure) { IsReported = true, IsSocket = true };
         }
         finally
         {
             _socket.TrySetCanceled();
-            _exchange.CancelInBackground();
-            _exchange.HoldFor(sending);
+            _exchange.Cancellation.CancelInBackground();
+            _exchange.Cleanup.HoldFor(sending);
         }
     }
 
@@ -96,7 +96,7 @@ internal sealed class SocketSession
         try
         {
             _started.TrySetResult();
-            _exchange.Cancel();
+            _exchange.Cancellation.Cancel();
             await (outgoing?.DisposeAsync() ?? default);
         }
         catch (Exception exception) when (!exception.IsCancellation())
@@ -152,7 +152,7 @@ internal sealed class SocketSession
     // Sends on an HTTP/2 stream that was reset all succeed at once, and the news of the reset may be queued behind us.
     private async ValueTask GiveWayAsync()
     {
-        if (_sentWithoutWaiting >= Outbox.BatchSize)
+        if (_sentWithoutWaiting >= BatchBuffer.BatchSize)
         {
             _sentWithoutWaiting = 0;
             await Task.Yield();
@@ -243,7 +243,7 @@ internal sealed class SocketSession
             return;
         }
 
-        _exchange.Fail(exception);
+        _exchange.Failures.Add(exception);
         End(new(OutcomeKind.SourceFailed, WebSocketClose.For(exception), exception));
     }
 

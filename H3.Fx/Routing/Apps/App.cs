@@ -14,7 +14,7 @@ namespace H3.Fx;
 public sealed partial class App
 {
     /// <summary>An app with nothing in it.</summary>
-    public App() : this(new() { Lineage = Lineage.Start() }) { }
+    public App() : this(new() { Usage = UnusedAppTracker.Start() }) { }
 
     private App(AppDefinition definition) => Definition = definition;
 
@@ -26,12 +26,12 @@ public sealed partial class App
     {
         get
         {
-            Definition.Lineage.MarkUsed();
+            Definition.Usage.MarkUsed();
             return field ??=
             [
-                .. Routes.Zip(Surroundings.Of(Definition, "", [])).SelectMany(
+                .. Routes.Zip(RouteDescriptions.Of(Definition, "", [])).SelectMany(
                     route => RoutePath.Of(route.First, Definition.StrictSlashes),
-                    (route, path) => Surroundings.Document(path, route.Second)),
+                    (route, path) => RouteDescriptions.Document(path, route.Second)),
             ];
         }
     }
@@ -85,7 +85,7 @@ public sealed partial class App
             throw new ArgumentException($"The prefix '{prefix}' cannot end in '**'.", nameof(prefix));
         }
 
-        app.Definition.Lineage.MarkUsed();
+        app.Definition.Usage.MarkUsed();
         var entry = new AppEntry.Mounted(prefix, app.Definition.MapRoutes("", (route, _) => route.Metadata.IsEmpty
             ? route
             : route with { LevelStarts = route.LevelStarts.Add(route.Metadata.Length) }));
@@ -183,7 +183,7 @@ public sealed partial class App
     /// <summary>This app under a prefix, in one that has nothing else and reads requests as this one does.</summary>
     internal App Under(string prefix) => new App(new()
     {
-        Lineage = Lineage.Start(),
+        Usage = UnusedAppTracker.Start(),
         StrictSlashes = Definition.StrictSlashes,
         MergesSlashes = Definition.MergesSlashes,
         OverridesMethod = Definition.OverridesMethod,
@@ -191,7 +191,7 @@ public sealed partial class App
 
     internal Pipeline Compose()
     {
-        Definition.Lineage.MarkUsed();
+        Definition.Usage.MarkUsed();
         return new(Definition);
     }
 
@@ -226,5 +226,5 @@ public sealed partial class App
     }
 
     private App Derive(AppDefinition definition, [CallerMemberName] string call = "") =>
-        new(definition with { Lineage = Definition.Lineage.Derive(call) });
+        new(definition with { Usage = Definition.Usage.Derive(call) });
 }

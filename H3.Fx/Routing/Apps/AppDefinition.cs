@@ -31,7 +31,7 @@ internal sealed record AppDefinition
 
     public bool OverridesMethod { get; init; }
 
-    public Lineage Lineage { get; init; } = Lineage.None;
+    public UnusedAppTracker Usage { get; init; } = UnusedAppTracker.None;
 
     /// <summary>Every mounted app, however deep, and then this one.</summary>
     public IEnumerable<AppDefinition> Family =>
@@ -44,7 +44,7 @@ internal sealed record AppDefinition
     });
 
     /// <summary>What is allowed, but does not do what its author is likely to expect.</summary>
-    public IEnumerable<string> Misunderstandings()
+    public IEnumerable<string> Warnings()
     {
         var scopes = Family.SelectMany(member => member.Layers).Select(layer => layer.Scope).OfType<string>();
         foreach (var pattern in Routes("").Select(route => route.Pattern).Concat(scopes).Distinct())

@@ -56,19 +56,19 @@ internal sealed class Pipeline : IComponent
 
             // With nothing around the route, the boundary around its handler is the only one needed.
             var isBare = !_hasMiddleware && endpoint is { Preflight: null };
-            if (isBare && endpoint!.IsSynchronous && _errors is null && Exchange.Current is null)
+            if (isBare && endpoint!.IsSynchronous && _errors is null && AmbientRequest.Current is null)
             {
-                using var later = exchange.PostponeNote();
+                using var later = AmbientRequest.Postpone(exchange);
                 return DispatchAsync(e);
             }
 
-            Exchange.Current = exchange;
+            AmbientRequest.Current = exchange;
             return isBare ? DispatchAsync(e) : Boundary.Call(exchange.IsPathMalformed ? _refusal : EntryFor(e), e);
         }
         catch (Exception exception)
         {
             // From a predicate in a pattern.
-            return new(exchange.Fail(exception));
+            return new(exchange.Failures.Add(exception));
         }
     }
 
@@ -101,10 +101,10 @@ internal sealed class Pipeline : IComponent
 
     private void Note(Exchange exchange, Endpoint? endpoint)
     {
-        exchange.Endpoint = endpoint;
+        exchange.Route.Endpoint = endpoint;
         if (_errors is not null && (endpoint?.Errors ?? _errors.Find(exchange.Method, exchange.Path)?.Value) is { } own)
         {
-            exchange.Errors = own;
+            exchange.Route.Errors = own;
         }
     }
 
@@ -222,7 +222,7 @@ internal sealed class Pipeline : IComponent
     /// <summary>After a route has declined, gives the request to the next less specific one.</summary>
     private ValueTask<Result> TryNextRouteAsync(Event e)
     {
-        Exchange.Current ??= e.Exchange;
+        AmbientRequest.Current ??= e.Exchange;
         var (route, attempt) = (e.Route!, RouteAttempt.Of(this, e));
         attempt?.Declined.Add(route);
         var next = Matches(e).SkipWhile(match => !ReferenceEquals(match.Value.Route, route.Own)).Skip(1)

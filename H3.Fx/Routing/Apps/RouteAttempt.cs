@@ -49,14 +49,14 @@ internal sealed class RouteAttempt(
             : outer?.Nested is { } shown && ReferenceEquals(shown.Own, first.Value.Route)
                 ? new(app, first, shown.Nested, declined)
                 : For(app, first, e, declined);
-        for (var before = e.Exchange.Mark(); attempt is not null; attempt = attempt._next)
+        for (var before = e.Exchange.Route; attempt is not null; attempt = attempt._next)
         {
             if (outer?.RestartForNested(attempt.Shown.Value.Route, e) is { } restart)
             {
                 return restart;
             }
 
-            e.Exchange.Restore(before);
+            e.Exchange.Route = before;
             var result = await Boundary.Call(middleware, app.Enter(e, attempt.Shown).With(Key, attempt));
             if (attempt._next is null)
             {

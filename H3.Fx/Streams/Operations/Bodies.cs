@@ -38,9 +38,9 @@ internal static class Bodies
         switch (result)
         {
             // Its own memory may be pooled, and serve something else once the request has ended.
-            case Result.Content { Text: null, Bytes: { Length: <= Outbox.BatchSize } bytes }:
+            case Result.Content { Text: null, Bytes: { Length: <= BatchBuffer.BatchSize } bytes }:
                 return bytes.ToArray();
-            case Result.Content { Text: { Length: <= Outbox.BatchSize } text }:
+            case Result.Content { Text: { Length: <= BatchBuffer.BatchSize } text }:
                 return Encoding.UTF8.GetBytes(text);
             case Result.Json json:
                 var begun = JsonSource.Begin(json, exchange.Host.Json);

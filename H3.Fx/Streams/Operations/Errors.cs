@@ -29,7 +29,7 @@ internal static class Errors
                 : changed;
         }
 
-        var shaped = exchange?.Errors is null ? null : OwnShape(error, exchange);
+        var shaped = exchange?.Route.Errors is null ? null : OwnShape(error, exchange);
         return (shaped ?? error) is Result.Error problem
             ? Result.Bytes(Problem(problem, exchange, http), MediaTypes.Problem).WithHeadOf(problem)
             : shaped!;
@@ -76,7 +76,7 @@ internal static class Errors
     // For a host's customisation of a problem that is only being read, as by Render or at a run's end.
     private static HttpContext CopyOf(HttpContext original)
     {
-        var http = DetachedEvent.CopyOf(original);
+        var http = Copies.Of(original);
         (http.RequestServices, http.TraceIdentifier) = (original.RequestServices, original.TraceIdentifier);
         http.Items = original.Items.ToDictionary();
         return http;
@@ -86,14 +86,14 @@ internal static class Errors
     {
         try
         {
-            var e = error.Origin.Within(exchange).Event ?? new(exchange, exchange.Endpoint, RouteParams.Empty);
-            return exchange.Errors?.Apply(e, error) is { } shaped and not Result.Pass
+            var e = error.Origin.Within(exchange).Event ?? new(exchange, exchange.Route.Endpoint, RouteParams.Empty);
+            return exchange.Route.Errors?.Apply(e, error) is { } shaped and not Result.Pass
                 ? shaped.Over(error, static name => name.ToLowerInvariant() is not ("content-type" or "content-length"))
                 : null;
         }
         catch (Exception exception)
         {
-            exchange.Fail(exception);
+            exchange.Failures.Add(exception);
             return null;
         }
     }

@@ -39,20 +39,16 @@ internal sealed class JsonSource(Func<Exchange, ArrayOutput> begin) : ItemSource
     /// </summary>
     public static (ArrayOutput? Whole, ItemSource? Source) Continue(ArrayOutput begun, Exchange exchange)
     {
-        if (SourceThreads.Suspects(exchange))
+        var blocking = new BlockingDetector(exchange);
+        if (blocking.MayBlock)
         {
             return (null, new JsonSource(_ => begun));
         }
 
-        var began = Environment.TickCount64;
-        var (whole, rest) = JsonBody.Start(begun);
-        if (SourceThreads.HasBlockedSince(began))
-        {
-            exchange.Endpoint?.CalmReads = 0;
-        }
+        var (whole, rest) = blocking.Timed(Environment.TickCount64, JsonBody.Start(begun));
 
         // It is disposed with the request, should the response never open it.
-        return (whole, rest is null ? null : exchange.Own(new OpenStreamSource(rest)));
+        return (whole, rest is null ? null : exchange.Cleanup.Own(new OpenStreamSource(rest)));
     }
 
     public override ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken)

@@ -7,7 +7,7 @@ namespace H3.Fx;
 /// <summary>What a function makes of another body's bytes.</summary>
 internal sealed class MappedBytes(Result original, ItemSource body, Func<Chunks, Chunks> map) : ItemSource
 {
-    public override bool IsSecondHand => true;
+    public override bool IsMappedBytes => true;
 
     public override SourceTraits Traits =>
         body.Traits | (Pump.IsEventStreamType(original) ? SourceTraits.OfEvents : SourceTraits.None);
@@ -43,7 +43,7 @@ internal sealed class MappedBytes(Result original, ItemSource body, Func<Chunks,
     private async IAsyncEnumerable<ReadOnlyMemory<byte>> ChunksAsync(
         [EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
-        var exchange = Exchange.Current ?? throw new InvalidOperationException("Outside a request, use Render.");
+        var exchange = AmbientRequest.Current ?? throw new InvalidOperationException("Outside a request, use Render.");
         await foreach (var chunk in map(original.Render(new(exchange))).WithCancellation(cancellationToken))
         {
             yield return chunk;

@@ -34,7 +34,7 @@ internal sealed class Rendering : IAsyncEnumerator<ReadOnlyMemory<byte>>
         // An error's shape may itself be a proxied or captured answer.
         result = await Delivery.PerformAsync(result, e);
         result = result is Result.Error last ? Errors.Shape(last, null) : result;
-        if (result is Result.Native or Result.WebSocket)
+        if (result.TakesOverResponse)
         {
             throw NoBytes();
         }

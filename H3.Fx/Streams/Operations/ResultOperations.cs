@@ -72,7 +72,7 @@ public static class ResultOperations
     /// </summary>
     /// <exception cref="InvalidOperationException">The result is a WebSocket or a bare native one.</exception>
     public static IAsyncEnumerable<ReadOnlyMemory<byte>> Render(this Result result, Event e) =>
-        result is Result.WebSocket or Result.Native { IsDeferred: false }
+        result is { TakesOverResponse: true, IsDeferred: false }
             ? throw Rendering.NoBytes()
             : Rendering.WholeAsync(result, e, result.Delivery?.Rendering ??= new(result, e));
 

@@ -44,9 +44,9 @@ internal sealed class Operator<T, TOut>(
             try
             {
                 stop.Token.ThrowIfCancellationRequested();
-                pullers[0].Holder?.NoteAsked();
+                pullers[0].HoldingStep?.NoteAsked();
                 var isMore = await items.MoveNextAsync();
-                pullers[0].Holder?.NoteGiven(isEnd: !isMore);
+                pullers[0].HoldingStep?.NoteGiven(isEnd: !isMore);
                 return isMore;
             }
             catch (Exception exception)
@@ -101,7 +101,7 @@ internal sealed class Operator<T, TOut>(
 internal sealed class Puller<T>(
     IAsyncEnumerable<T> source, bool readsApart, PendingRead? pending, CancellationToken stop)
 {
-    private int _calmReads;
+    private int _quickReads;
     private IAsyncEnumerator<T>? _items;
     private Task<bool>? _next;
 
@@ -114,7 +114,7 @@ internal sealed class Puller<T>(
 
     public PendingRead? Pending => pending;
 
-    public Holder? Holder => pending?.Holder;
+    public HoldingStep? HoldingStep => pending?.HoldingStep;
 
     public bool IsOfLog => pending?.IsOfLog is true;
 
@@ -152,17 +152,19 @@ internal sealed class Puller<T>(
     {
         if (readsApart)
         {
-            await SourceThreads.Move(isSuspect: _calmReads < SourceThreads.Probation);
+            await SourceThreads.Move(mayBlock: _quickReads < BlockingDetector.ReadsToTrust);
         }
 
         PendingRead.Current = pending;
         var began = Environment.TickCount64;
         var read = (_items ??= source.GetAsyncEnumerator(stop)).MoveNextAsync();
-        _calmReads = SourceThreads.HasBlockedSince(began) ? 0 : Math.Min(_calmReads + 1, SourceThreads.Probation);
+        _quickReads = BlockingDetector.HasBlockedSince(began)
+            ? 0
+            : Math.Min(_quickReads + 1, BlockingDetector.ReadsToTrust);
         for (; await read; read = _items.MoveNextAsync())
         {
-            Holder?.NoteArrival();
-            if (Holder is not { Drops: true } holder)
+            HoldingStep?.NoteArrival();
+            if (HoldingStep is not { Drops: true } holder)
             {
                 return true;
             }

@@ -104,9 +104,9 @@ public static class StreamOperators
                     turns.Add(ready);
                     yield return ready.Take();
                 }
-                else if (ready.IsOfLog && resumption is { IsTrial: true })
+                else if (ready.IsOfLog && resumption is { IsDryRun: true })
                 {
-                    // The trial has its answer, and the other sources may be endless.
+                    // The dry run has its answer, and the other sources may be endless.
                     yield break;
                 }
             }
@@ -127,8 +127,8 @@ public static class StreamOperators
 
             // It asks before it looks at the clock, by which a resumable stream knows that it is time that has cut it.
             // That may be its first read of the log, after which it knows where a resuming client's batch ended.
-            while (batch.Count < size && source.Holder is not { MustCut: true }
-                && await ComesInTimeAsync(source.Ask()) && source.HasItem && source.Holder is not { MustCut: true })
+            while (batch.Count < size && source.HoldingStep is not { MustCut: true }
+                && await ComesInTimeAsync(source.Ask()) && source.HasItem && source.HoldingStep is not { MustCut: true })
             {
                 batch.Add(source.Take());
             }
@@ -142,7 +142,7 @@ public static class StreamOperators
 
             async ValueTask<bool> ComesInTimeAsync(Task next)
             {
-                if (source.Holder is { IsReplaying: true })
+                if (source.HoldingStep is { IsReplaying: true })
                 {
                     await next.Quietly();
                     return true;

@@ -1,21 +1,36 @@
-using System.Diagnostics.CodeAnalysis;
-using System.Runtime.CompilerServices;
+using System.Threading.Tasks.Sources;
 
 namespace H3.Fx;
 
 /// <summary>
-/// Turns a source into batches of bytes, for the interpreter to send or a map to change. This part is the only code
-/// that touches the source: it opens, reads, cancels and disposes it in one flow, so disposal never meets a pending
-/// read. The consumer runs on that flow too, between reads, and on another only if the source blocks or ignores it.
+/// Turns a source into batches of bytes, for the interpreter to send or a map to change. <see cref="PumpState"/> decides
+/// when a batch goes. This part serves the consumer, which runs on the source's flow between reads, and on another only
+/// if the source blocks or ignores it.
 /// </summary>
-internal sealed partial class Pump
+internal sealed partial class Pump : IValueTaskSource<bool>, IThreadPoolWorkItem
 {
+    /// <summary>How long a stalled event stream, or a socket's last messages, may hold up the end.</summary>
+    public static readonly TimeSpan Grace = TimeSpan.FromMilliseconds(250);
+
+    /// <summary>How long an event stream's headers wait for a first read that blocks, in case it fails.</summary>
+    public static readonly TimeSpan FirstReadGrace = TimeSpan.FromMilliseconds(100);
+
+    private static readonly TimeSpan Never = Timeout.InfiniteTimeSpan;
+
     private readonly ItemSource _source;
     private readonly Exchange _exchange;
     private readonly CancellationTokenSource? _cancellation;
-    private readonly Outbox _outbox = new();
-    private readonly bool _mayBlock;
+    private readonly CancellationToken _gone;
+    private readonly CancellationTokenRegistration _onGone;
+    private readonly CancellationTokenRegistration _onShutdown;
+    private readonly BatchBuffer _buffer = new();
+    private readonly bool _hasHeartbeats;
+    private PumpState _state;
+    private ManualResetValueTaskSourceCore<bool> _answer;
+    private ReadOnlyMemory<byte> _batch;
     private Signal? _room;
+    private ITimer? _timer;
+    private long _lastSent;
 
     /// <param name="result">The result, for its media type and declared length.</param>
     /// <param name="source">Its body.</param>
@@ -27,21 +42,32 @@ internal sealed partial class Pump
         CancellationToken gone)
     {
         (_source, _exchange, _cancellation, _gone) = (source, exchange, cancellation, gone);
-        (IsEventStream, _mayBlock) = (IsEventStreamType(result), source.MayBlock);
+        (IsEventStream, _state) = (IsEventStreamType(result), new(_buffer, source.MayBlock));
+        _blocking = new(source.MayBlock ? exchange : null);
         Shutdown = ShutdownRules.EndsAtOnce(IsEventStream, source.Traits, exchange) ? exchange.Host.Stopping : default;
 
         // Events framed elsewhere, as by a proxy's upstream, may be split anywhere, so nothing can be put between them.
-        _hasHeartbeats = result is Result.EventStream && !source.IsSecondHand;
-        _outbox.Length = result is Result.EventStream ? null : result.Headers.ContentLength;
-        _onGone = gone.UnsafeRegister(static self => ((Pump)self!).End(OutcomeKind.ClientGone), this);
+        _hasHeartbeats = result is Result.EventStream && !source.IsMappedBytes;
+        _buffer.Length = result is Result.EventStream ? null : result.Headers.ContentLength;
+        _onGone = gone.UnsafeRegister(static self => ((Pump)self!).End(PumpEnd.ClientGone), this);
         _onShutdown = Shutdown.UnsafeRegister(static self => ((Pump)self!).OnShutdown(), this);
-        Finished = RunAsync(cancellation?.Token ?? exchange.Aborted);
+        Finished = ReadAsync(cancellation?.Token ?? exchange.Cancellation.Token);
     }
 
     public bool IsEventStream { get; }
 
     /// <summary>The body's length, if it is known.</summary>
-    public long? Length => _outbox.Length;
+    public long? Length => _buffer.Length;
+
+    /// <summary>The batch, valid until the next is asked for. An empty one means that the headers are due.</summary>
+    public ReadOnlyMemory<byte> Current => _batch;
+
+    /// <summary>How the body ended, or null if it has not.</summary>
+    public OutcomeKind? Kind => _state.End?.Kind;
+
+    public Exception? Failure => _state.End?.Failure;
+
+    public bool IsDisposed => _state.IsDisposed;
 
     /// <summary>Completes when the source has been disposed. It never fails.</summary>
     public Task Finished { get; }
@@ -52,216 +78,134 @@ internal sealed partial class Pump
     /// <summary>Whether its client may be given a clean end if shutdown has stopped it.</summary>
     public bool StopsCleanly => ShutdownRules.EndsCleanly(IsEventStream, _source.Traits, _exchange);
 
-    private bool IsSuspect => _mayBlock && SourceThreads.Suspects(_exchange);
+    /// <summary>The <see cref="FlushTimer"/>'s list.</summary>
+    public Pump? NextWatched { get; set; }
+
+    private PumpEnd Stopped => new(
+        OutcomeKind.Stopped, null, _hasHeartbeats && ShutdownRules.AsksForReconnect(_source.Traits, _exchange));
 
     public static bool IsEventStreamType(Result result) =>
         result.MediaType?.StartsWith(MediaTypes.EventStream, StringComparison.OrdinalIgnoreCase) is true;
 
-    [SuppressMessage("Reliability", "CA2012", Justification = "Each read is awaited once, by the loop's condition.")]
-    private async Task RunAsync(CancellationToken cancellationToken)
+    /// <summary>Waits for the next batch. It never throws: after the last, <see cref="Kind"/> says why.</summary>
+    public ValueTask<bool> MoveNextAsync()
     {
-        // The bound on threads is found by the request, which a small response's path has not noted.
-        Exchange.Current ??= _exchange;
-
-        // Off the request's stack, so that a source that blocks its thread cannot keep the request from ending.
-        await SourceThreads.Move(IsSuspect);
-
-        // Looking for a context to return to at every wait shows in profiles, and a server has none.
-        var hasContext = SynchronizationContext.Current is not null;
-        ItemReader? reader = null;
-        var isWhole = false;
-        try
+        if (_state.OnAsked(out var answer, ref _batch, ref _answer))
         {
-            reader = _ending is null ? await Open(cancellationToken) : null;
-            var next = reader is null ? default : Begin(reader);
-            while (true)
-            {
-                var isWaiting = !next.IsCompleted;
-                if (isWaiting)
-                {
-                    OnWaiting();
-                }
-
-                if (!await next.ConfigureAwait(hasContext))
-                {
-                    isWhole = reader is not null;
-                    break;
-                }
-
-                if (isWaiting && OnResumed())
-                {
-                    await SourceThreads.Move(isSuspect: true);
-                }
-
-                if (CopyReady(reader!, out next))
-                {
-                    continue;
-                }
-
-                // The thread is given up even if there is room at once: news of a reset stream may be queued behind us.
-                var room = OnFull()?.WaitAsync() ?? default;
-                var isAtOnce = room.IsCompleted;
-                await room;
-                if (isAtOnce || IsSuspect)
-                {
-                    await SourceThreads.Move(IsSuspect);
-                }
-
-                if (_ending is not null)
-                {
-                    break;
-                }
-
-                next = reader!.MoveNextAsync();
-            }
-        }
-        catch (Exception exception)
-        {
-            Fail(exception);
+            _room!.Raise();
         }
 
-        // The source's cleanup may take its time, and its last items must not wait for that.
-        CancelSource();
-        try
+        // Noting the time costs less than setting the timer for each batch, and a short stream never makes one.
+        if (_hasHeartbeats && _state is { HasBegun: true, End: null })
         {
-            var disposing = reader?.DisposeAsync() ?? default;
-            if (!disposing.IsCompleted)
-            {
-                OnWaiting();
-            }
-
-            await disposing;
-        }
-        catch (Exception exception) when (!exception.IsCancellation())
-        {
-            isWhole = false;
-            Fail(exception);
-        }
-        catch (Exception)
-        {
-            // We have just cancelled it, so this is no failure.
+            Volatile.Write(ref _lastSent, _exchange.Host.Time.GetTimestamp());
+            _timer ??= StartTimer(static self => ((Pump)self!).OnHeartbeat(), _exchange.Options.Heartbeat);
         }
 
-        Finish(isWhole ? reader : null);
+        return answer is { } ready ? new(ready) : new(this, _answer.Version);
     }
 
-    private ValueTask<ItemReader> Open(CancellationToken cancellationToken)
+    /// <summary>The consumer wants no more. The source is cancelled, and the request waits for its disposal.</summary>
+    public void Leave()
     {
-        var began = Environment.TickCount64;
-        var opening = _source.OpenAsync(_exchange, cancellationToken);
-        DistrustIfSlow(began);
-        return opening;
-    }
-
-    private ValueTask<bool> Begin(ItemReader reader)
-    {
-        using (_outbox.Gate.Enter())
+        _onGone.Unregister();
+        _onShutdown.Unregister();
+        _state.OnLeft();
+        _batch = default;
+        _timer?.Dispose();
+        _room?.Raise();
+        if (!IsDisposed)
         {
-            // The source is open, and a topic's subscriber thus attached, so an event stream's headers may go.
-            _outbox.Length ??= reader.Length;
-            _isHeadOwed = IsEventStream && !_source.HoldsHead;
-        }
-
-        if (_isHeadOwed)
-        {
-            Attend();
-        }
-
-        // A synchronous query blocks before its first row, when the lookout has nothing to rescue and does not see it.
-        var began = Environment.TickCount64;
-        var first = reader.MoveNextAsync();
-        DistrustIfSlow(began);
-        return first;
-    }
-
-    /// <summary>
-    /// The hot path: takes the current item, and further ones for as long as they are ready, with no lock, flush or
-    /// allocation. Gives true with the read to await, or false if the outbox is full or the response is over.
-    /// </summary>
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private bool CopyReady(ItemReader reader, out ValueTask<bool> next)
-    {
-        var outbox = _outbox;
-        while (true)
-        {
-            reader.WriteCurrent(outbox);
-            if (!outbox.Commit() || (_needsAttention && !Attend()))
-            {
-                next = default;
-                return false;
-            }
-
-            var read = reader.MoveNextAsync();
-            if (!read.IsCompleted)
-            {
-                next = read;
-                return true;
-            }
-
-            if (!read.Result)
-            {
-                next = new(false);
-                return true;
-            }
+            _exchange.Cleanup.HoldFor(Finished);
+            _exchange.Cancellation.CancelInBackground(_cancellation);
         }
     }
 
-    private void Finish(ItemReader? whole)
+    /// <summary>A tick of the flush timer. Gives false if there is no more to watch.</summary>
+    public bool OnTick() => Perform(_state.OnTick(), isOnOwnFlow: false);
+
+    void IThreadPoolWorkItem.Execute()
     {
-        OnResumed();
-        try
-        {
-            // A source that takes the cancellation for its cue to return has not produced a whole body.
-            if (whole is not null && !IsUnwanted)
-            {
-                whole.WriteEnd(_outbox);
-                _outbox.Commit();
-                _outbox.Finish();
-            }
-        }
-        catch (Exception exception)
-        {
-            Fail(exception);
-        }
-
-        NoteCalm();
-        using (_outbox.Gate.Enter())
-        {
-            (_isWaiting, _isFull, IsDisposed) = (true, false, true);
-            if (_hasLeft)
-            {
-                _outbox.Discard();
-                Tidy();
-            }
-        }
-
-        End(IsUnwanted ? OutcomeKind.ClientGone : OutcomeKind.Completed, isOnOwnFlow: true);
+        _state.OnTurnOver();
+        Serve(isOnOwnFlow: true);
     }
 
-    private void Fail(Exception exception)
+    bool IValueTaskSource<bool>.GetResult(short token) => _answer.GetResult(token);
+
+    ValueTaskSourceStatus IValueTaskSource<bool>.GetStatus(short token) => _answer.GetStatus(token);
+
+    void IValueTaskSource<bool>.OnCompleted(
+        Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
+        _answer.OnCompleted(continuation, state, token, flags);
+
+    /// <summary>Gives false if the caller is to stop.</summary>
+    private bool Perform(PumpAction action, bool isOnOwnFlow = true)
     {
-        var isCancellation = exception.IsCancellation();
-        if (IsUnwanted || (isCancellation && Shutdown.IsCancellationRequested))
+        switch (action)
         {
-            End(IsUnwanted ? OutcomeKind.ClientGone : OutcomeKind.Stopped);
+            case PumpAction.Watch:
+                FlushTimer.Of(_exchange.Host).Watch(this);
+                break;
+            case PumpAction.Yield:
+                SourceThreads.Queue(this);
+                break;
+            case PumpAction.ServeBlocked:
+                _blocking.MarkBlocking();
+                goto case PumpAction.Serve;
+            case PumpAction.Serve:
+                Serve(isOnOwnFlow);
+                break;
         }
 
-        // A buffer that overflows once its client has gone has lost nothing that was wanted.
-        if (!End(OutcomeKind.SourceFailed, exception) && !isCancellation && exception is not BufferOverflowException)
+        return action != PumpAction.Stop;
+    }
+
+    // On its own flow the consumer may run on this stack, which saves a thread switch for each item of a paced stream.
+    private void Serve(bool isOnOwnFlow, bool isSilent = false)
+    {
+        if (_state.OnServe(ref _batch, isSilent) is { } ready)
         {
-            _exchange.Log(exception);
+            _answer.RunContinuationsAsynchronously = !isOnOwnFlow;
+            _answer.SetResult(ready);
         }
     }
 
-    private void CancelSource()
+    private bool End(PumpEnd end, bool isOnOwnFlow = false)
     {
-        if (_cancellation is null)
+        var isFirst = _state.OnEnd(end);
+        if (isFirst)
         {
-            _exchange.Cancel();
+            Serve(isOnOwnFlow);
+        }
+
+        return isFirst;
+    }
+
+    private void OnHeartbeat()
+    {
+        var interval = _exchange.Options.Heartbeat;
+        var left = interval - _exchange.Host.Time.GetElapsedTime(Volatile.Read(ref _lastSent));
+        var isSilent = left < FlushTimer.Interval;
+        _timer?.Change(isSilent ? interval : left, Never);
+        if (isSilent)
+        {
+            Serve(isOnOwnFlow: true, isSilent);
+        }
+    }
+
+    // A map's own input ends at shutdown, and it gets a moment to close what it has made of that.
+    private void OnShutdown()
+    {
+        if (_source.IsMappedBytes)
+        {
+            _timer = StartTimer(static self => ((Pump)self!).End(PumpEnd.ClientGone), Grace);
         }
         else
         {
-            _exchange.Cancel(_cancellation);
+            End(Stopped);
         }
     }
+
+    private ITimer StartTimer(TimerCallback callback, TimeSpan due) =>
+        _exchange.Host.Time.CreateTimer(callback, this, due, Never);
 }

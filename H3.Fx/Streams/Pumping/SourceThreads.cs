@@ -9,28 +9,16 @@ namespace H3.Fx;
 /// </summary>
 internal static class SourceThreads
 {
-    /// <summary>After this many runs of reads without blocking, a route's sources stay on the pool.</summary>
-    public const int Probation = 100;
-
-    private const int SlowReadMilliseconds = 20;
-
     private static readonly TimeSpan IdleLife = TimeSpan.FromSeconds(10);
     private static readonly Lock Gate = new();
     private static readonly Queue<Action> Work = new();
     private static readonly List<StrongBox<Action?>> Idle = [];
     private static int _threads;
 
-    /// <summary>A route's sources are read on these threads until they have shown that they do not block.</summary>
-    public static bool Suspects(Exchange exchange) =>
-        !exchange.Host.IsSimulated && exchange.Endpoint is not { CalmReads: >= Probation };
-
-    /// <summary>Whether a call that began at a tick count has held its thread for too long.</summary>
-    public static bool HasBlockedSince(long began) => Environment.TickCount64 - began > SlowReadMilliseconds;
-
     /// <summary>
     /// Continues on another stack: one of these threads, or else the pool's or the current context's.
     /// </summary>
-    public static Hop Move(bool isSuspect) => new(isSuspect);
+    public static ThreadSwitch Move(bool mayBlock) => new(mayBlock);
 
     /// <summary>Runs work after all that is queued now.</summary>
     public static void Queue(IThreadPoolWorkItem work)
@@ -130,11 +118,11 @@ internal static class SourceThreads
         }
     }
 
-    public readonly struct Hop(bool isSuspect) : ICriticalNotifyCompletion
+    public readonly struct ThreadSwitch(bool mayBlock) : ICriticalNotifyCompletion
     {
         public bool IsCompleted => false;
 
-        public Hop GetAwaiter() => this;
+        public ThreadSwitch GetAwaiter() => this;
 
         public void GetResult() { }
 
@@ -142,7 +130,7 @@ internal static class SourceThreads
 
         public void UnsafeOnCompleted(Action continuation)
         {
-            if (!isSuspect || !TryRun(continuation))
+            if (!mayBlock || !TryRun(continuation))
             {
                 Task.Yield().GetAwaiter().UnsafeOnCompleted(continuation);
             }

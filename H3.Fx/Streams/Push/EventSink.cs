@@ -135,7 +135,7 @@ public sealed class EventSink
         if (!_callbacks.IsEmpty)
         {
             // They are this source's cleanup, so they keep the request's services.
-            _event.Exchange.HoldFor(Task.WhenAll(_callbacks));
+            _event.Exchange.Cleanup.HoldFor(Task.WhenAll(_callbacks));
         }
 
         _closed.SetResult();

@@ -67,7 +67,7 @@ internal sealed class CapturedState
 
                 break;
             case Array or IServiceProvider:
-            case var _ when !InstanceFields.Lineage(value.GetType()).All(InstanceFields.AreListed):
+            case var _ when !InstanceFields.TypeAndBases(value.GetType()).All(InstanceFields.AreListed):
                 HasChanged = true;
                 break;
             default:

@@ -29,5 +29,5 @@ internal readonly record struct MadeEvent(string? Position)
     public string? Base { get; init; }
 
     /// <summary>That of the map's holder, if it has one.</summary>
-    public HolderState? Held { get; init; }
+    public HoldingState? Held { get; init; }
 }

@@ -1,4 +1,3 @@
-using System.Diagnostics.CodeAnalysis;
 using System.Reactive.Linq;
 using System.Reflection;
 
@@ -75,7 +74,7 @@ internal static class MapOperators
     }
 
     /// <summary>Has a <c>Skip</c> that has not yet begun drop nothing.</summary>
-    public static void Spend(MapStep skip) => CountOf(skip.Sequence!)!.SetValue(skip.Sequence, 0);
+    public static void DisableSkip(MapStep skip) => CountOf(skip.Sequence!)!.SetValue(skip.Sequence, 0);
 
     private static FieldInfo? CountOf(object skip) => InstanceFields.Named(skip.GetType(), "<>3__count");
 
@@ -92,9 +91,8 @@ internal static class MapOperators
         field is { Key: "<>3__selector" or "<>3__collectionSelector" or "<>3__predicate", Value: { } lambda }
         && lambda.GetType().GenericTypeArguments is [_, var second, _, ..] && second == typeof(int);
 
-    [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "Without its fields it is not recognised.")]
-    private static Dictionary<string, object?> FieldsOf(object sequence) => sequence.GetType()
-        .GetFields(LostMembers.Own)
+    private static Dictionary<string, object?> FieldsOf(object sequence) =>
+        InstanceFields.DeclaredBy(sequence.GetType())
         .Where(field => !field.FieldType.IsValueType)
         .ToDictionary(field => field.Name, field => field.GetValue(sequence));
 }

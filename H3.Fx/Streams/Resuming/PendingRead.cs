@@ -23,7 +23,7 @@ internal sealed class PendingRead(Resumption resumption, IMapOperator owner)
     public bool IsOfLog { get; private set; }
 
     /// <summary>The operator's account, if it is the last in the map that holds items.</summary>
-    public Holder? Holder { get; private set; }
+    public HoldingStep? HoldingStep { get; private set; }
 
     /// <summary>Completes when the map has been given all that it had before.</summary>
     public Task Replayed => IsOfLog ? resumption.Replay?.Given ?? Task.CompletedTask : Task.CompletedTask;
@@ -35,18 +35,18 @@ internal sealed class PendingRead(Resumption resumption, IMapOperator owner)
     {
         _outer?.NoteLog();
         IsOfLog = true;
-        if (owner.Kind is StepKind.Batches or StepKind.Unknown && resumption.Holder is null)
+        if (owner.Kind is StepKind.Batches or StepKind.Unknown && resumption.HoldingStep is null)
         {
-            resumption.Holder = Holder = new(owner, resumption);
-            Holder.NoteTakenEarly(_takenEarly);
+            resumption.HoldingStep = HoldingStep = new(owner, resumption);
+            HoldingStep.NoteTakenEarly(_takenEarly);
         }
     }
 
     /// <summary>The operator has taken an item, perhaps before it is known to be the holder.</summary>
     public void NoteTaken()
     {
-        _takenEarly += Holder is null ? 1 : 0;
-        Holder?.NoteTaken();
+        _takenEarly += HoldingStep is null ? 1 : 0;
+        HoldingStep?.NoteTaken();
     }
 
     public void NoteTimed()

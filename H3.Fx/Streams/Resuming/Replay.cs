@@ -7,7 +7,7 @@ namespace H3.Fx;
 internal sealed class Replay(ResumeId seen)
 {
     /// <summary>How long a map is given to come to the same point.</summary>
-    public static readonly TimeSpan Patience = TimeSpan.FromSeconds(15);
+    public static readonly TimeSpan MaxWait = TimeSpan.FromSeconds(15);
 
     private readonly TaskCompletionSource _given = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource _caughtUp = new(TaskCreationOptions.RunContinuationsAsynchronously);

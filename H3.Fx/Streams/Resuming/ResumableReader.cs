@@ -20,10 +20,10 @@ internal sealed class ResumableReader<T>(
     private Task<bool>? _next;
     private long? _quietSince;
 
-    /// <summary>Attaches to the log, unless a trial comes first, which may take a while.</summary>
+    /// <summary>Attaches to the log, unless a dry run comes first, which may take a while.</summary>
     public async ValueTask<ItemReader> OpenAsync()
     {
-        await (Trial.IsNeeded(_resumption) ? Task.CompletedTask : AttachAsync());
+        await (DryRun.IsNeeded(_resumption) ? Task.CompletedTask : AttachAsync());
         return this;
     }
 
@@ -31,7 +31,7 @@ internal sealed class ResumableReader<T>(
     {
         if (_frames is null)
         {
-            var isExact = await Trial.PassesAsync(open, framing, exchange, _resumption, token);
+            var isExact = await DryRun.PassesAsync(open, framing, exchange, _resumption, token);
             await (isExact ? AttachAsync() : ResetAsync());
         }
 
@@ -131,7 +131,7 @@ internal sealed class ResumableReader<T>(
         }
 
         var time = _resumption.Time;
-        var left = Replay.Patience - time.GetElapsedTime(_quietSince ??= time.GetTimestamp());
+        var left = Replay.MaxWait - time.GetElapsedTime(_quietSince ??= time.GetTimestamp());
         await Task.WhenAny(_next, replay.Failed).SucceedsWithinAsync(new(Math.Max(0, left.Ticks)), time);
         return !_next.IsCompleted && !_resumption.IsExactSoFar();
     }

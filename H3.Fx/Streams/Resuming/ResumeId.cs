@@ -59,7 +59,7 @@ internal sealed record ResumeId(
     /// <summary>What orders the positions of a topic, or of a run. It is null for anything else.</summary>
     public static long? Order(string id) =>
         TopicPosition.Parse(id) is { } message ? message.Number << IndexBits
-        : RunRecord.Locate(id) is var (record, index) ? (record.Number << IndexBits) + index
+        : TopicPosition.ParseRunItem(id) is var (record, index) ? (record.Number << IndexBits) + index
         : null;
 
     public static bool AreOfOneLog(string id, string other) =>

@@ -74,7 +74,7 @@ internal sealed partial class Resumption
     // Time will not pass in the same way again, so the items at which an unknown map made its events say nothing.
     private ResumeId ByCount(in MadeEvent made, string position, string start)
     {
-        if (made.Held is { Lags: false } held && Holder?.Owner is { } holder && _shape.EmptiesAt(holder))
+        if (made.Held is { Lags: false } held && HoldingStep?.Owner is { } holder && _shape.EmptiesAt(holder))
         {
             var check = _shape.SplitsAfter(holder) ? held.Arrivals.With(_history.LastAnswer)
                 : _shape.IsFedOneForOne(holder) ? default(Digest?)

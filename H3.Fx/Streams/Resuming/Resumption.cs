@@ -57,10 +57,10 @@ internal sealed partial class Resumption
     /// <summary>The way back to the client's last event, until the map is past it.</summary>
     public Replay? Replay { get; private set; }
 
-    public Holder? Holder { get; set; }
+    public HoldingStep? HoldingStep { get; set; }
 
     /// <summary>Whether this run's events are only compared, and not sent.</summary>
-    public bool IsTrial { get; private init; }
+    public bool IsDryRun { get; private init; }
 
     public bool IsOfTopic => _runStart is null;
 
@@ -76,7 +76,7 @@ internal sealed partial class Resumption
     /// <summary>Whether the map has acted as time passed.</summary>
     public bool IsTimed { get; private set; }
 
-    public bool IsAtEndOfTrial => IsTrial && Replay is not { Given.IsCompleted: false };
+    public bool IsAtEndOfTrial => IsDryRun && Replay is not { Given.IsCompleted: false };
 
     /// <summary>A position alone means that the map starts afresh there, as after a snapshot.</summary>
     public static Resumption OfTopic(Exchange exchange, ResumeId? seen, int kept) =>
@@ -86,7 +86,7 @@ internal sealed partial class Resumption
         new(exchange.Host.Time, seen, seen?.Base ?? start, start, null);
 
     /// <summary>Another run of the map, up to the client's last event.</summary>
-    public Resumption ForTrial() => new(Time, Replay!.Seen, After, _runStart, null) { IsTrial = true };
+    public Resumption ForDryRun() => new(Time, Replay!.Seen, After, _runStart, null) { IsDryRun = true };
 
     /// <summary>Another run of a topic's map, from after the client's last item.</summary>
     public Resumption Reset(ResumeId seen) => new(Time, null, seen.Position, null, _kept) { IsReset = true };
@@ -234,7 +234,7 @@ internal sealed partial class Resumption
 
             _made = (frame.Position, _made.Position == frame.Position ? _made.Count + 1 : 1);
             _history.NoteEvent();
-            Holder?.NoteEvent();
+            HoldingStep?.NoteEvent();
             var made = new MadeEvent(position)
             {
                 Count = _made.Count,
@@ -243,7 +243,7 @@ internal sealed partial class Resumption
                 IsAnswer = _input == Input.Given && !isBehind,
                 IsTimed = _input == Input.Awaited || isBehind,
                 Base = _history.Base,
-                Held = Holder?.State,
+                Held = HoldingStep?.State,
             };
             return made with { IsRepeat = position is not null && Replay?.IsRepeat(made) is true };
         }

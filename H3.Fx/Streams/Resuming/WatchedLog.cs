@@ -26,7 +26,7 @@ internal sealed class WatchedLog<T>(IAsyncEnumerator<Frame<T>> items, Resumption
             Current = isMore ? items.Current : default;
             if (isMore && resumption.Replay?.CatchingUp is { } catchingUp)
             {
-                await catchingUp.WaitAsync(Replay.Patience, resumption.Time, token).Quietly();
+                await catchingUp.WaitAsync(Replay.MaxWait, resumption.Time, token).Quietly();
                 resumption.Replay?.End();
             }
 

@@ -99,7 +99,7 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
 
     private async IAsyncEnumerable<T> DataAsync([EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
-        await using var frames = await open(Exchange.Current, null, cancellationToken);
+        await using var frames = await open(AmbientRequest.Current, null, cancellationToken);
         while (await frames.MoveNextAsync())
         {
             if (frames.Current.Notice is null)

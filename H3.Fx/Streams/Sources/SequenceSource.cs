@@ -10,7 +10,7 @@ internal class SequenceSource<T>(
     Func<Exchange?, IAsyncEnumerable<T>> items, Format format, Func<JsonContracts, JsonValues<T>>? json = null)
     : ItemSource
 {
-    public override object Sequence => Deferred(() => items(Exchange.Current));
+    public override object Sequence => Deferred(() => items(AmbientRequest.Current));
 
     public override Type ItemType => MappedType ?? typeof(T);
 
@@ -70,4 +70,13 @@ internal class SequenceSource<T>(
 
         public override ValueTask DisposeAsync() => items.DisposeAsync();
     }
+}
+
+/// <summary>A sequence that reads its items back from JSON, and refuses to if they have lost something.</summary>
+internal interface IStoredSequence<T>
+{
+    /// <summary>The items all the same, for code that only writes them as JSON again.</summary>
+    IAsyncEnumerable<T> AsStored { get; }
+
+    static IAsyncEnumerable<T> Unchecked(IAsyncEnumerable<T> items) => (items as IStoredSequence<T>)?.AsStored ?? items;
 }

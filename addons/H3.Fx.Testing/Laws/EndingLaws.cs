@@ -25,7 +25,7 @@ internal static class EndingLaws
         : trace is { EndsAtShutdown: true, Timings: { } at } && at.ResponseEnded - at.Shutdown > SourceLaws.MaxStopDelay
             ? $"an event stream held its client for {at.ResponseEnded - at.Shutdown} of the shutdown."
         : trace is { EndsAtShutdown: true, Timings: { } end }
-            && end.Served - end.Shutdown > SourceLaws.AllowedDelay(trace, Exchange.CleanupAtShutdown)
+            && end.Served - end.Shutdown > SourceLaws.AllowedDelay(trace, RequestCleanup.AtShutdown)
             ? $"an event stream held shutdown for {end.Served - end.Shutdown}."
         : trace is not { Outcome: OutcomeKind.Stopped, WasDropped: false, ClientEnd: not ClientEnd.Left } ? null
         : trace is { MayEndEarly: true, IsClientEager: true, ClientEnd: not ClientEnd.Clean }

@@ -82,7 +82,7 @@ internal static class SourceLaws
     private static string? CleanupTimeViolation(Trace trace, Timings at)
     {
         var bound = (trace.Subject.Request.Options ?? new()).CleanupTimeout;
-        var least = trace.IsShuttingDown && Exchange.CleanupAtShutdown < bound ? Exchange.CleanupAtShutdown : bound;
+        var least = trace.IsShuttingDown && RequestCleanup.AtShutdown < bound ? RequestCleanup.AtShutdown : bound;
         return at.Served - at.Dropped > AllowedDelay(trace, bound)
                 ? $"the source held the request for {at.Served - at.Dropped} after the connection was gone."
             : trace.Telemetry.WasSourceAbandoned && at.Served < least ? $"the source was left behind after {at.Served}."

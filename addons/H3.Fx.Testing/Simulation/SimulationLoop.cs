@@ -45,8 +45,8 @@ internal sealed class SimulationLoop(
         }
     }
 
-    // Nothing waits for heartbeats, nor for the lookout.
-    private bool HasTimer => time.HasTimer(state => state is not (Pump or Lookout));
+    // Nothing waits for heartbeats, nor for the flush timer.
+    private bool HasTimer => time.HasTimer(state => state is not (Pump or FlushTimer));
 
     private Phase CurrentPhase => new(
         IsClientWaiting, IsOnlyTheEndLeft, trace.IsServed, trace.Uses.All(use => use.Token.IsCancellationRequested));

@@ -1,0 +1,228 @@
+namespace H3.Fx;
+
+/// <summary>
+/// One topic's recent messages in this process. Subscribers are cursors into it, not queues, so publishing never
+/// waits for one, and a message is held once however many have yet to read it.
+/// </summary>
+internal sealed class TopicLog(TopicOptions options)
+{
+    // Finding the slowest cursor visits every subscriber, so the log is trimmed in steps.
+    private const int TrimStep = 128;
+    private const int MaxGathered = 64;
+    private const int MinGroup = 32;
+    private const int MaxGroups = 32;
+
+    private readonly Lock _gate = new();
+    private readonly List<TopicEntry?> _entries = [];
+    private readonly HashSet<TopicSubscription> _cursors = [];
+    private readonly List<TopicSubscription> _waiting = [];
+    private TopicPosition _head = new(TopicPosition.NewEpoch(), 0);
+    private int _forgotten;
+    private int _generation;
+    private int _trimAt;
+    private long _bytes;
+    private long _gatheredTo;
+    private int _turns;
+
+    public TopicPosition Head
+    {
+        get
+        {
+            lock (_gate)
+            {
+                return _head;
+            }
+        }
+    }
+
+    private int Count => _entries.Count - _forgotten;
+
+    private long Oldest => _head.Number - Count + 1;
+
+    public TopicPosition Append(TopicMessage message, object? value)
+    {
+        lock (_gate)
+        {
+            Add(message, value);
+            WakeWaiting();
+            return _head;
+        }
+    }
+
+    /// <summary>
+    /// Mirrors a page of a store. If it does not follow on, history starts again and subscribers are told.
+    /// </summary>
+    public void Append(TopicPage page)
+    {
+        lock (_gate)
+        {
+            var before = page.Head with { Number = page.First - 1 };
+            if (before != _head)
+            {
+                (_head, _generation) = (before, _generation + 1);
+                Forget(Count);
+            }
+
+            foreach (var message in page.Messages)
+            {
+                Add(message, null);
+            }
+
+            WakeWaiting();
+        }
+    }
+
+    /// <summary>Places a subscriber after the id that it last saw, or else at the head.</summary>
+    /// <param name="cursor">The subscriber.</param>
+    /// <param name="lastId">The id, if the subscriber is resuming.</param>
+    /// <param name="mayBeBehind">
+    /// Whether this is a mirror that could not catch up, so that a later id may be real.
+    /// </param>
+    public void Attach(TopicSubscription cursor, string? lastId, bool mayBeBehind)
+    {
+        lock (_gate)
+        {
+            var last = lastId is null ? _head : TopicPosition.Parse(lastId);
+            var reason = last is not var (epoch, number) ? "unknown"
+                : epoch != _head.Epoch ? "restarted"
+                : number > _head.Number && !mayBeBehind ? "unknown"
+                : number < Math.Max(Oldest - 1, _head.Number - options.Replay) ? "expired"
+                : null;
+            var start = reason is null ? last!.Value : _head;
+            (cursor.Next, cursor.Generation) = (start.Number + 1, _generation);
+            cursor.Notice = lastId is null || reason is not null ? new(start, null) { ResetReason = reason } : null;
+            _cursors.Add(cursor);
+        }
+    }
+
+    /// <summary>The next entry; or null, and then the subscriber is woken when there is one.</summary>
+    public TopicEntry? TryRead(TopicSubscription cursor)
+    {
+        lock (_gate)
+        {
+            if (cursor.Generation != _generation)
+            {
+                (cursor.Generation, cursor.Next) = (_generation, Oldest);
+                return new(_head with { Number = Oldest - 1 }, null) { ResetReason = "restarted" };
+            }
+
+            if (cursor.Next > _head.Number)
+            {
+                cursor.BeginWait();
+                _waiting.Add(cursor);
+                return null;
+            }
+
+            if (cursor.Next < Oldest || _head.Number - cursor.Next >= options.RetainedMessages)
+            {
+                Metrics.Drop(OverflowPolicy.Disconnect);
+                throw new BufferOverflowException((int)Math.Min(int.MaxValue, options.RetainedMessages));
+            }
+
+            return _entries[_forgotten + (int)(cursor.Next++ - Oldest)];
+        }
+    }
+
+    public void Detach(TopicSubscription cursor)
+    {
+        lock (_gate)
+        {
+            _cursors.Remove(cursor);
+
+            // Left in the list, it is dropped by the next message; in a silent topic, by this sweep.
+            if (_waiting.Count > (2 * _cursors.Count) + TrimStep || _cursors.Count == 0)
+            {
+                _waiting.RemoveAll(waiter => !_cursors.Contains(waiter));
+            }
+        }
+    }
+
+    private void Add(TopicMessage message, object? value)
+    {
+        _head = _head with { Number = _head.Number + 1 };
+        _entries.Add(new(_head, message, value));
+        _bytes += _entries[^1]!.Size;
+        if (Count > Math.Max(_trimAt, options.Replay + TrimStep))
+        {
+            var wanted =
+                _cursors.Select(cursor => _head.Number - cursor.Next + 1).Where(lag => lag <= options.RetainedMessages);
+            Forget((int)Math.Max(0, Count - wanted.Append(options.Replay).Max()));
+            _trimAt = Count + TrimStep;
+        }
+
+        while (_bytes > options.MaxRetainedBytes && Count > 1)
+        {
+            Forget(1);
+        }
+    }
+
+    // The gap is closed only once it is large, since that moves every entry.
+    private void Forget(int count)
+    {
+        for (; count > 0; count--, _forgotten++)
+        {
+            _bytes -= _entries[_forgotten]!.Size;
+            _entries[_forgotten] = null;
+        }
+
+        if (_forgotten > Count)
+        {
+            _entries.RemoveRange(0, _forgotten);
+            _forgotten = 0;
+        }
+    }
+
+    // After two turns of the scheduler, and more while a publisher keeps on, so that a burst goes out as one batch.
+    private void WakeWaiting()
+    {
+        if (_turns == 0 && _waiting.Count > 0)
+        {
+            TakeTurn();
+        }
+    }
+
+    private void TakeTurn()
+    {
+        (_gatheredTo, _turns) = (_head.Number, _turns + 1);
+
+        // In the publisher's context, by which the testing kit knows the thread as one to wait for.
+        ThreadPool.QueueUserWorkItem(static log => log.EndTurn(), this, preferLocal: false);
+    }
+
+    private void EndTurn()
+    {
+        lock (_gate)
+        {
+            // The first turn is over before that of a publisher which has yielded.
+            if (_turns == 1 || (_head.Number != _gatheredTo && _turns < MaxGathered))
+            {
+                TakeTurn();
+                return;
+            }
+
+            // A subscriber that began to wait during the turns may have read it all, and then stays asleep.
+            var groupSize = Math.Max(MinGroup, _waiting.Count / MaxGroups);
+            var groups = new Queue<TopicSubscription[]>(_waiting.Where(HasObserversOrFailures).Chunk(groupSize));
+            _waiting.RemoveAll(HasObserversOrFailures);
+            _turns = 0;
+            Wake(groups);
+        }
+    }
+
+    // A group to a turn, so that the server sends to each while its connections are still in the processor's cache.
+    // The groups are few, since a turn may be long in a busy pool.
+    private static void Wake(Queue<TopicSubscription[]> groups)
+    {
+        foreach (var cursor in groups.TryDequeue(out var group) ? group : [])
+        {
+            cursor.Wake();
+        }
+
+        if (groups.Count > 0)
+        {
+            ThreadPool.QueueUserWorkItem(Wake, groups, preferLocal: false);
+        }
+    }
+
+    private bool HasObserversOrFailures(TopicSubscription cursor) => cursor.Next <= _head.Number || cursor.Generation != _generation;
+}

@@ -41,6 +41,19 @@ public class AlgebraTests(Servers servers) : IClassFixture<Servers>
         (m, f) => m[0].Then(f[0].MapEvent(e => e).MapResult(result => result)),
         (m, f) => m[0].Then(f[0]).Recover((FormatException _) => "").Timeout(TimeSpan.FromHours(1)));
 
+    [Fact]
+    public void Alternatives_keep_the_descriptions_of_all_their_handlers()
+    {
+        Handler[] guarded =
+            [Middleware.BasicAuth("a", "b").Then(Handler.Pass), Middleware.Authorize().Then(Handler.Pass)];
+        Handler[] choices =
+            [guarded[0].OrElse(guarded[1]), Handler.ByAccept(("text/html", guarded[0]), ("text/csv", guarded[1]))];
+
+        Assert.All(choices, choice => Assert.Equal(
+            [new GuardDescription { Scheme = "Basic" }, new GuardDescription()],
+            new App().Get("/", choice).Paths[0].Descriptions));
+    }
+
     // But for one: once a branch has looked at the user, the response is private whoever gives it.
     [Fact]
     public Task A_declined_branch_leaves_no_trace() => EqualAsync(
@@ -55,7 +68,7 @@ public class AlgebraTests(Servers servers) : IClassFixture<Servers>
         var e = EventBuilder.Get("/").Build();
 
         Assert.Equal(Result.Text("next"), await Declining(Middleware.Identity).OrElse(_ => "next")(e));
-        Assert.Equal((null, 0, 0), (e.Exchange.Route.Endpoint, e.Exchange.Route.Observers.Count(), e.Exchange.Failures.Take().Count));
+        Assert.Equal((null, false), (e.Exchange.Route.Endpoint, e.Exchange.HasObserversOrFailures));
     }
 
     [Theory, InlineData("/", "/in/it"), InlineData("/in", "/:id"), InlineData("/:p", "/**"), InlineData("/in", "/no")]
@@ -87,7 +100,8 @@ public class AlgebraTests(Servers servers) : IClassFixture<Servers>
                 seen.Add(await ObserveAsync(side(made, [.. handlers]), layers, question));
             }
 
-            Assert.True(seen.Count == 1, string.Join('\n', [.. layers, .. bodies, question, .. (IEnumerable<object>)seen]));
+            Assert.True(
+                seen.Count == 1, string.Join('\n', [.. layers, .. bodies, question, .. (IEnumerable<object>)seen]));
         }
     }
 

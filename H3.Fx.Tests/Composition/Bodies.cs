@@ -17,6 +17,8 @@ public sealed record Row(string Name)
 /// <param name="Text">Its body, given the rows that may be seen; null if that is not checked.</param>
 internal sealed record Body(string Name, Func<Event, Servers, Result> Make, Func<Row[], string> Text = null)
 {
+    private const string Csv = "text/csv";
+
     public static readonly string Page = string.Concat(Enumerable.Range(0, 400).Select(i => $"line {i}\n"));
 
     private static readonly byte[] Bytes = Encoding.UTF8.GetBytes(Page);
@@ -27,7 +29,7 @@ internal sealed record Body(string Name, Func<Event, Servers, Result> Make, Func
         new("text", (_, _) => Words(Rows(200)), Words) { HiddenBy = Does.HideText, HasParts = true },
         new("long text", (_, _) => Words(Rows(9000)), Words) { HiddenBy = Does.HideText, HasParts = true, Size = 9000 },
         new("tagged text", (_, _) => Dated(Words(Rows(200))), Words) { HiddenBy = Does.HideText, HasParts = true },
-        new("bytes", (_, _) => Result.Bytes(Bytes, "text/csv"), _ => Page) { HasParts = true },
+        new("bytes", (_, _) => Result.Bytes(Bytes, Csv), _ => Page) { HasParts = true },
         new("JSON", (_, _) => Result.Json(Rows(200)), Json) { HiddenBy = Does.HideValue },
         new("short JSON", (_, _) => Result.Json(Rows(3)), Json) { HiddenBy = Does.HideValue, Size = 3 },
         new("long JSON", (_, _) => Result.Json(Rows(9000)), Json) { HiddenBy = Does.HideValue, Size = 9000 },
@@ -41,14 +43,14 @@ internal sealed record Body(string Name, Func<Event, Servers, Result> Make, Func
         new("array", (_, _) => Result.JsonArray(Rows(200)), Json) { HiddenBy = Does.HideItems },
         new("lines", (_, _) => Dated(Result.JsonLines(Slowly(Rows(200)))), Lines) { HiddenBy = Does.HideItems },
         new("events", (_, _) => Result.EventStream(Sources.Of(Rows(200))), Events) { HiddenBy = Does.HideItems },
-        new("stream", (_, _) => Result.Stream(() => new MemoryStream(Bytes), "text/csv"), _ => Page) { HasParts = true },
-        new("open stream", (_, _) => Dated(Result.Stream(new SequenceStream(Page), "text/csv")), _ => Page),
-        new("written", (_, _) => Result.Write((to, stop) => to.WriteAsync(Bytes, stop).AsTask(), "text/csv"), _ => Page),
+        new("stream", (_, _) => Result.Stream(() => new MemoryStream(Bytes), Csv), _ => Page) { HasParts = true },
+        new("open stream", (_, _) => Dated(Result.Stream(new SequenceStream(Page), Csv)), _ => Page),
+        new("written", (_, _) => Result.Write((to, stop) => to.WriteAsync(Bytes, stop).AsTask(), Csv), _ => Page),
         new("captured", (_, _) => Result.Capture(Results.Text(Page).ExecuteAsync), _ => Page),
         new("native", (_, _) => Result.Native(Results.Text(Page)), _ => Page) { IsNative = true },
         new("file", (e, servers) => Result.File(e, servers.File), _ => Page) { JudgesItself = true, HasParts = true },
         new("proxied", (_, servers) => servers.Proxy("plain"), _ => Page) { HasParts = true },
-        new("proxied, tagged", (_, servers) => servers.Proxy("tagged"), _ => Page) { JudgesItself = true, HasParts = true },
+        new("proxied tag", (_, servers) => servers.Proxy("tagged"), _ => Page) { JudgesItself = true, HasParts = true },
         new("redirect", (_, _) => Result.Redirect("/there")) { Status = 302 },
         new("no content", (_, _) => Result.NoContent(), _ => "") { Status = 204 },
         new("socket", (_, _) => Result.WebSocket(new WebSocketHooks())) { Status = 426 },

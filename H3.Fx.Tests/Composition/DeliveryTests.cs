@@ -56,7 +56,8 @@ public class DeliveryTests
         Assert.Equal((206, "bytes 0-1/4"), (sent.Status, sent.Headers["Content-Range"]));
     }
 
-    [Theory, InlineData(Gzip, "200 gzip"), InlineData("Range: bytes=0-1", "206 "), InlineData("If-Match: \"x\"", "412 ")]
+    [Theory]
+    [InlineData(Gzip, "200 gzip"), InlineData("Range: bytes=0-1", "206 "), InlineData("If-Match: \"x\"", "412 ")]
     public async Task Hooks_are_told_the_response_even_in_a_mounted_app(string header, string expected)
     {
         var (told, statuses) = (new List<string>(), new List<int>());
@@ -225,7 +226,8 @@ public class DeliveryTests
 
         Assert.Equal(("3", null, "1"), (inner.Headers["A"], inner.Headers["B"], e.Headers["A"]));
         Assert.Equal(["3"], inner.Headers.Where(header => header.Key is "a" or "A" or "B").Select(h => h.Value));
-        Assert.All(["Cookie", "host", "Content-Type"], name => Assert.Throws<ArgumentException>(() => e.WithoutHeader(name)));
+        Assert.All(
+            ["Cookie", "host", "Content-Type"], name => Assert.Throws<ArgumentException>(() => e.WithoutHeader(name)));
     }
 
     private static string Unzipped(byte[] bytes) =>

@@ -1,6 +1,6 @@
 namespace H3.Fx.Tests.Composition;
 
-/// <summary>What a stack must answer. It knows which middleware there is, and of their order only what a cache hides.</summary>
+/// <summary>What a stack must answer. Of the order of its middleware it knows only what a cache hides.</summary>
 internal static class Model
 {
     /// <param name="stack">What was asked.</param>
@@ -46,7 +46,8 @@ internal static class Model
             && stack.Has(Does.Compress) && !stack.Has(Does.KeepPrivate);
 
         // Text that is changed outside a cache is no longer what a step inside it has compressed.
-        var mayBePlain = isHidden && stack.Has(Does.Cache) && stack.OutsideCaches.All(layer => layer.Does != Does.Compress);
+        var mayBePlain =
+            isHidden && stack.Has(Does.Cache) && stack.OutsideCaches.All(layer => layer.Does != Does.Compress);
         return whole.Status != stack.Body.Status ? $"Without conditions the status is {whole.Status}."
             : whole.Body != expected ? "The body is not the same."
             : isCompressible && !mayBePlain && whole["Content-Encoding"] is null ? "It was not compressed."

@@ -52,7 +52,8 @@ internal sealed record Question(
             _ => (416, null),
         };
 
-    private static bool Matches(string tag, Reply whole) => tag is "*" || (tag is "current" && whole["ETag"] is not null);
+    private static bool Matches(string tag, Reply whole) =>
+        tag is "*" || (tag is "current" && whole["ETag"] is not null);
 
     private static string Tag(string which, string tag) =>
         which switch { null or "*" => which, "current" when tag is not null => tag, _ => "\"stale\"" };

@@ -23,7 +23,8 @@ internal sealed record Stack(Layer[] Layers, Body Body, int Nesting)
     public IEnumerable<Layer> OutsideCaches => Layers.TakeWhile(layer => !layer.Does.HasFlag(Does.Cache));
 
     public static Layer[] Choose(Random random, int most) =>
-        [.. Enumerable.Range(0, random.Next(most + 1)).Select(_ => random.Pick(random.Next(4) == 0 ? Layer.All : Busy))];
+        [.. Enumerable.Range(0, random.Next(most + 1))
+            .Select(_ => random.Pick(random.Next(4) == 0 ? Layer.All : Busy))];
 
     public bool Has(Does does) => Layers.Any(layer => (layer.Does & does) != 0);
 

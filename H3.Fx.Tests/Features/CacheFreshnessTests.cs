@@ -84,7 +84,8 @@ public class CacheFreshnessTests : CacheTest
     [Theory, InlineData(false, "max-age=60"), InlineData(true, "public, max-age=5")]
     public async Task A_rule_outranks_a_files_default_caching_but_not_its_options(bool hasOptions, string expected)
     {
-        var rule = new RouteRule("/**") { Headers = new Dictionary<string, string> { ["Cache-Control"] = "max-age=60" } };
+        var rule =
+            new RouteRule("/**") { Headers = new Dictionary<string, string> { ["Cache-Control"] = "max-age=60" } };
         var files = Handler.Static(
             new MemoryFiles { ["a.js"] = "a" }, hasOptions ? new() { MaxAge = TimeSpan.FromSeconds(5) } : null);
 

@@ -39,7 +39,8 @@ public class CacheStoreTests : CacheTest
     [Fact]
     public void A_sequence_in_the_first_format_refuses_every_filter()
     {
-        var kept = Result.Bytes("1\n"u8.ToArray(), "application/x-ndjson").WithHeader("X-Content-Type-Options", "nosniff");
+        var kept = Result.Bytes("1\n"u8.ToArray(), "application/x-ndjson")
+            .WithHeader("X-Content-Type-Options", "nosniff");
         var bytes = new CacheEntry("k", default, [], (Result.Content)kept) { Kind = "items" }.ToBytes();
 
         var hit = CacheEntry.Read(bytes)!.Answer(EventBuilder.Get().Build());

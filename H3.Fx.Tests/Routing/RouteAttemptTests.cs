@@ -82,7 +82,8 @@ public class RouteAttemptTests
         foreach (var app in apps)
         {
             Assert.Equal(
-                "403 200 200 403 404", await StatusesAsync(app, "/admin", "/public", "/plain", "/declines/1", "/nobody"));
+                "403 200 200 403 404",
+                await StatusesAsync(app, "/admin", "/public", "/plain", "/declines/1", "/nobody"));
         }
     }
 

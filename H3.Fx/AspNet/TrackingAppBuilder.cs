@@ -34,7 +34,9 @@ internal sealed class TrackingAppBuilder(IApplicationBuilder builder, HashSet<Ty
     public static Middleware UnlessSeen(Type kind, Middleware guard) => next =>
     {
         var guarded = guard(next);
-        return e => e.Read(static http => http.Features.Get<SeenMiddleware>())?.Has(kind, e.Route) is true ? next(e) : guarded(e);
+        return e => e.Read(static http => http.Features.Get<SeenMiddleware>())?.Has(kind, e.Route) is true
+            ? next(e)
+            : guarded(e);
     };
 
     public IApplicationBuilder New() => new TrackingAppBuilder(builder.New(), []);

@@ -35,7 +35,9 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
         _handedBack = outcome;
 
         // Thrown through the native code, so that compression, say, does not round the body off.
-        _cut = outcome.IsBroken ? ResponseEnding.ForMiddleware(http, await ResponseEnding.ReleaseClientAsync(http, e.Exchange, outcome)) : null;
+        _cut = outcome.IsBroken
+            ? ResponseEnding.ForMiddleware(http, await ResponseEnding.ReleaseClientAsync(http, e.Exchange, outcome))
+            : null;
         _ = outcome.IsBroken && await e.Exchange.Cleanup.WaitAsync();
         await (_cut is null ? Task.CompletedTask : Task.FromException(_cut));
     }

@@ -24,7 +24,8 @@ internal sealed class RequestRunner(
         }
 
         var value = await app(exchange);
-        var result = value.NeedsDelivery || exchange.HasObserversOrFailures ? await DeliverAsync(value, exchange) : value;
+        var result =
+            value.NeedsDelivery || exchange.HasObserversOrFailures ? await DeliverAsync(value, exchange) : value;
         exchange.Answer();
         var hasCalls = exchange.HasHadCalls;
         if (hasCalls)

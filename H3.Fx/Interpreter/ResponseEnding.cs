@@ -30,7 +30,7 @@ internal static class ResponseEnding
         await exchange.Cleanup.WaitAsync();
         await exchange.Calls.DismissAsync();
         await (cut is null ? CapturedCallSender.FinishAuthenticationAsync(http, exchange) : Task.CompletedTask);
-        foreach (var call in exchange.Calls.All.Reverse().Where(call => call is { IsForwarding: false, HasReturned: true }))
+        foreach (var call in exchange.Calls.All.Reverse().Where(call => !call.IsForwarding && call.HasReturned))
         {
             call.Context.HandBack();
         }

@@ -1,4 +1,3 @@
-using H3.Fx.Tests.AspNetInterop;
 using Microsoft.AspNetCore.Antiforgery;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;

@@ -1,5 +1,4 @@
 using System.Security.Claims;
-using H3.Fx.Tests.AspNetInterop;
 using Microsoft.AspNetCore.Authorization;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;

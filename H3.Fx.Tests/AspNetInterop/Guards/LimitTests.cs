@@ -1,5 +1,4 @@
 using System.Threading.RateLimiting;
-using H3.Fx.Tests.AspNetInterop;
 using Microsoft.AspNetCore.Antiforgery;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Cors;

@@ -1,5 +1,4 @@
 using System.Security.Claims;
-using H3.Fx.Tests.AspNetInterop;
 using Microsoft.AspNetCore.Authorization;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.DependencyInjection;

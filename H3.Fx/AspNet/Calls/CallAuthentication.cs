@@ -59,8 +59,10 @@ internal sealed class CallAuthentication(Exchange exchange, CapturedCall? call, 
     private async Task<T> GetAsync<T>(HttpContext http) where T : notnull
     {
         var mayShare = (call is null || !(call.IsLate || exchange.HasEnded))
-            && (exchange.Calls.Parent is null || !(exchange.Calls.Parent.HasOtherCredentials || exchange.Root.IsAnswered));
-        if (_separate is null && !(mayShare && await exchange.Root.Calls.ShareHandlers(services).TryTakeAsync(call, http)))
+            && (exchange.Calls.Parent is null
+                || !(exchange.Calls.Parent.HasOtherCredentials || exchange.Root.IsAnswered));
+        if (_separate is null
+            && !(mayShare && await exchange.Root.Calls.ShareHandlers(services).TryTakeAsync(call, http)))
         {
             var scope = services.CreateAsyncScope();
             http.Response.RegisterForDisposeAsync(scope);

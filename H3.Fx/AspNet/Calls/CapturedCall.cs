@@ -33,7 +33,8 @@ internal sealed partial class CapturedCall : IBodyScope, INativeCall, IHttpReque
         _onGone = outer.RequestAborted.UnsafeRegister(Cancel, this);
         _onCancelled = e.Aborted.UnsafeRegister(Cancel, this);
 
-        static void Cancel(object? self) => ((CapturedCall)self!).Exchange.Cancellation.Cancel(((CapturedCall)self)._unwanted);
+        static void Cancel(object? self) =>
+            ((CapturedCall)self!).Exchange.Cancellation.Cancel(((CapturedCall)self)._unwanted);
     }
 
     public CallContext Context { get; }

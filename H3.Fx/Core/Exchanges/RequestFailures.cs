@@ -3,8 +3,8 @@ using System.Collections.Immutable;
 namespace H3.Fx;
 
 /// <summary>
-/// A request's exceptions. They are reported when it ends, so that each is logged once even if middleware rethrows it or
-/// replaces the response, and not at all if something recovers from it.
+/// A request's exceptions. They are reported when it ends, so that each is logged once even if middleware rethrows it
+/// or replaces the response, and not at all if something recovers from it.
 /// </summary>
 internal sealed class RequestFailures(Exchange exchange)
 {

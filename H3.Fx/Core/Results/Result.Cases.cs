@@ -115,7 +115,7 @@ public abstract partial record Result
         /// <summary>What maps are to make of its body, which it has only once it has been given its shape.</summary>
         internal Func<Result, Result>? AfterShape { get; init; }
 
-        /// <summary>Whether it only ends a run of middleware, which is about to begin again for another route.</summary>
+        /// <summary>Whether it only ends a run of middleware, which begins again for another route.</summary>
         internal bool IsReroute { get; init; }
 
         internal override string BodyType => MediaTypes.Problem;

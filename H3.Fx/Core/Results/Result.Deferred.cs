@@ -24,11 +24,12 @@ public abstract partial record Result
         IsDeferred ? EditedLater(state, edit) : edit(this, state);
 
     private Result EditedLater<T>(T state, Func<Result, T, Result> edit) =>
-        Later((_, real) => real is Error { Exception: not null } ? real.AsFailure(edit(real, state)) : edit(real, state))
+        Later((_, real) => real.KeepingFailure(edit(real, state)))
             .WithHeadOf(edit(this, state) with { Delivery = null });
 
     // A status, and headers that describe a body, were meant for the result that has failed to come.
-    private Result AsFailure(Result edited) => edited.WithStatusLine(Status, Reason).WithHeaders(
-        ResponseHeaders.Empty.Over(
+    private Result KeepingFailure(Result edited) => this is not Error { Exception: not null }
+        ? edited
+        : edited.WithStatusLine(Status, Reason).WithHeaders(ResponseHeaders.Empty.Over(
             edited.Headers.Where(header => !ResponseHeaders.DescribesBody(header.Key) || Headers.Contains(header))));
 }

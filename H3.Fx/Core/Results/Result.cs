@@ -33,7 +33,7 @@ public abstract partial record Result
         (IsBare ? BodyType : Headers[HeaderNames.ContentType] ?? BodyType) is [_, ..] type ? type : null;
 
     /// <summary>
-    /// Whether it is another server's response. Its <c>max-age</c> and <c>Expires</c> then bind a cache in this process.
+    /// Whether it is another server's response. Its <c>max-age</c> and <c>Expires</c> then bind our own cache.
     /// </summary>
     public bool IsProxied { get => Head.IsProxied; init => Head = Head with { IsProxied = value }; }
 
@@ -84,8 +84,8 @@ public abstract partial record Result
     /// Sets the status. A code outside 200 to 599 becomes 500, and the reason keeps printable ASCII only.
     /// </summary>
     public Result WithStatus(int status, string? reason = null) => Edited(
-        (Status: status is >= 200 and <= 599 ? status : 500, Reason: reason is null ? null : HttpText.ReasonPhrase(reason)),
-        static (result, line) => result.WithStatusLine(line.Status, line.Reason));
+        (status is >= 200 and <= 599 ? status : 500, reason is null ? null : HttpText.ReasonPhrase(reason)),
+        static (result, line) => result.WithStatusLine(line.Item1, line.Item2));
 
     /// <summary>
     /// Sets a header, replacing its earlier values. Control and non-ASCII characters in the value are percent-encoded.

@@ -30,23 +30,24 @@ public static class NegotiationFeature
         public static Handler ByAccept(params (string MediaType, Handler Handler)[] alternatives)
         {
             var offers = new Offers([.. alternatives.Select(alternative => alternative.MediaType)]);
-            Handler[] handlers = [.. alternatives.Select(alternative => alternative.Handler)];
-            Handler choose = e => offers.Best(e) is { } index ? handlers[index](e) : offers.Refusal();
-            return choose.MapResult(Varying);
+            var best = new EventKey<int?>();
+
+            // Made of the combinators, which keep what each handler says of itself.
+            return alternatives.Select((alternative, index) => alternative.Handler.When(e => e.Get(best) == index))
+                .Aggregate(Handler.From(_ => offers.Refusal()).When(e => e.Get(best) is null), (a, b) => a.OrElse(b))
+                .MapEvent(e => e.With(best, offers.Best(e)))
+                .MapResult(Varying);
         }
     }
 
-    private static Result Varying(Result result) => result.Headers.All(HeaderNames.Vary)
-        .SelectMany(line => line.Split(',', StringSplitOptions.TrimEntries))
-        .Any(name => name == "*" || name.Equals(HeaderNames.Accept, StringComparison.OrdinalIgnoreCase))
-            ? result
-            : result.AppendHeader(HeaderNames.Vary, HeaderNames.Accept);
+    private static Result Varying(Result result) =>
+        result.Items(HeaderNames.Vary).Contains("*") ? result : result.VaryingBy(HeaderNames.Accept);
 
-    private sealed record Wish(MediaRange Range, decimal Quality)
+    private sealed record Preference(MediaRange Range, decimal Quality)
     {
         public (int, int) Specificity => (Range.Precision, Range.Parameters.Length);
 
-        public static Wish? Of(MediaRange range) =>
+        public static Preference? Of(MediaRange range) =>
             decimal.TryParse(range["q"] ?? "1", NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out var q)
                 ? new(range with { Parameters = [.. range.Parameters.Where(p => p.Name != "q")] }, Math.Min(q, 1))
                 : null;
@@ -62,10 +63,10 @@ public static class NegotiationFeature
         // name beats one that a wildcard let in, as "application/json, */*" intends.
         public int? Best(Event e)
         {
-            Wish[] wishes =
-                [.. e.Headers.All(HeaderNames.Accept).SelectMany(MediaRange.ParseList).Select(Wish.Of).OfType<Wish>()];
-            return wishes is [] ? 0 : _types
-                .Select(type => wishes.Where(wish => wish.Range.Covers(type)).MaxBy(wish => wish.Specificity))
+            var accepted = e.Headers.All(HeaderNames.Accept).SelectMany(MediaRange.ParseList).Select(Preference.Of)
+                .OfType<Preference>().ToList();
+            return accepted is [] ? 0 : _types
+                .Select(type => accepted.Where(item => item.Range.Covers(type)).MaxBy(item => item.Specificity))
                 .Index()
                 .Where(offer => offer.Item is { Quality: > 0 })
                 .OrderByDescending(offer => (offer.Item!.Quality, offer.Item.Range.Precision))

@@ -202,8 +202,8 @@ internal sealed class TopicLog(TopicOptions options)
 
             // A subscriber that began to wait during the turns may have read it all, and then stays asleep.
             var groupSize = Math.Max(MinGroup, _waiting.Count / MaxGroups);
-            var groups = new Queue<TopicSubscription[]>(_waiting.Where(HasObserversOrFailures).Chunk(groupSize));
-            _waiting.RemoveAll(HasObserversOrFailures);
+            var groups = new Queue<TopicSubscription[]>(_waiting.Where(HasUnread).Chunk(groupSize));
+            _waiting.RemoveAll(HasUnread);
             _turns = 0;
             Wake(groups);
         }
@@ -224,5 +224,5 @@ internal sealed class TopicLog(TopicOptions options)
         }
     }
 
-    private bool HasObserversOrFailures(TopicSubscription cursor) => cursor.Next <= _head.Number || cursor.Generation != _generation;
+    private bool HasUnread(TopicSubscription cursor) => cursor.Next <= _head.Number || cursor.Generation != _generation;
 }

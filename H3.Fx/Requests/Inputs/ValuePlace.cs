@@ -32,7 +32,8 @@ internal sealed class ValuePlace(Type declared, NullabilityInfo? nullability, Js
         }
 
         var ofItem = nullability?.ElementType ?? nullability?.GenericTypeArguments.LastOrDefault();
-        var items = contract.Kind == JsonTypeInfoKind.Object ? null : new ValuePlace(contract.ElementType!, ofItem, options);
+        var items =
+            contract.Kind == JsonTypeInfoKind.Object ? null : new ValuePlace(contract.ElementType!, ofItem, options);
         return new(type, TypeRules.Of(contract), items);
     }
 }

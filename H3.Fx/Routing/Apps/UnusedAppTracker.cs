@@ -14,7 +14,8 @@ internal sealed class UnusedAppTracker
     private readonly ConcurrentDictionary<UnusedAppTracker, bool>? _unused;
     private readonly string _call;
 
-    private UnusedAppTracker(ConcurrentDictionary<UnusedAppTracker, bool>? unused, string call) => (_unused, _call) = (unused, call);
+    private UnusedAppTracker(ConcurrentDictionary<UnusedAppTracker, bool>? unused, string call) =>
+        (_unused, _call) = (unused, call);
 
     public static UnusedAppTracker Start() => new(new(concurrencyLevel: 1, capacity: 1), "");
 

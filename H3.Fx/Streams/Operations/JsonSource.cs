@@ -45,7 +45,9 @@ internal sealed class JsonSource(Func<Exchange, ArrayOutput> begin) : ItemSource
             return (null, new JsonSource(_ => begun));
         }
 
-        var (whole, rest) = blocking.Timed(Environment.TickCount64, JsonBody.Start(begun));
+        var began = Environment.TickCount64;
+        var (whole, rest) = JsonBody.Start(begun);
+        blocking.MarkIfSlow(began);
 
         // It is disposed with the request, should the response never open it.
         return (whole, rest is null ? null : exchange.Cleanup.Own(new OpenStreamSource(rest)));

@@ -128,7 +128,8 @@ public static class StreamOperators
             // It asks before it looks at the clock, by which a resumable stream knows that it is time that has cut it.
             // That may be its first read of the log, after which it knows where a resuming client's batch ended.
             while (batch.Count < size && source.HoldingStep is not { MustCut: true }
-                && await ComesInTimeAsync(source.Ask()) && source.HasItem && source.HoldingStep is not { MustCut: true })
+                && await ComesInTimeAsync(source.Ask()) && source.HasItem
+                && source.HoldingStep is not { MustCut: true })
             {
                 batch.Add(source.Take());
             }

@@ -19,15 +19,12 @@ internal struct BlockingDetector(Exchange? exchange)
 
     public static bool HasBlockedSince(long began) => Environment.TickCount64 - began > SlowReadMilliseconds;
 
-    /// <summary>Gives back what a call has returned, having looked at how long it held the thread.</summary>
-    public T Timed<T>(long began, T returned)
+    public void MarkIfSlow(long began)
     {
         if (HasBlockedSince(began))
         {
             MarkBlocking();
         }
-
-        return returned;
     }
 
     /// <summary>The route leaves the pool, and this stream never counts for it again.</summary>

@@ -27,9 +27,9 @@ internal sealed partial class Pump
         try
         {
             var began = Environment.TickCount64;
-            reader = _state.End is null
-                ? await _blocking.Timed(began, _source.OpenAsync(_exchange, cancellationToken))
-                : null;
+            var opening = _state.End is null ? _source.OpenAsync(_exchange, cancellationToken) : default;
+            _blocking.MarkIfSlow(began);
+            reader = await opening;
             var next = reader is null ? default : Begin(reader);
             while (true)
             {
@@ -113,7 +113,10 @@ internal sealed partial class Pump
         Perform(owesHead ? _state.OnItem() : PumpAction.None);
 
         // A synchronous query blocks before its first row, when the flush timer has nothing to send and cannot see it.
-        return _blocking.Timed(Environment.TickCount64, reader.MoveNextAsync());
+        var began = Environment.TickCount64;
+        var first = reader.MoveNextAsync();
+        _blocking.MarkIfSlow(began);
+        return first;
     }
 
     /// <summary>

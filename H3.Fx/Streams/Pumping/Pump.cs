@@ -3,9 +3,9 @@ using System.Threading.Tasks.Sources;
 namespace H3.Fx;
 
 /// <summary>
-/// Turns a source into batches of bytes, for the interpreter to send or a map to change. <see cref="PumpState"/> decides
-/// when a batch goes. This part serves the consumer, which runs on the source's flow between reads, and on another only
-/// if the source blocks or ignores it.
+/// Turns a source into batches of bytes, for the interpreter to send or a map to change. <see cref="PumpState"/>
+/// decides when a batch goes. This part serves the consumer, which runs on the source's flow between reads, and on
+/// another only if the source blocks or ignores it.
 /// </summary>
 internal sealed partial class Pump : IValueTaskSource<bool>, IThreadPoolWorkItem
 {

@@ -8,7 +8,7 @@ namespace H3.Fx;
 /// only tells the <see cref="Pump"/> what to do next.
 /// </summary>
 /// <param name="buffer">Where the items gather.</param>
-/// <param name="mayBlock">Whether the source runs users' code. A topic or a run does not, and gathers by itself.</param>
+/// <param name="mayBlock">Whether the source runs users' code. A topic or a run gathers by itself.</param>
 internal struct PumpState(BatchBuffer buffer, bool mayBlock)
 {
     private volatile Source _source;
@@ -185,7 +185,7 @@ internal struct PumpState(BatchBuffer buffer, bool mayBlock)
         }
     }
 
-    /// <summary>Empties the buffer if the source is away and all is sent. Gives true if it was waiting for that.</summary>
+    /// <summary>Empties the buffer if the source is away and all is sent. Gives true if it waits for that.</summary>
     private bool Recycle()
     {
         var source = _source;

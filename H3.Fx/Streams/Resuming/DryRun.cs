@@ -32,7 +32,8 @@ internal static class DryRun
                 }
             }
         }
-        catch (Exception exception) when (!token.IsCancellationRequested && exception is not HttpException { Status: 503 })
+        catch (Exception exception)
+            when (!token.IsCancellationRequested && exception is not HttpException { Status: 503 })
         {
             // A map may fail at an early end. Any other failure will come again.
         }

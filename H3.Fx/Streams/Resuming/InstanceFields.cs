@@ -20,7 +20,9 @@ internal static class InstanceFields
 
     /// <summary>A type, and then those of its bases that can have fields.</summary>
     public static IEnumerable<Type> TypeAndBases(Type? type) =>
-        type is null || type == typeof(object) || type == typeof(ValueType) ? [] : TypeAndBases(type.BaseType).Prepend(type);
+        type is null || type == typeof(object) || type == typeof(ValueType)
+            ? []
+            : TypeAndBases(type.BaseType).Prepend(type);
 
     [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "Each caller does without what is trimmed.")]
     public static FieldInfo[] DeclaredBy(Type type) => type.GetFields(

@@ -31,7 +31,8 @@ internal sealed class MapShape
     }
 
     /// <summary>A known map goes on after the client's last event, where <c>Skip</c> would lose it an item.</summary>
-    public void SkipNoMore() => _steps.FindAll(step => !IsUnknown && step.Kind is Skips).ForEach(MapOperators.DisableSkip);
+    public void SkipNoMore() =>
+        _steps.FindAll(step => !IsUnknown && step.Kind is Skips).ForEach(MapOperators.DisableSkip);
 
     /// <summary>An Rx pipeline is built only when it is run.</summary>
     public void AddPipeline(MapStep step)

@@ -91,8 +91,8 @@ internal static class MapOperators
         field is { Key: "<>3__selector" or "<>3__collectionSelector" or "<>3__predicate", Value: { } lambda }
         && lambda.GetType().GenericTypeArguments is [_, var second, _, ..] && second == typeof(int);
 
-    private static Dictionary<string, object?> FieldsOf(object sequence) =>
-        InstanceFields.DeclaredBy(sequence.GetType())
+    private static Dictionary<string, object?> FieldsOf(object sequence) => InstanceFields.Of(sequence.GetType())
+        .Where(field => field.DeclaringType == sequence.GetType() || !field.IsPrivate)
         .Where(field => !field.FieldType.IsValueType)
         .ToDictionary(field => field.Name, field => field.GetValue(sequence));
 }

@@ -5,6 +5,7 @@ using H3.Fx.Tests.Interpreter.Laws;
 namespace H3.Fx.Tests.AspNetInterop;
 
 /// <summary>The plans and the checks of <see cref="KestrelLawTests"/>, among ASP.NET Core's middleware.</summary>
+[Trait("Tier", "Slow")]
 public class InteropLawTests
 {
     private static readonly string[] Names = [.. StockMiddleware.ByName.Keys, "all"];

@@ -3,6 +3,7 @@ using System.Globalization;
 namespace H3.Fx.Tests.Bounds;
 
 /// <summary>Under a heap of 256 MiB, bad input is refused, and memory grows in proportion or not at all.</summary>
+[Trait("Tier", "Slow")]
 public sealed class MemoryBoundTests(Xunit.Abstractions.ITestOutputHelper output) : IAsyncLifetime
 {
     private const string Form = "application/x-www-form-urlencoded";

@@ -3,6 +3,7 @@ using System.Globalization;
 namespace H3.Fx.Tests.Bounds;
 
 /// <summary>Code that blocks takes a bounded number of threads, and none that other requests need.</summary>
+[Trait("Tier", "Slow")]
 public class ThreadBoundTests
 {
     // The pool cannot grow at all, or only as fast as it would by itself, which is far too slowly.

@@ -51,7 +51,7 @@ public class AlgebraTests(Servers servers) : IClassFixture<Servers>
 
         Assert.All(choices, choice => Assert.Equal(
             [new GuardDescription { Scheme = "Basic" }, new GuardDescription()],
-            new App().Get("/", choice).Paths[0].Descriptions));
+            new App().Get("/", choice).Paths[0].Descriptions.ToArray()));
     }
 
     // But for one: once a branch has looked at the user, the response is private whoever gives it.

@@ -1,6 +1,7 @@
 namespace H3.Fx.Tests.Hosting;
 
 /// <summary>RunAsync in a process of its own.</summary>
+[Trait("Tier", "Slow")]
 public class ProcessTests
 {
     [UnixFact]

@@ -9,6 +9,7 @@ namespace H3.Fx.Tests.Interpreter;
 /// What a streamed item allocates, beyond its source's own. These run alone, since they measure the process.
 /// </summary>
 [Collection(nameof(SocketTests))]
+[Trait("Tier", "Slow")]
 public class AllocationTests
 {
     private const int Count = 1_000_000;

@@ -2,6 +2,7 @@ namespace H3.Fx.Tests.Interpreter;
 
 /// <summary>These run alone, since they take the whole thread pool.</summary>
 [Collection(nameof(SocketTests))]
+[Trait("Tier", "Slow")]
 public class BlockingSourceTests
 {
     [Fact]

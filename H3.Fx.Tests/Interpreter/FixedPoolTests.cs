@@ -1,6 +1,7 @@
 namespace H3.Fx.Tests.Interpreter;
 
 /// <summary>Promptness in a process whose thread pool is configured, and cannot grow.</summary>
+[Trait("Tier", "Slow")]
 public class FixedPoolTests
 {
     [Theory, InlineData("/blocking"), InlineData("/blocking-later")]

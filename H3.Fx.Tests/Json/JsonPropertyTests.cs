@@ -9,6 +9,7 @@ using System.Text.Unicode;
 namespace H3.Fx.Tests.Json;
 
 /// <summary>For any types, values and options, the shortcut gives the serialiser's bytes, or fails too.</summary>
+[Trait("Tier", "Slow")]
 public class JsonPropertyTests
 {
     private const string Failure = "a failure";

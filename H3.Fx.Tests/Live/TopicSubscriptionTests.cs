@@ -1,5 +1,6 @@
 namespace H3.Fx.Tests.Live;
 
+[Trait("Tier", "Slow")]
 public class TopicSubscriptionTests
 {
     [Theory]

@@ -2,6 +2,7 @@ using StackExchange.Redis;
 
 namespace H3.Fx.Tests.Redis;
 
+[Trait("Tier", "Slow")]
 public class OutageTests : RedisTest
 {
     [RedisFact]

@@ -5,6 +5,7 @@ using static H3.Fx.Tests.Live.RunFixture;
 
 namespace H3.Fx.Tests.Redis;
 
+[Trait("Tier", "Slow")]
 public class RedisRunTests : RedisTest
 {
     [RedisFact]

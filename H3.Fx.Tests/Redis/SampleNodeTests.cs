@@ -2,6 +2,7 @@ using System.Net.WebSockets;
 
 namespace H3.Fx.Tests.Redis;
 
+[Trait("Tier", "Slow")]
 public class SampleNodeTests : RedisTest
 {
     [RedisFact]

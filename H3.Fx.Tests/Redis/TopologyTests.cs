@@ -1,5 +1,6 @@
 namespace H3.Fx.Tests.Redis;
 
+[Trait("Tier", "Slow")]
 public class TopologyTests : RedisTest
 {
     [RedisFact]

@@ -3,6 +3,7 @@ using StackExchange.Redis;
 
 namespace H3.Fx.Tests.Redis;
 
+[Trait("Tier", "Slow")]
 public class WarningTests : RedisTest
 {
     private const string Secret = "s3cret-word";

@@ -4,6 +4,7 @@ namespace H3.Fx.Tests.Requests;
 
 /// <summary>A 2 GB multipart upload on a real socket. These run alone, since they measure the process.</summary>
 [Collection(nameof(Interpreter.SocketTests))]
+[Trait("Tier", "Slow")]
 public class LargeUploadTests
 {
     private const long Size = 2L << 30;

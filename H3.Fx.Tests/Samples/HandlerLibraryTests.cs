@@ -5,6 +5,7 @@ using H3.Fx.Samples.Handlers;
 namespace H3.Fx.Tests.Samples;
 
 /// <summary>What the tests of a handler library look like.</summary>
+[Trait("Tier", "Slow")]
 public class HandlerLibraryTests
 {
     [Fact]

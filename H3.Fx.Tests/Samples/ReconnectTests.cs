@@ -3,6 +3,7 @@ using System.Threading.Channels;
 namespace H3.Fx.Tests.Samples;
 
 /// <summary>A topic's clients in real browsers, on a page that reports what it sees.</summary>
+[Trait("Tier", "Slow")]
 public class ReconnectTests
 {
     private const string Plain = """

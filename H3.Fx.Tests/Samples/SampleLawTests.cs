@@ -6,6 +6,7 @@ using H3.Fx.Samples;
 namespace H3.Fx.Tests.Samples;
 
 /// <summary>The route laws on every sample. One that has an App is found by itself.</summary>
+[Trait("Tier", "Slow")]
 public class SampleLawTests
 {
     private const string Ada = "Basic YWRhOmxvdmVsYWNl";

@@ -1,5 +1,6 @@
 namespace H3.Fx.Tests.Samples;
 
+[Trait("Tier", "Slow")]
 public class SampleTests
 {
     [Fact]

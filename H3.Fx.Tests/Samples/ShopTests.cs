@@ -5,6 +5,7 @@ using static Microsoft.Playwright.Assertions;
 
 namespace H3.Fx.Tests.Samples;
 
+[Trait("Tier", "Slow")]
 public sealed class ShopTests : IDisposable
 {
     private readonly TempFolder _disk = new();

@@ -7,6 +7,7 @@ using static Microsoft.Playwright.Assertions;
 namespace H3.Fx.Tests.Samples;
 
 /// <summary>The tour in a real browser. With H3FX_SCREENSHOTS set to a folder, it also leaves pictures there.</summary>
+[Trait("Tier", "Slow")]
 public sealed class TourTests : IAsyncLifetime
 {
     private readonly ConcurrentQueue<string> _trouble = new();

@@ -9,6 +9,7 @@ using Microsoft.AspNetCore.Http;
 
 namespace H3.Fx.Tests.Testing;
 
+[Trait("Tier", "Slow")]
 public class RouteLawsTests
 {
     private const string Get = "curl -i 'http://localhost:3000";

@@ -3,6 +3,7 @@ using System.Runtime.CompilerServices;
 namespace H3.Fx.Tests.Testing;
 
 /// <summary>The route laws' verdict on a body is the same however slowly that comes.</summary>
+[Trait("Tier", "Slow")]
 public class SlowRouteTests
 {
     private static readonly Input<int> By = From.Query<int>("by");

@@ -8,6 +8,7 @@ using FsCheck.Xunit;
 
 namespace H3.Fx.Tests.Testing;
 
+[Trait("Tier", "Slow")]
 public class StreamLawsTests
 {
     private static readonly Dictionary<string, Func<IAsyncEnumerable<string>, Result>> Sound = new()

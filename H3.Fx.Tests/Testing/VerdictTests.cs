@@ -8,6 +8,7 @@ using static H3.Fx.Tests.Testing.UserOperators;
 namespace H3.Fx.Tests.Testing;
 
 /// <summary>The kit's verdict on handlers as users write them.</summary>
+[Trait("Tier", "Slow")]
 public class VerdictTests
 {
     private static readonly TimeSpan Window = TimeSpan.FromMilliseconds(5);

@@ -7,6 +7,7 @@ namespace H3.Fx.Tests.AspNetInterop.Isolation;
 /// Requests of different users share connections, through code that outlives its timeout and then writes to its
 /// HttpContext. H3FX_SEED chooses other plans. A seed fixes the routes and requests, but not how each race ends.
 /// </summary>
+[Trait("Tier", "Slow")]
 public class IsolationTests
 {
     private const Uses Everything = Uses.Timeouts | Uses.Guards | Uses.Proxies | Uses.AspNet | Uses.Renders;

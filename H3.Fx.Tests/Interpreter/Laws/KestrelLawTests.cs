@@ -4,6 +4,7 @@ using FsCheck.Fluent;
 namespace H3.Fx.Tests.Interpreter.Laws;
 
 /// <summary>The same plans and the same checks, on real Kestrel over real sockets.</summary>
+[Trait("Tier", "Slow")]
 public class KestrelLawTests
 {
     private static readonly SourcePlan Three =

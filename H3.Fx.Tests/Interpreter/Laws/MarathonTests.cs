@@ -1,6 +1,7 @@
 namespace H3.Fx.Tests.Interpreter.Laws;
 
 /// <summary>Unfiltered plans over every kind. H3FX_PLANS sets how many in all, and H3FX_SEED which.</summary>
+[Trait("Tier", "Slow")]
 public class MarathonTests
 {
     public static TheoryData<Kind> AllKinds => Kinds.All;

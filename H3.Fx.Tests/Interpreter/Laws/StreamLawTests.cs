@@ -4,6 +4,7 @@ using FsCheck.Fluent;
 namespace H3.Fx.Tests.Interpreter.Laws;
 
 /// <summary>Each law as a property over every streamed kind of result, in memory and in virtual time.</summary>
+[Trait("Tier", "Slow")]
 public class StreamLawTests
 {
     private const int PlansPerLaw = 40;

@@ -6,6 +6,7 @@ using Chunks = System.Collections.Generic.IAsyncEnumerable<System.ReadOnlyMemory
 namespace H3.Fx.Tests.Streams.Operations;
 
 /// <summary>The algebra of maps and rendering, over every kind of result and seeded bodies of every size.</summary>
+[Trait("Tier", "Slow")]
 public class MapLawTests(SampleResults samples) : IClassFixture<SampleResults>
 {
     private static readonly string[] MayDiffer = ["Content-Length", "ETag", "Accept-Ranges", "Date", "Last-Modified"];

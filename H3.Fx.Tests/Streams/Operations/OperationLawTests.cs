@@ -5,6 +5,7 @@ using H3.Fx.Tests.Interpreter.Laws;
 namespace H3.Fx.Tests.Streams.Operations;
 
 /// <summary>What an operation gives is a result under the same stream laws.</summary>
+[Trait("Tier", "Slow")]
 public class OperationLawTests
 {
     private const int Plans = 30;

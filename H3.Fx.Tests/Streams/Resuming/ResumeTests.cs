@@ -5,6 +5,7 @@ using static H3.Fx.Tests.Streams.UntimedMaps;
 namespace H3.Fx.Tests.Streams;
 
 /// <summary>A client that breaks off after any event, and resumes, gets what one that never left does.</summary>
+[Trait("Tier", "Slow")]
 public class ResumeTests
 {
     private const string Last = "end";

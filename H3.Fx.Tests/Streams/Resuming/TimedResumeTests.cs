@@ -7,6 +7,7 @@ using static H3.Fx.Tests.Streams.ResumeHelpers;
 namespace H3.Fx.Tests.Streams;
 
 /// <summary>Resuming through maps that make events as time passes, which a second run cannot repeat.</summary>
+[Trait("Tier", "Slow")]
 public class TimedResumeTests
 {
     private static readonly TimeSpan Moment = TimeSpan.FromMilliseconds(10);

@@ -123,7 +123,7 @@ internal sealed class RouteTestHost(RouteCheck check) : IStartupFilter, ILoggerP
     private Handler Watched(Handler handler)
     {
         var isGuarded = Description.Of(handler).Notes.OfType<GuardDescription>().Any();
-        return async e =>
+        return Description.Wrap(handler, async e =>
         {
             var observed = ObservedFor(e);
 
@@ -141,7 +141,7 @@ internal sealed class RouteTestHost(RouteCheck check) : IStartupFilter, ILoggerP
             observed?.WasRefused = result is { Status: 401 or 403 } or Result.Error { Status: 400, Data: InputError[] }
                 || (isGuarded && result is { Status: 302 } and not Result.Redirect);
             return result;
-        };
+        });
     }
 
     private static async Task FinishAsync(

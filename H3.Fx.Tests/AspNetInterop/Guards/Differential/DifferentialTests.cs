@@ -5,6 +5,7 @@ using Microsoft.AspNetCore.Authorization;
 namespace H3.Fx.Tests.AspNetInterop.Guards.Differential;
 
 /// <summary>A mounted app against the same routes in Minimal APIs. H3FX_SEED chooses other scenarios.</summary>
+[Trait("Tier", "Slow")]
 public class DifferentialTests
 {
     private const int Scenarios = 12;

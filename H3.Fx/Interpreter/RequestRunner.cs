@@ -190,7 +190,7 @@ internal sealed class RequestRunner(
         }
     }
 
-    // When the host runs out of patience it aborts connections, which looks like the client's leaving.
+    // When the host's shutdown timeout passes it aborts connections, which looks like the client's leaving.
     private Outcome Settled(Outcome outcome) => new(
         outcome.Kind == OutcomeKind.ClientGone && host.Stopping.IsCancellationRequested
             ? OutcomeKind.Stopped

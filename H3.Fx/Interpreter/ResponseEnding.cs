@@ -7,8 +7,8 @@ using Microsoft.AspNetCore.Server.Kestrel.Core.Features;
 namespace H3.Fx.Interpreter;
 
 /// <summary>
-/// Ends a response that has not simply completed. The client is let go first. Then the request waits for its sources to
-/// clean up, and last the middleware around it is told, so that none takes a cut body for whole.
+/// Ends a response that has not simply completed. The client is shown that first. Then the request waits for its
+/// sources to clean up. Last, the middleware around it is told, so that none takes a cut body for whole.
 /// </summary>
 internal static class ResponseEnding
 {
@@ -54,7 +54,7 @@ internal static class ResponseEnding
             }
             catch (Exception)
             {
-                // That is our own news, come back through the middleware.
+                // That is the exception that we threw at the middleware, come back out of it.
             }
 
             call.Context.HandBack();
@@ -68,7 +68,7 @@ internal static class ResponseEnding
         return (outcome, outcome.IsUnhandled ? cut : ForMiddleware(http, cut));
     }
 
-    /// <summary>Shows the client at once how a response has ended. Gives the news of a cut.</summary>
+    /// <summary>Shows the client at once how a response has ended. Gives the exception to throw for a cut.</summary>
     public static async ValueTask<Exception?> ReleaseClientAsync(HttpContext http, Exchange exchange, Outcome outcome)
     {
         if (outcome is { IsBroken: true, Exception: { } cause, IsLost: false })

@@ -4,7 +4,7 @@ using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
 
-/// <summary>A kept response, or with none a signpost that says which request headers choose among a URL's.</summary>
+/// <summary>A kept response. With none, it names the request headers that choose among a URL's variants.</summary>
 /// <remarks>
 /// Stored as "H3C", the version, the time in Unix milliseconds (8 bytes, little-endian), the key, the Vary names, and
 /// for a response its reason, media type, headers and body. Counts and the lengths of UTF-8 texts are 7-bit encoded.

@@ -6,8 +6,8 @@ public static class CacheFeature
     extension(Middleware)
     {
         /// <summary>
-        /// Keeps whole 200 responses to GET for a time, and runs the handler once for a crowd. A request that carries
-        /// credentials goes past it, and a private response is never kept or shared.
+        /// Keeps whole 200 responses to GET for a time, and runs the handler once for requests that come together. One
+        /// with credentials goes past it, and a private response is never kept or shared.
         /// </summary>
         public static Middleware Cache(TimeSpan duration) => Middleware.Cache(duration, new());
 

@@ -43,10 +43,10 @@ public sealed record ResultCacheOptions
             : throw new ArgumentOutOfRangeException(nameof(MaxEntryBytes), "Expected from 0 to 1 GiB.");
     } = 1 << 20;
 
-    /// <summary>How long a crowd waits for one handler, and a refresh may take. The default is 30 seconds.</summary>
+    /// <summary>How long others wait for the first request, and a refresh may take. By default 30 seconds.</summary>
     public TimeSpan MaxWait { get; init => field = RequireWait(value, nameof(MaxWait)); } = TimeSpan.FromSeconds(30);
 
-    /// <summary>How long a crowd waits for a streamed body, which may never end. The default is 250 ms.</summary>
+    /// <summary>How long others wait for a streamed body, which may never end. The default is 250 ms.</summary>
     public TimeSpan MaxStreamWait { get; init => field = RequireWait(value, nameof(MaxStreamWait)); } =
         TimeSpan.FromMilliseconds(250);
 

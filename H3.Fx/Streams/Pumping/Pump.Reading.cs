@@ -59,7 +59,7 @@ internal sealed partial class Pump
                     continue;
                 }
 
-                // The thread is given up even if there is room at once: news of a reset stream may be queued behind us.
+                // The thread is given up even if there is room at once: a stream's reset may be queued behind us.
                 var room = WaitForRoomAsync();
                 var isAtOnce = room.IsCompleted;
                 await room;

@@ -66,7 +66,7 @@ internal static class SourceThreads
         }
     }
 
-    // The thread that became idle last is taken first, so that those which a crowd has left behind can end.
+    // The thread that became idle last is taken first, so that those which a peak has left behind can end.
     private static void HandOver(Action work)
     {
         if (Idle is not [.., var inbox])

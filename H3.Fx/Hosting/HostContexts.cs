@@ -22,6 +22,7 @@ internal static class HostContexts
 
         var configured = OptionsBinder.Bind(services.GetService<IConfiguration>());
         var json = services.GetService<IOptions<JsonOptions>>()?.Value ?? new JsonOptions();
+        var kestrel = services.GetService<IOptions<KestrelServerOptions>>()?.Value;
         return new(
             services,
             app.Settings.Aggregate(configured, (options, change) => change(options)),
@@ -39,10 +40,8 @@ internal static class HostContexts
                 ? null
                 : services.GetService<IOptions<ProblemDetailsOptions>>()?.Value,
             Accessor = services.GetService<IHttpContextAccessor>(),
-            ServerBodyLimit =
-                (services.GetService<IOptions<KestrelServerOptions>>()?.Value ?? new()).Limits.MaxRequestBodySize,
-            HeaderEncoding = name =>
-                services.GetService<IOptions<KestrelServerOptions>>()?.Value.ResponseHeaderEncodingSelector(name),
+            ServerBodyLimit = (kestrel ?? new()).Limits.MaxRequestBodySize,
+            HeaderEncoding = name => kestrel?.ResponseHeaderEncodingSelector(name),
         };
     }
 

@@ -13,7 +13,7 @@ internal static class RateLimitGuard
     // The global limiter is for the host's own middleware, and would count a request twice.
     private static readonly ClassicMiddleware Platform = new(web => web
         .UseRateLimiter(NamedOnly(web.ApplicationServices))
-        .Use((http, next) => http.Features.Get<HostsTurn>() is { } turn ? turn.RunAsync(http) : next(http)));
+        .Use((http, next) => http.Features.Get<HostContinuation>() is { } host ? host.RunAsync() : next(http)));
 
     // The route's own comes first, so that what it refuses costs its mount's other routes nothing.
     public static IEnumerable<Middleware> For(RouteInfo route) => PoliciesOf(route).Select(policy =>
@@ -52,12 +52,19 @@ internal static class RateLimitGuard
     /// <summary>Runs some code with a permit for the host's endpoint, from the same budget as the routes'.</summary>
     public static async Task RunAsync(HttpContext http, IServiceProvider services, Func<Task> code)
     {
-        var turn = new HostsTurn(code);
-        http.Features.Set(turn);
-        await Platform.For(services).Pipeline(http);
-        if (!turn.HasRun)
+        var isAdmitted = false;
+        http.Features.Set(new HostContinuation(() =>
         {
-            http.Features.Set<HostsTurn>(null);
+            isAdmitted = true;
+            http.Features.Set<HostContinuation>(null);
+            return code();
+        }));
+        await Platform.For(services).Pipeline(http);
+
+        // An admitted request may be over by now, and its context must not be touched.
+        if (!isAdmitted)
+        {
+            http.Features.Set<HostContinuation>(null);
         }
     }
 
@@ -99,15 +106,6 @@ internal static class RateLimitGuard
 
     private sealed record Permit(string Policy);
 
-    private sealed class HostsTurn(Func<Task> code)
-    {
-        public bool HasRun { get; private set; }
-
-        public Task RunAsync(HttpContext http)
-        {
-            HasRun = true;
-            http.Features.Set<HostsTurn>(null);
-            return code();
-        }
-    }
+    /// <summary>What runs behind the limiter in place of a route, when the permit is for the host's endpoint.</summary>
+    private sealed record HostContinuation(Func<Task> RunAsync);
 }

@@ -29,9 +29,7 @@ internal static class SizeLimits
     /// <summary>Refuses a declared length at once.</summary>
     public static Middleware? For(RouteInfo route) => LimitOf(route) is not (< long.MaxValue and var limit)
         ? null
-        : next => e => e.Read(static http => http.Request.ContentLength) > limit
-            ? HttpException.TooLarge("The request body", limit).Error
-            : next(e);
+        : next => e => e.Read(static http => http.Request.ContentLength) > limit ? Upload.TooLarge(limit).Error : next(e);
 
     public static string? Fault(RouteInfo route) => route.EachLevel<IFormOptionsMetadata>().Any(form =>
         IsSet(form.KeyLengthLimit, Usual.KeyLengthLimit)

@@ -48,24 +48,15 @@ public static class CsrfFeature
     {
         public static Site Of(Uri url) => new(url.Scheme, url.IdnHost, url.Port, url.IsDefaultPort);
 
-        public static Site? Parse(string? text) =>
-            Uri.TryCreate(text, UriKind.Absolute, out var url)
-            && url is { UserInfo: "", PathAndQuery: "/", Fragment: "" }
-            && url.HostNameType is UriHostNameType.Dns or UriHostNameType.IPv4 or UriHostNameType.IPv6
-                ? TryOf(url)
-                : null;
-
-        // An https page may reach us as http, through a proxy that ends TLS. An http page is never an https site's own.
-        public bool IsHostOf(Site own) =>
-            Host == own.Host
-            && (Port == own.Port || (IsDefaultPort && own.IsDefaultPort))
-            && (Scheme == own.Scheme || Scheme == Uri.UriSchemeHttps);
-
-        private static Site? TryOf(Uri url)
+        public static Site? Parse(string? text)
         {
             try
             {
-                return Of(url);
+                return Uri.TryCreate(text, UriKind.Absolute, out var url)
+                    && url is { UserInfo: "", PathAndQuery: "/", Fragment: "" }
+                    && url.HostNameType is UriHostNameType.Dns or UriHostNameType.IPv4 or UriHostNameType.IPv6
+                        ? Of(url)
+                        : null;
             }
             catch (UriFormatException)
             {
@@ -73,5 +64,11 @@ public static class CsrfFeature
                 return null;
             }
         }
+
+        // An https page may reach us as http, through a proxy that ends TLS. An http page is never an https site's own.
+        public bool IsHostOf(Site own) =>
+            Host == own.Host
+            && (Port == own.Port || (IsDefaultPort && own.IsDefaultPort))
+            && (Scheme == own.Scheme || Scheme == Uri.UriSchemeHttps);
     }
 }

@@ -7,19 +7,26 @@ using Microsoft.Net.Http.Headers;
 namespace H3.Fx;
 
 /// <summary>A content coding, by the platform's encoder.</summary>
-internal sealed class Coding(string name, Func<Stream, CompressionLevel, Stream> open)
+internal sealed class Coding(string name, string extension, Func<Stream, CompressionLevel, Stream> open)
 {
-    private static readonly Coding Brotli = new("br", (output, level) => new BrotliStream(output, level, true));
-    private static readonly Coding Gzip = new("gzip", (output, level) => new GZipStream(output, level, true));
+    private static readonly Coding Brotli =
+        new("br", ".br", (output, level) => new BrotliStream(output, level, true));
+    private static readonly Coding Gzip = new("gzip", ".gz", (output, level) => new GZipStream(output, level, true));
 
     public string Name => name;
 
-    /// <summary>The coding that a request likes best, or null for none. Brotli wins a tie.</summary>
-    public static Coding? For(Event e)
+    /// <summary>What is added to the name of a precompressed file.</summary>
+    public string Extension => extension;
+
+    /// <summary>The coding that a request likes best, or null for none.</summary>
+    public static Coding? For(Event e) => AcceptedBy(e) is [var best, ..] ? best : null;
+
+    /// <summary>The codings that a request likes no less than none, best first. Brotli wins a tie.</summary>
+    public static Coding[] AcceptedBy(Event e)
     {
         if (e.Headers[HeaderNames.AcceptEncoding] is null)
         {
-            return null;
+            return [];
         }
 
         double? brotli = null, gzip = null, identity = null, others = null;
@@ -38,8 +45,12 @@ internal sealed class Coding(string name, Func<Stream, CompressionLevel, Stream>
         }
 
         var (forBrotli, forGzip) = (brotli ?? others ?? 0, gzip ?? others ?? 0);
-        var best = Math.Max(forBrotli, forGzip);
-        return best == 0 || best < (identity ?? others) ? null : forBrotli == best ? Brotli : Gzip;
+        var (best, next) = forBrotli >= forGzip ? (Brotli, Gzip) : (Gzip, Brotli);
+        return !IsAccepted(Math.Max(forBrotli, forGzip)) ? []
+            : IsAccepted(Math.Min(forBrotli, forGzip)) ? [best, next]
+            : [best];
+
+        bool IsAccepted(double weight) => weight > 0 && weight >= (identity ?? others ?? 0);
     }
 
     public ReadOnlyMemory<byte> Encode(ReadOnlySpan<byte> bytes, CompressionLevel level)

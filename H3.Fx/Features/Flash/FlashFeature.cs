@@ -12,7 +12,7 @@ public static class FlashFeature
     private const int MaxBytes = 2000;
 
     private static readonly TimeSpan Lifetime = TimeSpan.FromMinutes(5);
-    private static readonly SealedBytes Seal = new(null, "H3.Fx.Flash");
+    private static readonly ExpiringProtector Protector = new(new TextProtector(null, "H3.Fx.Flash"));
     private static readonly EventKey<Delivery> Key = new("flash");
 
     extension(Middleware)
@@ -65,7 +65,7 @@ public static class FlashFeature
             }
 
             e.KeepPrivate();
-            return result.WithCookie(CookieFor(e, Seal.Close(e, bytes, Lifetime)));
+            return result.WithCookie(CookieFor(e, Protector.Protect(e, bytes, Lifetime)));
         }
     }
 
@@ -108,7 +108,7 @@ public static class FlashFeature
                 if (!_isTaken && !_isClosed && e.Cookies[NameFor(e)] is { } text && IsForReading(e))
                 {
                     _isTaken = true;
-                    _message = Seal.Open(e, text) is { } bytes ? Encoding.UTF8.GetString(bytes) : null;
+                    _message = Protector.Unprotect(e, text) is { } bytes ? Encoding.UTF8.GetString(bytes) : null;
                 }
 
                 return _message;

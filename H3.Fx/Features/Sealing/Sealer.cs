@@ -28,7 +28,7 @@ public sealed class Sealer<T>(string purpose) where T : notnull
     /// <inheritdoc cref="SessionSettings.Keys"/>
     public IDataProtectionProvider? Keys { get; init; }
 
-    private SealedBytes Bytes => field ??= new(Keys, "H3.Fx.Seal", _purpose);
+    private ExpiringProtector Protector => field ??= new(new TextProtector(Keys, "H3.Fx.Seal", _purpose));
 
     /// <summary>The value as text that is safe in a URL, a cookie or a form.</summary>
     /// <exception cref="JsonException">The value could not be read back, as when a required member is null.</exception>
@@ -40,7 +40,7 @@ public sealed class Sealer<T>(string purpose) where T : notnull
 
         // Better to fail now than to hand out a link that will never open.
         _ = JsonSerializer.Deserialize(json, contract);
-        return Bytes.Close(e, json, Lifetime);
+        return Protector.Protect(e, json, Lifetime);
     }
 
     /// <summary>
@@ -51,7 +51,7 @@ public sealed class Sealer<T>(string purpose) where T : notnull
         value = default;
         try
         {
-            return Bytes.Open(e, text) is { } json
+            return Protector.Unprotect(e, text) is { } json
                 && (value = JsonSerializer.Deserialize(json, RequestJson.Contract<T>(e))) is not null;
         }
         catch (JsonException)

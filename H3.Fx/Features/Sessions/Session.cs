@@ -1,6 +1,5 @@
 using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
-using Microsoft.AspNetCore.DataProtection;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
@@ -18,6 +17,7 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
 
     private readonly string _name = HeaderText.RequireToken(cookieName, "cookie name");
     private readonly SessionSettings _settings = settings ?? new();
+    private readonly TextProtector _protector = new(settings?.Keys, "H3.Fx.Session", cookieName);
     private readonly EventKey<Opened?> _key = new($"session {cookieName}");
 
     /// <summary>
@@ -40,10 +40,7 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
     internal Result Clear(Result result, Event e) =>
         Private(CookiePieces.Write(result, e, _name, null, _settings.Cookie), e);
 
-    private static JsonTypeInfo<T> Contract(Event e) => e.JsonOptions.TryGetTypeInfo(typeof(T), out var contract)
-        ? (JsonTypeInfo<T>)contract
-        : throw new InvalidOperationException(
-            $"There is no JSON contract for {typeof(T)}. List it on a JsonSerializerContext, and call WithJson.");
+    private static JsonTypeInfo<T> Contract(Event e) => (JsonTypeInfo<T>)RequestJson.Find(e.JsonOptions, typeof(T));
 
     private async ValueTask<Result> WithSessionAsync(Event e, Opened opened, Handler next)
     {
@@ -58,7 +55,7 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
     {
         var now = e.Time.GetUtcNow();
         if (CookiePieces.Read(e, _name) is not { } text
-            || SessionSeal.Open(text, Keys(e)) is not { } seal
+            || SessionSeal.Parse(_protector.Unprotect(e, text)) is not { } seal
             || now - seal.Used >= _settings.IdleTimeout
             || now - seal.Started >= _settings.AbsoluteTimeout)
         {
@@ -91,15 +88,12 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
     private Result Seal(Result result, Event e, DateTimeOffset started, byte[] json)
     {
         var now = e.Time.GetUtcNow();
-        var text = new SessionSeal(started, now, json).Close(Keys(e).First());
+        var text = _protector.Protect(e, new SessionSeal(started, now, json).ToBytes());
         var left = _settings.AbsoluteTimeout - (now - started).Duration();
         var life = new[] { _settings.IdleTimeout, left, LongestCookieLife }.Min();
         return Private(
             CookiePieces.Write(result, e, _name, text, cookie => _settings.Cookie(cookie with { MaxAge = life })), e);
     }
-
-    private IEnumerable<IDataProtector> Keys(Event e) =>
-        SealingKeys.Of(e, _settings.Keys).Select(keys => keys.CreateProtector("H3.Fx.Session", _name));
 
     // The event's mark holds whatever is sent in the end. The header shows it to middleware further out.
     private static Result Private(Result result, Event e)

@@ -1,6 +1,4 @@
 using System.Buffers.Binary;
-using System.Buffers.Text;
-using Microsoft.AspNetCore.DataProtection;
 
 namespace H3.Fx;
 
@@ -13,18 +11,17 @@ internal sealed record SessionSeal(DateTimeOffset Started, DateTimeOffset Used, 
     private const byte Version = 1;
     private const int HeaderLength = 17;
 
-    /// <summary>Gives null for anything but a whole, genuine seal of a known format.</summary>
-    public static SessionSeal? Open(string text, IEnumerable<IDataProtector> keys) =>
-        SealingKeys.Open(text, keys) is [Version, ..] and { Length: > HeaderLength } bytes
-            ? new(Time(bytes, 1), Time(bytes, 9), bytes[HeaderLength..])
-            : null;
+    /// <summary>Gives null for anything but a known format.</summary>
+    public static SessionSeal? Parse(byte[]? bytes) => bytes is [Version, ..] and { Length: > HeaderLength }
+        ? new(Time(bytes, 1), Time(bytes, 9), bytes[HeaderLength..])
+        : null;
 
-    public string Close(IDataProtector protector)
+    public byte[] ToBytes()
     {
         byte[] bytes = [Version, .. new byte[HeaderLength - 1], .. Json];
         BinaryPrimitives.WriteInt64BigEndian(bytes.AsSpan(1), Started.ToUnixTimeMilliseconds());
         BinaryPrimitives.WriteInt64BigEndian(bytes.AsSpan(9), Used.ToUnixTimeMilliseconds());
-        return Base64Url.EncodeToString(protector.Protect(bytes));
+        return bytes;
     }
 
     private static DateTimeOffset Time(byte[] bytes, int offset) =>

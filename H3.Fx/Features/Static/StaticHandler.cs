@@ -6,8 +6,6 @@ namespace H3.Fx;
 /// <summary>Finds the file that a request means.</summary>
 internal sealed class StaticHandler(StaticSource source, StaticOptions options) : IResourceFinder
 {
-    private static readonly (string Coding, string Suffix)[] Twins = [("br", ".br"), ("gzip", ".gz")];
-
     private readonly StaticSource _source = source.Following(
         !options.FollowLinks ? Links.None : options.Dotfiles == Dotfiles.Allow ? Links.ToAny : Links.ToVisible);
 
@@ -93,10 +91,6 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options) 
         && (accept?.Contains("text/html", StringComparison.OrdinalIgnoreCase) is true
             || (accept is null or "*/*" && !Path.HasExtension(path)));
 
-    private static double Quality(IList<StringWithQualityHeaderValue> accepted, string coding) =>
-        (accepted.FirstOrDefault(item => item.Value.Equals(coding, StringComparison.OrdinalIgnoreCase))
-            ?? accepted.FirstOrDefault(item => item.Value == "*")) is { } match ? match.Quality ?? 1 : 0;
-
     private IEnumerable<(string Path, bool IsIndex)> Candidates(string path, bool hasSlash)
     {
         if (path != "" && !hasSlash)
@@ -169,20 +163,12 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options) 
 
     private async ValueTask<(string, StaticFile, string?)?> TwinAsync(Event e, string path)
     {
-        if (!options.Precompressed || e.Headers[HeaderNames.AcceptEncoding] is null
-            || !StringWithQualityHeaderValue.TryParseList(
-                [.. e.Headers.All(HeaderNames.AcceptEncoding)], out var accepted))
+        foreach (var coding in options.Precompressed ? Coding.AcceptedBy(e) : [])
         {
-            return null;
-        }
-
-        var plain = Quality(accepted, "identity");
-        foreach (var (coding, suffix) in Twins.OrderByDescending(twin => Quality(accepted, twin.Coding)))
-        {
-            if (Quality(accepted, coding) is > 0 and var quality && quality >= plain
-                && await _source.Find(path + suffix, e.Aborted) is { } twin)
+            var name = path + coding.Extension;
+            if (await _source.Find(name, e.Aborted) is { } file)
             {
-                return (path + suffix, twin, coding);
+                return (name, file, coding.Name);
             }
         }
 

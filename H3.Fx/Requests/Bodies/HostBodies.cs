@@ -14,7 +14,7 @@ namespace H3.Fx;
 /// <summary>Gets a request's body back from ASP.NET Core middleware that has been at it.</summary>
 internal static class HostBodies
 {
-    private const string Limiter = "SizeLimitedStream";
+    private const string Limiter = "SizeLimitedStream, Microsoft.AspNetCore.RequestDecompression";
 
     private static readonly Assembly Decompression = typeof(IRequestDecompressionProvider).Assembly;
 
@@ -92,12 +92,10 @@ internal static class HostBodies
     }
 
     [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "_innerStream")]
-    private static extern ref Stream Inner(
-        [UnsafeAccessorType($"{Limiter}, Microsoft.AspNetCore.RequestDecompression")] object stream);
+    private static extern ref Stream Inner([UnsafeAccessorType(Limiter)] object stream);
 
     [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "_totalBytesRead")]
-    private static extern ref long BytesRead(
-        [UnsafeAccessorType($"{Limiter}, Microsoft.AspNetCore.RequestDecompression")] object stream);
+    private static extern ref long BytesRead([UnsafeAccessorType(Limiter)] object stream);
 
     private static async IAsyncEnumerable<ReadOnlyMemory<byte>> MultipartAsync(
         string boundary, IEnumerable<(string Name, string Value)> fields, IFormFileCollection files)

@@ -11,12 +11,7 @@ internal static class JsonInput
     /// <param name="utf8">The JSON.</param>
     /// <param name="contract">What it should be.</param>
     /// <param name="firstLine">The number of its first line in the body.</param>
-    public static T Parse<T>(ReadOnlySpan<byte> utf8, JsonTypeInfo<T> contract, long firstLine = 1) =>
-        TryParse(utf8, contract, firstLine) is var parsed && parsed.IsValid
-            ? parsed.Value
-            : throw new HttpException(parsed.Refusal());
-
-    public static ParsedInput<T> TryParse<T>(ReadOnlySpan<byte> utf8, JsonTypeInfo<T> contract, long firstLine = 1)
+    public static ParsedInput<T> Parse<T>(ReadOnlySpan<byte> utf8, JsonTypeInfo<T> contract, long firstLine = 1)
     {
         if (utf8.Trim(WhiteSpace).IsEmpty)
         {
@@ -45,9 +40,7 @@ internal static class JsonInput
     }
 
     private static ParsedInput<T> Invalid<T>(string path, string message) =>
-        new(default!, [Fault(path, message)]);
-
-    private static InputError Fault(string path, string message) => InputError.At(InputSource.Json, path, message);
+        ParsedInput<T>.Invalid(InputSource.Json, path, message);
 
     // What is left are a converter's own complaints, and a few of the serialiser's, which has no codes for them.
     private static string Cause(string message) =>

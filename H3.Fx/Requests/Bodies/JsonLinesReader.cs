@@ -52,10 +52,8 @@ internal static class JsonLinesReader
     // An array or an indented value is the likeliest reason for a line that stops halfway.
     private static T Parse<T>(ReadOnlySpan<byte> line, JsonTypeInfo<T> contract, long number)
     {
-        var parsed = JsonInput.TryParse(line, contract, number);
-        return parsed.IsValid
-            ? parsed.Value
-            : throw new HttpException((parsed with { Errors = [.. parsed.Errors.Select(Explained)] }).Refusal());
+        var parsed = JsonInput.Parse(line, contract, number);
+        return (parsed.IsValid ? parsed : parsed with { Errors = [.. parsed.Errors.Select(Explained)] }).ValueOrThrow();
 
         static InputError Explained(InputError error) => error with
         {

@@ -30,8 +30,13 @@ public readonly struct ParsedInput<T>
     /// <summary>A valid value.</summary>
     public static implicit operator ParsedInput<T>(T value) => new(value, []);
 
+    internal static ParsedInput<T> Invalid(InputSource source, string name, string message) =>
+        new(default!, [InputError.At(source, name, message)]);
+
     internal static ParsedInput<T> Absent(InputSource source, string name) =>
-        new(default!, [InputError.At(source, name, "is required")], isAbsent: true);
+        Invalid(source, name, "is required") with { IsAbsent = true };
+
+    internal T ValueOrThrow() => IsValid ? Value : throw new HttpException(Refusal());
 
     internal ParsedInput<TOther> As<TOther>() => new(default!, Errors, IsAbsent);
 
@@ -46,7 +51,7 @@ public sealed partial record InputDescription
 {
     /// <summary>What to give for this input when it is wrong.</summary>
     /// <param name="message">What follows its name in the 400, such as "must be positive".</param>
-    public ParsedInput<T> Invalid<T>(string message) => new(default!, [InputError.At(Source, Name, message)]);
+    public ParsedInput<T> Invalid<T>(string message) => ParsedInput<T>.Invalid(Source, Name, message);
 
     /// <summary>What to give when the request lacks it: an error, unless a default is to stand in.</summary>
     public ParsedInput<T> Absent<T>() => ParsedInput<T>.Absent(Source, Name);

@@ -54,7 +54,8 @@ public sealed class Part
 
     /// <summary>The whole content as JSON, whether it was sent as a field or as a file.</summary>
     public async ValueTask<T> ReadJsonAsync<T>() =>
-        JsonInput.Parse(Charsets.ToUtf8(await ReadBytesAsync(), ContentType).Span, _event.Body.Contract<T>());
+        JsonInput.Parse(Charsets.ToUtf8(await ReadBytesAsync(), ContentType).Span, _event.Body.Contract<T>())
+            .ValueOrThrow();
 
     /// <inheritdoc cref="RequestBody.SaveToAsync"/>
     public Task<SavedFile> SaveToAsync(

@@ -43,9 +43,7 @@ public readonly struct RequestBody
             await Upload.CollectAsync(ContentCodings.Decode(new[] { bytes }.ToAsyncEnumerable(), codings, limit));
 
         // It may have been buffered before this route, whose limit is lower, was found.
-        return Math.Max(bytes.Length, decoded.Length) <= limit
-            ? decoded
-            : throw HttpException.TooLarge("The request body", limit);
+        return Math.Max(bytes.Length, decoded.Length) <= limit ? decoded : throw Upload.TooLarge(limit);
     }
 
     /// <summary>The whole body as text, by its byte-order mark or declared charset, or else as UTF-8.</summary>
@@ -57,7 +55,7 @@ public readonly struct RequestBody
 
     /// <summary>The whole body as JSON, by a source-generated contract.</summary>
     public async ValueTask<T> ReadJsonAsync<T>(JsonTypeInfo<T> contract) =>
-        JsonInput.Parse((await ReadUtf8Async()).Span, contract);
+        JsonInput.Parse((await ReadUtf8Async()).Span, contract).ValueOrThrow();
 
     /// <summary>The whole body as a form, URL-encoded or multipart.</summary>
     public async ValueTask<Form> ReadFormAsync()

@@ -10,14 +10,10 @@ namespace H3.Fx;
 /// <summary>Reads a value from text, the same in every culture.</summary>
 /// <param name="Expected">What the text must be, to follow "must be".</param>
 /// <param name="Parse">Gives the value, or null.</param>
-internal sealed record TextParser<T>(string Expected, Func<string, object?> Parse)
+internal sealed record TextParser(string Expected, Func<string, object?> Parse)
 {
-    public bool TryParse(string text, [MaybeNullWhen(false)] out T value)
-    {
-        var parsed = Parse(Expected == TextParsers.AnyText ? text : text.Trim());
-        value = parsed is T typed ? typed : default;
-        return parsed is T;
-    }
+    /// <summary>The value, or null. White space around it is ignored, unless it is a string.</summary>
+    public object? Read(string text) => Parse(Expected == TextParsers.AnyText ? text : text.Trim());
 }
 
 /// <summary>
@@ -30,12 +26,12 @@ internal static class TextParsers
 
     private static readonly CultureInfo Invariant = CultureInfo.InvariantCulture;
 
-    private static readonly ConditionalWeakTable<Type, TextParser<object>?> Parsables = [];
+    private static readonly ConditionalWeakTable<Type, TextParser?> Parsables = [];
 
     private static readonly string[] Moments =
         ["yyyy-MM-dd", "yyyy-MM-dd'T'HH:mmK", "yyyy-MM-dd'T'HH:mm:ss.FFFFFFFK", "R"];
 
-    private static readonly Dictionary<Type, (string, Func<string, object?>)> Known = new([
+    private static readonly Dictionary<Type, TextParser> Known = new([
         Whole<byte>(), Whole<sbyte>(), Whole<short>(), Whole<ushort>(), Whole<int>(), Whole<uint>(), Whole<long>(),
         Whole<ulong>(),
         Fraction<Half>(), Fraction<float>(), Fraction<double>(), Fraction<decimal>(),
@@ -65,21 +61,27 @@ internal static class TextParsers
                 : null),
     ]);
 
-    public static TextParser<T> Parsable<T>() where T : IParsable<T> =>
-        Find<T>()
-            ?? new($"a valid {typeof(T).Name}", text => T.TryParse(text, Invariant, out var value) ? value : null);
+    public static TextParser Parsable<T>() where T : IParsable<T> => Of(typeof(T))
+        ?? new($"a valid {typeof(T).Name}", text => T.TryParse(text, Invariant, out var value) ? value : null);
 
-    public static string? ExpectedOf(Type type) => Known.TryGetValue(type, out var known) ? known.Item1 : null;
+    public static string? ExpectedOf(Type type) => Known.GetValueOrDefault(type)?.Expected;
 
-    public static TextParser<T> Other<T>() => Find<T>() ?? throw new NotSupportedException(
+    public static TextParser Other<T>() => Of(typeof(T)) ?? throw new NotSupportedException(
         $"{typeof(T)} cannot be read from text. Implement IParsable on it, or read a string and Map it. "
         + "For many values, read one and call List(); for one that may be absent, Optional().");
 
-    public static TextParser<object>? Of(Type type) => Find<object>(type);
+    /// <summary>The parser of an enum or one of the platform's types, nullable or not.</summary>
+    public static TextParser? Of(Type asked) => (Nullable.GetUnderlyingType(asked) ?? asked) switch
+    {
+        { IsEnum: true } type when Members(type) is var members => new(
+            $"one of {string.Join(", ", members.DistinctBy(member => member.Value).Select(member => member.Name))}",
+            text => Member(members, text)),
+        var type => Known.GetValueOrDefault(type),
+    };
 
     /// <summary>The parser of a type that is not the platform's, if it is IParsable.</summary>
     [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "If it was trimmed, the type has no parser.")]
-    public static TextParser<object>? OfParsable(Type type) => Known.ContainsKey(type) ? null : Parsables.GetValue(
+    public static TextParser? OfParsable(Type type) => Known.ContainsKey(type) ? null : Parsables.GetValue(
         type,
         static type => Array.Find(type.GetInterfaces(), face => IsParsable(face, type)) is { } face
             ? ByReflection(type, face)
@@ -90,7 +92,7 @@ internal static class TextParsers
         && face.GenericTypeArguments[0] == type;
 
     [UnconditionalSuppressMessage("Trimming", "IL2067", Justification = "If it was trimmed, the type has no parser.")]
-    private static TextParser<object>? ByReflection(Type type, Type face) =>
+    private static TextParser? ByReflection(Type type, Type face) =>
         Array.Find(type.GetInterfaceMap(face).TargetMethods, method => method.ReturnType == typeof(bool))
         is { } tryParse
             ? new($"a valid {type.Name}", text =>
@@ -100,16 +102,6 @@ internal static class TextParsers
                 return isValid is true ? arguments[2] : null;
             })
             : null;
-
-    private static TextParser<T>? Find<T>() => Find<T>(typeof(T));
-
-    private static TextParser<T>? Find<T>(Type asked) => (Nullable.GetUnderlyingType(asked) ?? asked) switch
-    {
-        { IsEnum: true } type when Members(type) is var members => new(
-            $"one of {string.Join(", ", members.DistinctBy(member => member.Value).Select(member => member.Name))}",
-            text => Member(members, text)),
-        var type => Known.TryGetValue(type, out var known) ? new(known.Item1, known.Item2) : null,
-    };
 
     // What JSON calls a member comes first, since that is what clients have been sent.
     [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "The fields of an enum are never trimmed.")]
@@ -134,17 +126,15 @@ internal static class TextParsers
             ? $"{text[..10]}T{text[11..].Replace(' ', '+').ToUpperInvariant()}"
             : text;
 
-    private static KeyValuePair<Type, (string, Func<string, object?>)> For<T>(
-        string expected, Func<string, object?> parse) =>
-        new(typeof(T), (expected, parse));
+    private static KeyValuePair<Type, TextParser> For<T>(string expected, Func<string, object?> parse) =>
+        new(typeof(T), new(expected, parse));
 
-    private static KeyValuePair<Type, (string, Func<string, object?>)> Whole<T>()
-        where T : IBinaryInteger<T>, IMinMaxValue<T> =>
+    private static KeyValuePair<Type, TextParser> Whole<T>() where T : IBinaryInteger<T>, IMinMaxValue<T> =>
         For<T>(
             string.Create(Invariant, $"a whole number from {T.MinValue} to {T.MaxValue}"),
             text => T.TryParse(text, NumberStyles.Integer, Invariant, out var number) ? number : null);
 
-    private static KeyValuePair<Type, (string, Func<string, object?>)> Fraction<T>() where T : INumber<T> => For<T>(
+    private static KeyValuePair<Type, TextParser> Fraction<T>() where T : INumber<T> => For<T>(
         "a number such as 1234.5",
         text => T.TryParse(text, NumberStyles.Float, Invariant, out var number) && T.IsFinite(number) ? number : null);
 }

@@ -16,12 +16,11 @@ internal sealed class Upload(Exchange exchange, IBodyScope? call) : IAsyncDispos
 {
     private const int ChunkSize = 32 * 1024;
 
-    private Task<ReadOnlyMemory<byte>>? _buffered;
     private Task<byte[]>? _reading;
     private bool _isStreamed;
     private long? _start;
 
-    public Task<ReadOnlyMemory<byte>>? Buffered => _buffered;
+    public Task<ReadOnlyMemory<byte>>? Buffered { get; private set; }
 
     /// <summary>The buffered body as a form, once something has asked for that.</summary>
     public Form? Form { get; set; }
@@ -47,7 +46,7 @@ internal sealed class Upload(Exchange exchange, IBodyScope? call) : IAsyncDispos
         {
             return _isStreamed
                 ? throw AlreadyStreamed()
-                : _buffered ??= TakeIfArrived(limit) ?? CollectAsync(PullAsync(limit, exchange.Cancellation.Token));
+                : Buffered ??= TakeIfArrived(limit) ?? CollectAsync(PullAsync(limit, exchange.Cancellation.Token));
         }
     }
 
@@ -82,7 +81,7 @@ internal sealed class Upload(Exchange exchange, IBodyScope? call) : IAsyncDispos
     {
         lock (this)
         {
-            (_buffered, _isStreamed) = (Task.FromResult(bytes), false);
+            (Buffered, _isStreamed) = (Task.FromResult(bytes), false);
         }
     }
 
@@ -99,11 +98,11 @@ internal sealed class Upload(Exchange exchange, IBodyScope? call) : IAsyncDispos
         }
     }
 
+    public static HttpException TooLarge(long limit) => HttpException.TooLarge("The request body", limit);
+
     private static InvalidOperationException AlreadyStreamed() => new(
         "The request body has already been streamed, which can happen only once. To read it twice, "
         + "call ReadBytesAsync() first.");
-
-    private static HttpException TooLarge(long limit) => HttpException.TooLarge("The request body", limit);
 
     private HttpException CutOff(IOException cause)
     {
@@ -115,8 +114,8 @@ internal sealed class Upload(Exchange exchange, IBodyScope? call) : IAsyncDispos
     {
         lock (this)
         {
-            _isStreamed = _isStreamed ? throw AlreadyStreamed() : _buffered is null;
-            return _buffered;
+            _isStreamed = _isStreamed ? throw AlreadyStreamed() : Buffered is null;
+            return Buffered;
         }
     }
 

@@ -82,7 +82,7 @@ public sealed class Attempt<T>
         }
         catch (HttpException refusal) when (refusal.Status == 400)
         {
-            return new Attempt<T>(new(default!, [InputError.At(InputSource.Json, "", refusal.Message)]), new(typed));
+            return new Attempt<T>(ParsedInput<T>.Invalid(InputSource.Json, "", refusal.Message), new(typed));
         }
     }
 

@@ -22,24 +22,19 @@ public static class From
     /// <summary>
     /// A parameter of the route's pattern. The app fails to build if the pattern has none of that name.
     /// </summary>
-    public static TextInput<T> Route<T>(string name) where T : IParsable<T> =>
-        Text(InputSource.Route, name, TextParsers.Parsable<T>());
+    public static TextInput<T> Route<T>(string name) where T : IParsable<T> => Parsable<T>(InputSource.Route, name);
 
     /// <summary>A field of the query string.</summary>
-    public static TextInput<T> Query<T>(string name) where T : IParsable<T> =>
-        Text(InputSource.Query, name, TextParsers.Parsable<T>());
+    public static TextInput<T> Query<T>(string name) where T : IParsable<T> => Parsable<T>(InputSource.Query, name);
 
     /// <summary>A header.</summary>
-    public static TextInput<T> Header<T>(string name) where T : IParsable<T> =>
-        Text(InputSource.Header, name, TextParsers.Parsable<T>());
+    public static TextInput<T> Header<T>(string name) where T : IParsable<T> => Parsable<T>(InputSource.Header, name);
 
     /// <summary>A cookie.</summary>
-    public static TextInput<T> Cookie<T>(string name) where T : IParsable<T> =>
-        Text(InputSource.Cookie, name, TextParsers.Parsable<T>());
+    public static TextInput<T> Cookie<T>(string name) where T : IParsable<T> => Parsable<T>(InputSource.Cookie, name);
 
     /// <summary>A field of a form. A checkbox that is not ticked is false.</summary>
-    public static TextInput<T> Form<T>(string name) where T : IParsable<T> =>
-        Text(InputSource.Form, name, TextParsers.Parsable<T>());
+    public static TextInput<T> Form<T>(string name) where T : IParsable<T> => Parsable<T>(InputSource.Form, name);
 
     /// <inheritdoc cref="Route{T}(string)"/>
     public static TextInput<string> Route(string name) => Route<string>(name);
@@ -157,7 +152,7 @@ public static class From
         Input<T1> a, Input<T2> b, Input<T3> c, Input<T4> d, Input<T5> e, Func<T1, T2, T3, T4, T5, T> combine) =>
         Combine(Pair(a, b), c, d, e, (ab, x, y, z) => combine(ab.Item1, ab.Item2, x, y, z));
 
-    internal static TextInput<T> Text<T>(InputSource source, string name, TextParser<T> parser) =>
+    internal static TextInput<T> Text<T>(InputSource source, string name, TextParser parser) =>
         new(source, name, parser, source switch
         {
             InputSource.Route => e => new(e.Params.TryGetValue(name, out var value) ? [value] : []),
@@ -167,13 +162,16 @@ public static class From
             _ => async e => (await e.Body.ReadFormAsync()).All(name),
         });
 
+    private static TextInput<T> Parsable<T>(InputSource source, string name) where T : IParsable<T> =>
+        Text<T>(source, name, TextParsers.Parsable<T>());
+
     private static InputDescription JsonField<T>(string name) =>
         new(InputSource.Form, name, typeof(T)) { IsJsonField = true };
 
     private static ParsedInput<T> Checked<T>(ReadOnlySpan<byte> utf8, Event e)
     {
         var contract = e.Body.Contract<T>();
-        var parsed = JsonInput.TryParse(utf8, contract);
+        var parsed = JsonInput.Parse(utf8, contract);
         return parsed.IsValid ? parsed with { Errors = JsonValidator.Check(parsed.Value, contract, e) } : parsed;
     }
 
@@ -186,20 +184,21 @@ public static class FromOtherTypes
     extension(From)
     {
         /// <summary>A parameter of the route's pattern.</summary>
-        public static TextInput<T> Route<T>(string name) => From.Text(InputSource.Route, name, TextParsers.Other<T>());
+        public static TextInput<T> Route<T>(string name) => Other<T>(InputSource.Route, name);
 
         /// <summary>A field of the query string.</summary>
-        public static TextInput<T> Query<T>(string name) => From.Text(InputSource.Query, name, TextParsers.Other<T>());
+        public static TextInput<T> Query<T>(string name) => Other<T>(InputSource.Query, name);
 
         /// <summary>A header.</summary>
-        public static TextInput<T> Header<T>(string name) =>
-            From.Text(InputSource.Header, name, TextParsers.Other<T>());
+        public static TextInput<T> Header<T>(string name) => Other<T>(InputSource.Header, name);
 
         /// <summary>A cookie.</summary>
-        public static TextInput<T> Cookie<T>(string name) =>
-            From.Text(InputSource.Cookie, name, TextParsers.Other<T>());
+        public static TextInput<T> Cookie<T>(string name) => Other<T>(InputSource.Cookie, name);
 
         /// <summary>A field of a form.</summary>
-        public static TextInput<T> Form<T>(string name) => From.Text(InputSource.Form, name, TextParsers.Other<T>());
+        public static TextInput<T> Form<T>(string name) => Other<T>(InputSource.Form, name);
     }
+
+    private static TextInput<T> Other<T>(InputSource source, string name) =>
+        From.Text<T>(source, name, TextParsers.Other<T>());
 }

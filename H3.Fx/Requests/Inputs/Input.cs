@@ -32,11 +32,7 @@ public class Input<T>
 
     /// <summary>Reads the input, for a handler or middleware that takes the event.</summary>
     /// <exception cref="HttpException">A 400 that names everything that is wrong with it.</exception>
-    public async ValueTask<T> ReadAsync(Event e) => await ParseAsync(e) switch
-    {
-        { IsValid: true } parsed => parsed.Value,
-        var parsed => throw new HttpException(parsed.Refusal()),
-    };
+    public async ValueTask<T> ReadAsync(Event e) => (await ParseAsync(e)).ValueOrThrow();
 
     /// <summary>Gives a value when the input is absent or, unless it is a string, empty.</summary>
     public Input<T> Default(T value) => Or(value, static same => same);
@@ -104,7 +100,7 @@ public class Input<T>
         catch (Exception exception) when (Descriptions is not [] && !parsed.IsAbsent
             && exception is FormatException or OverflowException or (ArgumentException and not ArgumentNullException))
         {
-            return new(default!, [InputError.At(Source, Name, "is not valid")]);
+            return ParsedInput<TResult>.Invalid(Source, Name, "is not valid");
         }
     }
 

@@ -4,10 +4,10 @@ namespace H3.Fx;
 public sealed class TextInput<T> : Input<T>
 {
     private readonly Func<Event, ValueTask<IReadOnlyList<string>>> _texts;
-    private readonly TextParser<T> _parser;
+    private readonly TextParser _parser;
 
     internal TextInput(
-        InputSource source, string name, TextParser<T> parser, Func<Event, ValueTask<IReadOnlyList<string>>> texts)
+        InputSource source, string name, TextParser parser, Func<Event, ValueTask<IReadOnlyList<string>>> texts)
         : base(
             [new(source, name, Nullable.GetUnderlyingType(typeof(T)) ?? typeof(T))
             {
@@ -47,8 +47,8 @@ public sealed class TextInput<T> : Input<T>
     private static bool IsBlank(string? text) =>
         typeof(T) == typeof(string) ? text is null : string.IsNullOrWhiteSpace(text);
 
-    private static ParsedInput<T> Parse(InputSource source, string name, TextParser<T> parser, string? text) =>
+    private static ParsedInput<T> Parse(InputSource source, string name, TextParser parser, string? text) =>
         IsBlank(text) ? (MayBeAbsent(source) ? new(default!, [], isAbsent: true) : ParsedInput<T>.Absent(source, name))
-        : parser.TryParse(text!, out var value) ? value
-        : new ParsedInput<T>(default!, [InputError.At(source, name, $"must be {parser.Expected}")]);
+        : parser.Read(text!) is T value ? value
+        : ParsedInput<T>.Invalid(source, name, $"must be {parser.Expected}");
 }

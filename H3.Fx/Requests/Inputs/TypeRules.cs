@@ -13,7 +13,7 @@ internal sealed class TypeRules(JsonTypeInfo contract)
     /// <summary>For a body that is declared to be of this type.</summary>
     public ValuePlace Whole { get; } = new(contract.Type, nullability: null, contract.Options);
 
-    public ValidationAttribute[] Own { get; } = AttributesOn(contract.Type);
+    public ValidationAttribute[] Own { get; } = AttributesOn<ValidationAttribute>(contract.Type);
 
     public MemberRules[] Members { get; } = [.. JsonContracts.StoredMembers(contract).Select(RulesOf)];
 
@@ -21,20 +21,17 @@ internal sealed class TypeRules(JsonTypeInfo contract)
 
     public static TypeRules Of(JsonTypeInfo contract) => Known.GetValue(contract, static contract => new(contract));
 
-    public static ValidationAttribute[] AttributesOf(JsonPropertyInfo property) =>
-        AttributesOn(property.AttributeProvider, RecordOptions.ParameterOf(property));
+    /// <summary>The attributes on a member and on its constructor parameter.</summary>
+    public static T[] AttributesOf<T>(JsonPropertyInfo property) =>
+        AttributesOn<T>(property.AttributeProvider, RecordOptions.ParameterOf(property));
 
-    private static ValidationAttribute[] AttributesOn(params ICustomAttributeProvider?[] members) =>
-    [
-        .. members
-            .SelectMany(member => member?.GetCustomAttributes(typeof(ValidationAttribute), inherit: true) ?? [])
-            .Cast<ValidationAttribute>(),
-    ];
+    private static T[] AttributesOn<T>(params ICustomAttributeProvider?[] members) =>
+        [.. members.SelectMany(member => member?.GetCustomAttributes(typeof(T), inherit: true) ?? []).Cast<T>()];
 
     private static MemberRules RulesOf(JsonPropertyInfo property)
     {
         var type = Nullable.GetUnderlyingType(property.PropertyType) ?? property.PropertyType;
-        var attributes = AttributesOf(property);
+        var attributes = AttributesOf<ValidationAttribute>(property);
         var nullability = property.AttributeProvider is PropertyInfo info
             ? new NullabilityInfoContext().Create(info)
             : null;

@@ -8,20 +8,18 @@ using System.Text.Json.Serialization.Metadata;
 namespace H3.Fx;
 
 /// <summary>How fields make up a type: as one value, a list, a map or a record.</summary>
-internal sealed class FieldShape
+internal sealed class FieldShape(JsonTypeInfo contract)
 {
     private static readonly ConditionalWeakTable<JsonTypeInfo, FieldShape> Known = [];
 
     private bool? _isEndless;
 
-    private FieldShape(JsonTypeInfo contract) => (Contract, Parser) = (contract, ParserOf(contract.Type));
-
-    public JsonTypeInfo Contract { get; }
+    public JsonTypeInfo Contract => contract;
 
     public Type Type => Contract.Type;
 
     /// <summary>Null for a value that only its JSON converter can read.</summary>
-    public TextParser<object>? Parser { get; }
+    public TextParser? Parser { get; } = ParserOf(contract.Type);
 
     public JsonTypeInfoKind Kind => Parser is null ? Contract.Kind : JsonTypeInfoKind.None;
 
@@ -31,7 +29,8 @@ internal sealed class FieldShape
 
     public bool IsFlags => Type.IsEnum && Type.IsDefined(typeof(FlagsAttribute), inherit: false);
 
-    public FieldMember[] Members => field ??= [.. JsonContracts.StoredMembers(Contract).Select(FieldMember.Of)];
+    public FieldMember[] Members =>
+        field ??= [.. JsonContracts.StoredMembers(Contract).Select(property => new FieldMember(property))];
 
     /// <summary>Whether its required members lead round in a circle, so that no form could fill it.</summary>
     public bool IsEndless => _isEndless ??= LeadsBack([], []);
@@ -73,7 +72,7 @@ internal sealed class FieldShape
                 && member.Shape.LeadsBack(begun, done))
             || !done.Add(this));
 
-    private static TextParser<object>? ParserOf(Type type) =>
+    private static TextParser? ParserOf(Type type) =>
         TextParsers.Of(type) ?? (RecordOptions.IsCarried(type) ? TextParsers.OfParsable(type) : null);
 }
 
@@ -94,12 +93,9 @@ internal sealed class FieldMember(JsonPropertyInfo property)
         ? parameter.DefaultValue
         : null;
 
-    public ValidationAttribute[] Rules { get; } = TypeRules.AttributesOf(property);
+    public ValidationAttribute[] Rules { get; } = TypeRules.AttributesOf<ValidationAttribute>(property);
 
-    public string? Description => new[] { property.AttributeProvider, RecordOptions.ParameterOf(property) }
-        .SelectMany(provider => provider?.GetCustomAttributes(inherit: true) ?? [])
-        .OfType<DescriptionAttribute>()
-        .FirstOrDefault()?.Description;
+    public string? Description => TypeRules.AttributesOf<DescriptionAttribute>(property).FirstOrDefault()?.Description;
 
     /// <summary>Whether a request without it is refused. A list is then empty, and a checkbox false.</summary>
     public bool IsDemanded => Shape.Kind switch
@@ -109,8 +105,6 @@ internal sealed class FieldMember(JsonPropertyInfo property)
             && ((!IsNullable && IsRequired) || Rules.Any(rule => rule is RequiredAttribute)),
         _ => false,
     };
-
-    public static FieldMember Of(JsonPropertyInfo property) => new(property);
 
     public bool IsCalled(string name) => FieldName.AreAlike(name, Name) || FieldName.AreAlike(name, _inCode);
 }

@@ -45,7 +45,7 @@ internal sealed class FieldTree(FieldShape shape, string sent, int length)
 
     private Contents Within => _contents ??=
         _only is not null ? Children.Aggregate(default(Contents), (all, child) => all | child.Value.Within)
-        : Values.All(value => value is string text && string.IsNullOrWhiteSpace(text)) ? Contents.Empty
+        : !Values.Any(FieldValues.IsGiven) ? Contents.Empty
         : shape.Type == typeof(bool) && Values.All(value => value is string text && shape.Parser!.Parse(text) is false)
             ? Contents.Unticked
         : Contents.Given;

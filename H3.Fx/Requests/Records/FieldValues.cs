@@ -52,10 +52,7 @@ internal static class FieldValues
     }
 
     private static object? Parse(FieldShape shape, string text) =>
-        shape.Parser!.TryParse(text, out var value)
-        || (Plain(shape.Type, text.Trim()) is { } plain && shape.Parser.TryParse(plain, out value))
-            ? value
-            : null;
+        shape.Parser!.Read(text) ?? (Plain(shape.Type, text.Trim()) is { } plain ? shape.Parser.Read(plain) : null);
 
     /// <summary>What a month, a week or a number control sends, as other clients would write it.</summary>
     private static string? Plain(Type type, string text) =>

@@ -5,7 +5,7 @@ using System.Text.Json.Serialization.Metadata;
 namespace H3.Fx;
 
 /// <summary>Reads a record from fields: parses each, has the serialiser build it, and validates that.</summary>
-internal sealed class RecordReader
+internal sealed class RecordReader(InputSource source, Utf8JsonWriter json, int valuesLeft)
 {
     // A field's name may stand for a record at each of its steps, and each costs far more than its few bytes.
     private const int NodesPerField = 8;
@@ -13,18 +13,12 @@ internal sealed class RecordReader
     private static readonly string TooMuch =
         $"nests over {FieldTree.MaxDepth} levels deep, or has a name of over {FieldTree.MaxNameLength} characters";
 
-    private readonly InputSource _source;
-    private readonly Utf8JsonWriter _json;
     private readonly List<object> _carried = [];
     private readonly List<InputError> _errors = [];
 
     // By the paths that the serialiser and the validator use, in which rows are numbered without gaps.
     private readonly Dictionary<string, FieldTree> _nodes = [];
     private readonly HashSet<string> _faulty = [];
-    private int _valuesLeft;
-
-    private RecordReader(InputSource source, Utf8JsonWriter json, int maxValues) =>
-        (_source, _json, _valuesLeft) = (source, json, maxValues);
 
     public static ParsedInput<T> Read<T>(InputSource source, Fields fields, Event e)
     {
@@ -37,13 +31,12 @@ internal sealed class RecordReader
         {
             if (!root.Add(name, sent, ref nodesLeft))
             {
-                reader.Refuse("", name[..Math.Min(name.Length, 100)], TooMuch);
+                reader.Refuse("", Start(name), TooMuch);
             }
 
             if (nodesLeft < 0)
             {
-                var fault = InputError.At(source, name[..Math.Min(name.Length, 100)], "is one nested field too many");
-                return new(default!, [fault]);
+                return ParsedInput<T>.Invalid(source, Start(name), "is one nested field too many");
             }
         }
 
@@ -52,9 +45,11 @@ internal sealed class RecordReader
         json.Flush();
         var value = reader.Build(bytes.WrittenSpan, root.Shape.Contract, e);
         return new(reader._errors is [] ? (T)value! : default!, reader._errors, isAbsent: root.IsAbsent);
+
+        static string Start(string name) => name[..Math.Min(name.Length, 100)];
     }
 
-    private object? Build(ReadOnlySpan<byte> json, JsonTypeInfo contract, Event e)
+    private object? Build(ReadOnlySpan<byte> utf8, JsonTypeInfo contract, Event e)
     {
         // More faults than are shown leave gaps that nothing has noted.
         if (_errors.Count >= ParsedInput<object>.MaxErrorsKept)
@@ -65,7 +60,7 @@ internal sealed class RecordReader
         object? value;
         try
         {
-            value = RecordOptions.Build(json, contract, _carried);
+            value = RecordOptions.Build(utf8, contract, _carried);
         }
         catch (JsonException exception)
         {
@@ -80,7 +75,7 @@ internal sealed class RecordReader
         }
 
         _errors.AddRange(JsonValidator.Check(value, contract, e, _faulty)
-            .Select(error => InputError.At(_source, NameAt(error.Name), error.Message)));
+            .Select(error => InputError.At(source, NameAt(error.Name), error.Message)));
         return value;
     }
 
@@ -115,7 +110,7 @@ internal sealed class RecordReader
             return;
         }
 
-        _json.WriteStartObject();
+        json.WriteStartObject();
         if (node.Shape.Kind == JsonTypeInfoKind.Object)
         {
             Array.ForEach(node.Shape.Members, member => WriteMember(node, member, path, depth + 1));
@@ -128,7 +123,7 @@ internal sealed class RecordReader
             }
         }
 
-        _json.WriteEndObject();
+        json.WriteEndObject();
     }
 
     private void WriteEntry(FieldShape keys, string text, FieldTree entry, string path, int depth)
@@ -158,8 +153,8 @@ internal sealed class RecordReader
         }
         else if (shape.Kind is JsonTypeInfoKind.Enumerable or JsonTypeInfoKind.Dictionary)
         {
-            _json.WritePropertyName(member.Name);
-            _json.WriteRawValue(shape.Kind == JsonTypeInfoKind.Enumerable ? "[]"u8 : "{}"u8, skipInputValidation: true);
+            json.WritePropertyName(member.Name);
+            json.WriteRawValue(shape.Kind == JsonTypeInfoKind.Enumerable ? "[]"u8 : "{}"u8, skipInputValidation: true);
         }
         else if (shape.Kind == JsonTypeInfoKind.Object && member.IsDemanded && !shape.IsEndless
             && depth <= FieldTree.MaxDepth)
@@ -169,7 +164,7 @@ internal sealed class RecordReader
         else if (member.Default is { } fallback)
         {
             // The serialiser knows nothing of a struct's constructor.
-            _json.WritePropertyName(member.Name);
+            json.WritePropertyName(member.Name);
             WriteValue(shape, shape.Type.IsEnum ? Enum.ToObject(shape.Type, fallback) : fallback);
         }
         else if (member.IsDemanded && (member.IsRequired || shape.Type.IsValueType) && !member.IsNullable)
@@ -186,7 +181,7 @@ internal sealed class RecordReader
     private void WriteList(FieldTree list, string path, int depth)
     {
         var (item, name, index) = (list.Shape.Item, list.Name, 0);
-        _json.WriteStartArray();
+        json.WriteStartArray();
         var repeated = list.Values.SelectMany(value => FieldValues.Split(item, value))
             .Select(value => (Node: new FieldTree(item, name, name.Length), Values: (object[])[value]));
         var rows = FieldName.InRowOrder(list.Children, row => row.Key)
@@ -194,7 +189,7 @@ internal sealed class RecordReader
             .Select(row => (Node: row.Value, Values: row.Value.Values.ToArray()));
         foreach (var (node, values) in repeated.Concat(rows))
         {
-            if (--_valuesLeft < 0)
+            if (--valuesLeft < 0)
             {
                 Refuse(path, name, "has too many values");
                 break;
@@ -206,7 +201,7 @@ internal sealed class RecordReader
             }
         }
 
-        _json.WriteEndArray();
+        json.WriteEndArray();
     }
 
     private bool TryWrite(
@@ -226,7 +221,7 @@ internal sealed class RecordReader
         _nodes[path] = node;
         if (key is not null)
         {
-            _json.WritePropertyName(key);
+            json.WritePropertyName(key);
         }
 
         if (isValue)
@@ -245,16 +240,16 @@ internal sealed class RecordReader
     {
         if (RecordOptions.IsCarried(shape.Type))
         {
-            _json.WriteNumberValue(_carried.Count);
+            json.WriteNumberValue(_carried.Count);
             _carried.Add(value);
         }
         else if (value is string text)
         {
-            _json.WriteStringValue(text);
+            json.WriteStringValue(text);
         }
         else
         {
-            JsonSerializer.Serialize(_json, value, shape.Contract);
+            JsonSerializer.Serialize(json, value, shape.Contract);
         }
     }
 
@@ -263,7 +258,7 @@ internal sealed class RecordReader
         if (_errors.Count < ParsedInput<object>.MaxErrorsKept)
         {
             _faulty.Add(path);
-            _errors.Add(InputError.At(_source, name, message));
+            _errors.Add(InputError.At(source, name, message));
         }
     }
 }

@@ -19,9 +19,12 @@ internal sealed class PredicateConstraint(Func<string, bool> predicate) : Constr
     public override bool Matches(ReadOnlySpan<char> segment) => predicate(segment.ToString());
 }
 
-/// <summary>A regular expression whose groups are named by <see cref="Group"/>.</summary>
-internal sealed class RegexConstraint(string expression, int literalLength, bool isWholeSegment)
-    : Constraint(literalLength)
+/// <summary>A piece of a pattern's segment: literal text, or a parameter with perhaps a regular expression.</summary>
+internal sealed record SegmentPart(
+    string? Name = null, string? Expression = null, string? Literal = null, bool IsWildcard = false);
+
+/// <summary>Matches a segment's parts with one regular expression, which has a group for each parameter.</summary>
+internal sealed class RegexConstraint(List<SegmentPart> parts) : Constraint(parts.Sum(p => p.Literal?.Length ?? 0))
 {
     // The engine without backtracking takes time linear in the segment, whatever the expression or the path.
     private const RegexOptions Options = RegexOptions.NonBacktracking | RegexOptions.ExplicitCapture
@@ -32,15 +35,23 @@ internal sealed class RegexConstraint(string expression, int literalLength, bool
     // Building such a regex takes about a millisecond, and route tables repeat the same few.
     private static readonly ConcurrentDictionary<string, Regex> Cache = new();
 
-    private readonly Regex _regex = Compile($@"\A{expression}\z");
+    private readonly Regex _regex = Compile($@"\A{ExpressionOf(parts)}\z");
 
-    public static string Group(int index) => $"capture_{index}";
+    public List<SegmentPart> Parts { get; } = parts;
+
+    public static string ExpressionOf(List<SegmentPart> parts)
+    {
+        var group = 0;
+        return string.Concat(parts.Select(part => part.Literal is { } text
+            ? Regex.Escape(text)
+            : $"(?<{Group(group++)}>{part.Expression ?? ".+"})"));
+    }
 
     public override bool Matches(ReadOnlySpan<char> segment) => _regex.IsMatch(segment);
 
     public override void Capture(string segment, Span<string?> values)
     {
-        if (isWholeSegment)
+        if (Parts.Count == 1)
         {
             base.Capture(segment, values);
             return;
@@ -52,6 +63,8 @@ internal sealed class RegexConstraint(string expression, int literalLength, bool
             values[i] = groups[Group(i)].Value;
         }
     }
+
+    private static string Group(int index) => $"capture_{index}";
 
     private static Regex Compile(string expression)
     {

@@ -7,23 +7,18 @@ using System.Text.RegularExpressions;
 namespace H3.Fx;
 
 /// <summary>Parses the text of a pattern. Every error names the pattern and what is wrong with it.</summary>
-internal sealed class PatternParser
+internal sealed class PatternParser(string pattern, Func<string, Func<string, bool>?> findPredicate)
 {
     // Each optional segment can double the pattern's entries in the tree.
     private const int MaxOptionalSegments = 8;
 
     private static readonly SearchValues<char> Special = SearchValues.Create(@"/:*?{}()\%");
 
-    private readonly string _pattern;
-    private readonly Func<string, Func<string, bool>?> _findPredicate;
     private int _at;
     private int _wildcards;
     private string? _advice;
 
-    private PatternParser(string pattern, Func<string, Func<string, bool>?> findPredicate) =>
-        (_pattern, _findPredicate) = (pattern, findPredicate);
-
-    private bool AtSegmentEnd => _at == _pattern.Length || _pattern[_at] == '/';
+    private bool AtSegmentEnd => _at == pattern.Length || pattern[_at] == '/';
 
     public static RoutePattern Parse(
         string pattern, bool strictSlashes, Func<string, Func<string, bool>?> findPredicate)
@@ -46,11 +41,11 @@ internal sealed class PatternParser
 
     private RoutePattern Pattern(bool strictSlashes)
     {
-        Require(_pattern.StartsWith('/'), "it must start with '/'");
+        Require(pattern.StartsWith('/'), "it must start with '/'");
         var segments = new List<Segment>();
         while (Take("/"))
         {
-            if (_at < _pattern.Length)
+            if (_at < pattern.Length)
             {
                 segments.Add(NextSegment());
                 Require(segments.Count(segment => segment.Kind == SegmentKind.Rest) < 2, "it has '**' twice");
@@ -61,13 +56,13 @@ internal sealed class PatternParser
             }
         }
 
-        var pattern = new RoutePattern(_pattern, [.. segments]) { Advice = _advice };
-        var names = pattern.Names;
+        var parsed = new RoutePattern(pattern, [.. segments]) { Advice = _advice };
+        var names = parsed.Names;
         return names.Where((name, index) => Array.IndexOf(names, name) < index).FirstOrDefault() is { } repeated
                 ? throw Malformed($"it uses the name '{repeated}' twice")
-            : pattern.OptionalCount > MaxOptionalSegments
+            : parsed.OptionalCount > MaxOptionalSegments
                 ? throw Malformed($"it has over {MaxOptionalSegments} optional segments")
-            : pattern;
+            : parsed;
     }
 
     private Segment NextSegment()
@@ -92,19 +87,19 @@ internal sealed class PatternParser
     private Segment Predicate()
     {
         var name = Name();
-        var predicate = _findPredicate(name) ?? throw Malformed($"no predicate named '{name}' is registered");
+        var predicate = findPredicate(name) ?? throw Malformed($"no predicate named '{name}' is registered");
         return new(SegmentKind.Constrained, $"::{name}", [name]) { Constraint = new PredicateConstraint(predicate) };
     }
 
-    private List<Part> Parts()
+    private List<SegmentPart> Parts()
     {
-        var parts = new List<Part>();
-        while (!AtSegmentEnd && _pattern[_at] != '?')
+        var parts = new List<SegmentPart>();
+        while (!AtSegmentEnd && pattern[_at] != '?')
         {
             NoteRepetition(parts);
-            var part = Take(":") ? new Part(Name(), Take("(") ? Expression() : null)
-                : Take("*") ? new Part((_wildcards++).ToString(CultureInfo.InvariantCulture), IsWildcard: true)
-                : new Part(Literal: Literal());
+            var part = Take(":") ? new SegmentPart(Name(), Take("(") ? Expression() : null)
+                : Take("*") ? new SegmentPart((_wildcards++).ToString(CultureInfo.InvariantCulture), IsWildcard: true)
+                : new SegmentPart(Literal: Literal());
             Require(
                 part.Name is null || parts is not [.., { Name: not null, Expression: null }],
                 _advice ?? "a parameter or '*' needs some text between it and the next one");
@@ -115,18 +110,18 @@ internal sealed class PatternParser
     }
 
     // h3 repeats a parameter with '+' or '*'. Here those are text and a wildcard, and must stay so.
-    private void NoteRepetition(List<Part> parts)
+    private void NoteRepetition(List<SegmentPart> parts)
     {
         if (parts is [{ Name: { } name, IsWildcard: false }]
-            && _pattern.AsSpan(_at) is ['+' or '*'] or ['+' or '*', '/', ..])
+            && pattern.AsSpan(_at) is ['+' or '*'] or ['+' or '*', '/', ..])
         {
-            _advice = _pattern[_at] == '+'
+            _advice = pattern[_at] == '+'
                 ? $@"'+' does not repeat ':{name}'; write '**:{name}' for one segment or more, or '\+' for a plus"
                 : $"'*' does not repeat ':{name}'; write '**:{name}?' for any number of segments";
         }
     }
 
-    private Segment Combine(List<Part> parts) => parts switch
+    private Segment Combine(List<SegmentPart> parts) => parts switch
     {
         [] => throw Malformed("it has an empty segment"),
         [{ Literal: "." or ".." }] => throw Malformed("a path never keeps a '.' or '..' segment"),
@@ -136,18 +131,13 @@ internal sealed class PatternParser
         _ => Constrained(parts),
     };
 
-    private Segment Constrained(List<Part> parts)
+    private Segment Constrained(List<SegmentPart> parts)
     {
-        var group = 0;
-        var expression = string.Concat(parts.Select(part => part.Literal is { } text
-            ? Regex.Escape(text)
-            : $"(?<{RegexConstraint.Group(group++)}>{part.Expression ?? ".+"})"));
-        var literalLength = parts.Sum(part => part.Literal?.Length ?? 0);
         try
         {
             ImmutableArray<string> names = [.. parts.Select(part => part.Name).OfType<string>()];
-            var constraint = new RegexConstraint(expression, literalLength, isWholeSegment: parts.Count == 1);
-            return new(SegmentKind.Constrained, expression, names) { Constraint = constraint };
+            var shape = RegexConstraint.ExpressionOf(parts);
+            return new(SegmentKind.Constrained, shape, names) { Constraint = new RegexConstraint(parts) };
         }
         catch (RegexParseException exception)
         {
@@ -163,20 +153,20 @@ internal sealed class PatternParser
     private string Name()
     {
         var start = _at;
-        while (_at < _pattern.Length && (IsNameChar(_pattern[_at]) || (_at > start && IsInnerHyphen())))
+        while (_at < pattern.Length && (IsNameChar(pattern[_at]) || (_at > start && IsInnerHyphen())))
         {
             _at++;
         }
 
         Require(_at > start, @"a name must follow ':'; a literal colon is written '\:'");
-        return _pattern[start.._at];
+        return pattern[start.._at];
 
-        bool IsInnerHyphen() => _pattern.AsSpan(_at) is ['-', var next, ..] && IsNameChar(next);
+        bool IsInnerHyphen() => pattern.AsSpan(_at) is ['-', var next, ..] && IsNameChar(next);
     }
 
     private string Literal()
     {
-        var rest = _pattern.AsSpan(_at);
+        var rest = pattern.AsSpan(_at);
         var plain = rest.IndexOfAny(Special) is >= 0 and var end ? rest[..end] : rest;
         if (rest[plain.Length..] is [] or ['/', ..])
         {
@@ -186,18 +176,18 @@ internal sealed class PatternParser
 
         // Percent escapes read as they do in a URL, so a path can be pasted in as a pattern.
         var encoded = new StringBuilder();
-        while (!AtSegmentEnd && _pattern[_at] is not (':' or '*' or '?'))
+        while (!AtSegmentEnd && pattern[_at] is not (':' or '*' or '?'))
         {
             Require(
-                _pattern[_at] is not ('{' or '}'),
+                pattern[_at] is not ('{' or '}'),
                 @"a parameter is written ':name', and an optional segment '/:name?'; for other optional text, add a "
                 + @"second route; a literal brace is '\{'");
             Require(
-                _pattern[_at] is not ('(' or ')'), @"a regular expression follows a ':name'; a literal one is '\('");
+                pattern[_at] is not ('(' or ')'), @"a regular expression follows a ':name'; a literal one is '\('");
             var isEscaped = Take(@"\");
-            Require(_at < _pattern.Length, "it ends in a backslash");
-            var isLiteralPercent = _pattern[_at] == '%' && (isEscaped || !Uri.IsHexEncoding(_pattern, _at));
-            encoded.Append(_pattern[_at++]).Append(isLiteralPercent ? "25" : "");
+            Require(_at < pattern.Length, "it ends in a backslash");
+            var isLiteralPercent = pattern[_at] == '%' && (isEscaped || !Uri.IsHexEncoding(pattern, _at));
+            encoded.Append(pattern[_at++]).Append(isLiteralPercent ? "25" : "");
         }
 
         return PathText.Decode(encoded.ToString()) ?? throw Malformed("its percent escapes are not UTF-8");
@@ -210,7 +200,7 @@ internal sealed class PatternParser
         var (depth, isInClass) = (1, false);
         while (true)
         {
-            Require(_at < _pattern.Length, "its regular expression has no closing ')'");
+            Require(_at < pattern.Length, "its regular expression has no closing ')'");
             if (Take(@"\d"))
             {
                 // .NET's \d takes the digits of every script, which int.Parse would then refuse.
@@ -218,7 +208,7 @@ internal sealed class PatternParser
                 continue;
             }
 
-            var token = _pattern.Substring(_at, _pattern[_at] == '\\' && _at + 1 < _pattern.Length ? 2 : 1);
+            var token = pattern.Substring(_at, pattern[_at] == '\\' && _at + 1 < pattern.Length ? 2 : 1);
             _at += token.Length;
             isInClass = token == "[" || (isInClass && token != "]");
             depth += isInClass ? 0 : token switch { "(" => 1, ")" => -1, _ => 0 };
@@ -234,7 +224,7 @@ internal sealed class PatternParser
 
     private bool Take(string text)
     {
-        var isNext = _pattern.AsSpan(_at).StartsWith(text);
+        var isNext = pattern.AsSpan(_at).StartsWith(text);
         _at += isNext ? text.Length : 0;
         return isNext;
     }
@@ -248,8 +238,5 @@ internal sealed class PatternParser
     }
 
     private ArgumentException Malformed(string reason) =>
-        new($"The route pattern '{_pattern}' is malformed: {reason}.");
-
-    private sealed record Part(
-        string? Name = null, string? Expression = null, string? Literal = null, bool IsWildcard = false);
+        new($"The route pattern '{pattern}' is malformed: {reason}.");
 }

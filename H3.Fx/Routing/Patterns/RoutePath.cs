@@ -68,28 +68,15 @@ public sealed partial class RoutePath
     private static (string Shape, PathParameter[] Slots) Read(Segment segment) => segment switch
     {
         { Kind: SegmentKind.Literal } => (Encode(segment.Shape), []),
-        { Constraint: RegexConstraint } => ReadExpression(segment),
+        { Constraint: RegexConstraint { Parts: var parts } } => (
+            string.Concat(parts.Select(part => part.Literal is { } text ? Encode(text) : Hole)),
+            [.. parts.Where(part => part.Name is not null)
+                .Select(part => new PathParameter(part.Name!, part.Expression is ".+" ? null : part.Expression))]),
         _ => (Hole, [new(segment.Names[0], isRest: segment.Kind == SegmentKind.Rest)]),
     };
 
-    // The parser keeps such a segment as one expression: escaped literals around a named group for each parameter.
-    private static (string Shape, PathParameter[] Slots) ReadExpression(Segment segment)
-    {
-        var openings = segment.Names.Select((_, i) => $"(?<{RegexConstraint.Group(i)}>").ToArray();
-        var pieces = segment.Shape.Split(openings, StringSplitOptions.None);
-        var groups = pieces[1..].Select(piece => GroupThenLiteral().Match(piece).Groups).ToList();
-        var literals = groups.Select(group => group["literal"].Value).Prepend(pieces[0]);
-        var expressions = groups.Select(group => group["body"].Value is not ".+" and var body ? body : null);
-        return (
-            string.Join(Hole, literals.Select(literal => Encode(Regex.Unescape(literal)))),
-            [.. segment.Names.Zip(expressions, (name, expression) => new PathParameter(name, expression))]);
-    }
-
     private static string Encode(string literal) =>
         NotInPaths().Replace(literal, match => Uri.EscapeDataString(match.Value));
-
-    [GeneratedRegex(@"\A(?<body>(?:\\.|[^\\])*)\)(?<literal>(?:\\.|[^\\()])*)\z", RegexOptions.Singleline)]
-    private static partial Regex GroupThenLiteral();
 
     [GeneratedRegex("[^-A-Za-z0-9._~!$&'()*+,;=:@]+")]
     private static partial Regex NotInPaths();

@@ -21,7 +21,7 @@ internal sealed partial record MediaRange(string Type, string Subtype, (string N
     public static MediaRange? Parse(string text)
     {
         var name = text.Split(';', 2)[0].Trim().ToLowerInvariant();
-        if (!Essence().IsMatch(name))
+        if (!TypeAndSubtype().IsMatch(name))
         {
             return null;
         }
@@ -43,7 +43,7 @@ internal sealed partial record MediaRange(string Type, string Subtype, (string N
             : wanted.Name == "charset");
 
     [GeneratedRegex(@"^(?:\*|\*/\*|[a-z0-9!#$&^_.+-]+/(?:\*|(?:\*\+)?[a-z0-9!#$&^_.+-]+))$")]
-    private static partial Regex Essence();
+    private static partial Regex TypeAndSubtype();
 
     [GeneratedRegex("""(?:[^,"]|"(?:[^"\\]|\\.)*")+""", RegexOptions.NonBacktracking)]
     private static partial Regex ListItem();

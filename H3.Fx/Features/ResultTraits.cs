@@ -7,10 +7,10 @@ namespace H3.Fx;
 /// <summary>What features ask of a result before they touch its body.</summary>
 internal static class ResultTraits
 {
-    private static readonly string[] AboutTheBytes =
+    private static readonly string[] BodyHeaders =
         [HeaderNames.ContentLength, HeaderNames.ETag, HeaderNames.AcceptRanges, "Content-Digest", "Repr-Digest"];
 
-    /// <summary>A file's Cache-Control if it was given none. It yields to a rule, which knows this instance.</summary>
+    /// <summary>A file's default Cache-Control. A rule may override it, and recognises it by reference.</summary>
     public static readonly string DefaultFileCaching = new("no-cache".AsSpan());
 
     public static ReadOnlySpan<byte> AsBytes(this Result.Content content) =>
@@ -52,10 +52,10 @@ internal static class ResultTraits
 
         public DateTimeOffset? DateIn(string header) => HeaderText.Date(result.Headers[header]);
 
-        /// <summary>Takes back what a change of body has dropped, for a body whose bytes are the same.</summary>
+        /// <summary>Restores the headers that replacing the body dropped, when the bytes are the same.</summary>
         public Result SameBytesAs(Result original)
         {
-            foreach (var name in AboutTheBytes)
+            foreach (var name in BodyHeaders)
             {
                 result = original.Headers[name] is { } value ? result.WithHeader(name, value) : result;
             }

@@ -12,7 +12,7 @@ namespace H3.Fx;
 /// </summary>
 internal sealed class GlobalPermit
 {
-    private static readonly GlobalPermit OfTheHost = new();
+    private static readonly GlobalPermit HeldByHost = new();
     private static readonly ClassicMiddleware Platform = new(web => web.UseRateLimiter());
 
     private RateLimitLease? _lease;
@@ -21,7 +21,7 @@ internal sealed class GlobalPermit
     public static Handler Guard(Handler next)
     {
         var limited = new ConditionalWeakTable<RouteInfo, Handler>();
-        return e => e.Route is { } route && e.Exchange.Root == e.Exchange && e.Read(IsDue)
+        return e => e.Route is { } route && e.Exchange.Root == e.Exchange && e.Read(NeedsLease)
             ? limited.GetValue(route, Limit)(e)
             : next(e);
 
@@ -35,10 +35,10 @@ internal sealed class GlobalPermit
 
     public static bool IsHeld(HttpContext http) => http.Features.Get<GlobalPermit>()?._lease is not null;
 
-    /// <summary>Notes what the global limiter has said. Gives the lease for the middleware that asked.</summary>
+    /// <summary>Records the global limiter's lease, and gives the one for the calling middleware to dispose.</summary>
     public static RateLimitLease Note(HttpContext http, RateLimitLease lease)
     {
-        if (lease.IsAcquired && IsDue(http))
+        if (lease.IsAcquired && NeedsLease(http))
         {
             http.Features.Get<GlobalPermit>()!._lease = lease;
             return new PlainLease(isAcquired: true);
@@ -46,14 +46,14 @@ internal sealed class GlobalPermit
 
         if (lease.IsAcquired)
         {
-            http.Features.Set(OfTheHost);
+            http.Features.Set(HeldByHost);
         }
 
         return lease;
     }
 
-    private static bool IsDue(HttpContext http) =>
-        http.Features.Get<GlobalPermit>() is { _lease: null } permit && permit != OfTheHost;
+    private static bool NeedsLease(HttpContext http) =>
+        http.Features.Get<GlobalPermit>() is { _lease: null } permit && permit != HeldByHost;
 
     private static async Task HoldAsync(HttpContext http, RequestDelegate app)
     {

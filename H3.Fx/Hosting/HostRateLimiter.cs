@@ -11,13 +11,11 @@ namespace H3.Fx;
 /// to call. It notes which requests have been counted, and gives the host's endpoints their permits from the routes'
 /// budget.
 /// </summary>
-internal sealed class HostRateLimiter : PartitionedRateLimiter<HttpContext>
+internal sealed class HostRateLimiter(RateLimiterOptions options, IServiceProvider services)
+    : PartitionedRateLimiter<HttpContext>
 {
-    private readonly PartitionedRateLimiter<HttpContext>? _global;
-    private readonly SharedBudget _shared;
-
-    private HostRateLimiter(RateLimiterOptions options, IServiceProvider services) =>
-        (_global, _shared) = (options.GlobalLimiter, new(options, services));
+    private readonly PartitionedRateLimiter<HttpContext>? _global = options.GlobalLimiter;
+    private readonly SharedRateLimits _shared = new(options, services);
 
     /// <summary>Call it before the host's pipeline is built. Tells whether the host has a global limiter.</summary>
     public static bool Install(IEnumerable<RouteInfo> routes, IServiceProvider services)
@@ -41,19 +39,19 @@ internal sealed class HostRateLimiter : PartitionedRateLimiter<HttpContext>
     // A shared budget can only be asked asynchronously, which the middleware does next.
     protected override RateLimitLease AttemptAcquireCore(HttpContext resource, int permitCount) =>
         _shared.Covers(resource) ? new PlainLease(isAcquired: false)
-        : IsDue(resource) ? GlobalPermit.Note(resource, _global!.AttemptAcquire(resource, permitCount))
+        : NeedsGlobalPermit(resource) ? GlobalPermit.Note(resource, _global!.AttemptAcquire(resource, permitCount))
         : new PlainLease(isAcquired: true);
 
     protected override async ValueTask<RateLimitLease> AcquireAsyncCore(
         HttpContext resource, int permitCount, CancellationToken cancellationToken)
     {
-        var lease = IsDue(resource)
+        var lease = NeedsGlobalPermit(resource)
             ? GlobalPermit.Note(resource, await _global!.AcquireAsync(resource, permitCount, cancellationToken))
             : new PlainLease(isAcquired: true);
         return lease.IsAcquired && _shared.Covers(resource) ? await _shared.AcquireAsync(resource, lease) : lease;
     }
 
-    private bool IsDue(HttpContext http) => _global is not null && !GlobalPermit.IsHeld(http);
+    private bool NeedsGlobalPermit(HttpContext http) => _global is not null && !GlobalPermit.IsHeld(http);
 }
 
 /// <summary>A lease with no metadata.</summary>

@@ -25,7 +25,7 @@ public sealed class Server : IAsyncDisposable
         QuietenLogging(builder);
         if (!ownsProcess)
         {
-            builder.Services.AddSingleton<IHostLifetime, NoSignals>();
+            builder.Services.AddSingleton<IHostLifetime, NoopHostLifetime>();
         }
 
         foreach (var register in app.Definition.Family.SelectMany(member => member.Services).Distinct())
@@ -140,7 +140,7 @@ public sealed class Server : IAsyncDisposable
         }
     }
 
-    private sealed class NoSignals : IHostLifetime
+    private sealed class NoopHostLifetime : IHostLifetime
     {
         public Task WaitForStartAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 

@@ -5,37 +5,37 @@ using Microsoft.Extensions.Options;
 
 namespace H3.Fx;
 
-/// <summary>Demands ASP.NET Core's antiforgery token, and leaves the body for the handler to read.</summary>
+/// <summary>Requires ASP.NET Core's antiforgery token, and leaves the body for the handler to read.</summary>
 internal static class AntiforgeryGuard
 {
-    public static Middleware? For(RouteInfo route) => !IsDemanded(route) ? null : next => async e =>
+    public static Middleware? For(RouteInfo route) => !IsRequired(route) ? null : next => async e =>
         e.IsMethod("GET", "OPTIONS", "TRACE") || await IsValidAsync(e)
             ? await next(e)
             : Result.Error(400, "The antiforgery token is missing or wrong. Reload the page, and send the form again.");
 
     public static string? Fault(RouteInfo route, IServiceProvider services) =>
-        IsDemanded(route) && services.GetService<IAntiforgery>() is null
+        IsRequired(route) && services.GetService<IAntiforgery>() is null
             ? "demands an antiforgery token. Call services.AddAntiforgery()."
             : null;
 
-    private static bool IsDemanded(RouteInfo route) => route
-        .EachLevel(item => item as IAntiforgeryMetadata ?? OfMvc(item.GetType()))
-        .Any(demand => demand.RequiresValidation);
+    private static bool IsRequired(RouteInfo route) => route
+        .EachLevel(item => item as IAntiforgeryMetadata ?? FromMvcAttribute(item.GetType()))
+        .Any(metadata => metadata.RequiresValidation);
 
-    // MVC's own attributes are told by their public names, so that an app without MVC does not load it.
-    private static RequireAntiforgeryTokenAttribute? OfMvc(Type? type) => type?.Name switch
+    // MVC's own attributes are recognised by name, so that an app without MVC does not load it.
+    private static RequireAntiforgeryTokenAttribute? FromMvcAttribute(Type? type) => type?.Name switch
     {
         null => null,
         "ValidateAntiForgeryTokenAttribute" or "AutoValidateAntiforgeryTokenAttribute" => new(),
         "IgnoreAntiforgeryTokenAttribute" => new(required: false),
-        _ => OfMvc(type.BaseType),
+        _ => FromMvcAttribute(type.BaseType),
     };
 
     private static async Task<bool> IsValidAsync(Event e)
     {
-        if (e.Read(static http => http.Features.Get<IAntiforgeryValidationFeature>()) is { } verdict)
+        if (e.Read(static http => http.Features.Get<IAntiforgeryValidationFeature>()) is { } validation)
         {
-            return verdict.IsValid;
+            return validation.IsValid;
         }
 
         var options = e.Services.GetRequiredService<IOptions<AntiforgeryOptions>>().Value;

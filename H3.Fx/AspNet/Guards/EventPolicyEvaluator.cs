@@ -7,8 +7,8 @@ using Microsoft.Extensions.DependencyInjection;
 namespace H3.Fx;
 
 /// <summary>
-/// The app's own evaluator, whose resource is the HttpContext. Handlers that are declared for an <see cref="Event"/>
-/// are given that, and their verdicts count alike.
+/// Wraps the app's evaluator, whose resource is the HttpContext, so that handlers that are declared for an
+/// <see cref="Event"/> are run too, with the event as their resource.
 /// </summary>
 internal sealed class EventPolicyEvaluator(IServiceProvider services) : IPolicyEvaluator
 {
@@ -25,7 +25,7 @@ internal sealed class EventPolicyEvaluator(IServiceProvider services) : IPolicyE
         var all = await services.GetRequiredService<IAuthorizationHandlerProvider>().GetHandlersAsync(byEvent);
         if (all.Concat(policy.Requirements.OfType<IAuthorizationHandler>()).Where(IsForEvents).ToList() is [_, ..] own)
         {
-            policy = new([.. policy.Requirements, new EventVerdict(own, byEvent)], policy.AuthenticationSchemes);
+            policy = new([.. policy.Requirements, new EventRequirement(own, byEvent)], policy.AuthenticationSchemes);
         }
 
         return await _inner.AuthorizeAsync(policy, authenticationResult, context, resource);
@@ -43,8 +43,8 @@ internal sealed class EventPolicyEvaluator(IServiceProvider services) : IPolicyE
         return type?.GenericTypeArguments[1] == typeof(Event);
     }
 
-    /// <summary>A requirement that handles itself, so a policy that nothing asks it for is not met.</summary>
-    private sealed class EventVerdict(List<IAuthorizationHandler> handlers, AuthorizationHandlerContext byEvent)
+    /// <summary>Runs the event's handlers. It is a requirement, so the policy fails if it is never run.</summary>
+    private sealed class EventRequirement(List<IAuthorizationHandler> handlers, AuthorizationHandlerContext byEvent)
         : IAuthorizationRequirement, IAuthorizationHandler
     {
         public async Task HandleAsync(AuthorizationHandlerContext context)

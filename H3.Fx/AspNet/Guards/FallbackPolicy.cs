@@ -17,11 +17,11 @@ internal static class FallbackPolicy
 {
     private static readonly AuthorizationGuard Guard = new([]);
 
-    /// <summary>Whether UseAuthorization has been called so far. If this mark is renamed, the app asks too.</summary>
+    /// <summary>Whether UseAuthorization has been called. If this key is renamed, the policy just runs twice.</summary>
     public static bool IsInFront(IApplicationBuilder host) =>
         host.Properties.ContainsKey("__AuthorizationMiddlewareSet");
 
-    /// <summary>What gives the fallback policy to a route that has no authorization metadata.</summary>
+    /// <summary>A function that adds the fallback policy to a route that has no authorization metadata.</summary>
     public static Func<RouteInfo, RouteInfo> For(IServiceProvider services, bool isInFront)
     {
         // Another provider may make its policies on demand.
@@ -33,16 +33,16 @@ internal static class FallbackPolicy
             return route => route;
         }
 
-        var guard = new Middleware(AroundIfThereIsOne).When(e => !isInFront || EndpointWithOwnPolicy(e) is not null);
+        var guard = new Middleware(ApplyIfConfigured).When(e => !isInFront || EndpointWithOwnPolicy(e) is not null);
         return route => route.Metadata.Any(AuthorizationGuard.Reads) ? route : route with { HostGuard = guard };
     }
 
-    /// <summary>A fallback policy that names schemes has put their user in place of the default scheme's.</summary>
+    /// <summary>Restores the default scheme's user, whom a fallback policy that names schemes has replaced.</summary>
     public static async Task UndoAsync(HttpContext http, Event e, IAuthorizationPolicyProvider policies)
     {
         if (e is { Exchange.Host.IsMounted: true, HasOwnUser: false }
             && await policies.GetFallbackPolicyAsync() is { AuthenticationSchemes: [_, ..] }
-            && HasTheServersUser(e.Call))
+            && HasServerUser(e.Call))
         {
             var schemes = http.RequestServices.GetRequiredService<IAuthenticationSchemeProvider>();
             var hasDefault = await schemes.GetDefaultAuthenticateSchemeAsync() is not null;
@@ -51,10 +51,10 @@ internal static class FallbackPolicy
         }
     }
 
-    private static bool HasTheServersUser(CapturedCall? call) => call is null
-        || (call is { Context.HasOwnUser: false, IsOfTheOuterUser: true } && HasTheServersUser(call.Outer));
+    private static bool HasServerUser(CapturedCall? call) => call is null
+        || (call is { Context.HasOwnUser: false, IsOfTheOuterUser: true } && HasServerUser(call.Outer));
 
-    private static Handler AroundIfThereIsOne(Handler next) => async e =>
+    private static Handler ApplyIfConfigured(Handler next) => async e =>
     {
         if (await e.Services.GetRequiredService<IAuthorizationPolicyProvider>().GetFallbackPolicyAsync() is null)
         {

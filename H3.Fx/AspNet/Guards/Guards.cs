@@ -25,7 +25,7 @@ internal static class Guards
     {
         foreach (var route in routes.Where(route => !route.Metadata.IsEmpty))
         {
-            var fault = Unknown(route)
+            var fault = Unsupported(route)
                 ?? CorsGuard.Fault(route, services)
                 ?? TimeoutGuard.Fault(route, services)
                 ?? RateLimitGuard.Fault(route, services, hasClassicMiddleware)
@@ -40,7 +40,7 @@ internal static class Guards
 
     private static Middleware?[] Of(RouteInfo route) =>
     [
-        Unknown(route) is { } fault ? _ => _ => throw new InvalidOperationException($"'{route}' {fault}") : null,
+        Unsupported(route) is { } fault ? _ => _ => throw new InvalidOperationException($"'{route}' {fault}") : null,
         .. route.EachLevel<IHostMetadata>().Select(Hosts),
         CorsGuard.For(route),
         .. TimeoutGuard.For(route),
@@ -51,7 +51,7 @@ internal static class Guards
         AntiforgeryGuard.For(route),
     ];
 
-    private static string? Unknown(RouteInfo route) => SizeLimits.Fault(route) ?? route.Metadata
+    private static string? Unsupported(RouteInfo route) => SizeLimits.Fault(route) ?? route.Metadata
         .Where(item => item is IAuthorizationFilter or IAsyncAuthorizationFilter or IActionFilter or IAsyncActionFilter
             or ServiceFilterAttribute or TypeFilterAttribute)
         .Select(item => $"has {item.GetType().Name}, an MVC filter, which nothing here would run. Use middleware or a "

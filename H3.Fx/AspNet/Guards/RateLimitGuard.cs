@@ -12,10 +12,10 @@ internal static class RateLimitGuard
 {
     // The global limiter is for the host's own middleware, and would count a request twice.
     private static readonly ClassicMiddleware Platform = new(web => web
-        .UseRateLimiter(NamedOnly(web.ApplicationServices))
+        .UseRateLimiter(OptionsWithoutGlobal(web.ApplicationServices))
         .Use((http, next) => http.Features.Get<HostContinuation>() is { } host ? host.RunAsync() : next(http)));
 
-    // The route's own comes first, so that what it refuses costs its mount's other routes nothing.
+    // The route's own comes first, so that a request it refuses takes no permit from the mount's limit.
     public static IEnumerable<Middleware> For(RouteInfo route) => PoliciesOf(route).Select(policy =>
     {
         var endpoint = RouteEndpoints.With(route, item => item is EnableRateLimitingAttribute, policy);
@@ -72,15 +72,15 @@ internal static class RateLimitGuard
     public static void NotePermit(HttpContext http, string policy) => http.Features.Set(new Permit(policy));
 
     /// <summary>The services for a limiter that stands behind the one that applies the global limit.</summary>
-    public static IServiceProvider WithoutGlobal(IServiceProvider services) => new ServiceOverrides(
-        services, type => type == typeof(IOptions<RateLimiterOptions>) ? Options.Create(NamedOnly(services)) : null);
+    public static IServiceProvider WithoutGlobal(IServiceProvider services) => new ServiceOverrides(services, type =>
+        type == typeof(IOptions<RateLimiterOptions>) ? Options.Create(OptionsWithoutGlobal(services)) : null);
 
     public static bool HasPolicy(IServiceProvider services, string name)
     {
         // The options do not list their policies, but they refuse a second of one name.
         try
         {
-            NamedOnly(services).AddPolicy(name, _ => RateLimitPartition.GetNoLimiter(0));
+            OptionsWithoutGlobal(services).AddPolicy(name, _ => RateLimitPartition.GetNoLimiter(0));
             return false;
         }
         catch (ArgumentException)
@@ -97,7 +97,7 @@ internal static class RateLimitGuard
             ? route.EachLevel<EnableRateLimitingAttribute>().DistinctBy(policy => policy.PolicyName ?? (object)policy)
             : [];
 
-    private static RateLimiterOptions NamedOnly(IServiceProvider services)
+    private static RateLimiterOptions OptionsWithoutGlobal(IServiceProvider services)
     {
         var options = services.GetRequiredService<IOptionsFactory<RateLimiterOptions>>().Create(Options.DefaultName);
         options.GlobalLimiter = null;

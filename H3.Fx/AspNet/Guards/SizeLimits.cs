@@ -6,7 +6,7 @@ namespace H3.Fx;
 /// <summary>Limits on a request's size in a route's metadata, as the route's own settings.</summary>
 internal static class SizeLimits
 {
-    private static readonly FormOptions Usual = new();
+    private static readonly FormOptions Defaults = new();
 
     public static IEnumerable<Func<H3Options, H3Options>> Of(RouteInfo route)
     {
@@ -29,16 +29,18 @@ internal static class SizeLimits
     /// <summary>Refuses a declared length at once.</summary>
     public static Middleware? For(RouteInfo route) => LimitOf(route) is not (< long.MaxValue and var limit)
         ? null
-        : next => e => e.Read(static http => http.Request.ContentLength) > limit ? Upload.TooLarge(limit).Error : next(e);
+        : next => e => e.Read(static http => http.Request.ContentLength) > limit
+            ? Upload.TooLarge(limit).Error
+            : next(e);
 
     public static string? Fault(RouteInfo route) => route.EachLevel<IFormOptionsMetadata>().Any(form =>
-        IsSet(form.KeyLengthLimit, Usual.KeyLengthLimit)
-        || IsSet(form.ValueLengthLimit, Usual.ValueLengthLimit)
-        || IsSet(form.BufferBodyLengthLimit, Usual.BufferBodyLengthLimit)
-        || IsSet(form.MultipartBodyLengthLimit, Usual.MultipartBodyLengthLimit)
-        || IsSet(form.MultipartHeadersCountLimit, Usual.MultipartHeadersCountLimit)
-        || IsSet(form.MultipartHeadersLengthLimit, Usual.MultipartHeadersLengthLimit)
-        || IsSet(form.MultipartBoundaryLengthLimit, Usual.MultipartBoundaryLengthLimit))
+        IsSet(form.KeyLengthLimit, Defaults.KeyLengthLimit)
+        || IsSet(form.ValueLengthLimit, Defaults.ValueLengthLimit)
+        || IsSet(form.BufferBodyLengthLimit, Defaults.BufferBodyLengthLimit)
+        || IsSet(form.MultipartBodyLengthLimit, Defaults.MultipartBodyLengthLimit)
+        || IsSet(form.MultipartHeadersCountLimit, Defaults.MultipartHeadersCountLimit)
+        || IsSet(form.MultipartHeadersLengthLimit, Defaults.MultipartHeadersLengthLimit)
+        || IsSet(form.MultipartBoundaryLengthLimit, Defaults.MultipartBoundaryLengthLimit))
             ? "has form limits of which only ValueCountLimit would hold. Bound the whole body in their place, with "
                 + "RequestSizeLimitAttribute or WithRouteOptions."
             : null;

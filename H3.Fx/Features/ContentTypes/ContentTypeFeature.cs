@@ -14,8 +14,8 @@ public static class ContentTypeFeature
         /// <exception cref="ArgumentException">There is no type, or one is malformed.</exception>
         public static Middleware RequireContentType(params string[] types)
         {
-            var demand = new Demand(types);
-            return next => e => HasContent(e) && demand.Refusal(e) is { } refusal ? refusal : next(e);
+            var allowed = new AllowedTypes(types);
+            return next => e => HasContent(e) && allowed.Refusal(e) is { } refusal ? refusal : next(e);
         }
     }
 
@@ -27,7 +27,7 @@ public static class ContentTypeFeature
         /// </summary>
         public void RequireContentType(params string[] types)
         {
-            if (new Demand(types).Refusal(e) is { } refusal)
+            if (new AllowedTypes(types).Refusal(e) is { } refusal)
             {
                 throw new HttpException(refusal);
             }
@@ -42,7 +42,7 @@ public static class ContentTypeFeature
             ? length != "0"
             : e.Headers[HeaderNames.ContentType] is not null && !e.IsMethod("GET", "OPTIONS"));
 
-    private sealed class Demand(string[] types)
+    private sealed class AllowedTypes(string[] types)
     {
         private readonly MediaRange[] _ranges = types is [_, ..]
             ? [.. types.SelectMany(RangesOf)]

@@ -16,16 +16,16 @@ public static class CsrfFeature
         public static Middleware Csrf(params string[] trustedOrigins)
         {
             var trusted = trustedOrigins
-                .Select(text => Site.Parse(text) ?? throw new ArgumentException(
+                .Select(text => WebOrigin.Parse(text) ?? throw new ArgumentException(
                     $"'{text}' is not an origin. Write a scheme and a host, such as https://app.example:8443, with "
                     + "no path and no wildcard.",
                     nameof(trustedOrigins)))
                 .ToHashSet();
-            return next => e => Objection(e, trusted) is { } why ? Result.Error(403, why) : next(e);
+            return next => e => RefusalReason(e, trusted) is { } reason ? Result.Error(403, reason) : next(e);
         }
     }
 
-    private static string? Objection(Event e, HashSet<Site> trusted)
+    private static string? RefusalReason(Event e, HashSet<WebOrigin> trusted)
     {
         if (e.IsMethod("GET", "OPTIONS", "TRACE", "QUERY"))
         {
@@ -33,22 +33,22 @@ public static class CsrfFeature
         }
 
         var origins = e.Headers.All(HeaderNames.Origin);
-        var origin = origins is [var only] ? Site.Parse(only) : null;
+        var origin = origins is [var only] ? WebOrigin.Parse(only) : null;
         return e.Headers.All("Sec-Fetch-Site") switch
         {
             ["same-origin" or "none"] => null,
             _ when origin is not null && trusted.Contains(origin) => null,
             [_, ..] => "The request came from a page on another origin: Sec-Fetch-Site is not same-origin or none.",
-            _ when origins is [] || origin?.IsHostOf(Site.Of(e.Url)) is true => null,
+            _ when origins is [] || origin?.IsHostOf(WebOrigin.Of(e.Url)) is true => null,
             _ => $"The request came from a page on another origin: Origin does not match {e.Scheme}://{e.Host}.",
         };
     }
 
-    private sealed record Site(string Scheme, string Host, int Port, bool IsDefaultPort)
+    private sealed record WebOrigin(string Scheme, string Host, int Port, bool IsDefaultPort)
     {
-        public static Site Of(Uri url) => new(url.Scheme, url.IdnHost, url.Port, url.IsDefaultPort);
+        public static WebOrigin Of(Uri url) => new(url.Scheme, url.IdnHost, url.Port, url.IsDefaultPort);
 
-        public static Site? Parse(string? text)
+        public static WebOrigin? Parse(string? text)
         {
             try
             {
@@ -66,7 +66,7 @@ public static class CsrfFeature
         }
 
         // An https page may reach us as http, through a proxy that ends TLS. An http page is never an https site's own.
-        public bool IsHostOf(Site own) =>
+        public bool IsHostOf(WebOrigin own) =>
             Host == own.Host
             && (Port == own.Port || (IsDefaultPort && own.IsDefaultPort))
             && (Scheme == own.Scheme || Scheme == Uri.UriSchemeHttps);

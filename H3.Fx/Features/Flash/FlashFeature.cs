@@ -13,7 +13,7 @@ public static class FlashFeature
 
     private static readonly TimeSpan Lifetime = TimeSpan.FromMinutes(5);
     private static readonly ExpiringProtector Protector = new(new TextProtector(null, "H3.Fx.Flash"));
-    private static readonly EventKey<Delivery> Key = new("flash");
+    private static readonly EventKey<FlashState> Key = new("flash");
 
     extension(Middleware)
     {
@@ -25,9 +25,9 @@ public static class FlashFeature
                 return next(e);
             }
 
-            var delivery = new Delivery();
-            return next.MapResult(result => delivery.Close(IsShown(result, e)) ? Settle(result, e) : result)(
-                e.With(Key, delivery));
+            var state = new FlashState();
+            return next.MapResult(result => state.Close(IsShown(result, e)) ? ExpireMessage(result, e) : result)(
+                e.With(Key, state));
         };
     }
 
@@ -41,7 +41,7 @@ public static class FlashFeature
         {
             // Even with no message, since a shared copy of this page would hide somebody else's.
             e.KeepPrivate();
-            return e.TryGet(Key, out var delivery) ? delivery.Take(e) : null;
+            return e.TryGet(Key, out var state) ? state.Take(e) : null;
         }
     }
 
@@ -78,23 +78,23 @@ public static class FlashFeature
     private static bool IsShown(Result result, Event e) =>
         result is not (Result.Error or Result.Pass or { Status: >= 300 and < 400 }) && e.Method != "HEAD";
 
-    private static Result Settle(Result result, Event e)
+    private static Result ExpireMessage(Result result, Event e)
     {
         // A stored copy would show it again.
         result = result.WithHeader(HeaderNames.CacheControl, "private, no-store")
             .WithoutHeader(HeaderNames.ETag)
             .WithoutHeader(HeaderNames.LastModified);
-        var spent = CookieFor(e, "");
-        return result.Cookies.Any(cookie => cookie.Name == spent.Name) ? result : result.WithoutCookie(spent);
+        var expired = CookieFor(e, "");
+        return result.Cookies.Any(cookie => cookie.Name == expired.Name) ? result : result.WithoutCookie(expired);
     }
 
     // A catch-all page also answers for a missing icon, and a prefetched one may never be looked at.
-    private static bool IsForReading(Event e) =>
+    private static bool IsPageView(Event e) =>
         e.Headers["Sec-Fetch-Dest"] is null or "document" or "iframe" or "frame" or "empty"
         && e.Headers["Sec-Purpose"] is null;
 
     /// <summary>Whether one request has taken the message.</summary>
-    private sealed class Delivery
+    private sealed class FlashState
     {
         private readonly Lock _gate = new();
         private bool _isTaken;
@@ -105,7 +105,7 @@ public static class FlashFeature
         {
             lock (_gate)
             {
-                if (!_isTaken && !_isClosed && e.Cookies[NameFor(e)] is { } text && IsForReading(e))
+                if (!_isTaken && !_isClosed && e.Cookies[NameFor(e)] is { } text && IsPageView(e))
                 {
                     _isTaken = true;
                     _message = Protector.Unprotect(e, text) is { } bytes ? Encoding.UTF8.GetString(bytes) : null;

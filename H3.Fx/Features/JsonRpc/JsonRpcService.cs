@@ -75,7 +75,7 @@ public sealed class JsonRpcService
     /// <summary>Answers a POST of JSON with a 200, or with a 204 if it held only notifications.</summary>
     public Handler ToHandler() => async e =>
     {
-        // Demanding JSON also means that no other site's form can make a call.
+        // Requiring JSON also means that no other site's form can make a call.
         e.RequireMethod("POST");
         e.RequireContentType("application/json", "application/json-rpc");
         return await AnswerAsync(await e.Body.Decoded.ReadBytesAsync(), e) is { } answer
@@ -85,7 +85,7 @@ public sealed class JsonRpcService
 
     /// <summary>Opens a WebSocket, and answers its messages in order. Each has a service scope of its own.</summary>
     public Handler ToSocketHandler(SocketOptions? options = null) =>
-        e => Result.WebSocket(messages => ConverseAsync(messages, e), options);
+        e => Result.WebSocket(messages => AnswerEachAsync(messages, e), options);
 
     private static async Task<string?> NullAfterAsync(Task work)
     {
@@ -93,7 +93,7 @@ public sealed class JsonRpcService
         return null;
     }
 
-    private async IAsyncEnumerable<string> ConverseAsync(
+    private async IAsyncEnumerable<string> AnswerEachAsync(
         IAsyncEnumerable<WebSocketMessage> messages, Event e, [EnumeratorCancellation] CancellationToken stop = default)
     {
         await foreach (var message in messages.WithCancellation(stop))
@@ -130,12 +130,12 @@ public sealed class JsonRpcService
             ? new(_methods.Add(name, RunAsync)) { MaxBatch = MaxBatch }
             : throw new ArgumentException($"The method '{name}' {mistake}.", nameof(name));
 
-        async Task<byte[]> RunAsync(JsonElement given, Event e, bool isWanted) =>
-            await call(given, e) is var result && isWanted
+        async Task<byte[]> RunAsync(JsonElement given, Event e, bool needsResponse) =>
+            await call(given, e) is var result && needsResponse
                 ? JsonSerializer.SerializeToUtf8Bytes(result, RequestJson.Find(e.JsonOptions, type))
                 : [];
     }
 }
 
-/// <summary>Runs a method, and gives its result as JSON if that is wanted.</summary>
-internal delegate Task<byte[]> RpcMethod(JsonElement given, Event e, bool isWanted);
+/// <summary>Runs a method, and gives its result as JSON unless the call is a notification.</summary>
+internal delegate Task<byte[]> RpcMethod(JsonElement given, Event e, bool needsResponse);

@@ -6,7 +6,7 @@ using System.Text.Unicode;
 
 namespace H3.Fx;
 
-/// <summary>The protocol, whatever carries it: one message in, and at most one out.</summary>
+/// <summary>JSON-RPC over any transport: one message in, and at most one out.</summary>
 internal sealed class RpcDispatch(IReadOnlyDictionary<string, RpcMethod> methods, int maxBatch, Event e)
 {
     private static readonly JsonRpcException Internal = new(-32603, "Internal error");
@@ -50,7 +50,7 @@ internal sealed class RpcDispatch(IReadOnlyDictionary<string, RpcMethod> methods
     private static JsonElement Member(JsonElement request, string name) =>
         request.ValueKind == JsonValueKind.Object && request.TryGetProperty(name, out var value) ? value : default;
 
-    // Null if it is no JSON. It holds nothing, where a document would take many times the message's size.
+    // Null if it is not JSON. It only scans, since a parsed document would take many times the message's size.
     private int? CountCalls(ReadOnlySpan<byte> json)
     {
         try
@@ -82,26 +82,26 @@ internal sealed class RpcDispatch(IReadOnlyDictionary<string, RpcMethod> methods
             return Failure(default, Invalid("The id must be a string, a number or null."));
         }
 
-        var flaw = Member(request, "jsonrpc") is not { ValueKind: JsonValueKind.String } version
+        var fault = Member(request, "jsonrpc") is not { ValueKind: JsonValueKind.String } version
             || !version.ValueEquals("2.0") ? "A call must be an object whose jsonrpc is \"2.0\"."
             : name.ValueKind != JsonValueKind.String ? "The method must be a string."
             : given.ValueKind is not (JsonValueKind.Undefined or JsonValueKind.Array or JsonValueKind.Object)
                 ? "The params must be an array or an object."
             : null;
-        if (flaw is not null)
+        if (fault is not null)
         {
-            return Failure(id, Invalid(flaw));
+            return Failure(id, Invalid(fault));
         }
 
         // A notification has no id at all, and gets no answer even if it fails.
-        var isWanted = id.ValueKind != JsonValueKind.Undefined;
+        var needsResponse = id.ValueKind != JsonValueKind.Undefined;
         if (!methods.TryGetValue(name.GetString()!, out var method))
         {
-            return isWanted ? Failure(id, new(-32601, "Method not found")) : null;
+            return needsResponse ? Failure(id, new(-32601, "Method not found")) : null;
         }
 
-        var outcome = await GuardAsync(async () => await method(given, e, isWanted));
-        return isWanted ? await RespondAsync(id, outcome) : null;
+        var outcome = await GuardAsync(async () => await method(given, e, needsResponse));
+        return needsResponse ? await RespondAsync(id, outcome) : null;
     }
 
     private async Task<byte[]> RespondAsync(JsonElement id, Result outcome)
@@ -112,15 +112,15 @@ internal sealed class RpcDispatch(IReadOnlyDictionary<string, RpcMethod> methods
         }
 
         // An error's own data may fail to serialise.
-        var written = await GuardAsync(() => new(Failure(id, Shown((Result.Error)outcome))));
+        var written = await GuardAsync(() => new(Failure(id, ToRpcError((Result.Error)outcome))));
         return written is Result.Content failure ? failure.Bytes.ToArray() : Failure(id, Internal);
     }
 
-    // As a handler's, an exception then becomes an error with only what a client may see, and is reported once.
+    // Runs the work as a handler, so that an exception is reported once and shows only what a client may see.
     private ValueTask<Result> GuardAsync(Func<ValueTask<byte[]>> work) =>
         Handler.From(async _ => Result.Bytes(await work())).MapResult(result => result)(e);
 
-    private static JsonRpcException Shown(Result.Error error) => error switch
+    private static JsonRpcException ToRpcError(Result.Error error) => error switch
     {
         { Exception: JsonRpcException own } => own,
         { Exception: HttpException } or { Status: < 500 } => new(error.Status, error.Detail ?? error.Title, error.Data),

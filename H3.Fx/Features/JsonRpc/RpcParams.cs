@@ -8,8 +8,8 @@ namespace H3.Fx;
 /// <summary>Reads a call's params, and says what is wrong with them without naming the server's types.</summary>
 internal static class RpcParams
 {
-    private static readonly JsonElement NoNames = JsonElement.Parse("{}");
-    private static readonly JsonElement NoPositions = JsonElement.Parse("[]");
+    private static readonly JsonElement EmptyObject = JsonElement.Parse("{}");
+    private static readonly JsonElement EmptyArray = JsonElement.Parse("[]");
 
     public static void RequireNone(JsonElement given)
     {
@@ -23,7 +23,7 @@ internal static class RpcParams
     public static T Read<T>(JsonElement given, Event e)
     {
         var contract = RequestJson.Contract<T>(e);
-        var json = Arrange(given, contract);
+        var json = Reshape(given, contract);
         try
         {
             return json.Deserialize(contract) switch
@@ -50,11 +50,11 @@ internal static class RpcParams
     private static JsonRpcException Invalid(string why) => new(-32602, "Invalid params", why);
 
     /// <summary>The params in the shape that the type has in JSON.</summary>
-    private static JsonElement Arrange(JsonElement given, JsonTypeInfo contract) =>
+    private static JsonElement Reshape(JsonElement given, JsonTypeInfo contract) =>
         (contract.Kind, given.ValueKind) switch
         {
-            (JsonTypeInfoKind.Object or JsonTypeInfoKind.Dictionary, JsonValueKind.Undefined) => NoNames,
-            (_, JsonValueKind.Undefined) => Arrange(NoPositions, contract),
+            (JsonTypeInfoKind.Object or JsonTypeInfoKind.Dictionary, JsonValueKind.Undefined) => EmptyObject,
+            (_, JsonValueKind.Undefined) => Reshape(EmptyArray, contract),
             (JsonTypeInfoKind.Object, JsonValueKind.Array) => Named(given, contract),
             (not JsonTypeInfoKind.None, _) => given,
             _ when IsAnyJson(contract.Type) => given,

@@ -43,11 +43,12 @@ internal sealed class RedirectTarget
         ? url.IndexOf('/', scheme + 3)
         : -1;
 
-    private static bool IsHole(string segment) => segment is "**" or [':', ..];
+    private static bool IsPlaceholder(string segment) => segment is "**" or [':', ..];
 
     // A browser reads "//host" and "/\host" as another site.
     private string Path(Func<string, string> fill) => "/" + string
-        .Join('/', _segments.Select(segment => IsHole(segment) ? fill(segment) is [_, ..] text ? text : null : segment)
+        .Join('/', _segments
+            .Select(segment => IsPlaceholder(segment) ? fill(segment) is [_, ..] text ? text : null : segment)
             .OfType<string>())
         .Replace("\\", "%5C").Replace("#", "%23").TrimStart('/');
 
@@ -67,14 +68,14 @@ internal sealed class RedirectTarget
 
     private string? Fault(string path, string[] names)
     {
-        var isPlaced = _origin is ""
+        var isRooted = _origin is ""
             ? path is ['/', ..] and not ['/', '/' or '\\', ..]
             : Uri.TryCreate(_origin, UriKind.Absolute, out var url) && url.Scheme is "http" or "https";
         var own = new Router<bool>();
         own.Add("*", _rule.Pattern, true);
         return _rule.RedirectStatus is not (301 or 302 or 303 or 307 or 308)
                 ? "RedirectStatus must be 301, 302, 303, 307 or 308."
-            : !isPlaced ? "Redirect must be a path from the root, or an http or https URL."
+            : !isRooted ? "Redirect must be a path from the root, or an http or https URL."
             : _segments.Any(segment => segment != "**" && segment.Contains('*'))
                 ? "In Redirect, ** must be a segment by itself."
             : _segments.Contains("**") && _tailName is null ? "Redirect has **, which the pattern lacks."

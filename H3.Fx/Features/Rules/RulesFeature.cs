@@ -16,16 +16,16 @@ public static class RulesFeature
         public static Middleware Rules(params IEnumerable<RouteRule> rules)
         {
             RouteRule[] all = [.. rules];
-            Array.ForEach(all, rule => Named(rule.Name, () => Check(rule)));
-            var headers = Table(all, rule => rule.Headers.Count == 0 ? null : rule.Headers.ToArray());
-            var redirects = Table(all, rule => rule.Redirect is null ? null : new RedirectTarget(rule));
+            Array.ForEach(all, rule => WithRuleName(rule.Name, () => Check(rule)));
+            var headers = RouterOf(all, rule => rule.Headers.Count == 0 ? null : rule.Headers.ToArray());
+            var redirects = RouterOf(all, rule => rule.Redirect is null ? null : new RedirectTarget(rule));
 
             // Headers go on inside the cache, so that it obeys a rule's Cache-Control and Vary.
-            return Choice(all, Cors)
+            return MostSpecific(all, Cors)
                 .Then(next => e => redirects.Find(e.Method, e.Path) is { } match
                     ? WithHeaders(match.Value.For(e, match.Params), e, headers)
                     : next(e))
-                .Then(Choice(all, Cache))
+                .Then(MostSpecific(all, Cache))
                 .Then(headers.Count == 0
                     ? Middleware.Identity
                     : Middleware.MapResult((e, result) => WithHeaders(result, e, headers)));
@@ -37,10 +37,10 @@ public static class RulesFeature
         /// </summary>
         /// <exception cref="ArgumentException">A rule is bad. The message names it.</exception>
         public static Middleware Rules(IConfiguration section) =>
-            Middleware.Rules(section.GetChildren().Select(rule => Named(rule.Key, () => RuleReader.Read(rule))));
+            Middleware.Rules(section.GetChildren().Select(rule => WithRuleName(rule.Key, () => RuleReader.Read(rule))));
     }
 
-    private static T Named<T>(string name, Func<T> make)
+    private static T WithRuleName<T>(string name, Func<T> make)
     {
         try
         {
@@ -89,10 +89,10 @@ public static class RulesFeature
             duration, new() { Name = $"rule {rule.Name}", StaleWhileRevalidate = rule.StaleWhileRevalidate }),
     };
 
-    private static Router<T> Table<T>(RouteRule[] rules, Func<RouteRule, T?> select) where T : class
+    private static Router<T> RouterOf<T>(RouteRule[] rules, Func<RouteRule, T?> select) where T : class
     {
         var router = new Router<T>();
-        Array.ForEach(rules, rule => Named(rule.Name, () =>
+        Array.ForEach(rules, rule => WithRuleName(rule.Name, () =>
         {
             if (select(rule) is { } value)
             {
@@ -105,12 +105,12 @@ public static class RulesFeature
     }
 
     /// <summary>The middleware of the most specific rule that has one.</summary>
-    private static Middleware Choice(RouteRule[] rules, Func<RouteRule, Middleware?> select)
+    private static Middleware MostSpecific(RouteRule[] rules, Func<RouteRule, Middleware?> select)
     {
         // Built here as well, so that a bad rule is refused where it is given.
-        return Table(rules, select).Count == 0 ? Middleware.Identity : next =>
+        return RouterOf(rules, select).Count == 0 ? Middleware.Identity : next =>
         {
-            var handlers = Table(rules, rule => select(rule)?.Then(next));
+            var handlers = RouterOf(rules, rule => select(rule)?.Then(next));
             return e => (handlers.Find(e.Method, e.Path)?.Value ?? next)(e);
         };
     }
@@ -125,7 +125,7 @@ public static class RulesFeature
         foreach (var (name, value) in rules.FindAll(e.Method, e.Path).Reverse().SelectMany(match => match.Value))
         {
             result = name.Equals(HeaderNames.Vary, StringComparison.OrdinalIgnoreCase) ? result.VaryingBy(value)
-                : IsUnset(result.Headers[name]) && Suits(result, name, value) ? result.WithHeader(name, value)
+                : IsUnset(result.Headers[name]) && MayApply(result, name, value) ? result.WithHeader(name, value)
                 : result;
         }
 
@@ -136,7 +136,7 @@ public static class RulesFeature
         value is null || ReferenceEquals(value, ResultTraits.DefaultFileCaching);
 
     // A rule for a path's pages must not have its errors, cookies or live events kept for a year.
-    private static bool Suits(Result result, string name, string value) => name.ToLowerInvariant() switch
+    private static bool MayApply(Result result, string name, string value) => name.ToLowerInvariant() switch
     {
         "cache-control" or "expires" => result is { Status: < 400, SetsCookies: false, IsEvents: false }
             || value.Contains("no-store", StringComparison.OrdinalIgnoreCase),

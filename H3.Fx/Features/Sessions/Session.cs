@@ -18,7 +18,7 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
     private readonly string _name = HeaderText.RequireToken(cookieName, "cookie name");
     private readonly SessionSettings _settings = settings ?? new();
     private readonly TextProtector _protector = new(settings?.Keys, "H3.Fx.Session", cookieName);
-    private readonly EventKey<Opened?> _key = new($"session {cookieName}");
+    private readonly EventKey<OpenSession?> _key = new($"session {cookieName}");
 
     /// <summary>
     /// Opens the session, keeps the response private if there is one, and seals it again with the current key, which
@@ -34,30 +34,30 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
     internal Result Write(Result result, Event e, T value, bool restart) => Seal(
         result,
         e,
-        (restart ? null : e.Get(_key)?.Seal.Started) ?? e.Time.GetUtcNow(),
+        (restart ? null : e.Get(_key)?.Payload.Started) ?? e.Time.GetUtcNow(),
         Serialise(value, Contract(e)));
 
     internal Result Clear(Result result, Event e) =>
-        Private(CookiePieces.Write(result, e, _name, null, _settings.Cookie), e);
+        MakePrivate(ChunkedCookie.Write(result, e, _name, null, _settings.Cookie), e);
 
     private static JsonTypeInfo<T> Contract(Event e) => (JsonTypeInfo<T>)RequestJson.Find(e.JsonOptions, typeof(T));
 
-    private async ValueTask<Result> WithSessionAsync(Event e, Opened opened, Handler next)
+    private async ValueTask<Result> WithSessionAsync(Event e, OpenSession opened, Handler next)
     {
         e.KeepPrivate();
         var result = await next.MapEvent(inner => inner.With(_key, opened))(e);
         var isFresh = result.Cookies.Any(cookie => cookie.Name == _name)
-            || e.Time.GetUtcNow() - opened.Seal.Used < TimeSpan.FromSeconds(1);
-        return isFresh ? Private(result, e) : Seal(result, e, opened.Seal.Started, opened.Seal.Json);
+            || e.Time.GetUtcNow() - opened.Payload.Used < TimeSpan.FromSeconds(1);
+        return isFresh ? MakePrivate(result, e) : Seal(result, e, opened.Payload.Started, opened.Payload.Json);
     }
 
-    private Opened? Open(Event e)
+    private OpenSession? Open(Event e)
     {
         var now = e.Time.GetUtcNow();
-        if (CookiePieces.Read(e, _name) is not { } text
-            || SessionSeal.Parse(_protector.Unprotect(e, text)) is not { } seal
-            || now - seal.Used >= _settings.IdleTimeout
-            || now - seal.Started >= _settings.AbsoluteTimeout)
+        if (ChunkedCookie.Read(e, _name) is not { } text
+            || SessionPayload.Parse(_protector.Unprotect(e, text)) is not { } payload
+            || now - payload.Used >= _settings.IdleTimeout
+            || now - payload.Started >= _settings.AbsoluteTimeout)
         {
             return null;
         }
@@ -65,9 +65,10 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
         try
         {
             var contract = Contract(e);
-            return JsonSerializer.Deserialize(seal.Json, contract) is { } value && Gap(value, contract) is null
-                ? new(seal, value)
-                : null;
+            return JsonSerializer.Deserialize(payload.Json, contract) is { } value
+                && UnexpectedNull(value, contract) is null
+                    ? new(payload, value)
+                    : null;
         }
         catch (JsonException)
         {
@@ -76,27 +77,27 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
         }
     }
 
-    // One sealed before its type gained a member would otherwise show null where the type promises none.
-    private static string? Gap(T value, JsonTypeInfo<T> contract) => contract.Properties
+    // A session that was sealed before its type gained a member has null there, though the type forbids it.
+    private static string? UnexpectedNull(T value, JsonTypeInfo<T> contract) => contract.Properties
         .Where(member => member.Get is not null && (member.Set is not null || member.AssociatedParameter is not null))
         .FirstOrDefault(member => !member.IsGetNullable && member.Get!(value) is null)?.Name;
 
-    private static byte[] Serialise(T value, JsonTypeInfo<T> contract) => Gap(value, contract) is { } name
+    private static byte[] Serialise(T value, JsonTypeInfo<T> contract) => UnexpectedNull(value, contract) is { } name
         ? throw new ArgumentException($"The session's '{name}' is null, which its type does not allow.", nameof(value))
         : JsonSerializer.SerializeToUtf8Bytes(value, contract);
 
     private Result Seal(Result result, Event e, DateTimeOffset started, byte[] json)
     {
         var now = e.Time.GetUtcNow();
-        var text = _protector.Protect(e, new SessionSeal(started, now, json).ToBytes());
+        var text = _protector.Protect(e, new SessionPayload(started, now, json).ToBytes());
         var left = _settings.AbsoluteTimeout - (now - started).Duration();
         var life = new[] { _settings.IdleTimeout, left, LongestCookieLife }.Min();
-        return Private(
-            CookiePieces.Write(result, e, _name, text, cookie => _settings.Cookie(cookie with { MaxAge = life })), e);
+        return MakePrivate(
+            ChunkedCookie.Write(result, e, _name, text, cookie => _settings.Cookie(cookie with { MaxAge = life })), e);
     }
 
-    // The event's mark holds whatever is sent in the end. The header shows it to middleware further out.
-    private static Result Private(Result result, Event e)
+    // Marking the event covers whichever result is finally sent. The header is for middleware further out.
+    private static Result MakePrivate(Result result, Event e)
     {
         e.KeepPrivate();
         var caching = string.Join(',', result.Headers.All(HeaderNames.CacheControl)) is [_, ..] own ? own
@@ -111,7 +112,7 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
             : result.WithHeader(HeaderNames.CacheControl, string.Join(", ", kept.Prepend("private")));
     }
 
-    private sealed record Opened(SessionSeal Seal, T Value);
+    private sealed record OpenSession(SessionPayload Payload, T Value);
 }
 
 /// <summary>Changes to a <see cref="Session{T}"/>, expressed on a result.</summary>

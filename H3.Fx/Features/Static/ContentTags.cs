@@ -15,7 +15,7 @@ internal static class ContentTags
     private static readonly TimeSpan MaxWait = TimeSpan.FromSeconds(5);
 
     // Some file systems count time in steps this long, so a second write within one leaves no trace.
-    private static readonly TimeSpan ClockStep = TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan TimestampResolution = TimeSpan.FromSeconds(2);
 
     private static readonly BoundedCache<(IFileProvider?, string), Entry> Entries = new(16_384);
     private static readonly Lock Starting = new();
@@ -25,28 +25,30 @@ internal static class ContentTags
     /// <summary>The tag, without quotes.</summary>
     public static async ValueTask<string> OfAsync(Event e, StoredFile file)
     {
-        var hash = Begin(e, file);
+        var hash = StartHash(e, file);
         try
         {
-            return await hash.WaitAsync(MaxWait, e.Time, e.Aborted) ?? Interim(file.Version);
+            return await hash.WaitAsync(MaxWait, e.Time, e.Aborted) ?? VersionTag(file.Version);
         }
         catch (TimeoutException)
         {
-            return Interim(file.Version);
+            return VersionTag(file.Version);
         }
     }
 
-    /// <summary>The same for a file on disk, which the first to ask reads on its own thread.</summary>
+    /// <summary>The same for a file on disk, but blocking. The first caller hashes it on its own thread.</summary>
     public static string Of(Event e, StoredFile file) =>
-        Begin(e, file) is var hash && hash.Wait(MaxWait) && hash.Result is { } tag ? tag : Interim(file.Version);
+        StartHash(e, file) is var hash && hash.Wait(MaxWait) && hash.Result is { } tag
+            ? tag
+            : VersionTag(file.Version);
 
-    // Gives null where the interim tag is to be used.
-    private static Task<string?> Begin(Event e, StoredFile file)
+    // Gives null where the version tag is to be used.
+    private static Task<string?> StartHash(Event e, StoredFile file)
     {
         var now = e.Time.GetUtcNow();
         if (file.Version.Length > MaxAwaitedLength)
         {
-            return Task.FromResult(IsQuoted(e, Interim(file.Version)) ? null : OfLarge(file, now));
+            return Task.FromResult(IsInPrecondition(e, VersionTag(file.Version)) ? null : OfLarge(file, now));
         }
 
         if (Current(file, now) is { } known)
@@ -58,9 +60,9 @@ internal static class ContentTags
         var hash = reading.Unwrap();
         lock (Starting)
         {
-            if (Current(file, now) is { } begun)
+            if (Current(file, now) is { } started)
             {
-                return begun.Hash;
+                return started.Hash;
             }
 
             Entries.Set((file.Provider, file.Path), new(file.Version, now, hash));
@@ -70,14 +72,14 @@ internal static class ContentTags
         return hash;
     }
 
-    // One is read at a time and none is queued: a later request starts it. One that is still growing is left alone.
+    // Large files are hashed one at a time, with no queue: a later request starts the next. A growing file waits.
     private static string? OfLarge(StoredFile file, DateTimeOffset now)
     {
         lock (Starting)
         {
             var old = Entries[(file.Provider, file.Path)];
             var known = old?.Version == file.Version ? old.Known : null;
-            if (Current(file, now) is null && _background.IsCompleted && IsSettled(file.Version, now))
+            if (Current(file, now) is null && _background.IsCompleted && IsOldEnough(file.Version, now))
             {
                 var hash = Task.Factory.StartNew(
                     () => HashAsync(file), default, TaskCreationOptions.LongRunning, TaskScheduler.Default).Unwrap();
@@ -89,21 +91,21 @@ internal static class ContentTags
         }
     }
 
-    // A download that began under the interim tag can be resumed under it.
-    private static bool IsQuoted(Event e, string tag) =>
+    // A download that began under the version tag can be resumed under it.
+    private static bool IsInPrecondition(Event e, string tag) =>
         (e.Headers[HeaderNames.IfRange] ?? e.Headers[HeaderNames.IfMatch])?.Contains(tag, StringComparison.Ordinal)
             is true;
 
     private static Entry? Current(StoredFile file, DateTimeOffset now) =>
-        Entries[(file.Provider, file.Path)] is { } entry && entry.Version == file.Version && entry.Holds(now)
+        Entries[(file.Provider, file.Path)] is { } entry && entry.Version == file.Version && entry.IsValidAt(now)
             ? entry
             : null;
 
-    private static bool IsSettled(FileVersion version, DateTimeOffset time) =>
-        (time - (version.Changed ?? version.Modified)).Duration() >= ClockStep;
+    private static bool IsOldEnough(FileVersion version, DateTimeOffset time) =>
+        (time - (version.Changed ?? version.Modified)).Duration() >= TimestampResolution;
 
-    // Stands for this version only: where nothing tells versions apart, it at least ends with the process.
-    private static string Interim(FileVersion version) => "v" + Text(SHA256.HashData(Encoding.UTF8.GetBytes(
+    // Used while there is no hash. Where the metadata cannot tell versions apart, it is valid in this process only.
+    private static string VersionTag(FileVersion version) => "v" + Text(SHA256.HashData(Encoding.UTF8.GetBytes(
         $"{version.Length:x} {version.Modified.UtcTicks:x} {version.Changed?.UtcTicks:x} {version.Inode:x} "
         + (version.Changed is null && FileVersion.IsPlaceholder(version.Modified) ? ThisProcess : Guid.Empty))));
 
@@ -143,14 +145,14 @@ internal static class ContentTags
         }
     }
 
-    private sealed record Entry(FileVersion Version, DateTimeOffset Begun, Task<string?> Hash, string? Earlier = null)
+    private sealed record Entry(FileVersion Version, DateTimeOffset Started, Task<string?> Hash, string? Earlier = null)
     {
         public string? Known => Hash.IsCompleted ? Hash.Result : Earlier;
 
         // With no change time, only reading again shows a rewrite that kept the size and the date.
-        public bool Holds(DateTimeOffset now) => !Hash.IsCompleted
-            || (Hash.Result is not null && IsSettled(Version, Begun)
+        public bool IsValidAt(DateTimeOffset now) => !Hash.IsCompleted
+            || (Hash.Result is not null && IsOldEnough(Version, Started)
                 && (Version.Changed is not null
-                    || (now - Begun).Duration().TotalSeconds < Math.Max(1, Version.Length >> 20)));
+                    || (now - Started).Duration().TotalSeconds < Math.Max(1, Version.Length >> 20)));
     }
 }

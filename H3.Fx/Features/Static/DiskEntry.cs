@@ -4,11 +4,11 @@ namespace H3.Fx;
 
 internal enum DiskKind { Missing, File, Folder, Link }
 
-/// <summary>What one look at a path tells, without following a link at its end.</summary>
+/// <summary>A path's kind and version, as lstat gives them: a link at its end is not followed.</summary>
 internal readonly record struct DiskEntry(DiskKind Kind, FileVersion Version)
 {
     private const int CurrentFolder = -100, NoFollow = 0x100, NoAutomount = 0x800;
-    private const uint BasicFacts = 0x7ff, ChangeTime = 0x80;
+    private const uint BasicStats = 0x7ff, ChangeTime = 0x80;
 
     private static readonly bool HasStatx = OperatingSystem.IsLinux() && CanCallStatx();
 
@@ -23,14 +23,14 @@ internal readonly record struct DiskEntry(DiskKind Kind, FileVersion Version)
         _ => new(DiskKind.Folder, default),
     };
 
-    // .NET shows neither the inode nor the change time, and nothing else betrays a rewrite that keeps size and date.
+    // .NET shows neither the inode nor the change time, and nothing else reveals a rewrite that keeps size and date.
     private static DiskEntry FromStatx(string path) =>
-        Statx(CurrentFolder, path, NoFollow | NoAutomount, BasicFacts, out var facts) != 0
+        Statx(CurrentFolder, path, NoFollow | NoAutomount, BasicStats, out var stat) != 0
             ? default
             : new(
-                (facts.Mode >> 12) switch { 4 => DiskKind.Folder, 10 => DiskKind.Link, _ => DiskKind.File },
-                new(facts.Size, facts.Modified.Time, (facts.Mask & ChangeTime) == 0 ? null : facts.Changed.Time,
-                    facts.Inode));
+                (stat.Mode >> 12) switch { 4 => DiskKind.Folder, 10 => DiskKind.Link, _ => DiskKind.File },
+                new(stat.Size, stat.Modified.Time, (stat.Mask & ChangeTime) == 0 ? null : stat.Changed.Time,
+                    stat.Inode));
 
     private static bool CanCallStatx()
     {
@@ -46,22 +46,22 @@ internal readonly record struct DiskEntry(DiskKind Kind, FileVersion Version)
 
     [DllImport("libc", EntryPoint = "statx", BestFitMapping = false)]
     private static extern int Statx(
-        int folder, [MarshalAs(UnmanagedType.LPUTF8Str)] string path, int flags, uint mask, out Facts facts);
+        int folder, [MarshalAs(UnmanagedType.LPUTF8Str)] string path, int flags, uint mask, out StatxBuffer stat);
 
     // The kernel's struct statx, which is the same on every architecture.
     [StructLayout(LayoutKind.Explicit, Size = 256)]
-    private readonly struct Facts
+    private readonly struct StatxBuffer
     {
         [FieldOffset(0)] public readonly uint Mask;
         [FieldOffset(28)] public readonly ushort Mode;
         [FieldOffset(32)] public readonly ulong Inode;
         [FieldOffset(40)] public readonly long Size;
-        [FieldOffset(96)] public readonly Moment Changed;
-        [FieldOffset(112)] public readonly Moment Modified;
+        [FieldOffset(96)] public readonly StatxTimestamp Changed;
+        [FieldOffset(112)] public readonly StatxTimestamp Modified;
     }
 
     [StructLayout(LayoutKind.Sequential)]
-    private readonly record struct Moment(long Seconds, uint Nanoseconds)
+    private readonly record struct StatxTimestamp(long Seconds, uint Nanoseconds)
     {
         public DateTimeOffset Time =>
             DateTimeOffset.FromUnixTimeSeconds(Math.Clamp(Seconds, 0, 253_402_300_000)).AddTicks(Nanoseconds / 100);

@@ -3,6 +3,7 @@ namespace H3.Fx;
 /// <summary>Which links below a root are followed.</summary>
 internal enum Links { None, ToVisible, ToAny }
 
+/// <summary>Finds and opens files on disk, minding links.</summary>
 internal static class DiskFiles
 {
     private const int MaxLinks = 32;
@@ -16,7 +17,7 @@ internal static class DiskFiles
         {
             var file = Walk(root, path, out var metLink);
 
-            // A swap of links removes the old target, perhaps in the middle of a look.
+            // A swap of links removes the old target, perhaps in the middle of a lookup.
             for (var tries = 0; file is null && metLink && links != Links.None && tries < 3; tries++)
             {
                 file = Follow(root, path, links);
@@ -75,7 +76,7 @@ internal static class DiskFiles
             ? new(full, entry.Version, IsLinked: true)
             : null;
 
-        // A place is the names that lead to it from the root, none of them a link. Null is nowhere, or outside.
+        // Gives the names that lead from the root to the target, with no links; null if it is missing or outside.
         string[]? Resolve(string[] from, string route) =>
             route.Split(Separators).Aggregate<string, string[]?>(from, (at, name) => at is null ? null : name switch
             {

@@ -4,9 +4,9 @@ using Microsoft.Extensions.FileProviders;
 namespace H3.Fx;
 
 /// <summary>
-/// Whether a file that was found is really called so. Many stores also find it under spellings that a guard on its
-/// path would not match, and any folder may be a mount of such a store. A folder's listing decides, but is read only
-/// if another spelling finds something too, or the name is of a kind that cannot be probed so.
+/// Checks that a path spells a file's name exactly. Many file systems also find it under spellings that a guard on its
+/// path would not match, and any folder may be a mount of one. The folder's listing decides, but is read only if
+/// another spelling finds something too, or if trying other spellings proves nothing for the name.
 /// </summary>
 internal static class ExactNames
 {

@@ -14,7 +14,7 @@ internal static class FileResponse
     /// <param name="type">Its media type.</param>
     /// <param name="open">Opens it.</param>
     /// <param name="onDisk">Its path, if opening it means no more than opening that.</param>
-    /// <param name="coding">Its content coding, if it is a compressed twin.</param>
+    /// <param name="coding">Its content coding, if it is a precompressed file.</param>
     public static Result For(
         Event e,
         StaticFile file,
@@ -38,24 +38,24 @@ internal static class FileResponse
             return answer;
         }
 
-        var isWanted = answer is null && e.Method != "HEAD";
-        var headed = (isWanted && onDisk is not null && file.Length <= SmallFile
+        var needsBody = answer is null && e.Method != "HEAD";
+        var result = (needsBody && onDisk is not null && file.Length <= SmallFile
                 ? Result.Bytes(Read(onDisk, (int)file.Length), type)
                 : Result.Stream(token => OpenAsync(open, file.Length, token), type, file.Length))
             .WithHeader(HeaderNames.XContentTypeOptions, "nosniff");
-        headed = tag is null ? headed : headed.WithHeader(HeaderNames.ETag, tag);
-        headed = isPlaceholder ? headed : Dated(headed, file.LastModified, now);
+        result = tag is null ? result : result.WithHeader(HeaderNames.ETag, tag);
+        result = isPlaceholder ? result : WithDates(result, file.LastModified, now);
         if (answer is not null)
         {
-            return headed.WithStatus(304);
+            return result.WithStatus(304);
         }
 
-        headed = coding is null ? headed : headed.WithHeader(HeaderNames.ContentEncoding, coding);
-        return RangesFeature.PartOf(headed, e, file.Length, date);
+        result = coding is null ? result : result.WithHeader(HeaderNames.ContentEncoding, coding);
+        return RangesFeature.PartOf(result, e, file.Length, date);
     }
 
     // The server's own Date runs up to a second late, and Last-Modified must not be after it.
-    private static Result Dated(Result result, DateTimeOffset modified, DateTimeOffset now) =>
+    private static Result WithDates(Result result, DateTimeOffset modified, DateTimeOffset now) =>
         now - modified > TimeSpan.FromSeconds(2)
             ? result.WithLastModified(modified)
             : result.WithLastModified(modified < now ? modified : now)

@@ -13,10 +13,7 @@ internal sealed class FileTypes(IReadOnlyDictionary<string, string> own)
         {
             // Web
             [".cjs"] = "text/javascript",
-            [".mjs"] = "text/javascript",
             [".map"] = "application/json",
-            [".webmanifest"] = "application/manifest+json",
-            [".wasm"] = "application/wasm",
             [".jsonld"] = "application/ld+json",
             [".jsonl"] = "application/jsonl",
             [".ndjson"] = "application/x-ndjson",
@@ -26,13 +23,10 @@ internal sealed class FileTypes(IReadOnlyDictionary<string, string> own)
             [".yml"] = "application/yaml",
             [".toml"] = "application/toml",
             [".rss"] = "application/rss+xml",
-            [".ics"] = "text/calendar",
             [".vcf"] = "text/vcard",
 
             // Audio
-            [".aac"] = "audio/aac",
             [".flac"] = "audio/flac",
-            [".m4a"] = "audio/mp4",
             [".m4b"] = "audio/mp4",
             [".mka"] = "audio/matroska",
             [".ogg"] = "audio/ogg",
@@ -52,7 +46,6 @@ internal sealed class FileTypes(IReadOnlyDictionary<string, string> own)
 
             // Images
             [".apng"] = "image/apng",
-            [".avif"] = "image/avif",
             [".heic"] = "image/heic",
             [".heif"] = "image/heif",
             [".jfif"] = "image/jpeg",
@@ -61,15 +54,12 @@ internal sealed class FileTypes(IReadOnlyDictionary<string, string> own)
             [".ktx2"] = "image/ktx2",
 
             // Fonts
-            [".otf"] = "font/otf",
             [".ttc"] = "font/collection",
             [".ttf"] = "font/ttf",
             [".woff"] = "font/woff",
-            [".woff2"] = "font/woff2",
 
             // Documents and data
             [".epub"] = "application/epub+zip",
-            [".md"] = "text/markdown",
             [".log"] = "text/plain",
             [".odg"] = "application/vnd.oasis.opendocument.graphics",
             [".odp"] = "application/vnd.oasis.opendocument.presentation",

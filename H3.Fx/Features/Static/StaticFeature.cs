@@ -54,7 +54,7 @@ public static class StaticFeature
 
             var type = contentType ?? FileTypes.BuiltIn(downloadName ?? path);
             var result =
-                FileResponse.For(e, file.Facts, ContentTags.Of(e, file), type, _ => new(file.Open()), file.Path);
+                FileResponse.For(e, file.Info, ContentTags.Of(e, file), type, _ => new(file.Open()), file.Path);
             return downloadName is null || result is Result.Error ? result : result.AsDownload(downloadName);
         }
     }

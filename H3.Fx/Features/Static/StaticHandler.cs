@@ -129,7 +129,7 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options) 
     private async ValueTask<Result> ServeAsync(Event e, string path, StaticFile file, string cacheControl, int retries)
     {
         var type = file.ContentType ?? _types.Of(path);
-        var (chosen, found, coding) = await TwinAsync(e, path) ?? (path, file, null);
+        var (chosen, found, coding) = await PrecompressedAsync(e, path) ?? (path, file, null);
         var hash = found is { ETag: null, Stored: { } hashed } ? await ContentTags.OfAsync(e, hashed) : null;
         var stored = _source.OpensWhatItFinds ? found.Stored : null;
         Stream? held = null;
@@ -144,7 +144,7 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options) 
             stored is { IsLinked: false } ? stored.OnDisk : null,
             coding);
 
-        // A swap of links removes the old target, so it is held from here on, or else looked for again.
+        // A swap of links removes the old target, so it is opened now, and looked up again if it has gone.
         if (stored is { IsLinked: true, Version.Length: > 0 } && e.Method == "GET" && result.Status is 200 or 206)
         {
             try
@@ -161,7 +161,7 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options) 
         return options.Precompressed ? result.AppendHeader(HeaderNames.Vary, HeaderNames.AcceptEncoding) : result;
     }
 
-    private async ValueTask<(string, StaticFile, string?)?> TwinAsync(Event e, string path)
+    private async ValueTask<(string, StaticFile, string?)?> PrecompressedAsync(Event e, string path)
     {
         foreach (var coding in options.Precompressed ? Coding.AcceptedBy(e) : [])
         {

@@ -63,7 +63,7 @@ public sealed record StaticSource(
     {
         public Links Links { get; init; }
 
-        public ValueTask<StaticFile?> FindAsync(string path, CancellationToken _) => new(Locate(path)?.Facts);
+        public ValueTask<StaticFile?> FindAsync(string path, CancellationToken _) => new(Locate(path)?.Info);
 
         public ValueTask<Stream> OpenAsync(string path, CancellationToken _) => new(OpenAt(path));
 

@@ -10,7 +10,7 @@ namespace H3.Fx;
 internal sealed record StoredFile(
     string Path, FileVersion Version, IFileProvider? Provider = null, bool IsLinked = false)
 {
-    public StaticFile Facts => new(Version.Length, Version.Modified) { Stored = this };
+    public StaticFile Info => new(Version.Length, Version.Modified) { Stored = this };
 
     public string? OnDisk => Provider is null ? Path : null;
 

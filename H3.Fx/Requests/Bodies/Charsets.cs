@@ -10,7 +10,7 @@ internal static class Charsets
     private static readonly Encoding Utf8Strict = new UTF8Encoding(true, throwOnInvalidBytes: true);
 
     // UTF-32 comes first because its little-endian mark starts with UTF-16's.
-    private static readonly Encoding[] Marked =
+    private static readonly Encoding[] WithBom =
     [
         Utf8Strict,
         new UTF32Encoding(bigEndian: false, byteOrderMark: true, throwOnInvalidCharacters: true),
@@ -44,7 +44,7 @@ internal static class Charsets
     {
         await using var chunks = body.GetAsyncEnumerator(token);
         ReadOnlyMemory<byte> chunk = default;
-        while (MayBeMarkInPart(chunk.Span) && await chunks.MoveNextAsync())
+        while (MayBePartialBom(chunk.Span) && await chunks.MoveNextAsync())
         {
             chunk = (byte[])[.. chunk.Span, .. chunks.Current.Span];
         }
@@ -88,7 +88,7 @@ internal static class Charsets
         return lenient;
     }
 
-    private static bool MayBeMarkInPart(ReadOnlySpan<byte> start) =>
+    private static bool MayBePartialBom(ReadOnlySpan<byte> start) =>
         start is [] or { Length: < 4 } and [0x00 or 0xEF or 0xFE or 0xFF, ..];
 
     private static HttpException Invalid(Encoding encoding, long offset) =>
@@ -96,7 +96,7 @@ internal static class Charsets
 
     private static (Encoding Encoding, int MarkLength) Detect(ReadOnlySpan<byte> bytes, string? contentType)
     {
-        foreach (var encoding in bytes is [0x00 or >= 0xEF, ..] ? Marked : [])
+        foreach (var encoding in bytes is [0x00 or >= 0xEF, ..] ? WithBom : [])
         {
             if (bytes.StartsWith(encoding.Preamble))
             {

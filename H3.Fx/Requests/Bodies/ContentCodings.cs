@@ -14,9 +14,9 @@ internal static class ContentCodings
     private const int MaxCodings = 2;
     private const int ChunkSize = 32 * 1024;
 
-    // Gzip may have further members, so its stream always reads on. It is given one more, which must come out whole.
-    private static readonly byte[] Mark = Guid.NewGuid().ToByteArray();
-    private static readonly byte[] LastMember = Gzip(Mark);
+    // GZipStream always reads on for another member. So one is appended: if it decodes, the body ended properly.
+    private static readonly byte[] Sentinel = Guid.NewGuid().ToByteArray();
+    private static readonly byte[] LastMember = Gzip(Sentinel);
 
     /// <summary>The codings of a request, in the order to undo them.</summary>
     /// <exception cref="HttpException">One is unknown (415).</exception>
@@ -47,14 +47,14 @@ internal static class ContentCodings
             yield break;
         }
 
-        var (isGzip, isExhausted, total, marked) = (coding.EndsWith("gzip", StringComparison.Ordinal), false, 0L, 0);
+        var (isGzip, isExhausted, total, matched) = (coding.EndsWith("gzip", StringComparison.Ordinal), false, 0L, 0);
         await using var decoder = Open(coding, chunks.Current.Span[0], new ChunkStream(InputAsync()));
         var buffer = new byte[ChunkSize];
         while (await ReadAsync(decoder, buffer, coding, token) is > 0 and var count)
         {
             if (isExhausted)
             {
-                marked += Mark.AsSpan(marked).StartsWith(buffer.AsSpan(0, count)) ? count : throw Broken(coding);
+                matched += Sentinel.AsSpan(matched).StartsWith(buffer.AsSpan(0, count)) ? count : throw Broken(coding);
                 continue;
             }
 
@@ -63,7 +63,7 @@ internal static class ContentCodings
                 : throw HttpException.TooLarge("The decoded request body", limit);
         }
 
-        if (isGzip ? marked != Mark.Length : isExhausted)
+        if (isGzip ? matched != Sentinel.Length : isExhausted)
         {
             throw Broken(coding);
         }

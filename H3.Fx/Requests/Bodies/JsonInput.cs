@@ -34,7 +34,7 @@ internal static class JsonInput
         {
             var path = (exception.Path ?? "").TrimStart('$').TrimStart('.');
             var line = $"(line {firstLine + (exception.LineNumber ?? 0)})";
-            var faults = JsonFaults.In(utf8, contract, firstLine);
+            var faults = JsonErrorFinder.In(utf8, contract, firstLine);
             return faults is [] ? Invalid<T>(path, $"{Cause(exception.Message)} {line}") : new(default!, faults);
         }
     }

@@ -57,7 +57,7 @@ internal static class JsonLinesReader
 
         static InputError Explained(InputError error) => error with
         {
-            Message = error.Message.Replace(JsonFaults.EndsTooSoon, "each value must be whole on one line"),
+            Message = error.Message.Replace(JsonErrorFinder.EndsTooSoon, "each value must be whole on one line"),
         };
     }
 

@@ -38,15 +38,9 @@ public sealed class Part
     /// <summary>The whole content, up to <see cref="H3Options.MaxBufferedBodyBytes"/>.</summary>
     public async ValueTask<ReadOnlyMemory<byte>> ReadBytesAsync()
     {
-        var bytes = new ArrayBufferWriter<byte>();
-        await foreach (var chunk in ReadAsync())
-        {
-            bytes.Write(bytes.WrittenCount + (long)chunk.Length <= _event.Options.MaxBufferedBodyBytes
-                ? chunk.Span
-                : throw HttpException.TooLarge($"The part '{Name}'", _event.Options.MaxBufferedBodyBytes));
-        }
-
-        return bytes.WrittenMemory;
+        var (limit, total) = (_event.Options.MaxBufferedBodyBytes, 0L);
+        return await Upload.CollectAsync(ReadAsync().Select(chunk =>
+            (total += chunk.Length) <= limit ? chunk : throw HttpException.TooLarge($"The part '{Name}'", limit)));
     }
 
     /// <summary>The whole content as text, by its byte-order mark or declared charset, or else as UTF-8.</summary>

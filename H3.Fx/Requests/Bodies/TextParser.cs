@@ -28,13 +28,13 @@ internal static class TextParsers
 
     private static readonly ConditionalWeakTable<Type, TextParser?> Parsables = [];
 
-    private static readonly string[] Moments =
+    private static readonly string[] DateFormats =
         ["yyyy-MM-dd", "yyyy-MM-dd'T'HH:mmK", "yyyy-MM-dd'T'HH:mm:ss.FFFFFFFK", "R"];
 
     private static readonly Dictionary<Type, TextParser> Known = new([
-        Whole<byte>(), Whole<sbyte>(), Whole<short>(), Whole<ushort>(), Whole<int>(), Whole<uint>(), Whole<long>(),
-        Whole<ulong>(),
-        Fraction<Half>(), Fraction<float>(), Fraction<double>(), Fraction<decimal>(),
+        Integer<byte>(), Integer<sbyte>(), Integer<short>(), Integer<ushort>(), Integer<int>(), Integer<uint>(),
+        Integer<long>(), Integer<ulong>(),
+        Real<Half>(), Real<float>(), Real<double>(), Real<decimal>(),
         For<string>(AnyText, text => text),
         For<bool>("true or false", text => text.ToLowerInvariant() switch
         {
@@ -52,11 +52,11 @@ internal static class TextParsers
         For<TimeSpan>("a duration such as 01:30:00", text =>
             text.Contains(':') && TimeSpan.TryParse(text, Invariant, out var duration) ? duration : null),
         For<DateTime>("a date and time such as 2030-12-31T23:59:00Z", text =>
-            DateTime.TryParseExact(Iso(text), Moments, Invariant, DateTimeStyles.AdjustToUniversal, out var at)
+            DateTime.TryParseExact(Iso(text), DateFormats, Invariant, DateTimeStyles.AdjustToUniversal, out var at)
                 ? at
                 : null),
         For<DateTimeOffset>("a date and time such as 2030-12-31T23:59:00Z", text =>
-            DateTimeOffset.TryParseExact(Iso(text), Moments, Invariant, DateTimeStyles.AssumeUniversal, out var at)
+            DateTimeOffset.TryParseExact(Iso(text), DateFormats, Invariant, DateTimeStyles.AssumeUniversal, out var at)
                 ? at
                 : null),
     ]);
@@ -115,10 +115,10 @@ internal static class TextParsers
 
     private static object? Member((string Name, object Value)[] members, string text) =>
         Array.Find(members, member => member.Name == text).Value
-            ?? Array.Find(members, member => Bare(member.Name) == Bare(text)).Value;
+            ?? Array.Find(members, member => Normalise(member.Name) == Normalise(text)).Value;
 
     /// <summary>A name without its case and separators.</summary>
-    public static string Bare(string name) => name.Replace("_", "").Replace("-", "").ToUpperInvariant();
+    public static string Normalise(string name) => name.Replace("_", "").Replace("-", "").ToUpperInvariant();
 
     // People put a space for the T, and a query string turns the offset's plus into another.
     private static string Iso(string text) =>
@@ -129,12 +129,12 @@ internal static class TextParsers
     private static KeyValuePair<Type, TextParser> For<T>(string expected, Func<string, object?> parse) =>
         new(typeof(T), new(expected, parse));
 
-    private static KeyValuePair<Type, TextParser> Whole<T>() where T : IBinaryInteger<T>, IMinMaxValue<T> =>
+    private static KeyValuePair<Type, TextParser> Integer<T>() where T : IBinaryInteger<T>, IMinMaxValue<T> =>
         For<T>(
             string.Create(Invariant, $"a whole number from {T.MinValue} to {T.MaxValue}"),
             text => T.TryParse(text, NumberStyles.Integer, Invariant, out var number) ? number : null);
 
-    private static KeyValuePair<Type, TextParser> Fraction<T>() where T : INumber<T> => For<T>(
+    private static KeyValuePair<Type, TextParser> Real<T>() where T : INumber<T> => For<T>(
         "a number such as 1234.5",
         text => T.TryParse(text, NumberStyles.Float, Invariant, out var number) && T.IsFinite(number) ? number : null);
 }

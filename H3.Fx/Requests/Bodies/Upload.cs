@@ -11,7 +11,7 @@ namespace H3.Fx;
 
 /// <summary>The one reader of a request's body. It pulls on demand and never outlives the request.</summary>
 /// <param name="exchange">The request.</param>
-/// <param name="call">The context to read from, if ASP.NET Core code has been at the body there.</param>
+/// <param name="call">The context to read from, if ASP.NET Core code has read or wrapped the body there.</param>
 internal sealed class Upload(Exchange exchange, IBodyScope? call) : IAsyncDisposable
 {
     private const int ChunkSize = 32 * 1024;
@@ -128,7 +128,7 @@ internal sealed class Upload(Exchange exchange, IBodyScope? call) : IAsyncDispos
     private Task<ReadOnlyMemory<byte>>? TakeIfArrived(HttpContext http, int limit)
     {
         var length = http.Request.ContentLength;
-        if (length is not (> 0 and <= ChunkSize) || length > limit || HostBodies.IsTouched(http))
+        if (length is not (> 0 and <= ChunkSize) || length > limit || BodyRecovery.MayBeConsumed(http))
         {
             return null;
         }
@@ -168,8 +168,8 @@ internal sealed class Upload(Exchange exchange, IBodyScope? call) : IAsyncDispos
             }
 
             var buffered = http.Request.Body as FileBufferingReadStream;
-            var body = HostBodies.FromForm(http)
-                ?? ContentCodings.Decode(ReceiveAsync(cancellationToken), HostBodies.RemoveDecoder(http), limit);
+            var body = BodyRecovery.FromForm(http)
+                ?? ContentCodings.Decode(ReceiveAsync(cancellationToken), BodyRecovery.RemoveDecoder(http), limit);
             _start = buffered?.Position;
             return (http.Request.ContentLength, body);
         });

@@ -49,39 +49,39 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
         }
     }
 
-    private void Visit(object? value, ValuePlace? place)
+    private void Visit(object? value, ValueSlot? slot)
     {
-        if (value is null || place is null || IsFull)
+        if (value is null || slot is null || IsFull)
         {
             return;
         }
 
-        var occupant = place.Holding(value.GetType());
-        if (occupant.IsEnum && value.ToString() is [(>= '0' and <= '9') or '-', ..])
+        var resolved = slot.Resolve(value.GetType());
+        if (resolved.IsEnum && value.ToString() is [(>= '0' and <= '9') or '-', ..])
         {
-            Add($"must be one of {string.Join(", ", JsonFaults.EnumTexts(occupant.Type, options))}");
+            Add($"must be one of {string.Join(", ", JsonErrorFinder.EnumTexts(resolved.Type, options))}");
         }
 
-        if (occupant.Rules is not { } rules || _path.Count > options.MaxDepth || WasSeen(value))
+        if (resolved.Rules is not { } rules || _path.Count > options.MaxDepth || WasSeen(value))
         {
             return;
         }
 
         var before = _faults;
-        foreach (var member in faulty is null ? rules.Doubtful : rules.Members)
+        foreach (var member in faulty is null ? rules.MembersToCheck : rules.Members)
         {
             _path.Add((member.Property.Name, 0));
             VisitMember(value, member);
             _path.RemoveAt(_path.Count - 1);
         }
 
-        if (occupant.Items is { } items)
+        if (resolved.Items is { } items)
         {
             VisitItems(value, items);
         }
 
         // As with the platform's Validator, an object's own checks may rely on its members' being valid.
-        if (_faults == before && occupant.ChecksItself)
+        if (_faults == before && resolved.HasObjectRules)
         {
             CheckWhole(value, rules.Own);
         }
@@ -107,8 +107,8 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
     {
         var (property, isFaulty) = (member.Property, faulty?.Contains(Path) is true);
         _faults += isFaulty ? 1 : 0;
-        var value = member.IsSound ? null : property.Get!(owner);
-        if (member.IsSound || (isFaulty && value is not IEnumerable))
+        var value = member.IsAlwaysValid ? null : property.Get!(owner);
+        if (member.IsAlwaysValid || (isFaulty && value is not IEnumerable))
         {
             return;
         }
@@ -127,10 +127,10 @@ internal sealed class JsonValidator(JsonSerializerOptions options, Event e, IRea
             }
         }
 
-        Visit(value, member.Place);
+        Visit(value, member.Slot);
     }
 
-    private void VisitItems(object collection, ValuePlace items)
+    private void VisitItems(object collection, ValueSlot items)
     {
         var (map, index) = (collection as IDictionary, 0);
         foreach (var entry in map?.Keys ?? collection as IEnumerable ?? Array.Empty<object>())

@@ -11,13 +11,13 @@ internal sealed class TypeRules(JsonTypeInfo contract)
     private static readonly ConditionalWeakTable<JsonTypeInfo, TypeRules> Known = [];
 
     /// <summary>For a body that is declared to be of this type.</summary>
-    public ValuePlace Whole { get; } = new(contract.Type, nullability: null, contract.Options);
+    public ValueSlot Whole { get; } = new(contract.Type, nullability: null, contract.Options);
 
     public ValidationAttribute[] Own { get; } = AttributesOn<ValidationAttribute>(contract.Type);
 
     public MemberRules[] Members { get; } = [.. JsonContracts.StoredMembers(contract).Select(RulesOf)];
 
-    public MemberRules[] Doubtful => field ??= Array.FindAll(Members, member => !member.IsSound);
+    public MemberRules[] MembersToCheck => field ??= Array.FindAll(Members, member => !member.IsAlwaysValid);
 
     public static TypeRules Of(JsonTypeInfo contract) => Known.GetValue(contract, static contract => new(contract));
 
@@ -36,15 +36,15 @@ internal sealed class TypeRules(JsonTypeInfo contract)
             ? new NullabilityInfoContext().Create(info)
             : null;
         var isPlain = !type.IsEnum && TextParsers.ExpectedOf(type) is not null;
-        var isSound = isPlain && attributes is [] && (type.IsValueType || property.IsGetNullable);
-        var place = isPlain ? null : new ValuePlace(property.PropertyType, nullability, property.Options);
-        return new(property, attributes, place, isSound);
+        var isAlwaysValid = isPlain && attributes is [] && (type.IsValueType || property.IsGetNullable);
+        var slot = isPlain ? null : new ValueSlot(property.PropertyType, nullability, property.Options);
+        return new(property, attributes, slot, isAlwaysValid);
     }
 }
 
 /// <param name="Property">The member.</param>
 /// <param name="Attributes">Its DataAnnotations.</param>
-/// <param name="Place">Null if there is nothing inside it.</param>
-/// <param name="IsSound">Whether any value will do.</param>
+/// <param name="Slot">Null if there is nothing inside it.</param>
+/// <param name="IsAlwaysValid">Whether any value will do.</param>
 internal sealed record MemberRules(
-    JsonPropertyInfo Property, ValidationAttribute[] Attributes, ValuePlace? Place, bool IsSound);
+    JsonPropertyInfo Property, ValidationAttribute[] Attributes, ValueSlot? Slot, bool IsAlwaysValid);

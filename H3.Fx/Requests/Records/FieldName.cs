@@ -21,7 +21,7 @@ internal static class FieldName
     /// <summary>Equal for two spellings of one field.</summary>
     public static string Key(string name) => name.Length > FieldTree.MaxNameLength
         ? name
-        : string.Join('.', name.Replace("[]", "").Replace("]", "").Split('.', '[').Select(Bare));
+        : string.Join('.', name.Replace("[]", "").Replace("]", "").Split('.', '[').Select(Normalise));
 
     /// <summary>Numbers rows that are sent as <c>lines[][sku]</c>. One ends where a member of it comes again.</summary>
     public static IEnumerable<(string Name, object Value)> Numbered(IEnumerable<(string Name, object Value)> fields)
@@ -44,7 +44,7 @@ internal static class FieldName
     }
 
     /// <summary>Whether two names differ only as first_name, first-name and FirstName do.</summary>
-    public static bool AreAlike(string name, string? other) => other is not null && Bare(name) == Bare(other);
+    public static bool AreAlike(string name, string? other) => other is not null && Normalise(name) == Normalise(other);
 
     /// <summary>Numbered rows by their number, however large, and after them the others as they came.</summary>
     public static IEnumerable<T> InRowOrder<T>(IEnumerable<T> rows, Func<T, string> step) => rows
@@ -57,6 +57,6 @@ internal static class FieldName
         step != "" && !step.AsSpan().ContainsAnyExceptInRange('0', '9') ? step.TrimStart('0') : null;
 
     // A leading underscore marks a field that is not data, such as _method, and a minus a row that is new.
-    private static string Bare(string name) =>
-        (name is ['_' or '-', ..] ? name[..1] : "") + TextParsers.Bare(name);
+    private static string Normalise(string name) =>
+        (name is ['_' or '-', ..] ? name[..1] : "") + TextParsers.Normalise(name);
 }

@@ -12,7 +12,7 @@ internal sealed class FieldShape(JsonTypeInfo contract)
 {
     private static readonly ConditionalWeakTable<JsonTypeInfo, FieldShape> Known = [];
 
-    private bool? _isEndless;
+    private bool? _hasRequiredCycle;
 
     public JsonTypeInfo Contract => contract;
 
@@ -32,8 +32,8 @@ internal sealed class FieldShape(JsonTypeInfo contract)
     public FieldMember[] Members =>
         field ??= [.. JsonContracts.StoredMembers(Contract).Select(property => new FieldMember(property))];
 
-    /// <summary>Whether its required members lead round in a circle, so that no form could fill it.</summary>
-    public bool IsEndless => _isEndless ??= LeadsBack([], []);
+    /// <summary>Whether its required members form a cycle, so that no form could fill it.</summary>
+    public bool HasRequiredCycle => _hasRequiredCycle ??= FindsCycle([], []);
 
     public static FieldShape Of(Type type, JsonSerializerOptions options) => Known.GetValue(
         JsonContracts.Find(options, Nullable.GetUnderlyingType(type) ?? type), static contract => new(contract));
@@ -57,7 +57,7 @@ internal sealed class FieldShape(JsonTypeInfo contract)
             var name = whole.Name == "" ? member.Name : $"{whole.Name}.{member.Name}";
             var input = new InputDescription(whole.Source, name, shape.Type)
             {
-                IsRequired = whole.IsRequired && member.IsDemanded,
+                IsRequired = whole.IsRequired && member.MustBeSent,
                 IsAttempt = whole.IsAttempt,
                 Description = member.Description,
             };
@@ -66,20 +66,20 @@ internal sealed class FieldShape(JsonTypeInfo contract)
                 : shape.Describe(isList ? input with { Name = $"{name}[0]" } : input, [.. outer, this]);
         });
 
-    private bool LeadsBack(HashSet<FieldShape> begun, HashSet<FieldShape> done) =>
+    private bool FindsCycle(HashSet<FieldShape> begun, HashSet<FieldShape> done) =>
         !done.Contains(this) && (!begun.Add(this)
-            || Members.Any(member => member is { Shape.Kind: JsonTypeInfoKind.Object, IsDemanded: true }
-                && member.Shape.LeadsBack(begun, done))
+            || Members.Any(member => member is { Shape.Kind: JsonTypeInfoKind.Object, MustBeSent: true }
+                && member.Shape.FindsCycle(begun, done))
             || !done.Add(this));
 
     private static TextParser? ParserOf(Type type) =>
-        TextParsers.Of(type) ?? (RecordOptions.IsCarried(type) ? TextParsers.OfParsable(type) : null);
+        TextParsers.Of(type) ?? (RecordOptions.IsPreparsed(type) ? TextParsers.OfParsable(type) : null);
 }
 
 /// <summary>A member of a record that is read from fields.</summary>
 internal sealed class FieldMember(JsonPropertyInfo property)
 {
-    private readonly string? _inCode = (property.AttributeProvider as MemberInfo)?.Name;
+    private readonly string? _clrName = (property.AttributeProvider as MemberInfo)?.Name;
 
     public string Name => property.Name;
 
@@ -98,7 +98,7 @@ internal sealed class FieldMember(JsonPropertyInfo property)
     public string? Description => TypeRules.AttributesOf<DescriptionAttribute>(property).FirstOrDefault()?.Description;
 
     /// <summary>Whether a request without it is refused. A list is then empty, and a checkbox false.</summary>
-    public bool IsDemanded => Shape.Kind switch
+    public bool MustBeSent => Shape.Kind switch
     {
         JsonTypeInfoKind.Object => !IsNullable && IsRequired,
         JsonTypeInfoKind.None => Shape.Type != typeof(bool) && !Shape.IsFlags
@@ -106,5 +106,5 @@ internal sealed class FieldMember(JsonPropertyInfo property)
         _ => false,
     };
 
-    public bool IsCalled(string name) => FieldName.AreAlike(name, Name) || FieldName.AreAlike(name, _inCode);
+    public bool IsCalled(string name) => FieldName.AreAlike(name, Name) || FieldName.AreAlike(name, _clrName);
 }

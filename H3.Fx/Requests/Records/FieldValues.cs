@@ -19,7 +19,7 @@ internal static class FieldValues
     /// <summary>The value, or what is wrong. Text that only a JSON converter can read stays text.</summary>
     public static (object? Value, string? Fault) Read(FieldShape shape, IReadOnlyList<object> values)
     {
-        // A hidden twin stands before or after the control that it backs.
+        // A hidden input of the same name may come before or after the control.
         var given = values.Where(IsGiven).DefaultIfEmpty(values is [var first, ..] ? first : "").ToList();
         if (shape.Type == typeof(UploadedFile))
         {

@@ -15,14 +15,14 @@ internal static class RecordOptions
 {
     private static readonly ConditionalWeakTable<JsonSerializerOptions, JsonSerializerOptions> Derived = [];
     private static readonly ConditionalWeakTable<JsonPropertyInfo, object?> Required = [];
-    private static readonly ConditionalWeakTable<JsonPropertyInfo, ParameterInfo> OfStructs = [];
+    private static readonly ConditionalWeakTable<JsonPropertyInfo, ParameterInfo> StructParameters = [];
 
     private static readonly Type[] Fillable =
         [typeof(List<>), typeof(IList<>), typeof(ICollection<>), typeof(HashSet<>), typeof(Dictionary<,>)];
 
-    // A converter has no argument for them, and deserialising a span never leaves its thread.
+    // The list of parsed values. A converter cannot be passed it, and deserialising a span never leaves its thread.
     [ThreadStatic]
-    private static List<object>? _carried;
+    private static List<object>? _preparsed;
 
     public static JsonSerializerOptions For(JsonSerializerOptions app) => Derived.GetValue(app, Derive);
 
@@ -31,22 +31,22 @@ internal static class RecordOptions
     /// <summary>The constructor's parameter for a member, even in a struct, where the serialiser uses none.</summary>
     public static ParameterInfo? ParameterOf(JsonPropertyInfo member) =>
         member.AssociatedParameter?.AttributeProvider as ParameterInfo
-        ?? (OfStructs.TryGetValue(member, out var parameter) ? parameter : null);
+        ?? (StructParameters.TryGetValue(member, out var parameter) ? parameter : null);
 
-    /// <summary>Whether values of a type have no JSON, and are written as their index among those carried.</summary>
-    public static bool IsCarried(Type type) => type == typeof(UploadedFile)
+    /// <summary>Whether a type has no JSON form, and is written as an index into a list of parsed values.</summary>
+    public static bool IsPreparsed(Type type) => type == typeof(UploadedFile)
         || (RuntimeFeature.IsDynamicCodeSupported && TextParsers.OfParsable(type) is not null);
 
-    public static object? Build(ReadOnlySpan<byte> json, JsonTypeInfo contract, List<object> carried)
+    public static object? Build(ReadOnlySpan<byte> json, JsonTypeInfo contract, List<object> preparsed)
     {
-        (var outer, _carried) = (_carried, carried);
+        (var outer, _preparsed) = (_preparsed, preparsed);
         try
         {
             return JsonSerializer.Deserialize(json, contract);
         }
         finally
         {
-            _carried = outer;
+            _preparsed = outer;
         }
     }
 
@@ -58,20 +58,20 @@ internal static class RecordOptions
             ReferenceHandler = null,
             RespectNullableAnnotations = false,
             RespectRequiredConstructorParameters = false,
-            TypeInfoResolver = app.TypeInfoResolver!.WithAddedModifier(Loosen),
+            TypeInfoResolver = app.TypeInfoResolver!.WithAddedModifier(AllowMissingMembers),
         };
-        options.Converters.Insert(0, new Carrier());
+        options.Converters.Insert(0, new PreparsedConverterFactory());
         options.MakeReadOnly();
         return options;
     }
 
     // A record is built even with gaps, so that the faults of its other members can be reported with them.
-    private static void Loosen(JsonTypeInfo contract)
+    private static void AllowMissingMembers(JsonTypeInfo contract)
     {
         foreach (var member in contract.Properties)
         {
             var positional = contract.Type.IsValueType ? Positional(contract.Type, member) : null;
-            _ = positional is not null && OfStructs.TryAdd(member, positional);
+            _ = positional is not null && StructParameters.TryAdd(member, positional);
             if (member.IsRequired || StrictJson.IsRequiredParameter(member) || positional is { HasDefaultValue: false })
             {
                 Required.AddOrUpdate(member, null);
@@ -85,7 +85,7 @@ internal static class RecordOptions
 
             // A member's own JSON format is not the one in which browsers send it.
             var type = Nullable.GetUnderlyingType(member.PropertyType) ?? member.PropertyType;
-            if (member.CustomConverter is not null && (TextParsers.Of(type) is not null || IsCarried(type)))
+            if (member.CustomConverter is not null && (TextParsers.Of(type) is not null || IsPreparsed(type)))
             {
                 member.CustomConverter = null;
             }
@@ -103,24 +103,24 @@ internal static class RecordOptions
         && Fillable.Contains(member.PropertyType.GetGenericTypeDefinition())
         && (member.AttributeProvider as PropertyInfo)?.GetMethod?.IsDefined(typeof(CompilerGeneratedAttribute)) is true;
 
-    private sealed class Carrier : JsonConverterFactory
+    private sealed class PreparsedConverterFactory : JsonConverterFactory
     {
-        public override bool CanConvert(Type typeToConvert) => IsCarried(typeToConvert);
+        public override bool CanConvert(Type typeToConvert) => IsPreparsed(typeToConvert);
 
-        [UnconditionalSuppressMessage("AOT", "IL3050", Justification = "Without dynamic code, only files are carried.")]
+        [UnconditionalSuppressMessage("AOT", "IL3050", Justification = "Without dynamic code, it is only for files.")]
         public override JsonConverter CreateConverter(Type typeToConvert, JsonSerializerOptions options) =>
             typeToConvert == typeof(UploadedFile)
-                ? new Carrier<UploadedFile>()
-                : (JsonConverter)Activator.CreateInstance(typeof(Carrier<>).MakeGenericType(typeToConvert))!;
+                ? new PreparsedConverter<UploadedFile>()
+                : (JsonConverter)Activator.CreateInstance(typeof(PreparsedConverter<>).MakeGenericType(typeToConvert))!;
     }
 
-    private sealed class Carrier<T> : JsonConverter<T>
+    private sealed class PreparsedConverter<T> : JsonConverter<T>
     {
         public override T Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
-            (T)_carried![reader.GetInt32()];
+            (T)_preparsed![reader.GetInt32()];
 
         public override T ReadAsPropertyName(ref Utf8JsonReader reader, Type type, JsonSerializerOptions options) =>
-            (T)_carried![int.Parse(reader.ValueSpan, provider: null)];
+            (T)_preparsed![int.Parse(reader.ValueSpan, provider: null)];
 
         public override void Write(Utf8JsonWriter writer, T value, JsonSerializerOptions options) =>
             throw new NotSupportedException();

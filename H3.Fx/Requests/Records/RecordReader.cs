@@ -10,10 +10,10 @@ internal sealed class RecordReader(InputSource source, Utf8JsonWriter json, int 
     // A field's name may stand for a record at each of its steps, and each costs far more than its few bytes.
     private const int NodesPerField = 8;
 
-    private static readonly string TooMuch =
+    private static readonly string TooDeepOrLong =
         $"nests over {FieldTree.MaxDepth} levels deep, or has a name of over {FieldTree.MaxNameLength} characters";
 
-    private readonly List<object> _carried = [];
+    private readonly List<object> _preparsed = [];
     private readonly List<InputError> _errors = [];
 
     // By the paths that the serialiser and the validator use, in which rows are numbered without gaps.
@@ -31,7 +31,7 @@ internal sealed class RecordReader(InputSource source, Utf8JsonWriter json, int 
         {
             if (!root.Add(name, sent, ref nodesLeft))
             {
-                reader.Refuse("", Start(name), TooMuch);
+                reader.Refuse("", Start(name), TooDeepOrLong);
             }
 
             if (nodesLeft < 0)
@@ -60,7 +60,7 @@ internal sealed class RecordReader(InputSource source, Utf8JsonWriter json, int 
         object? value;
         try
         {
-            value = RecordOptions.Build(utf8, contract, _carried);
+            value = RecordOptions.Build(utf8, contract, _preparsed);
         }
         catch (JsonException exception)
         {
@@ -135,10 +135,10 @@ internal sealed class RecordReader(InputSource source, Utf8JsonWriter json, int 
             return;
         }
 
-        var isCarried = RecordOptions.IsCarried(keys.Type);
-        var name = isCarried ? $"{_carried.Count}"
+        var isPreparsed = RecordOptions.IsPreparsed(keys.Type);
+        var name = isPreparsed ? $"{_preparsed.Count}"
             : key as string ?? JsonSerializer.SerializeToElement(key, keys.Contract).ToString();
-        _carried.AddRange(isCarried ? [key] : []);
+        _preparsed.AddRange(isPreparsed ? [key] : []);
         TryWrite(name, entry, entry.Values, InputError.Join(path, $"{key}"), depth);
     }
 
@@ -156,7 +156,7 @@ internal sealed class RecordReader(InputSource source, Utf8JsonWriter json, int 
             json.WritePropertyName(member.Name);
             json.WriteRawValue(shape.Kind == JsonTypeInfoKind.Enumerable ? "[]"u8 : "{}"u8, skipInputValidation: true);
         }
-        else if (shape.Kind == JsonTypeInfoKind.Object && member.IsDemanded && !shape.IsEndless
+        else if (shape.Kind == JsonTypeInfoKind.Object && member.MustBeSent && !shape.HasRequiredCycle
             && depth <= FieldTree.MaxDepth)
         {
             TryWrite(member.Name, new(shape, Name(), Name().Length), [], Path(), depth);
@@ -167,7 +167,7 @@ internal sealed class RecordReader(InputSource source, Utf8JsonWriter json, int 
             json.WritePropertyName(member.Name);
             WriteValue(shape, shape.Type.IsEnum ? Enum.ToObject(shape.Type, fallback) : fallback);
         }
-        else if (member.IsDemanded && (member.IsRequired || shape.Type.IsValueType) && !member.IsNullable)
+        else if (member.MustBeSent && (member.IsRequired || shape.Type.IsValueType) && !member.IsNullable)
         {
             Refuse(Path(), Name(), "is required");
         }
@@ -238,10 +238,10 @@ internal sealed class RecordReader(InputSource source, Utf8JsonWriter json, int 
 
     private void WriteValue(FieldShape shape, object value)
     {
-        if (RecordOptions.IsCarried(shape.Type))
+        if (RecordOptions.IsPreparsed(shape.Type))
         {
-            json.WriteNumberValue(_carried.Count);
-            _carried.Add(value);
+            json.WriteNumberValue(_preparsed.Count);
+            _preparsed.Add(value);
         }
         else if (value is string text)
         {

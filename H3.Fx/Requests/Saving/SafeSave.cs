@@ -77,7 +77,7 @@ public static class SafeSave
             }
 
             token.ThrowIfCancellationRequested();
-            await Replacement.ForThisSystem.PutAsync(temporary, path, token).ConfigureAwait(false);
+            await FileReplacer.ForThisSystem.PutAsync(temporary, path, token).ConfigureAwait(false);
             return saved;
         }
         catch

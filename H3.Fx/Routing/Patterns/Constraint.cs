@@ -4,7 +4,7 @@ using System.Text.RegularExpressions;
 namespace H3.Fx;
 
 /// <summary>A test on one decoded segment.</summary>
-/// <param name="literalLength">How much fixed text it demands; of two that match, the one with more wins.</param>
+/// <param name="literalLength">How much fixed text it requires; of two that match, the one with more wins.</param>
 internal abstract class Constraint(int literalLength)
 {
     public int LiteralLength => literalLength;

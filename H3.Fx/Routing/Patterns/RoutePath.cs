@@ -22,7 +22,7 @@ public sealed record PathParameter
 /// <summary>One way to reach a route, with no optional parts, for documents and other tools.</summary>
 public sealed partial class RoutePath
 {
-    private const string Hole = "{}";
+    private const string Placeholder = "{}";
 
     private RoutePath(RouteInfo route, string shape, ImmutableArray<PathParameter> parameters) =>
         (Route, Shape, Parameters) = (route, shape, parameters);
@@ -42,8 +42,8 @@ public sealed partial class RoutePath
     public ImmutableArray<IDescriptiveMetadata> Descriptions { get; internal set; } = [];
 
     /// <summary>The path with a text in the place of each parameter.</summary>
-    public string Fill(Func<PathParameter, string> text) => string.Concat(
-        Shape.Split(Hole).Select((literal, i) => i < Parameters.Length ? literal + text(Parameters[i]) : literal));
+    public string Fill(Func<PathParameter, string> text) => string.Concat(Shape.Split(Placeholder)
+        .Select((literal, i) => i < Parameters.Length ? literal + text(Parameters[i]) : literal));
 
     /// <summary>The path as a template, such as <c>/users/{id}</c>.</summary>
     public override string ToString() => Fill(parameter => $"{{{parameter.Name}}}");
@@ -58,21 +58,21 @@ public sealed partial class RoutePath
             .Select(segments => new RoutePath(
                 route,
                 "/" + string.Join('/', segments.Select(segment => segment.Shape)),
-                [.. segments.SelectMany(segment => segment.Slots)]));
+                [.. segments.SelectMany(segment => segment.Parameters)]));
 
     // A variant without one could only ever answer 400.
     private static bool SuppliesRequiredInputs(RouteInfo route, ImmutableArray<Segment> variant) => route.Inputs
         .Where(input => input is { Source: InputSource.Route, IsRequired: true })
         .All(input => variant.Any(segment => segment.Names.Contains(input.Name)));
 
-    private static (string Shape, PathParameter[] Slots) Read(Segment segment) => segment switch
+    private static (string Shape, PathParameter[] Parameters) Read(Segment segment) => segment switch
     {
         { Kind: SegmentKind.Literal } => (Encode(segment.Shape), []),
         { Constraint: RegexConstraint { Parts: var parts } } => (
-            string.Concat(parts.Select(part => part.Literal is { } text ? Encode(text) : Hole)),
+            string.Concat(parts.Select(part => part.Literal is { } text ? Encode(text) : Placeholder)),
             [.. parts.Where(part => part.Name is not null)
                 .Select(part => new PathParameter(part.Name!, part.Expression is ".+" ? null : part.Expression))]),
-        _ => (Hole, [new(segment.Names[0], isRest: segment.Kind == SegmentKind.Rest)]),
+        _ => (Placeholder, [new(segment.Names[0], isRest: segment.Kind == SegmentKind.Rest)]),
     };
 
     private static string Encode(string literal) =>

@@ -60,19 +60,19 @@ internal sealed class RouteNode<T>
     /// <param name="path">What is left of the path: empty, or starting with a slash.</param>
     /// <param name="method">The request's method, or null for any.</param>
     /// <param name="all">Where to collect.</param>
-    /// <param name="tookNothing">Whether an empty <c>**</c> led here.</param>
-    public RouteEntry<T>? Find(ReadOnlySpan<char> path, string? method, List<RouteEntry<T>>? all, bool tookNothing)
+    /// <param name="isRestEmpty">Whether an empty <c>**</c> led here.</param>
+    public RouteEntry<T>? Find(ReadOnlySpan<char> path, string? method, List<RouteEntry<T>>? all, bool isRestEmpty)
     {
         if (path.IsEmpty)
         {
-            return Pick(method, all, tookNothing)
+            return Pick(method, all, isRestEmpty)
                 ?? (_edges is [.., { Segment.Kind: SegmentKind.Rest } last] ? last.Node.Pick(method, all, true) : null);
         }
 
         var text = PathText.NextSegment(path, out var rest);
         text = text.Contains('%') ? PathText.Decode(text) : text;
         if (_literals is { } literals && literals.TryGetValue(text, out var literal)
-            && literal.Find(rest, method, all, tookNothing) is { } exact)
+            && literal.Find(rest, method, all, isRestEmpty) is { } exact)
         {
             return exact;
         }
@@ -81,7 +81,7 @@ internal sealed class RouteNode<T>
         {
             var found = segment.Kind == SegmentKind.Rest ? node.FindAfterRest(path, method, all)
                 : text.IsEmpty || segment.Constraint?.Matches(text) is false ? null
-                : node.Find(rest, method, all, tookNothing);
+                : node.Find(rest, method, all, isRestEmpty);
             if (found is not null)
             {
                 return found;
@@ -97,7 +97,7 @@ internal sealed class RouteNode<T>
         for (var count = _longest; count >= 0; count--)
         {
             if (RoutePattern.StartOfLast(count, path) is >= 0 and var start
-                && Find(path[start..], method, all, tookNothing: start <= 1) is { } found)
+                && Find(path[start..], method, all, isRestEmpty: start <= 1) is { } found)
             {
                 return found;
             }
@@ -106,13 +106,13 @@ internal sealed class RouteNode<T>
         return null;
     }
 
-    private RouteEntry<T>? Pick(string? method, List<RouteEntry<T>>? all, bool tookNothing)
+    private RouteEntry<T>? Pick(string? method, List<RouteEntry<T>>? all, bool isRestEmpty)
     {
         foreach (var entry in _entries)
         {
             var answers = method is null || entry.Method == method || entry.Method == MethodSet.Any
                 || (entry.Method == HttpMethods.Get && method == HttpMethods.Head);
-            if (answers && (entry.AcceptsNothing || !tookNothing))
+            if (answers && (entry.AllowsEmptyRest || !isRestEmpty))
             {
                 if (all is null)
                 {

@@ -49,7 +49,7 @@ public sealed class Router<T>(bool strictSlashes = false)
 
     /// <summary>The most specific route for a percent-encoded path, or null. HEAD falls back to GET.</summary>
     public RouteMatch<T>? Find(string method, string path) =>
-        TryTrim(path, out var trimmed) && _root.Find(trimmed, method, all: null, tookNothing: false) is { } entry
+        TryTrim(path, out var trimmed) && _root.Find(trimmed, method, all: null, isRestEmpty: false) is { } entry
             ? entry.Match(trimmed)
             : null;
 
@@ -89,7 +89,7 @@ public sealed class Router<T>(bool strictSlashes = false)
         var all = new List<RouteEntry<T>>();
         if (TryTrim(path, out var trimmed))
         {
-            _root.Find(trimmed, method, all, tookNothing: false);
+            _root.Find(trimmed, method, all, isRestEmpty: false);
         }
 
         return all;

@@ -11,23 +11,23 @@ namespace H3.Fx;
 /// The policies that both routes and the host's endpoints may name. Each rate limiting middleware keeps its permits to
 /// itself, and the host's cannot see our routes, so ours is the one that counts both.
 /// </summary>
-internal sealed class SharedBudget
+internal sealed class SharedRateLimits
 {
     private readonly ConditionalWeakTable<RouteEndpoint, RouteEndpoint> _unlimited = [];
     private readonly IServiceProvider _services;
 
-    public SharedBudget(RateLimiterOptions options, IServiceProvider services)
+    public SharedRateLimits(RateLimiterOptions options, IServiceProvider services)
     {
         _services = services;
         var onRejected = options.OnRejected;
         options.OnRejected = (rejected, token) =>
         {
-            if (rejected.HttpContext.Features.Get<IHttpResponseFeature>() is not Answered answered)
+            if (rejected.HttpContext.Features.Get<IHttpResponseFeature>() is not FrozenStatus frozen)
             {
                 return onRejected?.Invoke(rejected, token) ?? default;
             }
 
-            rejected.HttpContext.Features.Set(answered.Inner);
+            rejected.HttpContext.Features.Set(frozen.Inner);
             return default;
         };
     }
@@ -38,7 +38,7 @@ internal sealed class SharedBudget
     public bool Covers(HttpContext http) =>
         PolicyOf(http) is { } name && Names.Contains(name) && http.Features.Get<INativeCall>() is null;
 
-    /// <summary>Our middleware holds its permit until the lease ends, or else answers by itself.</summary>
+    /// <summary>Runs our limiter, which holds a permit until the lease is disposed, or sends the refusal.</summary>
     /// <param name="http">The host's context.</param>
     /// <param name="global">The permit that the request has already, which ends with this one.</param>
     public async Task<RateLimitLease> AcquireAsync(HttpContext http, RateLimitLease global)
@@ -53,7 +53,7 @@ internal sealed class SharedBudget
         {
             global.Dispose();
             await limiting;
-            http.Features.Set<IHttpResponseFeature>(new Answered(http.Features.Get<IHttpResponseFeature>()!));
+            http.Features.Set<IHttpResponseFeature>(new FrozenStatus(http.Features.Get<IHttpResponseFeature>()!));
             return new PlainLease(isAcquired: false);
         }
 
@@ -77,7 +77,7 @@ internal sealed class SharedBudget
         new(endpoint.Metadata.Where(item => item is not EnableRateLimitingAttribute)), endpoint.DisplayName);
 
     /// <summary>Keeps the host's middleware from refusing a request that ours has refused.</summary>
-    private sealed class Answered(IHttpResponseFeature inner) : ResponseDecorator(inner)
+    private sealed class FrozenStatus(IHttpResponseFeature inner) : ResponseDecorator(inner)
     {
         public override int StatusCode { get => Inner.StatusCode; set { } }
     }

@@ -11,15 +11,15 @@ using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
 
-/// <summary>Gets a request's body back from ASP.NET Core middleware that has been at it.</summary>
-internal static class HostBodies
+/// <summary>Gets a request's body back from ASP.NET Core middleware that has read or wrapped it.</summary>
+internal static class BodyRecovery
 {
     private const string Limiter = "SizeLimitedStream, Microsoft.AspNetCore.RequestDecompression";
 
     private static readonly Assembly Decompression = typeof(IRequestDecompressionProvider).Assembly;
 
     /// <summary>Whether the server's own reader may no longer have the body as it was sent.</summary>
-    public static bool IsTouched(HttpContext http) =>
+    public static bool MayBeConsumed(HttpContext http) =>
         http.Features[typeof(IFormFeature)] is not null || IsDecoder(http.Request.Body);
 
     /// <summary>

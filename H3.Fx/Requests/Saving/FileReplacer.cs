@@ -6,11 +6,11 @@ namespace H3.Fx;
 /// </summary>
 /// <param name="Rename">Renames a file over another, in one step.</param>
 /// <param name="Replace">Takes the new file, the target and a name for the old one; null if renaming will do.</param>
-internal sealed record Replacement(Action<string, string> Rename, Action<string, string, string>? Replace)
+internal sealed record FileReplacer(Action<string, string> Rename, Action<string, string, string>? Replace)
 {
     private const int Retries = 6;
 
-    public static Replacement ForThisSystem { get; } = new(
+    public static FileReplacer ForThisSystem { get; } = new(
         (from, to) => File.Move(from, to, overwrite: true),
         OperatingSystem.IsWindows()
             ? (from, to, aside) => File.Replace(from, to, aside, ignoreMetadataErrors: true)

@@ -4,7 +4,7 @@ namespace H3.Fx;
 /// Text spread over the cookies "name", "name.1" and so on, since browsers drop one above 4,096 bytes. The first
 /// starts with the number of pieces and a dot.
 /// </summary>
-internal static class CookiePieces
+internal static class ChunkedCookie
 {
     private const int PieceLength = 3800;
 

@@ -6,12 +6,12 @@ using System.Text.Json.Serialization.Metadata;
 namespace H3.Fx;
 
 /// <summary>
-/// Where a value stands in a body: as the whole, a member or an item. It nearly always holds the same type, so it keeps
-/// what it last found out, which costs more to look up than to check.
+/// A position in a body: the whole, a member or an item. It nearly always holds the same type, so it caches the last
+/// type's rules, which cost more to look up than to check.
 /// </summary>
-internal sealed class ValuePlace(Type declared, NullabilityInfo? nullability, JsonSerializerOptions options)
+internal sealed class ValueSlot(Type declared, NullabilityInfo? nullability, JsonSerializerOptions options)
 {
-    private Occupant? _last;
+    private ResolvedType? _last;
 
     // The serialiser respects a member's own nullability, but not that of its items. A body that is itself a
     // collection has no annotation left at run time, and there an item that should be an object may not be null.
@@ -19,9 +19,9 @@ internal sealed class ValuePlace(Type declared, NullabilityInfo? nullability, Js
         ? nullability.ReadState == NullabilityState.NotNull && nullability.Type == declared
         : !declared.IsValueType && options.GetTypeInfo(declared).Kind == JsonTypeInfoKind.Object;
 
-    public Occupant Holding(Type type) => _last is { } last && last.Type == type ? last : _last = Examine(type);
+    public ResolvedType Resolve(Type type) => _last is { } last && last.Type == type ? last : _last = Examine(type);
 
-    private Occupant Examine(Type type)
+    private ResolvedType Examine(Type type)
     {
         // Generated code has a contract for IReadOnlyList<T>, but none for the List<T> that it is read into.
         if (type == typeof(string) || type.IsEnum
@@ -33,18 +33,18 @@ internal sealed class ValuePlace(Type declared, NullabilityInfo? nullability, Js
 
         var ofItem = nullability?.ElementType ?? nullability?.GenericTypeArguments.LastOrDefault();
         var items =
-            contract.Kind == JsonTypeInfoKind.Object ? null : new ValuePlace(contract.ElementType!, ofItem, options);
+            contract.Kind == JsonTypeInfoKind.Object ? null : new ValueSlot(contract.ElementType!, ofItem, options);
         return new(type, TypeRules.Of(contract), items);
     }
 }
 
 /// <param name="Type">The value's own type.</param>
 /// <param name="Rules">What there is to check, if it has anything inside.</param>
-/// <param name="Items">The place of its items, if it is a collection.</param>
-internal sealed record Occupant(Type Type, TypeRules? Rules, ValuePlace? Items)
+/// <param name="Items">The slot of its items, if it is a collection.</param>
+internal sealed record ResolvedType(Type Type, TypeRules? Rules, ValueSlot? Items)
 {
     public bool IsEnum { get; } = Type.IsEnum;
 
-    public bool ChecksItself { get; } = Rules?.Own is [_, ..]
+    public bool HasObjectRules { get; } = Rules?.Own is [_, ..]
         || Type.IsAssignableTo(typeof(IValidatableObject));
 }

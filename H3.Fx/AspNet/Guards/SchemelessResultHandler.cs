@@ -7,13 +7,13 @@ using Microsoft.Extensions.DependencyInjection;
 namespace H3.Fx;
 
 /// <summary>Refuses with a plain 401 or 403 where there is no scheme to do it, and the platform would throw.</summary>
-internal sealed class PlainRefusals : IAuthorizationMiddlewareResultHandler
+internal sealed class SchemelessResultHandler : IAuthorizationMiddlewareResultHandler
 {
-    private static readonly PlainRefusals Instance = new();
+    private static readonly SchemelessResultHandler Instance = new();
     private static readonly AuthorizationMiddlewareResultHandler Platform = new();
 
     /// <summary>This, unless the app has a result handler of its own.</summary>
-    public static object Unless(object? registered) =>
+    public static object UnlessCustom(object? registered) =>
         registered is null || registered.GetType() == Platform.GetType() ? Instance : registered;
 
     public static async Task<bool> HasSchemeAsync(HttpContext http) =>

@@ -2,10 +2,11 @@ using Microsoft.Extensions.FileProviders;
 
 namespace H3.Fx.Tests.Requests;
 
-public sealed class ReplacementTests : IDisposable
+public sealed class FileReplacerTests : IDisposable
 {
     // How Windows answers while the target is open.
-    private static readonly Replacement Refusing = new((_, _) => throw new UnauthorizedAccessException(), File.Replace);
+    private static readonly FileReplacer Refusing =
+        new((_, _) => throw new UnauthorizedAccessException(), File.Replace);
 
     private readonly TempFolder _disk = new();
 

@@ -7,7 +7,7 @@ namespace H3.Fx;
 /// Finds every fault in JSON that has been refused, in words for the client. The serialiser stops at the first, cuts
 /// its list of missing members short, and speaks of .NET types and reader options.
 /// </summary>
-internal ref struct JsonFaults(ReadOnlySpan<byte> utf8, long firstLine)
+internal ref struct JsonErrorFinder(ReadOnlySpan<byte> utf8, long firstLine)
 {
     public const string EndsTooSoon = "it ends too soon";
 
@@ -16,7 +16,7 @@ internal ref struct JsonFaults(ReadOnlySpan<byte> utf8, long firstLine)
 
     public static IReadOnlyList<InputError> In(ReadOnlySpan<byte> utf8, JsonTypeInfo contract, long firstLine)
     {
-        var finder = new JsonFaults(utf8, firstLine);
+        var finder = new JsonErrorFinder(utf8, firstLine);
         var options = contract.Options;
         var reading = new JsonReaderOptions
         {
@@ -49,19 +49,19 @@ internal ref struct JsonFaults(ReadOnlySpan<byte> utf8, long firstLine)
 
     private readonly bool IsWellFormed(Utf8JsonReader reader)
     {
-        var sound = 0;
+        var validLength = 0;
         try
         {
             while (reader.Read())
             {
-                sound = (int)reader.BytesConsumed;
+                validLength = (int)reader.BytesConsumed;
             }
 
             return true;
         }
         catch (JsonException exception)
         {
-            var rest = _utf8[sound..].TrimStart(JsonInput.WhiteSpace);
+            var rest = _utf8[validLength..].TrimStart(JsonInput.WhiteSpace);
             var after = rest.TrimStart(",:"u8).TrimStart(JsonInput.WhiteSpace);
             var cause = exception.Message.Contains("maximum configured depth", StringComparison.Ordinal)
                 ? $"is nested beyond the maximum depth of {reader.CurrentState.Options.MaxDepth}"

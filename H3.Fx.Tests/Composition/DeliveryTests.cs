@@ -104,6 +104,44 @@ public class DeliveryTests
     }
 
     [Fact]
+    public async Task A_new_body_that_renders_the_old_one_as_it_is_sent_is_delivered_once()
+    {
+        using var client = new App()
+            .Use(Middleware.MapResult((e, result) => result.WithBody(Result.Write(
+                async (to, stop) => await to.WriteAsync((await result.Render(e).SingleAsync(stop)).ToArray(), stop),
+                result.MediaType))))
+            .Use(Middleware.Compress()).Use(Middleware.Ranges())
+            .Get("/", _ => Page)
+            .CreateClient();
+
+        using var zipped = await client.OpenAsync("/", Gzip);
+
+        Assert.Equal(Page, Unzipped(await zipped.Content.ReadAsByteArrayAsync()));
+        Assert.Equal(Page, (await client.AskAsync("/", null, "Range: bytes=5-14")).Body);
+    }
+
+    [Theory, InlineData("/text", 200), InlineData("/json", 500), InlineData("/lines", 500)]
+    public async Task A_hit_of_classic_middlewares_cache_remembers_what_it_was(string path, int status)
+    {
+        var hiding = Layer.All.Where(layer => layer.Does >= Does.HideItems).Select(layer => layer.Make(""));
+        await using var site = await Site.StartAsync(
+            hiding.Aggregate(new App(), (app, middleware) => app.Use(middleware))
+                .Use(Middleware.AspNet(web => web.UseOutputCache()))
+                .Get("/text", _ => Row.Secret)
+                .Get("/json", _ => Result.Json(Body.Rows(3)))
+                .Get("/lines", _ => Result.JsonLines(Body.Rows(3))),
+            services => services.AddOutputCache(options => options.AddBasePolicy(policy => policy.Cache())));
+
+        Reply[] owners = [await site.AskAsync(path, "Role: owner"), await site.AskAsync(path, "Role: owner")];
+        var other = await site.AskAsync(path);
+
+        Assert.NotNull(owners[1]["Age"]);
+        Assert.All(owners, reply => Assert.Contains(Row.Secret, reply.Body, StringComparison.Ordinal));
+        Assert.Equal((status, false), (other.Status, other.Body.Contains(Row.Secret, StringComparison.Ordinal)));
+        Assert.All([.. owners, other], reply => Assert.Null(reply[WrittenResult.KindHeader]));
+    }
+
+    [Fact]
     public async Task Rendering_to_look_leaves_the_value_for_middleware_further_out()
     {
         var reply = await new App()
@@ -114,6 +152,31 @@ public class DeliveryTests
             .AskAsync("/", null, "Range: bytes=0-2");
 
         Assert.Equal((206, "hid", "bytes 0-2/6"), (reply.Status, reply.Body, reply["Content-Range"]));
+    }
+
+    [Theory, InlineData("/text", Gzip, 200), InlineData("/text", "Range: bytes=0-30", 500)]
+    [InlineData("/json", Gzip, 500), InlineData("/lines", "If-None-Match: \"x\"", 500)]
+    public async Task What_was_delivered_early_does_not_get_past_a_filter(string path, string header, int status)
+    {
+        var hiding = Layer.All.Where(layer => layer.Does >= Does.HideItems).Select(layer => layer.Make(""));
+        var inner = new App().Use(All)
+            .Get("/text", _ => Row.Secret + Page)
+            .Get("/json", _ => Result.Json(Body.Rows(200)))
+            .Get("/lines", _ => Result.JsonLines(Body.Rows(200)));
+        var filters = hiding.Aggregate((outer, next) => outer.Then(next));
+        using var client = new App()
+            .Use("/own", filters).Use("/own", async (e, next) => await (await next(e)).DeliverAsync(e))
+            .Mount("/own", inner).Mount("/", inner)
+            .Get("/sub/**", filters.Then(Handler.From(e => e.CallAsync(Http.Request(path, null, header)))))
+            .CreateClient();
+
+        foreach (var prefix in (string[])["/own", "/sub"])
+        {
+            var reply = await client.AskAsync(prefix + path, null, header);
+
+            Assert.Equal(status, reply.Status);
+            Assert.StartsWith(status == 200 ? "***" : "{", reply.Body, StringComparison.Ordinal);
+        }
     }
 
     [Fact]
@@ -207,6 +270,10 @@ public class DeliveryTests
         Assert.Equal(["a", "b"], reply.Headers["List"]);
         Assert.Equal(404, (await Result.Text("").WithBody(Result.Proxy($"{proxy.Upstream.Url}")).SentAsync()).Status);
     }
+
+    [Fact]
+    public async Task An_edit_does_not_pass_a_part_off_as_the_whole() => Assert.Equal(
+        206, (await Result.Deferred(_ => Result.Text(Page).Slice(0, 5)).WithStatus(200).SentAsync()).Status);
 
     [Fact]
     public async Task Edits_do_not_make_a_success_of_a_result_that_fails_to_come()

@@ -32,6 +32,7 @@ public class RouteAttemptTests
         ["wrapped"] = Middleware.ETag().Then(Inner).Timeout(Waiting.Limit),
         ["second"] = new App().Get("/other", _ => "other").ToHandler().OrElse(Inner),
         ["twice"] = new App().Use(Middleware.Csrf()).All("/**", Inner).ToHandler(),
+        ["lazy"] = Handler.Lazy(() => Inner),
         ["after a handler"] = Handler.From(_ => Result.Pass()).OrElse(Inner),
         ["twice after a handler"] = Handler.From(_ => Result.Pass())
             .OrElse(new App().All("/**", Handler.From(_ => Result.Pass()).OrElse(Inner)).WithMetadata(1).ToHandler()),
@@ -91,7 +92,8 @@ public class RouteAttemptTests
     public async Task No_other_handler_answers_under_that_metadata()
     {
         Handler secret = _ => new("secret");
-        Handler[] others = [secret.OrElse(Inner), Inner.When(_ => false).OrElse(secret)];
+        Handler[] others =
+            [secret.OrElse(Inner), Inner.When(_ => false).OrElse(secret), Handler.Lazy(() => secret).OrElse(Inner)];
 
         var app = new App().Use(OnlyPublic).All("/**", Inner.OrElse(secret));
 

@@ -132,7 +132,8 @@ public abstract partial record Result
     public Result WithBody(Result body) =>
         Delivery?.Rendering is { } rendering ? rendering.WithBody(this, body)
         : body.IsDeferred ? body.Edited(this, static (real, head) => real.Under(head))
-        : WithUnrenderedBody(body);
+        : body is Json or Content || Delivery is null ? WithUnrenderedBody(body)
+        : WithUnrenderedBody(body) with { Delivery = Delivery.Move() };
 
     /// <summary>
     /// Makes this result stand in for another. It takes over the cookies and headers that middleware put there, such
@@ -150,7 +151,7 @@ public abstract partial record Result
             Headers = Headers.Over(other.Headers.Pairs.Where(header => isWanted(header.Key))),
             Cookies = other.Cookies.RemoveAll(cookie => Cookies.Any(cookie.Replaces)).AddRange(Cookies),
             Scope = Scope ?? other.Scope,
-            Delivery = Delivery ?? other.Delivery,
+            Delivery = Delivery ?? (other.Delivery is { Rendering: null } pending ? pending : null),
         },
     };
 
@@ -172,8 +173,10 @@ public abstract partial record Result
     /// <summary>The same as <see cref="WithBody"/>, for a body that was not made by rendering this result.</summary>
     internal Result WithUnrenderedBody(Result body)
     {
-        // Text and JSON are never in the coding that the old bytes were.
         var headers = Headers.Remove(HeaderNames.ContentLength).Remove(HeaderNames.ETag);
+        headers = Rendered is null ? headers : headers.Remove("Content-Digest").Remove("Repr-Digest");
+
+        // Text and JSON are never in the coding that the old bytes were.
         var isPlain = body is Json or Content { Bytes.IsEmpty: true };
         return body with
         {

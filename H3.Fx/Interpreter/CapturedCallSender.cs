@@ -1,4 +1,6 @@
 using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.OutputCaching;
+using Microsoft.AspNetCore.ResponseCaching;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx.Interpreter;
@@ -33,6 +35,13 @@ internal static class CapturedCallSender
             && !ReferenceEquals(inner, value ?? result) && !result.TakesOverResponse)
         {
             result = HoldBackChanges(contexts[^1], exchange, inner, value ?? result, result);
+        }
+
+        if (calls.Find(call => call.Intercepts && HasOwnCache(call.Http, http))?.Suspended?.BodyKind is { } kind)
+        {
+            var head = CapturedResponse.ServerHead(http);
+            head.OnStarting(_ => Task.FromResult(head.Headers.Remove(WrittenResult.KindHeader)), head);
+            result = result.WithHeader(WrittenResult.KindHeader, kind);
         }
 
         return new Responder(contexts[^1], exchange).RespondAsync(result);
@@ -93,6 +102,10 @@ internal static class CapturedCallSender
             http.Abort();
         }
     });
+
+    private static bool HasOwnCache(HttpContext call, HttpContext server) =>
+        call.Features.Get<IOutputCacheFeature>() != server.Features.Get<IOutputCacheFeature>()
+        || call.Features.Get<IResponseCachingFeature>() != server.Features.Get<IResponseCachingFeature>();
 
     private static CapturedCall? Innermost(Exchange exchange) => exchange.Calls.All.FindLast(call => call.IsForwarding);
 

@@ -5,6 +5,11 @@ namespace H3.Fx;
 /// <summary>The result for an answer that ASP.NET Core code writes by itself.</summary>
 internal static class WrittenResult
 {
+    /// <summary>
+    /// How classic middleware's cache remembers a body's kind. It is stored with the response, and never sent.
+    /// </summary>
+    public const string KindHeader = "H3Fx-Body-Kind";
+
     /// <summary>A body that is complete already needs no stream, and an empty error takes the app's shape.</summary>
     public static Result Of(CapturedCall call, Result head)
     {
@@ -16,7 +21,9 @@ internal static class WrittenResult
             : whole is [] && head.Status >= 400 && call.Exchange.Route.Errors is not null ? Result.Error(head.Status)
             : whole is [] && type is "" ? Result.NoContent()
             : Result.Bytes(whole, type);
-        head = head.WithoutHeader(HeaderNames.ContentType);
-        return body.WithHeadOf(body is Result.Error ? head.WithoutHeader(HeaderNames.ContentLength) : head);
+        var kind = head.Headers[KindHeader];
+        head = head.WithoutHeader(HeaderNames.ContentType).WithoutHeader(KindHeader);
+        return body.WithHeadOf(body is Result.Error ? head.WithoutHeader(HeaderNames.ContentLength) : head)
+            .WithBodyKind(kind);
     }
 }

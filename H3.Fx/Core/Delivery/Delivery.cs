@@ -12,6 +12,8 @@ internal sealed class Delivery(ImmutableArray<Delivery.Step> steps, Event reques
     /// <summary>Set from a call of Render until the result leaves the middleware that made that call.</summary>
     public EarlyDelivery? Rendering { get; set; }
 
+    public bool HasMoved { get; private set; }
+
     private Event Request => request;
 
     public static Delivery With(Delivery? earlier, Step step, Event e)
@@ -27,7 +29,7 @@ internal sealed class Delivery(ImmutableArray<Delivery.Step> steps, Event reques
     /// </summary>
     public Result ReturnedTo(Result result, Event e)
     {
-        Rendering = null;
+        (Rendering, HasMoved) = (null, false);
         return request.Exchange == e.Exchange ? result : result with { Delivery = new(steps, e) };
     }
 
@@ -40,7 +42,36 @@ internal sealed class Delivery(ImmutableArray<Delivery.Step> steps, Event reques
 
     /// <summary>Performs a result's steps for their own event, unless it was kept from another request.</summary>
     public static ValueTask<Result> PerformAsync(Result result, Event e) =>
-        result.DeliverAsync(result.Delivery?.Request is { } own && own.Exchange.Root == e.Exchange.Root ? own : e);
+        PerformForAsync(result, result.Delivery?.Request is { } own && own.Exchange.Root == e.Exchange.Root ? own : e);
+
+    public static async ValueTask<Result> PerformForAsync(Result result, Event e)
+    {
+        for (result = await result.ResolveAsync(e); result.NeedsDelivery;)
+        {
+            var steps = result.Delivery?.Steps ?? [];
+            result = Without(result);
+            foreach (var step in steps)
+            {
+                var given = result;
+                result = await Boundary.Call(e => step.Perform(e, given), e);
+                result = result is Result.Error { Exception: not null } && given is not Result.Error
+                    ? result.InPlaceOf(given)
+                    : result;
+            }
+        }
+
+        return result;
+    }
+
+    /// <summary>
+    /// The steps for a new body that may yet render the old one. That then gives its plain bytes, or they would be
+    /// compressed or cut twice.
+    /// </summary>
+    public Delivery Move()
+    {
+        HasMoved = true;
+        return new(steps, request);
+    }
 
     public sealed record Step(DeliveryStage Stage, Func<Event, Result, ValueTask<Result>> Perform);
 }

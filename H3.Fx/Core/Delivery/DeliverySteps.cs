@@ -21,27 +21,4 @@ public static class DeliverySteps
                 result is Result.Pass ? result : result with { Delivery = Delivery.With(result.Delivery, added, e) });
         }
     }
-
-    /// <summary>
-    /// Performs the result's steps now, for the request that an event shows. What it gives is what would be sent: its
-    /// status and headers are final, and its body may be bytes. A step that throws gives an error.
-    /// </summary>
-    public static async ValueTask<Result> DeliverAsync(this Result result, Event e)
-    {
-        for (result = await result.ResolveAsync(e); result.NeedsDelivery;)
-        {
-            var steps = result.Delivery?.Steps ?? [];
-            result = Delivery.Without(result);
-            foreach (var step in steps)
-            {
-                var given = result;
-                result = await Boundary.Call(e => step.Perform(e, given), e);
-                result = result is Result.Error { Exception: not null } && given is not Result.Error
-                    ? result.InPlaceOf(given)
-                    : result;
-            }
-        }
-
-        return result;
-    }
 }

@@ -24,12 +24,15 @@ public abstract partial record Result
         IsDeferred ? EditedLater(state, edit) : edit(this, state);
 
     private Result EditedLater<T>(T state, Func<Result, T, Result> edit) =>
-        Later((_, real) => real.KeepingFailure(edit(real, state)))
+        Later((_, real) => real.Accepting(edit(real, state)))
             .WithHeadOf(edit(this, state) with { Delivery = null });
 
-    // A status, and headers that describe a body, were meant for the result that has failed to come.
-    private Result KeepingFailure(Result edited) => this is not Error { Exception: not null }
-        ? edited
-        : edited.WithStatusLine(Status, Reason).WithHeaders(ResponseHeaders.Empty.Over(
-            edited.Headers.Where(header => !ResponseHeaders.DescribesBody(header.Key) || Headers.Contains(header))));
+    // An edit was meant for the whole body. It must not pass a failure off as that, nor a part or a 304.
+    private Result Accepting(Result edited) => this switch
+    {
+        Error { Exception: not null } => edited.WithStatusLine(Status, Reason).WithHeaders(ResponseHeaders.Empty.Over(
+            edited.Headers.Where(header => !ResponseHeaders.DescribesBody(header.Key) || Headers.Contains(header)))),
+        { Status: 206 or 304 } when edited.Status < 300 => edited.WithStatusLine(Status, Reason),
+        _ => edited,
+    };
 }

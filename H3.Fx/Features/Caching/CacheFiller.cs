@@ -88,8 +88,12 @@ internal sealed class CacheFiller(Handler next, TimeSpan life, ResultCacheOption
         });
     }
 
-    private static ValueTask<Result> WholeAsync(Result value, Event e) => value.DeliverAsync(
-        Conditions.Where(name => e.Headers[name] is not null).Aggregate(e, (all, name) => all.WithoutHeader(name)));
+    private static async ValueTask<Result> WholeAsync(Result value, Event e)
+    {
+        var asked = Conditions.Where(name => e.Headers[name] is not null);
+        var delivered = await value.DeliverAsync(asked.Aggregate(e, (all, name) => all.WithoutHeader(name)));
+        return delivered.WithBodyKind(null);
+    }
 
     // A cookie that the handler sets through the accessor must show on its result, or the page would be shared.
     private ValueTask<Result> RunAsync(Event e) =>

@@ -27,7 +27,9 @@ internal sealed class RouteAttempt(
 
     private RouteMatch<Endpoint> Shown => nested is null ? match : match with { Value = match.Value.Around(nested) };
 
-    public static bool HasNestedMetadata(RouteInfo route) => AppsIn(route).Any(inner => inner.HasMetadata);
+    // What a lazy handler holds is not known at the start.
+    public static bool HasNestedMetadata(RouteInfo route) =>
+        Description.Of(route.Handler).Notes.Any(note => note is Pipeline { HasMetadata: true } or LazyHandler);
 
     public static RouteAttempt? Of(Pipeline app, Event e) =>
         e.TryGet(Key, out var last) && last.App == app ? last : null;
@@ -40,7 +42,7 @@ internal sealed class RouteAttempt(
             return await middleware(e);
         }
 
-        var outer = e.TryGet(Key, out var last) && AppsIn(last.Shown.Value.Route).Contains(app) ? last : null;
+        var outer = e.TryGet(Key, out var last) && Holds(last.Shown.Value.Route.Handler, app) ? last : null;
         var declined = outer?.Declined ?? new();
         var first = declined.Has(endpoint.Route)
             ? app.Matches(e).FirstOrDefault(match => !declined.Has(match.Value.Route))
@@ -73,14 +75,15 @@ internal sealed class RouteAttempt(
             ? Restart(For(app, route, e, declined))
             : null;
 
-    private static IEnumerable<Pipeline> AppsIn(RouteInfo route) =>
-        Description.Of(route.Handler).Notes.OfType<Pipeline>();
+    private static bool Holds(Handler handler, Pipeline app) => Description.Of(handler).Notes
+        .Any(note => note == app || (note is LazyHandler { Built: { } built } && Holds(built, app)));
 
     // Only the apps that are sure to be asked first: no other handler may answer under their metadata.
     private static RouteAttempt For(
         Pipeline app, RouteMatch<Endpoint> match, Event e, DeclinedRoutes declined)
     {
-        var nested = Description.Of(match.Value.Route.Handler).Leading.OfType<Pipeline>()
+        var nested = Description.Of(match.Value.Route.Handler).Leading.TakeWhile(part => part is Pipeline)
+            .Cast<Pipeline>()
             .SelectMany(inner => inner.Matches(e), (inner, found) => (inner, found))
             .Where(pair => !declined.Has(pair.found.Value.Route))
             .Select(pair => For(pair.inner, pair.found, e, declined).Shown.Value.Route)

@@ -27,9 +27,10 @@ public static class BodyKinds
         /// Says what this body's bytes were made of. They are sent as they are, but middleware sees the case that they
         /// had: it can read their text, and it fails if it reads their value or maps their items.
         /// </summary>
-        /// <param name="kind">The original's <c>BodyKind</c>.</param>
+        /// <param name="kind">The original's <c>BodyKind</c>, or null to show the bytes as they are.</param>
         public Result WithBodyKind(string? kind)
         {
+            result = result.Rendered?.WithHeadOf(result) ?? result;
             if (kind is null || result is not (Result.Content or Result.Stream or Result.Iterable)
                 || (kind is Text && result.BodyKind is Text))
             {

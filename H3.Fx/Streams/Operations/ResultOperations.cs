@@ -74,7 +74,19 @@ public static class ResultOperations
     public static IAsyncEnumerable<ReadOnlyMemory<byte>> Render(this Result result, Event e) =>
         result is { TakesOverResponse: true, IsDeferred: false }
             ? throw Rendering.NoBytes()
+            : result.Delivery is { HasMoved: true } ? Rendering.WholeAsync(Delivery.Without(result), e, null)
             : Rendering.WholeAsync(result, e, result.Delivery?.Rendering ??= new(result, e));
+
+    /// <summary>
+    /// Performs the result's steps now, for the request that an event shows. Its status and headers are then final, and
+    /// <see cref="Render"/> gives its bytes. It keeps its <c>BodyKind</c>, so that no filter further out is skipped.
+    /// </summary>
+    public static async ValueTask<Result> DeliverAsync(this Result result, Event e)
+    {
+        var value = await result.ResolveAsync(e);
+        var (delivered, kind) = (await Delivery.PerformForAsync(value, e), value.BodyKind);
+        return delivered.BodyKind == kind ? delivered : delivered.WithBodyKind(kind);
+    }
 
     /// <summary>
     /// A part of content or of a stream, as a 206. A stream must declare its length, and is read from the start unless
@@ -83,7 +95,7 @@ public static class ResultOperations
     /// <exception cref="ArgumentException">The result has no known length, or the part lies outside it.</exception>
     public static Result Slice(this Result result, long start, long length)
     {
-        result = result.Rendered?.WithHeadOf(result) ?? result;
+        result = result.WithBodyKind(null);
         var (whole, total) = result switch
         {
             { Status: 206 } => throw new ArgumentException("This is a part already.", nameof(result)),

@@ -8,7 +8,7 @@ namespace H3.Fx.Interpreter;
 /// One WebSocket under the stream laws. One flow receives and one runs the handler's function and sends; the
 /// request's own flow waits for the first reason to end, and closes.
 /// </summary>
-internal sealed class SocketSession
+internal sealed class SocketSession(HttpContext http, Exchange exchange, Event e, SocketOptions options)
 {
     private const int FrameSize = 16 * 1024;
     private const int FrameHeader = 2;
@@ -16,62 +16,54 @@ internal sealed class SocketSession
     /// <summary>How long the handling of the last messages may delay the answer to a client's close frame.</summary>
     private static readonly TimeSpan CloseTimeout = TimeSpan.FromSeconds(5);
 
-    private readonly HttpContext _http;
-    private readonly Exchange _exchange;
-    private readonly Connection _connection;
-    private readonly SocketOptions _options;
-    private readonly IncomingMessages _incoming;
+    private readonly Connection _connection = new(http);
+    private readonly IncomingMessages _incoming = new(e, Handshake.Subprotocol(http, options));
     private readonly TaskCompletionSource<WebSocket> _socket = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource _started = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource _stopping = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly TaskCompletionSource<Ending> _ending = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private int _sentWithoutWaiting;
 
-    private SocketSession(HttpContext http, Exchange exchange, Event e, SocketOptions options) =>
-        (_http, _exchange, _connection, _options, _incoming) =
-            (http, exchange, new(http), options, new(e, Handshake.Subprotocol(http, options)));
-
     public static Task<Outcome> RunAsync(HttpContext http, Exchange exchange, Event e, Result.WebSocket result) =>
         new SocketSession(http, exchange, e, result.Options).RunAsync(result);
 
     private async Task<Outcome> RunAsync(Result.WebSocket result)
     {
-        using var gone = _http.RequestAborted.Register(() => End(new(OutcomeKind.ClientGone)));
-        using var stopping = _exchange.Host.Stopping.Register(() =>
+        using var gone = http.RequestAborted.Register(() => End(new(OutcomeKind.ClientGone)));
+        using var stopping = exchange.Host.Stopping.Register(() =>
         {
             End(new(OutcomeKind.Stopped, new(1001, "The server is shutting down.")));
             _stopping.SetResult();
         });
 
         // The function runs up to its first wait before the upgrade, so a client that is connected is also subscribed.
-        var sending = SendAsync(result.Converse, _exchange.Cancellation.Token);
+        var sending = SendAsync(result, exchange.Cancellation.Token);
         await WithinAsync(_started.Task, Pump.FirstReadGrace);
         try
         {
-            ResponseHead.WriteAdditions(_http, _exchange, result);
-            using var socket = await _http.WebSockets.AcceptWebSocketAsync(new WebSocketAcceptContext
+            ResponseHead.WriteAdditions(http, exchange, result);
+            using var socket = await http.WebSockets.AcceptWebSocketAsync(new WebSocketAcceptContext
             {
                 SubProtocol = _incoming.Subprotocol,
-                KeepAliveInterval = _options.PingInterval,
-                KeepAliveTimeout = _options.PingTimeout,
+                KeepAliveInterval = options.PingInterval,
+                KeepAliveTimeout = options.PingTimeout,
             });
             _socket.SetResult(socket);
             var receiving = ReceiveAsync(socket, sending);
             var ending = await _ending.Task;
-            _exchange.Cancellation.CancelInBackground();
+            exchange.Cancellation.CancelInBackground();
             var kind = await CloseAsync(socket, ending, receiving);
-            return new(kind, _http.Response.StatusCode, ending.Failure) { IsReported = true, IsSocket = true };
+            return new(kind, http.Response.StatusCode, ending.Failure) { IsReported = true, IsSocket = true };
         }
         finally
         {
             _socket.TrySetCanceled();
-            _exchange.Cancellation.CancelInBackground();
-            _exchange.Cleanup.HoldFor(sending);
+            exchange.Cancellation.CancelInBackground();
+            exchange.Cleanup.HoldFor(sending);
         }
     }
 
-    private async Task SendAsync(
-        Func<IncomingMessages, IAsyncEnumerable<WebSocketMessage>> converse, CancellationToken token)
+    private async Task SendAsync(Result.WebSocket result, CancellationToken token)
     {
         // Off the request's stack, as for any other source.
         await Task.Yield();
@@ -79,12 +71,18 @@ internal sealed class SocketSession
         IAsyncEnumerator<WebSocketMessage>? outgoing = null;
         try
         {
-            outgoing = converse(_incoming).GetAsyncEnumerator(token);
+            outgoing = result.Converse(_incoming).GetAsyncEnumerator(token);
             var next = outgoing.MoveNextAsync();
             _started.TrySetResult();
             while (await next && await TrySendAsync(outgoing.Current))
             {
-                await GiveWayAsync();
+                // Sends on a reset HTTP/2 stream all succeed at once, and the reset may be queued behind this thread.
+                if (_sentWithoutWaiting >= BatchBuffer.BatchSize)
+                {
+                    _sentWithoutWaiting = 0;
+                    await Task.Yield();
+                }
+
                 next = outgoing.MoveNextAsync();
             }
         }
@@ -96,7 +94,7 @@ internal sealed class SocketSession
         try
         {
             _started.TrySetResult();
-            _exchange.Cancellation.Cancel();
+            exchange.Cancellation.Cancel();
             await (outgoing?.DisposeAsync() ?? default);
         }
         catch (Exception exception) when (!exception.IsCancellation())
@@ -132,9 +130,9 @@ internal sealed class SocketSession
                 var frame = rest[..Math.Min(rest.Length, FrameSize)];
                 rest = rest[frame.Length..];
                 var send = socket.SendAsync(frame, message.Type, endOfMessage: rest.IsEmpty, CancellationToken.None);
-                var limit = _exchange.Options.WriteTimeout;
+                var limit = exchange.Options.WriteTimeout;
                 _sentWithoutWaiting = send.IsCompleted ? _sentWithoutWaiting + frame.Length + FrameHeader : 0;
-                await (send.IsCompleted ? send : new(send.AsTask().WaitAsync(limit, _exchange.Host.Time)));
+                await (send.IsCompleted ? send : new(send.AsTask().WaitAsync(limit, exchange.Host.Time)));
                 if (rest.IsEmpty)
                 {
                     return true;
@@ -147,16 +145,6 @@ internal sealed class SocketSession
         }
 
         return false;
-    }
-
-    // Sends on an HTTP/2 stream that was reset all succeed at once, and the news of the reset may be queued behind us.
-    private async ValueTask GiveWayAsync()
-    {
-        if (_sentWithoutWaiting >= BatchBuffer.BatchSize)
-        {
-            _sentWithoutWaiting = 0;
-            await Task.Yield();
-        }
     }
 
     private async Task ReceiveAsync(WebSocket socket, Task sending)
@@ -193,9 +181,9 @@ internal sealed class SocketSession
         {
             read = await socket.ReceiveAsync(bytes.GetMemory(), CancellationToken.None);
             bytes.Advance(read.Count);
-            if (bytes.WrittenCount > _options.MaxMessageBytes)
+            if (bytes.WrittenCount > options.MaxMessageBytes)
             {
-                var tooLarge = new WebSocketClose(1009, $"The limit is {_options.MaxMessageBytes} bytes a message.");
+                var tooLarge = new WebSocketClose(1009, $"The limit is {options.MaxMessageBytes} bytes a message.");
                 End(new(OutcomeKind.Completed, tooLarge));
                 bytes.ResetWrittenCount();
             }
@@ -216,7 +204,7 @@ internal sealed class SocketSession
         }
 
         var isStalled = closing is { IsCompleted: false } && !_stopping.Task.IsCompleted;
-        _http.Abort();
+        http.Abort();
         return ending.Kind != OutcomeKind.Completed || isSent ? ending.Kind
             : isStalled ? OutcomeKind.TimedOut
             : OutcomeKind.ClientGone;
@@ -224,7 +212,7 @@ internal sealed class SocketSession
 
     private async Task<bool> WaitOnClientAsync(Task task)
     {
-        await WithinAsync(Task.WhenAny(task, _stopping.Task), _exchange.Options.WriteTimeout);
+        await WithinAsync(Task.WhenAny(task, _stopping.Task), exchange.Options.WriteTimeout);
         return await WithinAsync(task, _stopping.Task.IsCompleted ? Pump.Grace : TimeSpan.Zero);
     }
 
@@ -243,7 +231,7 @@ internal sealed class SocketSession
             return;
         }
 
-        _exchange.Failures.Add(exception);
+        exchange.Failures.Add(exception);
         End(new(OutcomeKind.SourceFailed, WebSocketClose.For(exception), exception));
     }
 
@@ -260,7 +248,7 @@ internal sealed class SocketSession
         }
     }
 
-    private Task<bool> WithinAsync(Task task, TimeSpan limit) => task.SucceedsWithinAsync(limit, _exchange.Host.Time);
+    private Task<bool> WithinAsync(Task task, TimeSpan limit) => task.SucceedsWithinAsync(limit, exchange.Host.Time);
 
     /// <summary>Why the socket ends, and the close frame to send, if one can be.</summary>
     private sealed record Ending(OutcomeKind Kind, WebSocketClose? Close = null, Exception? Failure = null);

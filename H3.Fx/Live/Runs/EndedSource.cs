@@ -4,22 +4,21 @@ using System.Text;
 namespace H3.Fx;
 
 /// <summary>An event stream whose headers wait for its first item, or whose end is an event, or both.</summary>
-internal sealed class EndedSource(ItemSource inner) : ItemSource
+internal sealed class EndedSource(ItemSource inner, Func<RunEnd, SseMessage>? lastEvent, bool holdsHead)
+    : ItemSource
 {
     public static SseMessage Standard(RunEnd end) =>
         new(Encoding.UTF8.GetString(end.ToJson())) { Event = RunEnd.Event };
 
     public ItemSource Inner => inner;
 
-    public Func<RunEnd, SseMessage>? LastEvent { get; init; }
-
-    public bool WaitsForFirstItem { get; init; }
+    public Func<RunEnd, SseMessage>? LastEvent => lastEvent;
 
     public override bool MayBlock => inner.MayBlock;
 
     public override SourceTraits Traits => inner.Traits | SourceTraits.Answer;
 
-    public override bool HoldsHead => WaitsForFirstItem;
+    public override bool HoldsHead => holdsHead;
 
     public override object Sequence => inner.Sequence;
 
@@ -31,9 +30,7 @@ internal sealed class EndedSource(ItemSource inner) : ItemSource
 
     // The map goes inside, so that the end follows whatever it holds, and tells of its failure too.
     public override ItemSource? Map<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map) =>
-        inner.Map(map) is { } mapped
-            ? new EndedSource(mapped) { LastEvent = LastEvent, WaitsForFirstItem = WaitsForFirstItem }
-            : null;
+        inner.Map(map) is { } mapped ? new EndedSource(mapped, lastEvent, holdsHead) : null;
 
     private sealed class Reader(EndedSource source, ItemReader items, Exchange exchange, CancellationToken stop)
         : ItemReader

@@ -42,7 +42,7 @@ public static class EventStreamEnds
         var inner = (events.Items as EndedSource)?.Inner ?? events.Items;
         return inner.IsMappedBytes
             ? throw new InvalidOperationException("Call WithEnd and HoldHeaders before the stream's bytes are mapped.")
-            : events.WithUnrenderedBody(new Result.EventStream(
-                events.Source, new EndedSource(inner) { LastEvent = last, WaitsForFirstItem = holdsHead }));
+            : events.WithUnrenderedBody(
+                new Result.EventStream(events.Source, new EndedSource(inner, last, holdsHead)));
     }
 }

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Collections.Immutable;
 using System.Reactive.Disposables;
 
@@ -13,7 +14,7 @@ internal sealed class MemoryStore(TimeProvider time) : TopicStore
 
     private readonly Lock _gate = new();
     private readonly Dictionary<TopicKey, History> _topics = [];
-    private readonly Dictionary<TopicKey, ImmutableList<Action>> _watchers = [];
+    private readonly ConcurrentDictionary<TopicKey, ImmutableList<Action>> _watchers = [];
     private long _bytes;
 
     public long Bytes => Volatile.Read(ref _bytes);
@@ -84,7 +85,7 @@ internal sealed class MemoryStore(TimeProvider time) : TopicStore
             {
                 if ((_watchers[key] = change(_watchers.GetValueOrDefault(key, []))).IsEmpty)
                 {
-                    _watchers.Remove(key);
+                    _watchers.TryRemove(key, out _);
                 }
             }
         }
@@ -126,16 +127,7 @@ internal sealed class MemoryStore(TimeProvider time) : TopicStore
         }
     }
 
-    private void Wake(TopicKey key)
-    {
-        ImmutableList<Action>? watchers;
-        lock (_gate)
-        {
-            watchers = _watchers.GetValueOrDefault(key);
-        }
-
-        watchers?.ForEach(static wake => wake());
-    }
+    private void Wake(TopicKey key) => _watchers.GetValueOrDefault(key)?.ForEach(static wake => wake());
 
     private sealed class History
     {

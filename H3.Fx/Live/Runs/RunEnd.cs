@@ -115,7 +115,7 @@ public sealed class RunEndedException : HttpException
         : 500;
 
     private static string DetailOf(RunEnd end) => Member(end, "detail", JsonValueKind.String)?.GetString()
-        ?? $"The run has ended as {end.Stage.ToString().ToLowerInvariant()}.";
+        ?? $"The run has ended as {end.Status}.";
 
     private static JsonElement? Member(RunEnd end, string name, JsonValueKind kind) =>
         end.Problem is { ValueKind: JsonValueKind.Object } problem && problem.TryGetProperty(name, out var member)

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Reactive.Disposables;
 using System.Runtime.CompilerServices;
 
@@ -10,7 +11,7 @@ internal sealed class RunNode(RunOptions options)
     private readonly Lock _gate = new();
 
     // By epoch, since an id may be used again once its run has expired.
-    private readonly Dictionary<string, RunWriter> _writers = [];
+    private readonly ConcurrentDictionary<string, RunWriter> _writers = [];
     private readonly Dictionary<string, RunTail> _tails = [];
 
     public RunLog LogOf(string id) => new(_store, options, id);
@@ -46,7 +47,7 @@ internal sealed class RunNode(RunOptions options)
             }
             finally
             {
-                Dismiss(writer);
+                _writers.TryRemove(writer.Epoch, out _);
                 await (isWon ? default : request.DisposeAsync());
             }
         }
@@ -59,7 +60,7 @@ internal sealed class RunNode(RunOptions options)
             return false;
         }
 
-        if (WriterOf(epoch) is { } writer)
+        if (_writers.TryGetValue(epoch, out var writer))
         {
             writer.End(new(RunStage.Stopped));
         }
@@ -118,10 +119,12 @@ internal sealed class RunNode(RunOptions options)
                 }
 
                 (at, skip) = (record.Position, 0);
-                if (record.End is { } end)
+                switch (record.End)
                 {
-                    _ = end.Stage == RunStage.Completed ? end : throw new RunEndedException(end);
-                    yield break;
+                    case { Stage: RunStage.Completed }:
+                        yield break;
+                    case { } end:
+                        throw new RunEndedException(end);
                 }
             }
         }
@@ -135,24 +138,12 @@ internal sealed class RunNode(RunOptions options)
             var refusal = e.Exchange.Host.Stopping.IsCancellationRequested ? "The server is shutting down."
                 : _writers.Count >= options.MaxRuns ? $"All {options.MaxRuns} runs are in use."
                 : log.Shortage;
-            _ = refusal is null && _writers.TryAdd(writer.Epoch, writer);
+            if (refusal is null)
+            {
+                _writers[writer.Epoch] = writer;
+            }
+
             return refusal;
-        }
-    }
-
-    private void Dismiss(RunWriter writer)
-    {
-        lock (_gate)
-        {
-            _writers.Remove(writer.Epoch);
-        }
-    }
-
-    private RunWriter? WriterOf(string epoch)
-    {
-        lock (_gate)
-        {
-            return _writers.GetValueOrDefault(epoch);
         }
     }
 
@@ -163,7 +154,7 @@ internal sealed class RunNode(RunOptions options)
         {
             if (_tails.GetValueOrDefault(epoch) is not { HasFailed: false } shared)
             {
-                _tails[epoch] = shared = new(log, last, () => WriterOf(epoch) is not null);
+                _tails[epoch] = shared = new(log, last, () => _writers.ContainsKey(epoch));
                 shared.Open();
             }
 

@@ -27,7 +27,8 @@ internal sealed class RunSource<T> : FrameSource<T>
 
     // With no map, every listener is sent the same bytes.
     public override ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
-        new(new Reader(_after(_seen?.Position).GetAsyncEnumerator(cancellationToken)));
+        new(new ByteArrayReader(new Projection<(RunRecord Record, int Index), byte[]>(
+            _after(_seen?.Position).GetAsyncEnumerator(cancellationToken), static at => at.Record.Frames[at.Index])));
 
     private static IAsyncEnumerator<Frame<T>> Frames(
         Items items, TopicCodec<T> codec, Resumption? resumption, CancellationToken token)
@@ -38,15 +39,5 @@ internal sealed class RunSource<T> : FrameSource<T>
             let id = at.Record.IdOf(at.Index)
             select new Frame<T>(codec.Decode(item), item.Event, id) { Position = id }).GetAsyncEnumerator(token);
         return resumption is null ? frames : new WatchedLog<T>(frames, resumption, token);
-    }
-
-    private sealed class Reader(IAsyncEnumerator<(RunRecord Record, int Index)> items) : ItemReader
-    {
-        public override ValueTask<bool> MoveNextAsync() => items.MoveNextAsync();
-
-        public override void WriteCurrent(ItemOutput output) =>
-            output.WriteWhole(items.Current.Record.Frames[items.Current.Index]);
-
-        public override ValueTask DisposeAsync() => items.DisposeAsync();
     }
 }

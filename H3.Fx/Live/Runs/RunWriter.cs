@@ -81,7 +81,11 @@ internal sealed class RunWriter(RunLog log, string epoch)
         {
             for (var number = 2L; ; number++)
             {
-                await WaitForWorkAsync();
+                while (Volatile.Read(ref _bytes) == 0 && !Ended.IsCancellationRequested && !_isPulseDue)
+                {
+                    await _work.WaitAsync();
+                }
+
                 if (log.IsShared && Volatile.Read(ref _bytes) < BatchBytes && !Ended.IsCancellationRequested
                     && written is { } last && Linger - time.GetElapsedTime(last) is { TotalMilliseconds: >= 1 } left)
                 {
@@ -106,14 +110,6 @@ internal sealed class RunWriter(RunLog log, string epoch)
     {
         _isPulseDue = true;
         _work.Raise();
-    }
-
-    private async ValueTask WaitForWorkAsync()
-    {
-        while (Volatile.Read(ref _bytes) == 0 && !Ended.IsCancellationRequested && !_isPulseDue)
-        {
-            await _work.WaitAsync();
-        }
     }
 
     private RunRecord Take()

@@ -84,7 +84,7 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
         var start = $"{last.Position with { Number = 1 }}.0";
         var source = new RunSource<T>(
             after => _node.ItemsAsync(_log, last, Locate(after)), start, seen, _codec, _log.IsShared);
-        return new Result.EventStream(this, new EndedSource(source) { LastEvent = EndedSource.Standard });
+        return new Result.EventStream(this, new EndedSource(source, EndedSource.Standard, holdsHead: false));
     }
 
     private static (TopicPosition Position, int Index)? Locate(string? id) => id is null
@@ -103,8 +103,7 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
         var last = await _log.LastAsync().WaitAsync(cancellationToken) ?? throw Unknown();
         await foreach (var (record, index) in _node.ItemsAsync(_log, last, null, cancellationToken))
         {
-            var item = record.Items[index];
-            yield return isChecked ? _codec.Decode(item) : _codec.DecodeUnchecked(item);
+            yield return _codec.Decode(record.Items[index], isChecked);
         }
     }
 

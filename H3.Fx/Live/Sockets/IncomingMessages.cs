@@ -14,7 +14,7 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
 
     private readonly Channel<WebSocketMessage> _messages = Channel.CreateBounded<WebSocketMessage>(Capacity);
     private readonly TaskCompletionSource _done = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private int _isOpened;
+    private bool _isOpened;
     private bool _isClaimed;
 
     public Event Event => e;
@@ -27,7 +27,7 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
     public bool IsRefused { get; private set; }
 
     /// <summary>Completes when nothing that has arrived is still waiting to be handled.</summary>
-    public Task Handled => _isOpened == 0 && _messages.Reader.Count == 0 ? Task.CompletedTask : _done.Task;
+    public Task Handled => !_isOpened && _messages.Reader.Count == 0 ? Task.CompletedTask : _done.Task;
 
     public ValueTask AddAsync(WebSocketMessage message) =>
         _messages.Writer.TryWrite(message) ? default : WaitForRoomAsync(message);
@@ -37,11 +37,11 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
         try
         {
             var adding = _messages.Writer.WriteAsync(message).AsTask();
-            var willBeRead = _isClaimed || _isOpened == 1;
+            var willBeRead = _isClaimed || _isOpened;
             await adding.SucceedsWithinAsync(willBeRead ? Timeout.InfiniteTimeSpan : OpenTimeout, e.Time);
 
             // Otherwise a function that only sends would leave the client's pongs and close frame unread.
-            if (!adding.IsCompleted && _isOpened == 0)
+            if (!adding.IsCompleted && !_isOpened)
             {
                 Metrics.Drop(OverflowPolicy.DropNewest);
                 Complete(new BufferOverflowException(Capacity));
@@ -72,7 +72,7 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
     /// <summary>For a socket that only relays a topic, so that a talkative client does not fill the slots.</summary>
     public void IgnoreUnlessRead()
     {
-        if (_isOpened == 0)
+        if (!_isOpened)
         {
             Ignore();
         }
@@ -87,7 +87,7 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
 
     public async IAsyncEnumerator<WebSocketMessage> GetAsyncEnumerator(CancellationToken cancellationToken = default)
     {
-        if (Interlocked.Exchange(ref _isOpened, 1) == 1)
+        if (Interlocked.Exchange(ref _isOpened, true))
         {
             throw new InvalidOperationException("A socket's incoming messages can be enumerated only once.");
         }

@@ -156,14 +156,13 @@ public sealed class Peer
         {
             await messages.AllAsync((message, _) => new(_outgoing.PushAsync(message)), CancellationToken.None);
         }
-        catch (Exception exception)
-            when (exception is not OperationCanceledException || !unsubscribed.IsCancellationRequested)
-        {
-            Fail(exception);
-        }
-        catch (OperationCanceledException)
+        catch (OperationCanceledException) when (unsubscribed.IsCancellationRequested)
         {
             // Unsubscribed.
+        }
+        catch (Exception exception)
+        {
+            Fail(exception);
         }
     }
 }

@@ -12,7 +12,7 @@ namespace H3.Fx;
 /// </summary>
 internal static class LostMembers
 {
-    public const BindingFlags Own = BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic;
+    private const BindingFlags Own = BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic;
 
     /// <summary>The name of a member that is always lost, anywhere in a type, or null.</summary>
     public static string? First(JsonTypeInfo contract) => ObjectsIn(contract, []).SelectMany(Lost).FirstOrDefault();
@@ -57,7 +57,7 @@ internal static class LostMembers
             .Where(member => HasState(member, contract)
                 && (member is FieldInfo { IsPublic: true } || !IsThePlatforms(member.DeclaringType!)))
             .ExceptBy(kept, member => member.Name)
-            .Select(member => NameOf(member, contract));
+            .Select(member => $"{contract.Type.Name}.{member.Name}");
     }
 
     // One that is written and never read is left to each value's round trip.
@@ -73,6 +73,4 @@ internal static class LostMembers
 
     private static bool IsFor(JsonPropertyInfo known, PropertyInfo property) =>
         (known.AttributeProvider as MemberInfo)?.Name == property.Name;
-
-    private static string NameOf(MemberInfo member, JsonTypeInfo owner) => $"{owner.Type.Name}.{member.Name}";
 }

@@ -11,7 +11,6 @@ namespace H3.Fx;
 public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed, IStoredSequence<T>
 {
     private readonly Func<(TopicHub Hub, Action Release)> _lease;
-    private readonly TopicCodec<T> _codec;
     private readonly TopicOptions _options;
 
     /// <summary>A topic of its own.</summary>
@@ -19,16 +18,16 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     /// <param name="contract">A source-generated JSON contract, as Native AOT needs.</param>
     public Topic(TopicOptions? options = null, JsonTypeInfo<T>? contract = null)
     {
-        (_options, _codec) = (options ?? new(), new(options?.Json, contract));
+        (_options, Codec) = (options ?? new(), new(options?.Json, contract));
         var hub = new TopicHub("", _options);
         _lease = () => (hub, static () => { });
         Identity = hub;
     }
 
     internal Topic(object identity, Func<(TopicHub, Action)> lease, TopicOptions options, TopicCodec<T> codec) =>
-        (Identity, _lease, _options, _codec) = (identity, lease, options, codec);
+        (Identity, _lease, _options, Codec) = (identity, lease, options, codec);
 
-    internal TopicCodec<T> Codec => _codec;
+    internal TopicCodec<T> Codec { get; }
 
     internal int Replay => _options.Replay;
 
@@ -80,8 +79,8 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     {
         cancellationToken.ThrowIfCancellationRequested();
         var message = _options.Store is null
-            ? _codec.Encode(value, eventName, sender)
-            : _codec.EncodeToStore(value, eventName, sender);
+            ? Codec.Encode(value, eventName, sender)
+            : Codec.EncodeToStore(value, eventName, sender);
         if (message.Payload.Length > _options.MaxMessageBytes)
         {
             throw HttpException.TooLarge("The message", _options.MaxMessageBytes);
@@ -114,7 +113,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     {
         if (_options.Store is not null)
         {
-            _codec.RequireWhole();
+            Codec.RequireWhole();
         }
     }
 
@@ -128,7 +127,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
 
         await foreach (var entry in MessagesAsync(await SubscribeAsync(null, cancellationToken)))
         {
-            yield return isChecked ? _codec.ValueOf(entry) : _codec.UncheckedValueOf(entry);
+            yield return Codec.ValueOf(entry, isChecked);
         }
     }
 
@@ -138,11 +137,13 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         {
             while (await subscription.MoveNextAsync())
             {
-                if (subscription.Current is { Message: not null } or { ResetReason: not null })
+                if (subscription.Current.Message is not null)
                 {
-                    yield return subscription.Current.Message is null
-                        ? throw new TopicResetException()
-                        : subscription.Current;
+                    yield return subscription.Current;
+                }
+                else if (subscription.Current.ResetReason is not null)
+                {
+                    throw new TopicResetException();
                 }
             }
         }

@@ -93,18 +93,15 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
         }
     }
 
-    /// <summary>The value of a message, which is parsed at most about once if it came from another node.</summary>
-    public T UncheckedValueOf(TopicEntry entry) => (T)(entry.Value ??= Unpack(entry.Message!))!;
+    /// <summary>As <see cref="Decode(TopicMessage, bool)"/>, but keeps the value for the other subscribers.</summary>
+    public T ValueOf(TopicEntry entry, bool isChecked = true) =>
+        isChecked && RoundTrip.Missed(entry.Message!.Lost) is { } lost
+            ? throw Lost(lost)
+            : (T)(entry.Value ??= Unpack(entry.Message!))!;
 
-    /// <inheritdoc cref="Decode(TopicMessage)"/>
-    public T ValueOf(TopicEntry entry) =>
-        RoundTrip.Missed(entry.Message!.Lost) is { } lost ? throw Lost(lost) : UncheckedValueOf(entry);
-
-    /// <summary>A value for code that has called <see cref="RequireWhole"/>. It throws if one is not.</summary>
-    public T Decode(TopicMessage message) =>
-        RoundTrip.Missed(message.Lost) is { } lost ? throw Lost(lost) : DecodeUnchecked(message);
-
-    public T DecodeUnchecked(TopicMessage message) => (T)Unpack(message)!;
+    /// <summary>A message's value. If checked, it throws when storing the value has lost a member.</summary>
+    public T Decode(TopicMessage message, bool isChecked = true) =>
+        isChecked && RoundTrip.Missed(message.Lost) is { } lost ? throw Lost(lost) : (T)Unpack(message)!;
 
     private static InvalidOperationException Lost(string member) => new(
         member.Split(RoundTrip.Unlisted) is ["", var assembly]

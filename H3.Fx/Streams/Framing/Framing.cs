@@ -34,7 +34,7 @@ internal abstract class Framing<T>
 /// <summary>Bytes, and UTF-8 text. A character whose two halves come in separate items still arrives whole.</summary>
 internal sealed class PlainFraming<T>(JsonValues<T> json, bool isMarkup) : Framing<T>
 {
-    private char? _firstHalf;
+    private SurrogatePairs _pairs;
 
     public override void Write(T item, ItemOutput output)
     {
@@ -52,7 +52,7 @@ internal sealed class PlainFraming<T>(JsonValues<T> json, bool isMarkup) : Frami
         }
         else if (item is char or Html or null)
         {
-            Write(item?.ToString(), output);
+            Write(item?.ToString() ?? "", output);
         }
         else
         {
@@ -61,26 +61,9 @@ internal sealed class PlainFraming<T>(JsonValues<T> json, bool isMarkup) : Frami
         }
     }
 
-    public override void WriteEnd(ItemOutput output) => output.Write(_firstHalf is null ? "" : "\uFFFD");
+    public override void WriteEnd(ItemOutput output) => output.Write(_pairs.End());
 
-    private void Write(ReadOnlySpan<char> text, ItemOutput output)
-    {
-        if (_firstHalf is { } first && text is [var second, ..])
-        {
-            var isPair = char.IsLowSurrogate(second);
-            output.Write(isPair ? $"{first}{second}" : "\uFFFD");
-            text = isPair ? text[1..] : text;
-            _firstHalf = null;
-        }
-
-        if (text is [.. var whole, var last] && char.IsHighSurrogate(last))
-        {
-            _firstHalf = last;
-            text = whole;
-        }
-
-        output.Write(text);
-    }
+    private void Write(string text, ItemOutput output) => output.Write(_pairs.Join(text));
 }
 
 internal sealed class JsonLinesFraming<T>(JsonValues<T> json) : Framing<T>

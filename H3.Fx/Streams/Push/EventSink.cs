@@ -20,7 +20,7 @@ public sealed class EventSink
     private readonly bool _autoClose;
     private readonly Event _event;
     private ImmutableList<Task> _callbacks = [];
-    private int _isBeingRead;
+    private bool _isBeingRead;
 
     /// <summary>A sink for a request.</summary>
     /// <param name="e">The request, whose settings and clock it uses.</param>
@@ -71,7 +71,7 @@ public sealed class EventSink
 
     /// <summary>Waits until the response has taken all that was pushed so far, even while paused.</summary>
     public Task<bool> FlushAsync() =>
-        Volatile.Read(ref _isBeingRead) == 1 ? Bounded(_queue.FlushAsync()) : Task.FromResult(!IsClosed);
+        Volatile.Read(ref _isBeingRead) ? Bounded(_queue.FlushAsync()) : Task.FromResult(!IsClosed);
 
     /// <summary>Ends the stream cleanly, after what is buffered.</summary>
     public void Close() => _queue.Complete();
@@ -86,7 +86,7 @@ public sealed class EventSink
     internal async IAsyncEnumerable<SseMessage> ReadAsync(
         [EnumeratorCancellation] CancellationToken cancellationToken = default)
     {
-        if (Interlocked.Exchange(ref _isBeingRead, 1) == 1)
+        if (Interlocked.Exchange(ref _isBeingRead, true))
         {
             throw new HttpException(409, "Another response is already sending this event stream.");
         }
@@ -101,7 +101,7 @@ public sealed class EventSink
         }
         finally
         {
-            Volatile.Write(ref _isBeingRead, 0);
+            Volatile.Write(ref _isBeingRead, false);
             OnClientGone();
         }
     }
@@ -112,7 +112,7 @@ public sealed class EventSink
         while (!push.IsCompleted)
         {
             await push.SucceedsWithinAsync(_event.Options.WriteTimeout, _event.Time);
-            if (!push.IsCompleted && Volatile.Read(ref _isBeingRead) == 0)
+            if (!push.IsCompleted && !Volatile.Read(ref _isBeingRead))
             {
                 _queue.Abandon(new BufferOverflowException(_event.Options.PushBufferCapacity));
             }

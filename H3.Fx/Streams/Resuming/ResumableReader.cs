@@ -23,7 +23,7 @@ internal sealed class ResumableReader<T>(
     /// <summary>Attaches to the log, unless a dry run comes first, which may take a while.</summary>
     public async ValueTask<ItemReader> OpenAsync()
     {
-        await (DryRun.IsNeeded(_resumption) ? Task.CompletedTask : AttachAsync());
+        await (_seen is { Mode: ResumeMode.Events } ? Task.CompletedTask : AttachAsync());
         return this;
     }
 
@@ -31,8 +31,7 @@ internal sealed class ResumableReader<T>(
     {
         if (_frames is null)
         {
-            var isExact = await DryRun.PassesAsync(open, framing, exchange, _resumption, token);
-            await (isExact ? AttachAsync() : ResetAsync());
+            await (await PassesDryRunAsync() ? AttachAsync() : ResetAsync());
         }
 
         while (true)
@@ -119,6 +118,42 @@ internal sealed class ResumableReader<T>(
         // Only a replay is ever given up.
         _stop = _resumption.Replay is null ? null : CancellationTokenSource.CreateLinkedTokenSource(token);
         _frames = await open(exchange, _resumption, _stop?.Token ?? token);
+    }
+
+    /// <summary>
+    /// Runs an unknown, time-dependent map over the items that it had and then their end. That shows, before anything
+    /// is sent, whether it can make the client's events again.
+    /// </summary>
+    private async Task<bool> PassesDryRunAsync()
+    {
+        // A topic's map need never end. A run's must.
+        using var limit = new CancellationTokenSource(
+            _resumption.IsOfTopic ? Replay.MaxWait : Timeout.InfiniteTimeSpan, _resumption.Time);
+        using var stop = CancellationTokenSource.CreateLinkedTokenSource(token, limit.Token);
+        var (dryRun, isExact) = (Resumption.Current = _resumption.ForDryRun(), false);
+        try
+        {
+            await using var frames = await open(exchange, dryRun, stop.Token);
+            while (await frames.MoveNextAsync())
+            {
+                if (frames.Current.Notice is null && dryRun.Note(frames.Current) is { IsMergedIn: false } made)
+                {
+                    dryRun.NoteContent(made, framing.ContentOf(frames.Current));
+                    if (made.Number == _seen!.Sent)
+                    {
+                        isExact = !dryRun.IsReset && dryRun.IsExactSoFar();
+                        break;
+                    }
+                }
+            }
+        }
+        catch (Exception exception)
+            when (!token.IsCancellationRequested && exception is not HttpException { Status: 503 })
+        {
+            // A map may fail at an early end. Any other failure will come again.
+        }
+
+        return isExact;
     }
 
     // On a quiet log no later event would come, at which to find that some are missing.

@@ -50,7 +50,7 @@ internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<F
     private readonly Channel<byte[]> _notices = Channel.CreateBounded<byte[]>(1);
     private Frame<object?> _last;
     private Task<bool>? _reading;
-    private int _isOpened;
+    private bool _isOpened;
 
     // Only an item that is taken counts as read: an operator may ask for the next before it gives its own.
     public IAsyncEnumerator<TIn> GetAsyncEnumerator(CancellationToken cancellationToken = default) =>
@@ -130,7 +130,7 @@ internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<F
 
     private async IAsyncEnumerator<Frame<T>> ReadAsync(CancellationToken cancellationToken)
     {
-        if (Interlocked.Exchange(ref _isOpened, 1) == 1)
+        if (Interlocked.Exchange(ref _isOpened, true))
         {
             throw new InvalidOperationException("A map can enumerate a stream's events only once.");
         }

@@ -9,11 +9,11 @@ internal class StreamSource(Func<CancellationToken, ValueTask<Stream>> open) : I
 {
     private const int BlockSize = 64 * 1024;
 
-    public ValueTask<Stream> OpenStreamAsync(CancellationToken cancellationToken) => open(cancellationToken);
+    public virtual ValueTask<Stream> OpenStreamAsync(CancellationToken cancellationToken) => open(cancellationToken);
 
     public override async ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken)
     {
-        var stream = await open(cancellationToken)
+        var stream = await OpenStreamAsync(cancellationToken)
             ?? throw new InvalidOperationException("The function given to Result.Stream returned null.");
         try
         {
@@ -69,15 +69,14 @@ internal class StreamSource(Func<CancellationToken, ValueTask<Stream>> open) : I
 /// A stream that a handler has already opened. Exactly one party takes it: the response, or, if it is never sent,
 /// the request's clean-up.
 /// </summary>
-internal sealed class OpenStreamSource : StreamSource, IAsyncDisposable
+internal sealed class OpenStreamSource(Stream stream) : StreamSource(_ => new(stream)), IAsyncDisposable
 {
-    private readonly Slot _slot;
-
-    public OpenStreamSource(Stream stream) : this(new Slot(stream)) { }
-
-    private OpenStreamSource(Slot slot) : base(_ => new(slot.Take() ?? throw AlreadyUsed())) => _slot = slot;
+    private bool _isTaken;
 
     public override OpenStreamSource Opened => this;
+
+    public override ValueTask<Stream> OpenStreamAsync(CancellationToken cancellationToken) =>
+        TryTake() ? base.OpenStreamAsync(cancellationToken) : throw AlreadyUsed();
 
     public override ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken)
     {
@@ -85,15 +84,10 @@ internal sealed class OpenStreamSource : StreamSource, IAsyncDisposable
         return base.OpenAsync(exchange, cancellationToken);
     }
 
-    public ValueTask DisposeAsync() => _slot.Take()?.DisposeAsync() ?? default;
+    public ValueTask DisposeAsync() => TryTake() ? stream.DisposeAsync() : default;
 
     private static InvalidOperationException AlreadyUsed() => new(
         "This result's stream has already been used. To share a result, give Result.Stream a function that opens one.");
 
-    private sealed class Slot(Stream stream)
-    {
-        private Stream? _stream = stream;
-
-        public Stream? Take() => Interlocked.Exchange(ref _stream, null);
-    }
+    private bool TryTake() => !Interlocked.Exchange(ref _isTaken, true);
 }

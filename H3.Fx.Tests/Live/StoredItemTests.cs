@@ -144,7 +144,7 @@ public class StoredItemTests
     public void Items_that_are_stored_together_hide_none_of_each_others_losses(string one, string other, string both)
     {
         var item = new TopicMessage("1"u8.ToArray(), null, null);
-        var record = new RunRecord(default, [item.Losing(one), item, item.Losing(other)]).ToMessage();
+        var record = new RunRecord(default, [item.WithLoss(one), item, item.WithLoss(other)]).ToMessage();
 
         Assert.Equal(both, RunRecord.Read(record, default).Items[2].Lost);
     }

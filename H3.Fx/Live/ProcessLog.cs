@@ -14,7 +14,7 @@ internal static class ProcessLog
     private static readonly Dictionary<CancellationToken, ILogger> Hosts = [];
     private static readonly Queue<Action<ILogger>> Waiting = new();
 
-    /// <summary>Adds a host's log until it stops. One that hosts several apps counts once.</summary>
+    /// <summary>Adds a host's logger until it stops. One that hosts several apps counts once.</summary>
     public static void Join(ILogger logger, CancellationToken stopping)
     {
         lock (Gate)

@@ -197,7 +197,7 @@ internal sealed class SocketSession(HttpContext http, Exchange exchange, Event e
         var closing = ending.Close is var (code, reason) ? SendCloseAsync(socket, code, reason) : null;
         var isSent = closing is not null && await WaitOnClientAsync(closing);
 
-        // A client that never answers is simply left, since an abort could take away what it has yet to read.
+        // A client that never answers is not aborted, since that could discard what it has yet to read.
         if (isSent && (await WaitOnClientAsync(receiving) || !_stopping.Task.IsCompleted))
         {
             return ending.Kind;
@@ -243,7 +243,7 @@ internal sealed class SocketSession(HttpContext http, Exchange exchange, Event e
             {
                 _incoming.Close = _incoming.Close.Code == 1006 ? ending.Close ?? _incoming.Close : _incoming.Close;
                 _ending.SetResult(ending);
-                _incoming.Refuse();
+                _incoming.Cancel();
             }
         }
     }

@@ -7,7 +7,7 @@ public static class EventStreamEnds
     /// Ends the stream as a run ends: with a <c>run-end</c> event for its success or its problem, and 204 for a client
     /// that comes back after that.
     /// </summary>
-    public static Result WithEnd(this Result result) => result.WithEnd(EndedSource.Standard);
+    public static Result WithEnd(this Result result) => result.WithEnd(FiniteEventSource.DefaultLastEvent);
 
     /// <summary>
     /// The same with a last event of your own, which for a run takes the place of its <c>run-end</c>.
@@ -19,7 +19,7 @@ public static class EventStreamEnds
             result,
             (e, events) => e.LastEventId == RunEnd.Event
                 ? Result.NoContent().InPlaceOf(events)
-                : Shaped(events, last, events.Items.HoldsHead));
+                : Wrap(events, last, events.Items.HoldsHead));
     }
 
     /// <summary>
@@ -28,7 +28,7 @@ public static class EventStreamEnds
     /// </summary>
     public static Result HoldHeaders(this Result result) => result switch
     {
-        Result.EventStream events => Shaped(events, (events.Items as EndedSource)?.LastEvent, holdsHead: true),
+        Result.EventStream events => Wrap(events, (events.Items as FiniteEventSource)?.LastEvent, holdsHead: true),
         { IsDeferred: true } =>
             Later(result, (e, events) => e.LastEventId is null ? events.HoldHeaders() : events),
         _ => result,
@@ -37,12 +37,12 @@ public static class EventStreamEnds
     private static Result Later(Result result, Func<Event, Result.EventStream, Result> change) =>
         result.Later((e, real) => real is Result.EventStream events ? change(e, events) : real);
 
-    private static Result Shaped(Result.EventStream events, Func<RunEnd, SseMessage>? last, bool holdsHead)
+    private static Result Wrap(Result.EventStream events, Func<RunEnd, SseMessage>? last, bool holdsHead)
     {
-        var inner = (events.Items as EndedSource)?.Inner ?? events.Items;
+        var inner = (events.Items as FiniteEventSource)?.Inner ?? events.Items;
         return inner.IsMappedBytes
             ? throw new InvalidOperationException("Call WithEnd and HoldHeaders before the stream's bytes are mapped.")
             : events.WithUnrenderedBody(
-                new Result.EventStream(events.Source, new EndedSource(inner, last, holdsHead)));
+                new Result.EventStream(events.Source, new FiniteEventSource(inner, last, holdsHead)));
     }
 }

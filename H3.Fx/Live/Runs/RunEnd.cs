@@ -42,14 +42,14 @@ public sealed record RunEnd(RunStage Stage)
     /// <summary>For a failure, the JSON that an error response would have had.</summary>
     public JsonElement? Problem { get => field is null ? null : Read(field); init; }
 
-    /// <summary>Changes when this thread looks at an end. Code that does not look cannot tell how it was.</summary>
+    /// <summary>Counts this thread's reads of a stage or problem, to detect code that ignores the outcome.</summary>
     internal static int Reads => _reads;
 
     internal string Status => Stage.ToString().ToLowerInvariant();
 
     internal static RunEnd Of(Exception failure, Exchange exchange)
     {
-        // An app's own shape may hide more than ours, so of one that is no JSON only the status is told.
+        // An app's error format may hide more than ours, so if it is not JSON only the status is sent.
         var error = exchange.Failures.Add(failure);
         var bare = Errors.Problem((Result.Error)Result.Error(error.Status), host: null);
         try

@@ -6,8 +6,8 @@ namespace H3.Fx;
 /// </summary>
 internal sealed class RunLog(TopicStore store, RunOptions options, string id)
 {
-    /// <summary>How often a silent producer shows that it lives.</summary>
-    public static readonly TimeSpan Pulse = TimeSpan.FromSeconds(3);
+    /// <summary>How often a silent producer writes a heartbeat.</summary>
+    public static readonly TimeSpan Heartbeat = TimeSpan.FromSeconds(3);
 
     private static readonly TimeSpan RetryPause = TimeSpan.FromMilliseconds(250);
 
@@ -23,14 +23,14 @@ internal sealed class RunLog(TopicStore store, RunOptions options, string id)
     public bool IsShared => options.Store is not null;
 
     /// <summary>
-    /// How often listeners say that they are there, and their producer looks; null if it does not care.
+    /// How often listeners signal their presence and the producer checks it; null if there is no MaxUnheard.
     /// </summary>
-    public TimeSpan? RollCall => options.MaxUnheard == Timeout.InfiniteTimeSpan
+    public TimeSpan? PresenceInterval => options.MaxUnheard == Timeout.InfiniteTimeSpan
         ? null
         : TimeSpan.FromMilliseconds(Math.Max(10, options.MaxUnheard.TotalMilliseconds / 8));
 
     /// <summary>Why no more can be stored, if that is so.</summary>
-    public string? Shortage =>
+    public string? CapacityError =>
         (store as MemoryStore)?.Bytes >= options.MaxBytesInMemory ? "The memory for runs is full." : null;
 
     public IDisposable Watch(Action wake) => store.Watch(_key, wake);
@@ -54,17 +54,17 @@ internal sealed class RunLog(TopicStore store, RunOptions options, string id)
     /// <summary>Writes through an outage. Gives false if another writer has the position.</summary>
     public Task<bool> WriteAsync(TopicPosition position, RunRecord record)
     {
-        // A write whose answer was lost may have been made, and then the next try finds its own bytes in the way.
+        // A write whose reply was lost may have succeeded. The retry then finds its own bytes at the position.
         var message = record.ToMessage();
-        return PatientlyAsync(
+        return RetryAsync(
             async () => await store.TryAppendAsync(_key, position, message, LifetimeAfter(record))
                 || (await store.PeekAsync(_key, position.Number - 1) is { Messages: [var found, ..] } page
                     && page.Head.Epoch == position.Epoch && found.Payload.Span.SequenceEqual(message.Payload.Span)),
             CancellationToken.None);
     }
 
-    /// <summary>Tries again while the store is away, for as long as the options allow.</summary>
-    public async Task<T> PatientlyAsync<T>(Func<Task<T>> attempt, CancellationToken cancellationToken)
+    /// <summary>Retries while the store is unavailable, for as long as the options allow.</summary>
+    public async Task<T> RetryAsync<T>(Func<Task<T>> attempt, CancellationToken cancellationToken)
     {
         var started = Time.GetTimestamp();
         while (true)
@@ -73,21 +73,23 @@ internal sealed class RunLog(TopicStore store, RunOptions options, string id)
             {
                 return await attempt().WaitAsync(cancellationToken);
             }
-            catch (TopicUnavailableException) when (!IsTooLong(Time.GetElapsedTime(started)))
+            catch (TopicUnavailableException) when (!ExceedsMaxOutage(Time.GetElapsedTime(started)))
             {
                 await Task.Delay(RetryPause, Time, cancellationToken);
             }
         }
     }
 
-    public bool IsTooLong(TimeSpan outage) =>
+    public bool ExceedsMaxOutage(TimeSpan outage) =>
         options.MaxOutage != Timeout.InfiniteTimeSpan && outage >= options.MaxOutage;
 
     /// <summary>Tells a run's producer something, on a topic of its own so as not to race with its records.</summary>
-    public Task SignalAsync(string epoch, RunSignal signal) => store.AppendAsync(
-        KeyOf(epoch, signal),
-        new(default, null, null),
-        new() { Replay = 1, MaxLag = 1, IdleTimeout = Plus(options.MaxOutage, (RollCall ?? Pulse) + (4 * Pulse)) });
+    public Task SignalAsync(string epoch, RunSignal signal)
+    {
+        var lifetime = AddCapped(options.MaxOutage, (PresenceInterval ?? Heartbeat) + (4 * Heartbeat));
+        return store.AppendAsync(
+            KeyOf(epoch, signal), new(default, null, null), new() { Replay = 1, MaxLag = 1, IdleTimeout = lifetime });
+    }
 
     /// <summary>Changes with each signal of a kind, and is null if there has been none lately.</summary>
     public async Task<TopicPosition?> LatestAsync(string epoch, RunSignal signal) =>
@@ -95,8 +97,8 @@ internal sealed class RunLog(TopicStore store, RunOptions options, string id)
 
     public IDisposable WatchForStop(string epoch, Action wake) => store.Watch(KeyOf(epoch, RunSignal.Stop), wake);
 
-    // An outage that may last for ever must not make keys that do.
-    private static TimeSpan Plus(TimeSpan a, TimeSpan b) => TimeSpan.FromTicks(Math.Min(
+    // Keys must expire even if MaxOutage is infinite.
+    private static TimeSpan AddCapped(TimeSpan a, TimeSpan b) => TimeSpan.FromTicks(Math.Min(
         (a < TimeSpan.Zero ? TimeSpan.FromDays(1) : a).Ticks + b.Ticks, TimeSpan.FromDays(49).Ticks));
 
     private TopicKey KeyOf(string epoch, RunSignal signal) =>
@@ -104,12 +106,12 @@ internal sealed class RunLog(TopicStore store, RunOptions options, string id)
 
     private TimeSpan LifetimeAfter(RunRecord record) =>
         record.End is not null || options.Retention == Timeout.InfiniteTimeSpan ? options.Retention
-        : IsShared ? Plus(options.MaxOutage, options.Retention + (8 * Pulse))
+        : IsShared ? AddCapped(options.MaxOutage, options.Retention + (8 * Heartbeat))
         : Timeout.InfiniteTimeSpan;
 }
 
 internal enum RunSignal
 {
     Stop,
-    Heard,
+    Presence,
 }

@@ -37,11 +37,11 @@ internal sealed class RunNode(RunOptions options)
             var isWon = false;
             try
             {
-                // If only the answer was lost, the run has begun, and no other node can take it on.
+                // If only the store's reply was lost, the run has begun, and no other node can take it on.
                 await starting.Quietly();
                 isWon = starting.IsCompletedSuccessfully
                     ? starting.Result
-                    : await log.PatientlyAsync(log.LastAsync, default) is { End: null } last
+                    : await log.RetryAsync(log.LastAsync, default) is { End: null } last
                         && last.Position.Epoch == writer.Epoch;
                 await (isWon ? new RunProducer<T>(log, writer, request, codec).RunAsync(source) : Task.CompletedTask);
             }
@@ -75,9 +75,9 @@ internal sealed class RunNode(RunOptions options)
     public async Task<RunStage> StageAsync(RunLog log, CancellationToken cancellationToken)
     {
         var last = await log.LastAsync().WaitAsync(cancellationToken);
-        if (last is { End: null } && log.IsShared && options.Time.GetUtcNow() - last.Written >= RunTail.Patience)
+        if (last is { End: null } && log.IsShared && options.Time.GetUtcNow() - last.Written >= RunTail.MaxSilence)
         {
-            // The next record is either a sign of life, or the verdict of the tail.
+            // The next record is either a heartbeat, or the tail's record that the run is lost.
             using var listening = Listen(log, last, out var tail);
             await tail.WaitForAsync(last.Position.Number + 1, cancellationToken).AsTask().Quietly();
             last = await log.LastAsync().WaitAsync(cancellationToken);
@@ -87,7 +87,7 @@ internal sealed class RunNode(RunOptions options)
     }
 
     /// <summary>
-    /// The items after a place, or from the first. One who falls behind the tail reads from the store, at its own pace.
+    /// The items after a position, or from the first. A listener that falls behind the tail reads from the store.
     /// </summary>
     public async IAsyncEnumerable<(RunRecord Record, int Index)> ItemsAsync(
         RunLog log, RunRecord last, (TopicPosition Position, int Index)? seen,
@@ -101,7 +101,7 @@ internal sealed class RunNode(RunOptions options)
         {
             var recent = tail is null ? null : await tail.WaitForAsync(at.Number + 1, cancellationToken);
             var records = recent is not null ? [recent]
-                : (await log.PatientlyAsync(() => log.AfterAsync(at), cancellationToken))?.Records;
+                : (await log.RetryAsync(() => log.AfterAsync(at), cancellationToken))?.Records;
             if (records is not [_, ..])
             {
                 // A run that had its end must not be given another. Whoever comes back gets a 404.
@@ -130,14 +130,14 @@ internal sealed class RunNode(RunOptions options)
         }
     }
 
-    /// <summary>Takes a run on, or gives the reason not to.</summary>
+    /// <summary>Registers a run's writer, or gives the reason for refusing it.</summary>
     private string? Admit(RunLog log, RunWriter writer, Event e)
     {
         lock (_gate)
         {
             var refusal = e.Exchange.Host.Stopping.IsCancellationRequested ? "The server is shutting down."
                 : _writers.Count >= options.MaxRuns ? $"All {options.MaxRuns} runs are in use."
-                : log.Shortage;
+                : log.CapacityError;
             if (refusal is null)
             {
                 _writers[writer.Epoch] = writer;

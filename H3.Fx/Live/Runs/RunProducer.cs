@@ -4,7 +4,7 @@ using Microsoft.Extensions.Options;
 
 namespace H3.Fx;
 
-/// <summary>The life of a run on the node that won it: its source, and everything else that can end it.</summary>
+/// <summary>Produces a run on the node that started it, and watches for everything else that can end it.</summary>
 internal sealed class RunProducer<T>(RunLog log, RunWriter writer, DetachedEvent request, TopicCodec<T> codec)
 {
     private readonly Exchange _exchange = request.Event.Exchange;
@@ -17,7 +17,7 @@ internal sealed class RunProducer<T>(RunLog log, RunWriter writer, DetachedEvent
     public async Task RunAsync(Func<IServiceProvider, CancellationToken, IAsyncEnumerable<T>> source)
     {
         AmbientRequest.Current = _exchange;
-        var shutdown = HoldExit();
+        var shutdown = DelayShutdown();
         using var deadline = log.Time.CreateTimer(
             _ => Fail(new HttpException(504, $"The run took longer than its limit of {log.Options.MaxDuration}.")),
             null,
@@ -26,7 +26,7 @@ internal sealed class RunProducer<T>(RunLog log, RunWriter writer, DetachedEvent
         try
         {
             _exchange.Cleanup.HoldFor(Task.Run(() => ProduceAsync(source)));
-            _exchange.Cleanup.HoldFor(ListenAsync());
+            _exchange.Cleanup.HoldFor(MonitorAsync());
             if (!await writer.RunAsync())
             {
                 _exchange.Host.Logger.RunLost(HttpText.OneLine(log.Id), "its place in the store is gone", null);
@@ -57,7 +57,7 @@ internal sealed class RunProducer<T>(RunLog log, RunWriter writer, DetachedEvent
         try
         {
             items = WholeCharacters.Of(source(request.Event.Services, writer.Ended)).GetAsyncEnumerator(writer.Ended);
-            while (await items.MoveNextAsync() && await writer.AddAsync(Checked(items.Current)))
+            while (await items.MoveNextAsync() && await writer.AddAsync(EncodeWithinLimits(items.Current)))
             {
             }
         }
@@ -77,14 +77,14 @@ internal sealed class RunProducer<T>(RunLog log, RunWriter writer, DetachedEvent
         }
     }
 
-    private TopicMessage Checked(T value)
+    private TopicMessage EncodeWithinLimits(T value)
     {
         var (item, options) = (codec.EncodeToStore(value, null, null), log.Options);
         _bytes += RunRecord.SizeOf(item);
         var excess = _bytes > options.MaxBytes ? $"The run is larger than its limit of {options.MaxBytes} bytes."
             : item.Payload.Length > options.MaxItemBytes
                 ? $"An item of the run is larger than its limit of {options.MaxItemBytes} bytes."
-            : log.Shortage;
+            : log.CapacityError;
         return excess is not null ? throw new HttpException(507, excess)
             : item.Event == RunEnd.Event
                 ? throw new InvalidOperationException($"A run's item cannot be an event named '{RunEnd.Event}'.")
@@ -100,33 +100,35 @@ internal sealed class RunProducer<T>(RunLog log, RunWriter writer, DetachedEvent
     }
 
     /// <summary>Waits to be stopped from another node, or for the last listener to have been gone too long.</summary>
-    private async Task ListenAsync()
+    private async Task MonitorAsync()
     {
-        var (news, time) = (new Signal(), log.Time);
-        var interval = log.RollCall < RunLog.Pulse ? log.RollCall.Value : RunLog.Pulse;
-        var (heard, heardAt) = (default(TopicPosition?), time.GetTimestamp());
+        var (wakeUp, time) = (new Signal(), log.Time);
+        var interval = log.PresenceInterval < RunLog.Heartbeat ? log.PresenceInterval.Value : RunLog.Heartbeat;
+        var (presence, presenceAt) = (default(TopicPosition?), time.GetTimestamp());
         try
         {
-            using var watch = log.WatchForStop(writer.Epoch, news.Raise);
-            using var poll = time.CreateTimer(_ => news.Raise(), null, interval, interval);
-            using var ending = writer.Ended.Register(news.Raise);
-            for (; !writer.Ended.IsCancellationRequested; await news.WaitAsync())
+            using var watch = log.WatchForStop(writer.Epoch, wakeUp.Raise);
+            using var poll = time.CreateTimer(_ => wakeUp.Raise(), null, interval, interval);
+            using var ending = writer.Ended.Register(wakeUp.Raise);
+            for (; !writer.Ended.IsCancellationRequested; await wakeUp.WaitAsync())
             {
                 try
                 {
-                    var latest = log.RollCall is null ? null : await log.LatestAsync(writer.Epoch, RunSignal.Heard);
-                    heardAt = latest is null || latest == heard ? heardAt : time.GetTimestamp();
-                    heard = latest;
+                    var latest = log.PresenceInterval is null
+                        ? null
+                        : await log.LatestAsync(writer.Epoch, RunSignal.Presence);
+                    presenceAt = latest is null || latest == presence ? presenceAt : time.GetTimestamp();
+                    presence = latest;
                     if (await log.LatestAsync(writer.Epoch, RunSignal.Stop) is not null
-                        || time.GetElapsedTime(heardAt) >= log.Options.MaxUnheard + (2 * log.RollCall))
+                        || time.GetElapsedTime(presenceAt) >= log.Options.MaxUnheard + (2 * log.PresenceInterval))
                     {
                         writer.End(new(RunStage.Stopped));
                     }
                 }
                 catch (TopicUnavailableException)
                 {
-                    // Listeners cannot say that they are there either.
-                    heardAt = time.GetTimestamp();
+                    // Listeners cannot signal their presence during an outage either.
+                    presenceAt = time.GetTimestamp();
                 }
             }
         }
@@ -136,8 +138,8 @@ internal sealed class RunProducer<T>(RunLog log, RunWriter writer, DetachedEvent
         }
     }
 
-    // A run is no hosted service, so it holds the exit at the last step before the host's services are disposed.
-    private CancellationTokenRegistration[] HoldExit()
+    // A run is no hosted service, so it blocks ApplicationStopped, the last step before services are disposed.
+    private CancellationTokenRegistration[] DelayShutdown()
     {
         var services = _exchange.Host.Services;
         if (services.GetService<IHostApplicationLifetime>() is not { } host)

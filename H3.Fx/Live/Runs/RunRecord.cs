@@ -6,7 +6,7 @@ using System.Text;
 namespace H3.Fx;
 
 /// <summary>
-/// One message of a run's topic: some items, and perhaps the end. One with neither shows that the producer lives.
+/// One message of a run's topic: some items, and perhaps the end. One with neither is a heartbeat.
 /// Every later release has to read format 1 as docs/runs.md has it.
 /// </summary>
 internal sealed record RunRecord(DateTimeOffset Written, IReadOnlyList<TopicMessage> Items, RunEnd? End = null)
@@ -63,7 +63,7 @@ internal sealed record RunRecord(DateTimeOffset Written, IReadOnlyList<TopicMess
         // What one item has lost is noted for all that are stored with it.
         var message = new TopicMessage(bytes.WrittenMemory, Format, null);
         return Items.Aggregate(default(string), (lost, item) => RoundTrip.Join(lost, item.Lost)) is { } all
-            ? message.Losing(all)
+            ? message.WithLoss(all)
             : message;
     }
 

@@ -18,7 +18,7 @@ internal sealed class RunSource<T> : FrameSource<T>
             (_, resumption, token) => new(Frames(after(resumption?.After ?? seen?.Position), codec, resumption, token)),
             _ => new(codec.Json))
     {
-        (_after, _seen, RequireMappable) = (after, seen, codec.RequireWhole);
+        (_after, _seen, RequireMappable) = (after, seen, codec.EnsureLossless);
         OwnTraits = isShared ? SourceTraits.Shared : SourceTraits.None;
         Resume = exchange => Resumption.OfRun(exchange, seen, start);
     }
@@ -38,6 +38,6 @@ internal sealed class RunSource<T> : FrameSource<T>
             let item = at.Record.Items[at.Index]
             let id = at.Record.IdOf(at.Index)
             select new Frame<T>(codec.Decode(item), item.Event, id) { Position = id }).GetAsyncEnumerator(token);
-        return resumption is null ? frames : new WatchedLog<T>(frames, resumption, token);
+        return resumption is null ? frames : new TrackedLog<T>(frames, resumption, token);
     }
 }

@@ -7,13 +7,13 @@ namespace H3.Fx;
 internal sealed class RunTail(RunLog log, RunRecord last, Func<bool> isProducedHere)
 {
     /// <summary>How long a producer may write nothing before it is given up for dead.</summary>
-    public static readonly TimeSpan Patience = TimeSpan.FromSeconds(15);
+    public static readonly TimeSpan MaxSilence = TimeSpan.FromSeconds(15);
 
     private static readonly TimeSpan Poll = TimeSpan.FromSeconds(1);
-    private static readonly TimeSpan MissedPulse = RunLog.Pulse + (2 * Poll);
+    private static readonly TimeSpan MissedHeartbeat = RunLog.Heartbeat + (2 * Poll);
 
     private readonly RunRecord?[] _recent = new RunRecord?[16];
-    private readonly Signal _news = new();
+    private readonly Signal _wakeUp = new();
     private volatile RunRecord _last = last;
     private volatile TaskCompletionSource _changed = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private volatile Exception? _failure;
@@ -36,7 +36,7 @@ internal sealed class RunTail(RunLog log, RunRecord last, Func<bool> isProducedH
     public void Close()
     {
         _isClosed = true;
-        _news.Raise();
+        _wakeUp.Raise();
     }
 
     /// <summary>Waits until a record exists. Gives null if it is no longer kept here, so ask the store.</summary>
@@ -53,42 +53,43 @@ internal sealed class RunTail(RunLog log, RunRecord last, Func<bool> isProducedH
     private async Task FollowAsync()
     {
         var time = log.Time;
-        var interval = log.RollCall < Poll ? log.RollCall.Value : Poll;
+        var interval = log.PresenceInterval < Poll ? log.PresenceInterval.Value : Poll;
         try
         {
-            using var watch = log.Watch(_news.Raise);
-            using var poll = time.CreateTimer(_ => _news.Raise(), null, interval, interval);
-            var (silentSince, patience) = (time.GetTimestamp(), FirstPatience());
-            long? answered = null;
+            using var watch = log.Watch(_wakeUp.Raise);
+            using var poll = time.CreateTimer(_ => _wakeUp.Raise(), null, interval, interval);
+            var (silentSince, maxSilence) = (time.GetTimestamp(), InitialMaxSilence());
+            long? signalledAt = null;
             while (!_isClosed && _last.End is null)
             {
                 var (before, tries) = (_last, 0);
-                var isCalled = log.RollCall <= (answered is { } at ? time.GetElapsedTime(at) : TimeSpan.MaxValue);
-                answered = isCalled ? time.GetTimestamp() : answered;
+                var isPresenceDue =
+                    log.PresenceInterval <= (signalledAt is { } at ? time.GetElapsedTime(at) : TimeSpan.MaxValue);
+                signalledAt = isPresenceDue ? time.GetTimestamp() : signalledAt;
 
-                // The producer could not write during an outage either, so that is no silence of its own.
-                var isOverdue = time.GetElapsedTime(silentSince) >= patience;
-                await log.PatientlyAsync(() => CatchUpAsync(isCalled, ++tries == 1 && isOverdue), default);
+                // The producer could not write during an outage either, so an outage does not count as silence.
+                var isOverdue = time.GetElapsedTime(silentSince) >= maxSilence;
+                await log.RetryAsync(() => CatchUpAsync(isPresenceDue, ++tries == 1 && isOverdue), default);
                 if (!ReferenceEquals(before, _last) || tries > 1)
                 {
-                    (silentSince, patience) = (time.GetTimestamp(), Patience);
+                    (silentSince, maxSilence) = (time.GetTimestamp(), MaxSilence);
                 }
 
-                await (_last.End is null ? _news.WaitAsync() : default);
+                await (_last.End is null ? _wakeUp.WaitAsync() : default);
             }
         }
         catch (Exception exception)
         {
             _failure = exception;
-            Announce();
+            NotifyListeners();
         }
     }
 
-    // By another node's clock it may have been silent for long already. That only shortens the wait to a missed pulse.
-    private TimeSpan FirstPatience() => TimeSpan.FromTicks(Math.Clamp(
-        (Patience - (log.Time.GetUtcNow() - _last.Written)).Ticks, MissedPulse.Ticks, Patience.Ticks));
+    // The last record may be old already. Clocks differ, so still wait for at least one missed heartbeat.
+    private TimeSpan InitialMaxSilence() => TimeSpan.FromTicks(Math.Clamp(
+        (MaxSilence - (log.Time.GetUtcNow() - _last.Written)).Ticks, MissedHeartbeat.Ticks, MaxSilence.Ticks));
 
-    private async Task<bool> CatchUpAsync(bool isCalled, bool isOverdue)
+    private async Task<bool> CatchUpAsync(bool isPresenceDue, bool isOverdue)
     {
         if (isOverdue && log.IsShared && !isProducedHere())
         {
@@ -99,7 +100,7 @@ internal sealed class RunTail(RunLog log, RunRecord last, Func<bool> isProducedH
             }
         }
 
-        await (isCalled ? log.SignalAsync(_last.Position.Epoch, RunSignal.Heard) : Task.CompletedTask);
+        await (isPresenceDue ? log.SignalAsync(_last.Position.Epoch, RunSignal.Presence) : Task.CompletedTask);
         for (var isBehind = !_isClosed; isBehind;)
         {
             (var records, isBehind) =
@@ -109,12 +110,12 @@ internal sealed class RunTail(RunLog log, RunRecord last, Func<bool> isProducedH
                 _last = _recent[record.Position.Number % _recent.Length] = record;
             }
 
-            Announce();
+            NotifyListeners();
         }
 
         return true;
     }
 
-    private void Announce() =>
+    private void NotifyListeners() =>
         Interlocked.Exchange(ref _changed, new(TaskCreationOptions.RunContinuationsAsynchronously)).SetResult();
 }

@@ -3,7 +3,7 @@ using System.Diagnostics.CodeAnalysis;
 namespace H3.Fx;
 
 /// <summary>
-/// Takes a run's items to its store in batches, one write at a time. It is a flow apart from the producer's, so a run
+/// Takes a run's items to its store in batches, one write at a time. It runs apart from the producer, so a run
 /// ends on time whatever its source does.
 /// </summary>
 [SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and nothing is linked into it.")]
@@ -21,7 +21,7 @@ internal sealed class RunWriter(RunLog log, string epoch)
     private List<TopicMessage> _batch = [];
     private RunEnd? _end;
     private int _bytes;
-    private volatile bool _isPulseDue;
+    private volatile bool _isHeartbeatDue;
 
     public string Epoch => epoch;
 
@@ -75,13 +75,15 @@ internal sealed class RunWriter(RunLog log, string epoch)
     public async Task<bool> RunAsync()
     {
         var time = log.Time;
-        using var pulse = log.IsShared ? time.CreateTimer(_ => Pulse(), null, RunLog.Pulse, RunLog.Pulse) : null;
+        using var heartbeat = log.IsShared
+            ? time.CreateTimer(_ => RequestHeartbeat(), null, RunLog.Heartbeat, RunLog.Heartbeat)
+            : null;
         long? written = null;
         try
         {
             for (var number = 2L; ; number++)
             {
-                while (Volatile.Read(ref _bytes) == 0 && !Ended.IsCancellationRequested && !_isPulseDue)
+                while (Volatile.Read(ref _bytes) == 0 && !Ended.IsCancellationRequested && !_isHeartbeatDue)
                 {
                     await _work.WaitAsync();
                 }
@@ -106,9 +108,9 @@ internal sealed class RunWriter(RunLog log, string epoch)
         }
     }
 
-    private void Pulse()
+    private void RequestHeartbeat()
     {
-        _isPulseDue = true;
+        _isHeartbeatDue = true;
         _work.Raise();
     }
 
@@ -117,7 +119,7 @@ internal sealed class RunWriter(RunLog log, string epoch)
         lock (_gate)
         {
             var record = new RunRecord(log.Time.GetUtcNow(), _batch, _end);
-            (_batch, _bytes, _isPulseDue) = ([], 0, false);
+            (_batch, _bytes, _isHeartbeatDue) = ([], 0, false);
             _room.Raise();
             return record;
         }

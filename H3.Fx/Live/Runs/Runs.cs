@@ -46,7 +46,7 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
     public Task<bool> StartAsync(Event e, Func<IServiceProvider, CancellationToken, IAsyncEnumerable<T>> produce)
     {
         ArgumentNullException.ThrowIfNull(produce);
-        _codec.WarnIfUnlike(e.Exchange.Host);
+        _codec.WarnIfJsonDiffers(e.Exchange.Host);
         return _node.StartAsync(_log, e, produce, _codec);
     }
 
@@ -84,7 +84,8 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
         var start = $"{last.Position with { Number = 1 }}.0";
         var source = new RunSource<T>(
             after => _node.ItemsAsync(_log, last, Locate(after)), start, seen, _codec, _log.IsShared);
-        return new Result.EventStream(this, new EndedSource(source, EndedSource.Standard, holdsHead: false));
+        return new Result.EventStream(
+            this, new FiniteEventSource(source, FiniteEventSource.DefaultLastEvent, holdsHead: false));
     }
 
     private static (TopicPosition Position, int Index)? Locate(string? id) => id is null
@@ -97,7 +98,7 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
     {
         if (isChecked)
         {
-            _codec.RequireWhole();
+            _codec.EnsureLossless();
         }
 
         var last = await _log.LastAsync().WaitAsync(cancellationToken) ?? throw Unknown();

@@ -15,7 +15,7 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
     private readonly Channel<WebSocketMessage> _messages = Channel.CreateBounded<WebSocketMessage>(Capacity);
     private readonly TaskCompletionSource _done = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private bool _isOpened;
-    private bool _isClaimed;
+    private bool _hasReader;
 
     public Event Event => e;
 
@@ -24,7 +24,7 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
     /// <summary>How the socket closed. Until a close frame has passed, it counts as dropped.</summary>
     public WebSocketClose Close { get; set; } = new(1006, "");
 
-    public bool IsRefused { get; private set; }
+    public bool IsCancelled { get; private set; }
 
     /// <summary>Completes when nothing that has arrived is still waiting to be handled.</summary>
     public Task Handled => !_isOpened && _messages.Reader.Count == 0 ? Task.CompletedTask : _done.Task;
@@ -37,7 +37,7 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
         try
         {
             var adding = _messages.Writer.WriteAsync(message).AsTask();
-            var willBeRead = _isClaimed || _isOpened;
+            var willBeRead = _hasReader || _isOpened;
             await adding.SucceedsWithinAsync(willBeRead ? Timeout.InfiniteTimeSpan : OpenTimeout, e.Time);
 
             // Otherwise a function that only sends would leave the client's pongs and close frame unread.
@@ -59,17 +59,17 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
     /// <summary>Ends the sequence. Only a client's close frame ends it cleanly.</summary>
     public void Complete(Exception? failure = null) => _messages.Writer.TryComplete(failure);
 
-    /// <summary>The socket is ending without the client's leave, which the function sees as cancellation.</summary>
-    public void Refuse()
+    /// <summary>The socket is ending with no close frame from the client. The function sees cancellation.</summary>
+    public void Cancel()
     {
-        IsRefused = true;
+        IsCancelled = true;
         Complete(new OperationCanceledException("The WebSocket has closed."));
     }
 
     /// <summary>Promises that the messages will be read, however long it is until then.</summary>
-    public void Claim() => _isClaimed = true;
+    public void ReserveReader() => _hasReader = true;
 
-    /// <summary>For a socket that only relays a topic, so that a talkative client does not fill the slots.</summary>
+    /// <summary>For a socket that only relays a topic, so that a client's messages do not fill the slots.</summary>
     public void IgnoreUnlessRead()
     {
         if (!_isOpened)
@@ -78,7 +78,7 @@ internal sealed class IncomingMessages(Event e, string? subprotocol) : IAsyncEnu
         }
     }
 
-    /// <summary>The function wants no more, so whatever else arrives is read and let go.</summary>
+    /// <summary>The function reads no more, so later messages are received and discarded.</summary>
     private void Ignore()
     {
         Complete();

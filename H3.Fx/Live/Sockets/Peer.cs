@@ -86,13 +86,13 @@ public sealed class Peer
         Topic<T> topic, T value, string? eventName = null, CancellationToken cancellationToken = default) =>
         topic.PublishAsAsync(Id, value, eventName, cancellationToken);
 
-    /// <summary>Hooks as the function between sequences that every socket is.</summary>
+    /// <summary>Adapts hooks to a function from incoming to outgoing messages.</summary>
     internal static async IAsyncEnumerable<WebSocketMessage> RunAsync(
         WebSocketHooks hooks, IncomingMessages incoming, [EnumeratorCancellation] CancellationToken closed = default)
     {
         var peer = new Peer(incoming, closed);
-        incoming.Claim();
-        var hearing = peer.HearAsync(hooks);
+        incoming.ReserveReader();
+        var dispatching = peer.DispatchAsync(hooks);
         await using var messages = peer._outgoing.GetAsyncEnumerator(closed);
         Exception? failure = null;
         try
@@ -106,9 +106,10 @@ public sealed class Peer
         {
             peer._outgoing.Abandon();
             incoming.Complete();
-            await hearing;
-            await OrDone(failure is null ? null : hooks.OnError?.Invoke(peer, failure));
-            await OrDone(hooks.OnClose?.Invoke(peer, failure is null ? incoming.Close : WebSocketClose.For(failure)));
+            await dispatching;
+            await OrCompleted(failure is null ? null : hooks.OnError?.Invoke(peer, failure));
+            await OrCompleted(
+                hooks.OnClose?.Invoke(peer, failure is null ? incoming.Close : WebSocketClose.For(failure)));
         }
 
         async ValueTask<bool> MoveNextAsync()
@@ -125,22 +126,22 @@ public sealed class Peer
         }
     }
 
-    private static Task OrDone(Task? hook) => hook ?? Task.CompletedTask;
+    private static Task OrCompleted(Task? hook) => hook ?? Task.CompletedTask;
 
-    private async Task HearAsync(WebSocketHooks hooks)
+    private async Task DispatchAsync(WebSocketHooks hooks)
     {
         try
         {
-            await OrDone(hooks.OnOpen?.Invoke(this));
+            await OrCompleted(hooks.OnOpen?.Invoke(this));
             await foreach (var message in _incoming)
             {
-                await OrDone(hooks.OnMessage?.Invoke(this, message));
+                await OrCompleted(hooks.OnMessage?.Invoke(this, message));
             }
 
             _outgoing.Complete();
         }
         catch (Exception exception)
-            when (exception.IsCancellation() && (_closed.IsCancellationRequested || _incoming.IsRefused))
+            when (exception.IsCancellation() && (_closed.IsCancellationRequested || _incoming.IsCancelled))
         {
             // The connection is gone, which OnClose will be told.
         }

@@ -22,7 +22,7 @@ internal static class AppReferences
 
     public static bool Covers(Type type) => type.Namespace == Library;
 
-    /// <summary>Takes <c>Class.Property</c>. Code that cannot be looked at may read anything.</summary>
+    /// <summary>Takes <c>Class.Property</c>. Code that cannot be inspected is assumed to read it.</summary>
     public static bool MayRead(string property) => Answers.GetOrAdd(property, static name => AllNames().Any(names =>
         names is null || names.Contains(name.Replace(".", ".get_")) || names.Contains(name.Split('.')[^1])));
 
@@ -31,11 +31,11 @@ internal static class AppReferences
     [UnconditionalSuppressMessage("SingleFile", "IL3000", Justification = "With no file, it may read anything.")]
     private static IEnumerable<HashSet<string>?> AllNames() => $"{AppContext.GetData("TRUSTED_PLATFORM_ASSEMBLIES")}"
         .Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries)
-        .Where(file => !LostMembers.IsThePlatforms(Path.GetFileName(file)))
+        .Where(file => !LostMembers.IsFramework(Path.GetFileName(file)))
         .Prepend(Assembly.GetEntryAssembly()?.Location ?? "")
         .Select(file => Files.GetOrAdd(file, NamesIn))
         .Concat(AppDomain.CurrentDomain.GetAssemblies()
-            .Where(assembly => !assembly.IsDynamic && !LostMembers.IsThePlatforms(assembly.GetName().Name))
+            .Where(assembly => !assembly.IsDynamic && !LostMembers.IsFramework(assembly.GetName().Name))
             .Select(NamesIn));
 
     private static HashSet<string>? NamesIn(string file)

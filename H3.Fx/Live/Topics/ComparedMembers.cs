@@ -25,13 +25,13 @@ internal sealed class ComparedMembers(JsonSerializerOptions options)
     public bool HasMembers(Type type) =>
         options.TryGetTypeInfo(type, out var contract) && contract.Kind == JsonTypeInfoKind.Object;
 
-    // Those that the class has from a model's library.
+    // The properties that the class inherits from, or declares in, Microsoft.Extensions.AI.
     [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "One that is trimmed has no reader.")]
     private IEnumerable<Member> PropertiesOf(Type type) =>
         from property in HasMembers(type) ? type.GetProperties(BindingFlags.Instance | BindingFlags.Public) : []
         where property is { DeclaringType.IsGenericType: false, GetMethod.IsPublic: true }
             && AppReferences.Covers(property.DeclaringType) && property.GetIndexParameters() is []
-            && (property.CanWrite || LostMembers.IsAutomatic(property))
+            && (property.CanWrite || LostMembers.IsAutoProperty(property))
         select new Member($"{property.DeclaringType!.Name}.{property.Name}", property.GetValue, MattersIfRead: true);
 
     private IEnumerable<Member> FieldsOf(Type type)
@@ -44,15 +44,15 @@ internal sealed class ComparedMembers(JsonSerializerOptions options)
         // A converter that writes a time or an amount less exactly does so by design.
         bool IsRounded(string name, Type member) =>
             (Nullable.GetUnderlyingType(member) ?? member) is { IsValueType: true } plain && plain != typeof(bool)
-            && LostMembers.IsThePlatforms(plain)
+            && LostMembers.IsFramework(plain)
             && (IsConverted(plain)
                 || known.Any(one =>
                     one is { CustomConverter: not null, AttributeProvider: MemberInfo own } && own.Name == name));
     }
 
-    // A class and its bases. The platform's collections and converters keep what they show, however they hold it.
+    // A class and its bases. Framework collections and converted types are compared by content, not by field.
     private IEnumerable<Type> OwnersIn(Type type) => InstanceFields.TypeAndBases(type).TakeWhile(owner =>
-        !AppReferences.Covers(owner) && (!LostMembers.IsThePlatforms(owner) || HasMembers(type)));
+        !AppReferences.Covers(owner) && (!LostMembers.IsFramework(owner) || HasMembers(type)));
 
     // The compiler calls the field of a property "<IsSecret>k__BackingField".
     private static string NameOf(FieldInfo field) => field.Name.Split('>')[0].TrimStart('<');

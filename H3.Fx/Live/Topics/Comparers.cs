@@ -19,7 +19,7 @@ internal static class Comparers
 
     public static bool AreLost(JsonNode node, JsonNode copy) => IgnoresCase(node) && !IgnoresCase(copy);
 
-    /// <summary>Gives null for the usual one, and void where Native AOT leaves no way to tell.</summary>
+    /// <summary>Gives null for the default comparer, and void where Native AOT leaves no way to tell.</summary>
     private static Type? ComparerOf(object collection) => Properties.GetOrAdd(collection.GetType(), PropertyOf) switch
     {
         null => !InstanceFields.AreListed(collection.GetType()) && IsKeyed(collection) ? typeof(void) : null,
@@ -35,7 +35,7 @@ internal static class Comparers
     private static bool IsKeyed(object collection) => collection is IDictionary
         || collection.GetType().Name.Contains("Set`") || collection.GetType().Name.Contains("Dictionary`");
 
-    // A read-only wrapper gives what it wraps to its subclasses.
+    // A read-only wrapper exposes the collection that it wraps through a protected property.
     [DynamicDependency("Comparer", typeof(Dictionary<,>)), DynamicDependency("Comparer", typeof(HashSet<>))]
     [DynamicDependency("Comparer", typeof(SortedDictionary<,>))]
     [DynamicDependency("Comparer", typeof(SortedList<,>)), DynamicDependency("Comparer", typeof(SortedSet<>))]
@@ -54,7 +54,7 @@ internal static class Comparers
         type.GetProperty("Comparer") ?? type.GetProperty("KeyComparer")
         ?? Array.Find(
             type.GetProperties(BindingFlags.Instance | BindingFlags.NonPublic),
-            one => one.Name is "Dictionary" or "Set" && LostMembers.IsThePlatforms(one.DeclaringType!));
+            one => one.Name is "Dictionary" or "Set" && LostMembers.IsFramework(one.DeclaringType!));
 
     private static bool IgnoresCase(JsonNode node) => node switch
     {

@@ -17,15 +17,15 @@ internal static class LostMembers
     /// <summary>The name of a member that is always lost, anywhere in a type, or null.</summary>
     public static string? First(JsonTypeInfo contract) => ObjectsIn(contract, []).SelectMany(Lost).FirstOrDefault();
 
-    public static bool IsAutomatic(PropertyInfo property) =>
+    public static bool IsAutoProperty(PropertyInfo property) =>
         property.GetMethod?.IsDefined(typeof(CompilerGeneratedAttribute)) is true;
 
-    /// <summary>A tuple holds the app's own data.</summary>
-    public static bool IsThePlatforms(Type type) =>
-        IsThePlatforms(type.Namespace) && !type.IsAssignableTo(typeof(ITuple));
+    /// <summary>Tuples do not count, since they hold the app's own data.</summary>
+    public static bool IsFramework(Type type) =>
+        IsFramework(type.Namespace) && !type.IsAssignableTo(typeof(ITuple));
 
     /// <summary>By the name of a namespace or an assembly.</summary>
-    public static bool IsThePlatforms(string? name) => name?.Split('.')[0] is "System" or "Microsoft";
+    public static bool IsFramework(string? name) => name?.Split('.')[0] is "System" or "Microsoft";
 
     private static IEnumerable<JsonTypeInfo> ObjectsIn(JsonTypeInfo contract, HashSet<Type> seen)
     {
@@ -55,7 +55,7 @@ internal static class LostMembers
             .Concat(contract.Type.GetProperties(Own))
             .Concat(contract.Type.GetFields(Own))
             .Where(member => HasState(member, contract)
-                && (member is FieldInfo { IsPublic: true } || !IsThePlatforms(member.DeclaringType!)))
+                && (member is FieldInfo { IsPublic: true } || !IsFramework(member.DeclaringType!)))
             .ExceptBy(kept, member => member.Name)
             .Select(member => $"{contract.Type.Name}.{member.Name}");
     }
@@ -66,7 +66,7 @@ internal static class LostMembers
         FieldInfo field => field.IsPublic || field.IsAssembly,
         PropertyInfo { GetMethod: { IsPublic: true } or { IsAssembly: true } } property =>
             property.GetIndexParameters() is []
-            && (property.SetMethod is not null || (IsAutomatic(property)
+            && (property.SetMethod is not null || (IsAutoProperty(property)
                 && !contract.Properties.Any(known => known.Get is not null && IsFor(known, property)))),
         _ => false,
     };

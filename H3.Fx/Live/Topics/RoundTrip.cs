@@ -14,21 +14,21 @@ namespace H3.Fx;
 /// </summary>
 internal sealed class RoundTrip(JsonSerializerOptions options)
 {
-    /// <summary>Stands before each lost property of a model's update, which matters only if it is read.</summary>
+    /// <summary>Prefixes each lost property of Microsoft.Extensions.AI, which matters only if it is read.</summary>
     public const char IfRead = '?';
 
-    /// <summary>Stands before the name of an assembly whose classes could not be compared.</summary>
+    /// <summary>Prefixes the name of an assembly whose classes could not be compared.</summary>
     public const string Unlisted = "the fields in ";
 
     private static readonly ConcurrentDictionary<Type, bool> Collections = new();
 
     private readonly ComparedMembers _members = new(options);
 
-    /// <summary>Of what a value has lost, the first that this app's code could miss.</summary>
-    public static string? Missed(string? lost) =>
+    /// <summary>The first lost member that this app's code may read, or null.</summary>
+    public static string? FirstRelevantLoss(string? lost) =>
         lost is [IfRead, .. var names] ? Array.Find(names.Split(IfRead), AppReferences.MayRead) : lost;
 
-    /// <summary>What two values have lost between them.</summary>
+    /// <summary>Combines the losses of two values.</summary>
     public static string? Join(string? one, string? other) => (one, other) switch
     {
         ([IfRead, ..], [IfRead, ..]) => string.Join(IfRead, one.Split(IfRead).Union(other.Split(IfRead))),
@@ -99,7 +99,7 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         (IDictionary map, IDictionary other) =>
             map.Keys.Cast<object>().Where(other.Contains).Select(key => (map[key], other[key])),
 
-        // These may come back in another order, so each item makes the trip by itself.
+        // These may come back in another order, so each item is serialised and compared by itself.
         _ when value.GetType().Name is var name && (name.Contains("Set`") || name.Contains("Bag`")) =>
             options.TryGetTypeInfo(copy.GetType(), out var set) && set.ElementType is { } type
                 ? value.Cast<object?>().Select(item => (item, CopyOf(item, options.GetTypeInfo(type))))
@@ -116,9 +116,9 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         (JsonElement { ValueKind: JsonValueKind.Null }, null) => null,
         (null, _) or (_, null) => name,
 
-        // Half a character is replaced, and is no member's loss.
+        // JSON replaces a lone surrogate, which does not count as a lost member.
         (string text, string other) => text == other || other.Contains('\uFFFD') ? null : name,
-        (IComparable and ValueType, _) when value is Enum || LostMembers.IsThePlatforms(value.GetType()) =>
+        (IComparable and ValueType, _) when value is Enum || LostMembers.IsFramework(value.GetType()) =>
             value.Equals(copy) ? null : name,
         _ when !walk.Seen.Add(value) => null,
         _ when ArrayOf(value) is { } array => Compare(array, ArrayOf(copy), name, walk),
@@ -131,7 +131,7 @@ internal sealed class RoundTrip(JsonSerializerOptions options)
         // A class that is made at run time, as a proxy is, stands for its base.
         _ when value.GetType() is var type && type != copy.GetType()
             && !(type.Assembly.IsDynamic && copy.GetType().IsInstanceOfType(value)) =>
-            LostMembers.IsThePlatforms(type) && !_members.HasMembers(copy.GetType())
+            LostMembers.IsFramework(type) && !_members.HasMembers(copy.GetType())
                 ? null
                 : $"the class {type.Name}",
         _ => InMembers(value, copy, walk),

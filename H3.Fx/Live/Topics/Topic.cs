@@ -109,11 +109,11 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     }
 
     /// <summary>With no store, subscribers get the very values that were published.</summary>
-    internal void RequireWhole()
+    internal void EnsureLossless()
     {
         if (_options.Store is not null)
         {
-            Codec.RequireWhole();
+            Codec.EnsureLossless();
         }
     }
 
@@ -122,7 +122,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     {
         if (isChecked)
         {
-            RequireWhole();
+            EnsureLossless();
         }
 
         await foreach (var entry in MessagesAsync(await SubscribeAsync(null, cancellationToken)))

@@ -28,8 +28,8 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
 
     private RoundTrip RoundTrip => field ??= new(ContractOf(DataType).Options);
 
-    /// <summary>Says once if the app writes its JSON otherwise than this topic, which nobody has told how.</summary>
-    public void WarnIfUnlike(HostContext host)
+    /// <summary>Warns once if the app has custom JSON options and this topic was given none.</summary>
+    public void WarnIfJsonDiffers(HostContext host)
     {
         if (host.Json.IsCustomised && Interlocked.Exchange(ref _isUnconfigured, false))
         {
@@ -40,7 +40,7 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     /// <summary>
     /// Throws unless values come back from their bytes with every member, for code that is to read them.
     /// </summary>
-    public void RequireWhole()
+    public void EnsureLossless()
     {
         if ((_lost ??= MayLose ? LostMembers.First(ContractOf(DataType)) ?? "" : "") is not "")
         {
@@ -56,7 +56,7 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
         _ => new(Encode(value, DataType), eventName, sender),
     };
 
-    /// <summary>A message for a store, which says so if it will not be read back as this value.</summary>
+    /// <summary>A message for a store, marked with whatever its value loses when it is read back.</summary>
     public TopicMessage EncodeToStore(T value, string? eventName, string? sender)
     {
         var message = Encode(value, eventName, sender);
@@ -65,7 +65,7 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
         {
             var loose = data is SseMessage whole ? whole.Data : data;
             var type = loose is byte[] or string ? null : RoundTrip.LossUnderObject(loose, "an item");
-            return type is null ? message : message.Losing(type);
+            return type is null ? message : message.WithLoss(type);
         }
 
         if (!MayLose || data is null || message.Binary is not null)
@@ -84,7 +84,7 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
                 lost = RoundTrip.FindLoss(data, copy);
             }
 
-            return lost is null ? message : message.Losing(lost);
+            return lost is null ? message : message.WithLoss(lost);
         }
         catch (Exception)
         {
@@ -95,13 +95,13 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
 
     /// <summary>As <see cref="Decode(TopicMessage, bool)"/>, but keeps the value for the other subscribers.</summary>
     public T ValueOf(TopicEntry entry, bool isChecked = true) =>
-        isChecked && RoundTrip.Missed(entry.Message!.Lost) is { } lost
+        isChecked && RoundTrip.FirstRelevantLoss(entry.Message!.Lost) is { } lost
             ? throw Lost(lost)
             : (T)(entry.Value ??= Unpack(entry.Message!))!;
 
     /// <summary>A message's value. If checked, it throws when storing the value has lost a member.</summary>
     public T Decode(TopicMessage message, bool isChecked = true) =>
-        isChecked && RoundTrip.Missed(message.Lost) is { } lost ? throw Lost(lost) : (T)Unpack(message)!;
+        isChecked && RoundTrip.FirstRelevantLoss(message.Lost) is { } lost ? throw Lost(lost) : (T)Unpack(message)!;
 
     private static InvalidOperationException Lost(string member) => new(
         member.Split(RoundTrip.Unlisted) is ["", var assembly]

@@ -8,7 +8,7 @@ internal sealed class TopicLog(TopicOptions options)
 {
     // Finding the slowest cursor visits every subscriber, so the log is trimmed in steps.
     private const int TrimStep = 128;
-    private const int MaxGathered = 64;
+    private const int MaxTurns = 64;
     private const int MinGroup = 32;
     private const int MaxGroups = 32;
 
@@ -17,11 +17,11 @@ internal sealed class TopicLog(TopicOptions options)
     private readonly HashSet<TopicSubscription> _cursors = [];
     private readonly List<TopicSubscription> _waiting = [];
     private TopicPosition _head = new(TopicPosition.NewEpoch(), 0);
-    private int _forgotten;
+    private int _evicted;
     private int _generation;
     private int _trimAt;
     private long _bytes;
-    private long _gatheredTo;
+    private long _headAtLastTurn;
     private int _turns;
 
     public TopicPosition Head
@@ -35,7 +35,7 @@ internal sealed class TopicLog(TopicOptions options)
         }
     }
 
-    private int Count => _entries.Count - _forgotten;
+    private int Count => _entries.Count - _evicted;
 
     private long Oldest => _head.Number - Count + 1;
 
@@ -60,7 +60,7 @@ internal sealed class TopicLog(TopicOptions options)
             if (before != _head)
             {
                 (_head, _generation) = (before, _generation + 1);
-                Forget(Count);
+                Evict(Count);
             }
 
             foreach (var message in page.Messages)
@@ -119,7 +119,7 @@ internal sealed class TopicLog(TopicOptions options)
                 throw new BufferOverflowException((int)Math.Min(int.MaxValue, options.RetainedMessages));
             }
 
-            return _entries[_forgotten + (int)(cursor.Next++ - Oldest)];
+            return _entries[_evicted + (int)(cursor.Next++ - Oldest)];
         }
     }
 
@@ -146,33 +146,33 @@ internal sealed class TopicLog(TopicOptions options)
         {
             var wanted =
                 _cursors.Select(cursor => _head.Number - cursor.Next + 1).Where(lag => lag <= options.RetainedMessages);
-            Forget((int)Math.Max(0, Count - wanted.Append(options.Replay).Max()));
+            Evict((int)Math.Max(0, Count - wanted.Append(options.Replay).Max()));
             _trimAt = Count + TrimStep;
         }
 
         while (_bytes > options.MaxRetainedBytes && Count > 1)
         {
-            Forget(1);
+            Evict(1);
         }
     }
 
     // The gap is closed only once it is large, since that moves every entry.
-    private void Forget(int count)
+    private void Evict(int count)
     {
-        for (; count > 0; count--, _forgotten++)
+        for (; count > 0; count--, _evicted++)
         {
-            _bytes -= _entries[_forgotten]!.Size;
-            _entries[_forgotten] = null;
+            _bytes -= _entries[_evicted]!.Size;
+            _entries[_evicted] = null;
         }
 
-        if (_forgotten > Count)
+        if (_evicted > Count)
         {
-            _entries.RemoveRange(0, _forgotten);
-            _forgotten = 0;
+            _entries.RemoveRange(0, _evicted);
+            _evicted = 0;
         }
     }
 
-    // After two turns of the scheduler, and more while a publisher keeps on, so that a burst goes out as one batch.
+    // Waits two thread pool turns, and more while messages keep coming, so that a burst goes out as one batch.
     private void WakeWaiting()
     {
         if (_turns == 0 && _waiting.Count > 0)
@@ -183,9 +183,9 @@ internal sealed class TopicLog(TopicOptions options)
 
     private void TakeTurn()
     {
-        (_gatheredTo, _turns) = (_head.Number, _turns + 1);
+        (_headAtLastTurn, _turns) = (_head.Number, _turns + 1);
 
-        // In the publisher's context, by which the testing kit knows the thread as one to wait for.
+        // Flows the publisher's context, which tells the testing kit to wait for this work item.
         ThreadPool.QueueUserWorkItem(static log => log.EndTurn(), this, preferLocal: false);
     }
 
@@ -193,8 +193,8 @@ internal sealed class TopicLog(TopicOptions options)
     {
         lock (_gate)
         {
-            // The first turn is over before that of a publisher which has yielded.
-            if (_turns == 1 || (_head.Number != _gatheredTo && _turns < MaxGathered))
+            // The first turn runs before a publisher that has yielded can resume, so always take a second.
+            if (_turns == 1 || (_head.Number != _headAtLastTurn && _turns < MaxTurns))
             {
                 TakeTurn();
                 return;
@@ -209,7 +209,7 @@ internal sealed class TopicLog(TopicOptions options)
         }
     }
 
-    // A group to a turn, so that the server sends to each while its connections are still in the processor's cache.
+    // One group per turn, so that the server sends to each while its connections are still in the processor's cache.
     // The groups are few, since a turn may be long in a busy pool.
     private static void Wake(Queue<TopicSubscription[]> groups)
     {

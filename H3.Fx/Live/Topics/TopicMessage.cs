@@ -18,7 +18,7 @@ public sealed record TopicMessage(ReadOnlyMemory<byte> Payload, string? Event, s
 
     internal string? Peer => LossAt < 0 ? Sender : Sender![..LossAt];
 
-    /// <summary>What its value does not have when it is read back, as <see cref="RoundTrip"/> says it.</summary>
+    /// <summary>What its value loses when it is read back, in the format of <see cref="RoundTrip"/>.</summary>
     internal string? Lost => LossAt < 0 ? null : Sender![(LossAt + LossMark.Length)..];
 
     internal ReadOnlyMemory<byte>? Binary =>
@@ -30,7 +30,7 @@ public sealed record TopicMessage(ReadOnlyMemory<byte> Payload, string? Event, s
 
     private int LossAt => Sender?.IndexOf(LossMark, StringComparison.Ordinal) ?? -1;
 
-    internal TopicMessage Losing(string member) => this with { Sender = Sender + LossMark + member };
+    internal TopicMessage WithLoss(string member) => this with { Sender = Sender + LossMark + member };
 
     internal WebSocketMessage ToSocketMessage() =>
         Binary is { } bytes ? WebSocketMessage.Binary(bytes) : WebSocketMessage.FromUtf8(Payload);

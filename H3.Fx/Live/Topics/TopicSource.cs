@@ -10,7 +10,7 @@ internal sealed class TopicSource<T> : FrameSource<T>
             (exchange, resumption, token) => FramesAsync(topic, exchange, resumption, token),
             _ => new(topic.Codec.Json))
     {
-        (_topic, OwnTraits, RequireMappable) = (topic, SourceTraits.Topic, topic.RequireWhole);
+        (_topic, OwnTraits, RequireMappable) = (topic, SourceTraits.Topic, topic.EnsureLossless);
         Resume = exchange => Resumption.OfTopic(exchange, SeenBy(exchange), topic.Replay);
     }
 
@@ -28,7 +28,7 @@ internal sealed class TopicSource<T> : FrameSource<T>
     {
         if (exchange is not null)
         {
-            topic.Codec.WarnIfUnlike(exchange.Host);
+            topic.Codec.WarnIfJsonDiffers(exchange.Host);
         }
 
         return topic.SubscribeAsync(after, cancellationToken);
@@ -62,7 +62,7 @@ internal sealed class TopicSource<T> : FrameSource<T>
                 Notice = entry.FrameWith(resumption?.IdOfNotice(entry.Id) ?? entry.Id),
                 Position = entry.Id,
             });
-        return resumption is null ? frames : new WatchedLog<T>(frames, resumption, token);
+        return resumption is null ? frames : new TrackedLog<T>(frames, resumption, token);
     }
 
     private static TopicEntry Expired(string id) =>

@@ -11,7 +11,7 @@ internal sealed class TopicSubscription : IAsyncEnumerator<TopicEntry>, IValueTa
     private readonly TopicLog _log;
     private readonly CancellationToken _token;
     private readonly CancellationTokenRegistration _cancelling;
-    private ManualResetValueTaskSourceCore<bool> _news = new() { RunContinuationsAsynchronously = true };
+    private ManualResetValueTaskSourceCore<bool> _wakeUp = new() { RunContinuationsAsynchronously = true };
     private Action? _leave;
     private bool _isWaiting;
 
@@ -38,19 +38,19 @@ internal sealed class TopicSubscription : IAsyncEnumerator<TopicEntry>, IValueTa
             return new(true);
         }
 
-        // It may have come just before the wait began.
+        // Cancellation may have come just before the wait began.
         if (_token.IsCancellationRequested)
         {
             Cancel();
         }
 
-        return new(this, _news.Version);
+        return new(this, _wakeUp.Version);
     }
 
     /// <summary>The log has nothing for it, and will call <see cref="Wake"/> once, when it has.</summary>
     public void BeginWait()
     {
-        _news.Reset();
+        _wakeUp.Reset();
         Interlocked.Exchange(ref _isWaiting, true);
     }
 
@@ -58,7 +58,7 @@ internal sealed class TopicSubscription : IAsyncEnumerator<TopicEntry>, IValueTa
     {
         if (Interlocked.Exchange(ref _isWaiting, false))
         {
-            _news.SetResult(true);
+            _wakeUp.SetResult(true);
         }
     }
 
@@ -70,13 +70,13 @@ internal sealed class TopicSubscription : IAsyncEnumerator<TopicEntry>, IValueTa
         return default;
     }
 
-    bool IValueTaskSource<bool>.GetResult(short token) => _news.GetResult(token) && TryMove();
+    bool IValueTaskSource<bool>.GetResult(short token) => _wakeUp.GetResult(token) && TryMove();
 
-    ValueTaskSourceStatus IValueTaskSource<bool>.GetStatus(short token) => _news.GetStatus(token);
+    ValueTaskSourceStatus IValueTaskSource<bool>.GetStatus(short token) => _wakeUp.GetStatus(token);
 
     void IValueTaskSource<bool>.OnCompleted(
         Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
-        _news.OnCompleted(continuation, state, token, flags);
+        _wakeUp.OnCompleted(continuation, state, token, flags);
 
     private bool TryMove()
     {
@@ -89,7 +89,7 @@ internal sealed class TopicSubscription : IAsyncEnumerator<TopicEntry>, IValueTa
     {
         if (Interlocked.Exchange(ref _isWaiting, false))
         {
-            _news.SetException(new OperationCanceledException(_token));
+            _wakeUp.SetException(new OperationCanceledException(_token));
         }
     }
 }

@@ -15,8 +15,8 @@ public sealed class Topics<T>(TopicOptions? options = null, JsonTypeInfo<T>? con
     private readonly TopicOptions _options = options ?? new();
     private readonly TopicCodec<T> _codec = new(options?.Json, contract);
     private readonly Lock _gate = new();
-    private readonly Dictionary<string, LinkedListNode<Room>> _rooms = [];
-    private readonly LinkedList<Room> _idle = [];
+    private readonly Dictionary<string, LinkedListNode<NamedTopic>> _topics = [];
+    private readonly LinkedList<NamedTopic> _idle = [];
     private ITimer? _sweep;
 
     /// <summary>How many topics this process holds at the moment.</summary>
@@ -26,7 +26,7 @@ public sealed class Topics<T>(TopicOptions? options = null, JsonTypeInfo<T>? con
         {
             lock (_gate)
             {
-                return _rooms.Count;
+                return _topics.Count;
             }
         }
     }
@@ -41,24 +41,24 @@ public sealed class Topics<T>(TopicOptions? options = null, JsonTypeInfo<T>? con
     {
         lock (_gate)
         {
-            var node = _rooms.GetValueOrDefault(name) ?? Open(name);
+            var node = _topics.GetValueOrDefault(name) ?? Open(name);
             node.List?.Remove(node);
             node.Value.Users++;
             return (node.Value.Hub, () => Release(node));
         }
     }
 
-    private LinkedListNode<Room> Open(string name)
+    private LinkedListNode<NamedTopic> Open(string name)
     {
-        if (_rooms.Count >= _options.MaxTopics)
+        if (_topics.Count >= _options.MaxTopics)
         {
             Free(_idle.First ?? throw new TopicUnavailableException($"All {_options.MaxTopics} topics are in use."));
         }
 
-        return _rooms[name] = new(new(name, new(name, _options)));
+        return _topics[name] = new(new(name, new(name, _options)));
     }
 
-    private void Release(LinkedListNode<Room> node)
+    private void Release(LinkedListNode<NamedTopic> node)
     {
         lock (_gate)
         {
@@ -92,15 +92,15 @@ public sealed class Topics<T>(TopicOptions? options = null, JsonTypeInfo<T>? con
         }
     }
 
-    private TimeSpan TimeLeft(Room room) => _options.IdleTimeout - _options.Time.GetElapsedTime(room.IdleSince);
+    private TimeSpan TimeLeft(NamedTopic topic) => _options.IdleTimeout - _options.Time.GetElapsedTime(topic.IdleSince);
 
-    private void Free(LinkedListNode<Room> node)
+    private void Free(LinkedListNode<NamedTopic> node)
     {
         _idle.Remove(node);
-        _rooms.Remove(node.Value.Name);
+        _topics.Remove(node.Value.Name);
     }
 
-    private sealed record Room(string Name, TopicHub Hub)
+    private sealed record NamedTopic(string Name, TopicHub Hub)
     {
         public int Users { get; set; }
 

@@ -39,7 +39,7 @@ internal sealed class SseFraming<T>(JsonValues<T> json) : Framing<T>
 
     public override void WriteEnd(ItemOutput output) => WriteText(_pairs.End(), output);
 
-    /// <summary>Writes data with its fields. Data that is itself an event has the last word, but for the id.</summary>
+    /// <summary>Writes data with its fields. If the data is itself an event, its fields win, except the id.</summary>
     /// <param name="frame">The event.</param>
     /// <param name="output">Where it goes.</param>
     /// <param name="findId">Gives another id, once the data has been written.</param>

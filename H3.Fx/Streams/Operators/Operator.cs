@@ -7,7 +7,7 @@ namespace H3.Fx;
 /// cancellation would hide a failure. Here the failure comes first, and disposal does the waiting.
 /// </summary>
 internal sealed class Operator<T, TOut>(
-    IAsyncEnumerable<T>[] sources, Func<Puller<T>[], CancellationToken, IAsyncEnumerator<TOut>> run)
+    IAsyncEnumerable<T>[] sources, Func<SourceCursor<T>[], CancellationToken, IAsyncEnumerator<TOut>> run)
     : IAsyncEnumerable<TOut>, IMapOperator
 {
     public required StepKind Kind { get; init; }
@@ -25,13 +25,13 @@ internal sealed class Operator<T, TOut>(
         // whose ids say which items the map had asked for.
         var map = Resumption.Current;
         var isTimed = Time == TimeProvider.System && SynchronizationContext.Current is null && map is null;
-        var pullers = Array.ConvertAll(sources, source =>
-            new Puller<T>(source, isTimed, map is null ? null : new(map, this), stop.Token));
-        return new Enumerator(run(pullers, stop.Token), pullers, stop);
+        var cursors = Array.ConvertAll(sources, source =>
+            new SourceCursor<T>(source, isTimed, map is null ? null : new(map, this), stop.Token));
+        return new Enumerator(run(cursors, stop.Token), cursors, stop);
     }
 
-    private sealed class Enumerator(IAsyncEnumerator<TOut> items, Puller<T>[] pullers, CancellationTokenSource stop)
-        : IAsyncEnumerator<TOut>
+    private sealed class Enumerator(
+        IAsyncEnumerator<TOut> items, SourceCursor<T>[] cursors, CancellationTokenSource stop) : IAsyncEnumerator<TOut>
     {
         private readonly List<Exception> _faults = [];
         private Exception? _delivered;
@@ -44,9 +44,9 @@ internal sealed class Operator<T, TOut>(
             try
             {
                 stop.Token.ThrowIfCancellationRequested();
-                pullers[0].HoldingStep?.NoteAsked();
+                cursors[0].BufferingStep?.OnOutputRequested();
                 var isMore = await items.MoveNextAsync();
-                pullers[0].HoldingStep?.NoteGiven(isEnd: !isMore);
+                cursors[0].BufferingStep?.OnOutput(isEnd: !isMore);
                 return isMore;
             }
             catch (Exception exception)
@@ -65,7 +65,7 @@ internal sealed class Operator<T, TOut>(
             }
 
             Cancel();
-            var disposals = pullers.Select(puller => puller.DisposeAsync()).Append(items.DisposeAsync().AsTask());
+            var disposals = cursors.Select(cursor => cursor.DisposeAsync()).Append(items.DisposeAsync().AsTask());
             var all = Task.WhenAll(disposals);
             await all.Quietly();
             stop.Dispose();
@@ -95,11 +95,11 @@ internal sealed class Operator<T, TOut>(
 /// One enumeration of a source, whose read can be left pending while an operator does something else.
 /// </summary>
 /// <param name="source">The source.</param>
-/// <param name="readsApart">Whether to read on another stack, so that a read that blocks is merely pending.</param>
-/// <param name="pending">Keeps its account, if it is part of a map over a log.</param>
+/// <param name="readsOnOtherThread">Whether to leave this thread, so that a blocking read is merely pending.</param>
+/// <param name="pending">Tracks its reads, if it is part of a map over a log.</param>
 /// <param name="stop">Cancels it.</param>
-internal sealed class Puller<T>(
-    IAsyncEnumerable<T> source, bool readsApart, PendingRead? pending, CancellationToken stop)
+internal sealed class SourceCursor<T>(
+    IAsyncEnumerable<T> source, bool readsOnOtherThread, PendingRead? pending, CancellationToken stop)
 {
     private int _quickReads;
     private IAsyncEnumerator<T>? _items;
@@ -114,12 +114,12 @@ internal sealed class Puller<T>(
 
     public PendingRead? Pending => pending;
 
-    public HoldingStep? HoldingStep => pending?.HoldingStep;
+    public BufferingStep? BufferingStep => pending?.BufferingStep;
 
-    public bool IsOfLog => pending?.IsOfLog is true;
+    public bool ReadsLog => pending?.ReadsLog is true;
 
     /// <summary>Begins a read, unless there is one whose item has not been taken.</summary>
-    public Task<bool> Ask() => _next ??= ReadAsync();
+    public Task<bool> BeginRead() => _next ??= ReadAsync();
 
     /// <summary>
     /// Waits for the read while a resuming map is given its earlier items, and tells whether it came by then. Time
@@ -132,12 +132,12 @@ internal sealed class Puller<T>(
     {
         _next = null;
         pending?.Take();
-        pending?.NoteTaken();
+        pending?.OnItemTaken();
         return _items!.Current;
     }
 
-    /// <summary>Says that the read's failure has been passed on.</summary>
-    public void Forget() => _next = null;
+    /// <summary>Drops a failed read whose exception has been passed on, so disposal does not rethrow it.</summary>
+    public void DiscardRead() => _next = null;
 
     public async Task DisposeAsync()
     {
@@ -150,7 +150,7 @@ internal sealed class Puller<T>(
 
     private async Task<bool> ReadAsync()
     {
-        if (readsApart)
+        if (readsOnOtherThread)
         {
             await SourceThreads.Move(mayBlock: _quickReads < BlockingDetector.ReadsToTrust);
         }
@@ -163,15 +163,15 @@ internal sealed class Puller<T>(
             : Math.Min(_quickReads + 1, BlockingDetector.ReadsToTrust);
         for (; await read; read = _items.MoveNextAsync())
         {
-            HoldingStep?.NoteArrival();
-            if (HoldingStep is not { Drops: true } holder)
+            BufferingStep?.OnItemArrived();
+            if (BufferingStep is not { ShouldDrop: true } buffering)
             {
                 return true;
             }
 
             _ = _items.Current;
             pending!.Take();
-            holder.NoteTaken();
+            buffering.OnItemTaken();
         }
 
         pending?.Take();

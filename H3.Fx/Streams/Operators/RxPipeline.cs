@@ -11,16 +11,16 @@ internal static class RxPipeline
     private const int ItemsPerTurn = 256;
 
     public static async IAsyncEnumerator<TOut> RunAsync<T, TOut>(
-        Puller<T> source, Func<IObservable<T>, IObservable<TOut>> pipeline, int capacity, CancellationToken stop)
+        SourceCursor<T> source, Func<IObservable<T>, IObservable<TOut>> pipeline, int capacity, CancellationToken stop)
     {
         // A subject, so that a pipeline that subscribes twice does not read the source twice.
         var (input, channel) = (new Subject<T>(), Channel.CreateBounded<TOut>(capacity));
         var (writer, output) = (channel.Writer, channel.Reader);
         var joins = Channel.CreateBounded<bool>(1);
-        var timers = source.Pending is { } read ? new RxTimers(read) : null;
+        var timers = source.Pending is { } read ? new RxTimerDetector(read) : null;
         var watched = Observable.Create<T>(observer =>
         {
-            timers?.NoteObserver(observer);
+            timers?.SetObserver(observer);
             var link = input.Subscribe(observer);
             joins.Writer.TryWrite(true);
             return link;
@@ -29,18 +29,18 @@ internal static class RxPipeline
         using var subscription = built.Subscribe(
             item =>
             {
-                timers?.NoteOutput();
+                timers?.OnOutput();
                 _ = writer.TryWrite(item) || writer.TryComplete(new BufferOverflowException(capacity));
             },
             failure => writer.TryComplete(failure),
             () => writer.TryComplete());
-        timers?.NoteSubscribed(watched, built);
-        Task? news = null, joined = null;
+        timers?.OnSubscribed(watched, built);
+        Task? outputReady = null, joined = null;
         var isFeeding = true;
         for (var turn = 1; ; turn++)
         {
             stop.ThrowIfCancellationRequested();
-            var waiting = news is { IsCompleted: false } ? news : null;
+            var waiting = outputReady is { IsCompleted: false } ? outputReady : null;
             if (output.TryRead(out var item))
             {
                 yield return item;
@@ -56,9 +56,9 @@ internal static class RxPipeline
             {
                 // A pipeline may subscribe late, as Concat does, and must not miss what came before.
                 joined = joined is { IsCompleted: false } ? joined : joins.Reader.ReadAsync(stop).AsTask();
-                await Task.WhenAny(joined, news = waiting ?? NewsAsync(output, stop));
+                await Task.WhenAny(joined, outputReady = waiting ?? WaitForOutputAsync(output, stop));
             }
-            else if (source.Ask().IsCompleted)
+            else if (source.BeginRead().IsCompleted)
             {
                 // A timer may have given something meanwhile, which comes before the item.
                 lock (timers?.Gate ?? input)
@@ -70,7 +70,7 @@ internal static class RxPipeline
             }
             else
             {
-                await Task.WhenAny(source.Next, news = waiting ?? NewsAsync(output, stop));
+                await Task.WhenAny(source.Next, outputReady = waiting ?? WaitForOutputAsync(output, stop));
             }
 
             if (turn % ItemsPerTurn == 0)
@@ -81,10 +81,10 @@ internal static class RxPipeline
     }
 
     // It is not always awaited, so a failure is left for the next read to find.
-    private static async Task NewsAsync<T>(ChannelReader<T> output, CancellationToken stop) =>
+    private static async Task WaitForOutputAsync<T>(ChannelReader<T> output, CancellationToken stop) =>
         await ((Task)output.WaitToReadAsync(stop).AsTask()).Quietly();
 
-    private static bool Feed<T>(Puller<T> source, Subject<T> input)
+    private static bool Feed<T>(SourceCursor<T> source, Subject<T> input)
     {
         bool hasItem;
         try
@@ -93,7 +93,7 @@ internal static class RxPipeline
         }
         catch (Exception exception)
         {
-            source.Forget();
+            source.DiscardRead();
             input.OnError(exception);
             return false;
         }

@@ -70,13 +70,13 @@ public static class StreamOperators
         };
     }
 
-    private static async IAsyncEnumerator<T> MergeAsync<T>(Puller<T>[] sources)
+    private static async IAsyncEnumerator<T> MergeAsync<T>(SourceCursor<T>[] sources)
     {
         var (turns, resumption) = (sources.ToList(), Resumption.Current);
         while (turns is not [])
         {
-            turns.ForEach(source => source.Ask());
-            if (turns.Find(source => source.IsOfLog) is { } log && await log.IsReplayAsync())
+            turns.ForEach(source => source.BeginRead());
+            if (turns.Find(source => source.ReadsLog) is { } log && await log.IsReplayAsync())
             {
                 turns.Remove(log);
                 turns.Insert(0, log);
@@ -96,15 +96,15 @@ public static class StreamOperators
                 turns.Remove(ready);
                 if (ready.HasItem)
                 {
-                    if (Array.Exists(sources, source => source.IsOfLog))
+                    if (Array.Exists(sources, source => source.ReadsLog))
                     {
-                        ready.Pending!.NoteMerged();
+                        ready.Pending!.OnMerged();
                     }
 
                     turns.Add(ready);
                     yield return ready.Take();
                 }
-                else if (ready.IsOfLog && resumption is { IsDryRun: true })
+                else if (ready.ReadsLog && resumption is { IsDryRun: true })
                 {
                     // The dry run has its answer, and the other sources may be endless.
                     yield break;
@@ -118,32 +118,32 @@ public static class StreamOperators
     }
 
     private static async IAsyncEnumerator<IReadOnlyList<T>> BatchAsync<T>(
-        Puller<T> source, int size, TimeSpan window, TimeProvider time)
+        SourceCursor<T> source, int size, TimeSpan window, TimeProvider time)
     {
-        while (await source.Ask())
+        while (await source.BeginRead())
         {
             var (batch, started) = (new List<T> { source.Take() }, time.GetTimestamp());
             var hasWaitedBefore = source.Pending?.IsTimedReplay is true;
 
-            // It asks before it looks at the clock, by which a resumable stream knows that it is time that has cut it.
-            // That may be its first read of the log, after which it knows where a resuming client's batch ended.
-            while (batch.Count < size && source.HoldingStep is not { MustCut: true }
-                && await ComesInTimeAsync(source.Ask()) && source.HasItem
-                && source.HoldingStep is not { MustCut: true })
+            // The read begins before the clock is checked, so that a resumable stream can tell that time cut the batch.
+            // It may be the first read of the log, and only then is the end of a resuming client's batch known.
+            while (batch.Count < size && source.BufferingStep is not { MustEndBatch: true }
+                && await ComesInTimeAsync(source.BeginRead()) && source.HasItem
+                && source.BufferingStep is not { MustEndBatch: true })
             {
                 batch.Add(source.Take());
             }
 
             if (batch.Count < size && !source.HasEnded)
             {
-                source.Pending?.NoteTimed();
+                source.Pending?.MarkTimed();
             }
 
             yield return batch;
 
             async ValueTask<bool> ComesInTimeAsync(Task next)
             {
-                if (source.HoldingStep is { IsReplaying: true })
+                if (source.BufferingStep is { IsReplaying: true })
                 {
                     await next.Quietly();
                     return true;
@@ -166,11 +166,11 @@ public static class StreamOperators
     }
 
     private static async IAsyncEnumerator<T> WatchAsync<T>(
-        Puller<T> source, TimeSpan limit, TimeProvider time, CancellationToken stop)
+        SourceCursor<T> source, TimeSpan limit, TimeProvider time, CancellationToken stop)
     {
         while (true)
         {
-            await source.Ask().WaitAsync(limit, time, CancellationToken.None).Quietly();
+            await source.BeginRead().WaitAsync(limit, time, CancellationToken.None).Quietly();
             if (!source.Next.IsCompleted)
             {
                 // A source that is slow to stop has not fallen silent.

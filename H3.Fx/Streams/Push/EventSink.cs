@@ -47,7 +47,7 @@ public sealed class EventSink
     public Task Closed => _closed.Task;
 
     /// <summary>Sends a whole <see cref="SseMessage"/>, text or HTML as it is, or any other value as JSON.</summary>
-    public Task<bool> PushAsync(object data) => Bounded(_queue.PushAsync(data as SseMessage ?? new(data)));
+    public Task<bool> PushAsync(object data) => WithTimeoutAsync(_queue.PushAsync(data as SseMessage ?? new(data)));
 
     /// <summary>Sends an item's data with its event name, id and retry time.</summary>
     public Task<bool> PushAsync<T>(SseItem<T> item) => PushAsync(new SseMessage(item.Data)
@@ -71,7 +71,7 @@ public sealed class EventSink
 
     /// <summary>Waits until the response has taken all that was pushed so far, even while paused.</summary>
     public Task<bool> FlushAsync() =>
-        Volatile.Read(ref _isBeingRead) ? Bounded(_queue.FlushAsync()) : Task.FromResult(!IsClosed);
+        Volatile.Read(ref _isBeingRead) ? WithTimeoutAsync(_queue.FlushAsync()) : Task.FromResult(!IsClosed);
 
     /// <summary>Ends the stream cleanly, after what is buffered.</summary>
     public void Close() => _queue.Complete();
@@ -107,7 +107,7 @@ public sealed class EventSink
     }
 
     // With nothing reading, before the response or between two, a push into a full sink would wait for ever.
-    private async Task<bool> Bounded(Task<bool> push)
+    private async Task<bool> WithTimeoutAsync(Task<bool> push)
     {
         while (!push.IsCompleted)
         {

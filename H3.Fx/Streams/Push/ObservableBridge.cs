@@ -17,7 +17,7 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IAsyncDisposable
     private readonly int _capacity;
     private readonly OverflowPolicy _policy;
     private readonly SingleAssignmentDisposable _subscription = new();
-    private readonly TaskCompletionSource _spoke = new();
+    private readonly TaskCompletionSource _firstSignal = new();
     private readonly TaskCompletionSource _attachedOrFull = new();
     private readonly TaskCompletionSource _subscribed = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private volatile Thread? _subscriber;
@@ -47,7 +47,7 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IAsyncDisposable
     {
         var isInsideSubscribe = _subscriber == Thread.CurrentThread;
         var isWritten = _buffer.Writer.TryWrite(value);
-        _spoke.TrySetResult();
+        _firstSignal.TrySetResult();
         if (!isWritten && isInsideSubscribe)
         {
             // Once the reader has gone this throws, which is the only way to stop a loop inside Subscribe.
@@ -117,7 +117,7 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IAsyncDisposable
     {
         _isEnded = true;
         _buffer.Writer.TryComplete(error);
-        _spoke.TrySetResult();
+        _firstSignal.TrySetResult();
     }
 
     /// <summary>
@@ -139,7 +139,7 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IAsyncDisposable
             throw;
         }
 
-        _spoke.Task.Wait(cancellationToken);
+        _firstSignal.Task.Wait(cancellationToken);
         _attachedOrFull.Task.Wait(AttachGrace, cancellationToken);
     }
 
@@ -173,7 +173,7 @@ internal sealed class ObservableBridge<T> : IObserver<T>, IAsyncDisposable
             BlockedThreads.Leave();
             _subscribed.SetResult();
             _attachedOrFull.TrySetResult();
-            _spoke.TrySetResult();
+            _firstSignal.TrySetResult();
         }
     }
 

@@ -37,7 +37,7 @@ internal sealed class CapturedState
         return state._values is [] && !state.HasChanged ? null : state;
     }
 
-    /// <summary>Looks again, and tells whether it has changed just now.</summary>
+    /// <summary>Reads the values again. Gives true only the first time that it finds a change.</summary>
     public bool Check() => !HasChanged
         && (HasChanged = _values.Exists(static value => !RuntimeHelpers.Equals(value.Read(), value.Was)));
 
@@ -52,7 +52,7 @@ internal sealed class CapturedState
         switch (value)
         {
             case Event e:
-                // What a service keeps cannot be seen, so to reach for one counts as a change.
+                // What a service keeps cannot be seen, so resolving one counts as a change.
                 Watch(() => e.Exchange.Root.ServiceUses);
                 e.LocalValues.ToList().ForEach(Visit);
                 break;

@@ -6,10 +6,10 @@ namespace H3.Fx;
 /// <summary>The fields of objects, private ones too. Native AOT lists only those that it is told to.</summary>
 internal static class InstanceFields
 {
-    // Nothing tells it to list those of this class.
+    // Nothing preserves the fields of Exchange, so they are listed only if those of every type are.
     private static readonly bool AreAllListed = DeclaredBy(typeof(Exchange)) is not [];
 
-    // H3.Fx.targets has it list theirs.
+    // The assemblies whose fields H3.Fx.targets preserves.
     private static readonly string[] Assemblies = (AppContext.GetData("H3.Fx.ListedAssemblies") as string ?? "")
         .Split(',');
 
@@ -28,7 +28,7 @@ internal static class InstanceFields
     public static FieldInfo[] DeclaredBy(Type type) => type.GetFields(
         BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.DeclaredOnly);
 
-    /// <summary>Whether <see cref="DeclaredBy"/> tells the truth about a type.</summary>
+    /// <summary>Whether <see cref="DeclaredBy"/> gives all the fields of a type.</summary>
     public static bool AreListed(Type type) =>
         AreAllListed || Assemblies.Contains(type.Assembly.GetName().Name) || DeclaredBy(type) is not [];
 }

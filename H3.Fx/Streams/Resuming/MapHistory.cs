@@ -6,12 +6,12 @@ namespace H3.Fx;
 /// </summary>
 /// <param name="start">Where the map began, if that is known yet.</param>
 /// <param name="shape">The map.</param>
-/// <param name="isOfTopic">Whether old items expire. A run keeps them all, so its map may as well start early.</param>
-internal sealed class MapHistory(string? start, MapShape shape, bool isOfTopic)
+/// <param name="isTopic">Whether old items expire. A run keeps them all, so its map may as well start early.</param>
+internal sealed class MapHistory(string? start, MapShape shape, bool isTopic)
 {
     private bool _hasItems;
-    private (Digest SinceOrigin, Digest SinceBase) _places;
-    private (long? Taken, string? Position) _answered;
+    private (Digest SinceOrigin, Digest SinceBase) _positions;
+    private (long? Taken, string? Position) _lastInput;
 
     /// <summary>The item after which the map began.</summary>
     public string? Origin { get; private set; } = start;
@@ -20,61 +20,61 @@ internal sealed class MapHistory(string? start, MapShape shape, bool isOfTopic)
     public string? Base
     {
         get => shape.IsUnknown ? Origin : field;
-        set => (field, _places.SinceBase) = (value, value == field ? _places.SinceBase : default);
+        set => (field, _positions.SinceBase) = (value, value == field ? _positions.SinceBase : default);
     } = start;
 
     /// <summary>How many events it has made since it began.</summary>
     public long Events { get; private set; }
 
-    /// <summary>Of their bytes.</summary>
+    /// <summary>A digest of those events' bytes.</summary>
     public Digest Content { get; private set; }
 
-    /// <summary>Of the items at which it made them.</summary>
-    public Digest Places => _places.SinceOrigin;
+    /// <summary>A digest of the log positions at which it made them.</summary>
+    public Digest Positions => _positions.SinceOrigin;
 
     /// <summary>The same, as a run from <see cref="Base"/> should come to it.</summary>
-    public Digest PlacesSinceBase => _places.SinceBase;
+    public Digest PositionsSinceBase => _positions.SinceBase;
 
     /// <summary>
-    /// Of both, since only the same bytes at the same items show that an unknown map holds what it did. What it puts
-    /// first has no item in it, and may differ.
+    /// A digest of bytes and positions, since only both show that an unknown map is in the same state. Events from
+    /// before its first item may differ, so their bytes are left out.
     /// </summary>
-    public Digest Whole { get; private set; }
+    public Digest Combined { get; private set; }
 
-    /// <summary>Of the bytes of those that it has made of its last item or batch.</summary>
-    public Digest LastAnswer { get; private set; }
+    /// <summary>A digest of the events that it has made of its last item or batch.</summary>
+    public Digest LastOutput { get; private set; }
 
-    public void NoteItem(string position)
+    public void RecordItem(string position)
     {
         _hasItems = true;
-        if (isOfTopic && !shape.MayHold && TopicPosition.Parse(position) is { } now)
+        if (isTopic && !shape.MayHold && TopicPosition.Parse(position) is { } now)
         {
             Base = (now with { Number = now.Number - 1 }).ToString();
         }
     }
 
-    public void NoteEvent() => Events++;
+    public void RecordEvent() => Events++;
 
-    public void NoteContent(in MadeEvent made, ReadOnlySpan<byte> bytes)
+    public void RecordContent(in MappedEvent made, ReadOnlySpan<byte> bytes)
     {
-        var (item, answered) = (made.Position == Origin ? null : made.Position, (made.Held?.Taken, made.Position));
+        var (item, input) = (made.Position == Origin ? null : made.Position, (made.Buffering?.Taken, made.Position));
         var (place, content) = (default(Digest).With(item), default(Digest).With(bytes));
-        (_places, Content) = ((Places.With(place), PlacesSinceBase.With(place)), Content.With(content));
-        Whole = Whole.With(item is null ? place : place.With(content));
-        (_answered, LastAnswer) = (answered, (answered == _answered ? LastAnswer : default).With(content));
+        (_positions, Content) = ((Positions.With(place), PositionsSinceBase.With(place)), Content.With(content));
+        Combined = Combined.With(item is null ? place : place.With(content));
+        (_lastInput, LastOutput) = (input, (input == _lastInput ? LastOutput : default).With(content));
     }
 
     /// <summary>The map has made an event of an item, and asks for the next.</summary>
-    public void NoteAnswered(string position)
+    public void OnItemProcessed(string position)
     {
-        if (isOfTopic)
+        if (isTopic)
         {
             Base = position;
         }
     }
 
     /// <summary>The client has been told where it stands, or been reset. A map that has items keeps them.</summary>
-    public void NoteNotice(string position)
+    public void RecordNotice(string position)
     {
         if (!_hasItems || !shape.MayHold)
         {

@@ -2,7 +2,7 @@ using static H3.Fx.StepKind;
 
 namespace H3.Fx;
 
-/// <summary>The steps from a log to its events, and what follows from them. Events so far cannot show that.</summary>
+/// <summary>The operators between a log and its events, and what they imply for resuming.</summary>
 internal sealed class MapShape
 {
     private readonly List<MapStep> _steps = [];
@@ -31,7 +31,7 @@ internal sealed class MapShape
     }
 
     /// <summary>A known map goes on after the client's last event, where <c>Skip</c> would lose it an item.</summary>
-    public void SkipNoMore() =>
+    public void DisableSkips() =>
         _steps.FindAll(step => !IsUnknown && step.Kind is Skips).ForEach(MapOperators.DisableSkip);
 
     /// <summary>An Rx pipeline is built only when it is run.</summary>
@@ -43,7 +43,7 @@ internal sealed class MapShape
         }
     }
 
-    /// <summary>Looks whether a lambda has begun to keep something.</summary>
+    /// <summary>Checks whether a lambda's captured state has changed, which makes its step unknown.</summary>
     public void CheckState()
     {
         foreach (var step in _steps)
@@ -56,20 +56,20 @@ internal sealed class MapShape
     }
 
     /// <summary>Whether what a merge brings from other sources has no bearing on the log's own events.</summary>
-    public bool KeepsApart(IMapOperator merge) => Around(merge) is (_, _, var after)
+    public bool IsIndependentMerge(IMapOperator merge) => Around(merge) is (_, _, var after)
         && after.All(kind => kind is Changes or Filters or Splits or Merges or Prepends or Appends or Skips or Ends
             || (kind is Chunks or Batches && !IsUnknown));
 
     /// <summary>Whether an operator holds nothing at its events, and neither does anything after it.</summary>
-    public bool EmptiesAt(IMapOperator holder) => Around(holder) is (_, (Batches or Buffers) and var own, var after)
+    public bool FlushesFully(IMapOperator step) => Around(step) is (_, (Batches or Buffers) and var own, var after)
         && after.All(kind => kind is Changes or Filters or Merges or Prepends or Appends
             || (own, kind) is (Batches, Splits));
 
-    public bool SplitsAfter(IMapOperator holder) => Around(holder) is (_, _, var after) && after.Contains(Splits);
+    public bool SplitsAfter(IMapOperator step) => Around(step) is (_, _, var after) && after.Contains(Splits);
 
     /// <summary>Whether an operator is sure to be given one item for each of the log's, in order.</summary>
-    public bool IsFedOneForOne(IMapOperator holder) =>
-        Around(holder) is (var before, _, _) && before.All(kind => kind is Changes or Delays);
+    public bool IsFedOneForOne(IMapOperator step) =>
+        Around(step) is (var before, _, _) && before.All(kind => kind is Changes or Delays);
 
     private (IEnumerable<StepKind> Before, StepKind Own, IEnumerable<StepKind> After)? Around(IMapOperator step)
     {

@@ -4,7 +4,7 @@ namespace H3.Fx;
 /// An operator's reads of one source, within a map over a log. Events are named after the last item that the map has
 /// taken, and one that was read ahead counts only when the operator takes it: a batch that is cut meanwhile lacks it.
 /// </summary>
-/// <param name="resumption">That of the map.</param>
+/// <param name="resumption">The map's resumption.</param>
 /// <param name="owner">The operator.</param>
 internal sealed class PendingRead(Resumption resumption, IMapOperator owner)
 {
@@ -20,46 +20,46 @@ internal sealed class PendingRead(Resumption resumption, IMapOperator owner)
     public IMapOperator Owner => owner;
 
     /// <summary>Whether it draws on the log, and not on a source that was merged in.</summary>
-    public bool IsOfLog { get; private set; }
+    public bool ReadsLog { get; private set; }
 
-    /// <summary>The operator's account, if it is the last in the map that holds items.</summary>
-    public HoldingStep? HoldingStep { get; private set; }
+    /// <summary>The operator's tracker, if it is the last in the map that buffers items.</summary>
+    public BufferingStep? BufferingStep { get; private set; }
 
     /// <summary>Completes when the map has been given all that it had before.</summary>
-    public Task Replayed => IsOfLog ? resumption.Replay?.Given ?? Task.CompletedTask : Task.CompletedTask;
+    public Task Replayed => ReadsLog ? resumption.Replay?.InputReplayed ?? Task.CompletedTask : Task.CompletedTask;
 
-    /// <summary>Whether it is being given earlier items, of which time had brought out all.</summary>
+    /// <summary>Whether earlier items are being replayed to a map that timers had flushed.</summary>
     public bool IsTimedReplay => !Replayed.IsCompleted && resumption.IsTimed;
 
-    public void NoteLog()
+    public void MarkReadsLog()
     {
-        _outer?.NoteLog();
-        IsOfLog = true;
-        if (owner.Kind is StepKind.Batches or StepKind.Unknown && resumption.HoldingStep is null)
+        _outer?.MarkReadsLog();
+        ReadsLog = true;
+        if (owner.Kind is StepKind.Batches or StepKind.Unknown && resumption.BufferingStep is null)
         {
-            resumption.HoldingStep = HoldingStep = new(owner, resumption);
-            HoldingStep.NoteTakenEarly(_takenEarly);
+            resumption.BufferingStep = BufferingStep = new(owner, resumption);
+            BufferingStep.RecordEarlyItems(_takenEarly);
         }
     }
 
-    /// <summary>The operator has taken an item, perhaps before it is known to be the holder.</summary>
-    public void NoteTaken()
+    /// <summary>The operator has taken an item, perhaps before it is known to be the buffering step.</summary>
+    public void OnItemTaken()
     {
-        _takenEarly += HoldingStep is null ? 1 : 0;
-        HoldingStep?.NoteTaken();
+        _takenEarly += BufferingStep is null ? 1 : 0;
+        BufferingStep?.OnItemTaken();
     }
 
-    public void NoteTimed()
+    public void MarkTimed()
     {
-        if (IsOfLog)
+        if (ReadsLog)
         {
-            resumption.NoteTimed();
+            resumption.MarkTimed();
         }
     }
 
-    public void NoteMerged() => resumption.NoteMerged(owner, IsOfLog);
+    public void OnMerged() => resumption.OnMerged(owner, ReadsLog);
 
-    public void NotePipeline(MapStep step) => resumption.NotePipeline(step);
+    public void AddPipeline(MapStep step) => resumption.AddPipeline(step);
 
     public void Defer(Action take) => _take = take;
 

@@ -16,7 +16,7 @@ internal sealed class ResumableReader<T>(
     private CancellationTokenSource? _stop;
     private IAsyncEnumerator<Frame<T>>? _frames;
     private Frame<T> _frame;
-    private MadeEvent _made;
+    private MappedEvent _made;
     private Task<bool>? _next;
     private long? _quietSince;
 
@@ -36,20 +36,20 @@ internal sealed class ResumableReader<T>(
 
         while (true)
         {
-            if (_resumption.Replay is { } replay && await HasGoneAstrayAsync(replay))
+            if (_resumption.Replay is { } replay && await HasDivergedAsync(replay))
             {
                 await ResetAsync();
             }
 
             var isMore = await (Interlocked.Exchange(ref _next, null) is { } next ? new(next) : ReadAsync());
             _frame = isMore ? _frames!.Current : default;
-            _made = isMore && _frame.Notice is null ? _resumption.Note(_frame) : default;
+            _made = isMore && _frame.Notice is null ? _resumption.RecordEvent(_frame) : default;
             if (_made.IsRepeat)
             {
                 _quietSince = null;
-                if (_resumption.IsChecked)
+                if (_resumption.NeedsDigests)
                 {
-                    _resumption.NoteContent(_made, framing.ContentOf(_frame));
+                    _resumption.RecordContent(_made, framing.ContentOf(_frame));
                 }
             }
             else if (_made.IsMergedIn)
@@ -76,8 +76,8 @@ internal sealed class ResumableReader<T>(
             return;
         }
 
-        // An id that a map has made up is its own business. An event that was merged in leaves the client's as it is.
-        var isOurs = _made.Position is { } position && ResumeId.AreOfOneLog(_frame.Id ?? position, position);
+        // An id that a map has set is kept. An event that was merged in leaves the client's last id as it is.
+        var isOurs = _made.Position is { } position && ResumeId.AreFromSameLog(_frame.Id ?? position, position);
         if (_made.IsMergedIn)
         {
             framing.Write(isOurs ? _frame with { Id = null } : _frame, output);
@@ -86,9 +86,9 @@ internal sealed class ResumableReader<T>(
 
         framing.Write(_frame, output, () =>
         {
-            if (_resumption.IsChecked)
+            if (_resumption.NeedsDigests)
             {
-                _resumption.NoteContent(_made, output.Item);
+                _resumption.RecordContent(_made, output.Item);
             }
 
             return isOurs ? FindId() : null;
@@ -115,7 +115,7 @@ internal sealed class ResumableReader<T>(
 
     private async Task AttachAsync()
     {
-        // Only a replay is ever given up.
+        // Only a replay is ever cancelled early.
         _stop = _resumption.Replay is null ? null : CancellationTokenSource.CreateLinkedTokenSource(token);
         _frames = await open(exchange, _resumption, _stop?.Token ?? token);
     }
@@ -128,7 +128,7 @@ internal sealed class ResumableReader<T>(
     {
         // A topic's map need never end. A run's must.
         using var limit = new CancellationTokenSource(
-            _resumption.IsOfTopic ? Replay.MaxWait : Timeout.InfiniteTimeSpan, _resumption.Time);
+            _resumption.IsTopic ? Replay.MaxWait : Timeout.InfiniteTimeSpan, _resumption.Time);
         using var stop = CancellationTokenSource.CreateLinkedTokenSource(token, limit.Token);
         var (dryRun, isExact) = (Resumption.Current = _resumption.ForDryRun(), false);
         try
@@ -136,9 +136,9 @@ internal sealed class ResumableReader<T>(
             await using var frames = await open(exchange, dryRun, stop.Token);
             while (await frames.MoveNextAsync())
             {
-                if (frames.Current.Notice is null && dryRun.Note(frames.Current) is { IsMergedIn: false } made)
+                if (frames.Current.Notice is null && dryRun.RecordEvent(frames.Current) is { IsMergedIn: false } made)
                 {
-                    dryRun.NoteContent(made, framing.ContentOf(frames.Current));
+                    dryRun.RecordContent(made, framing.ContentOf(frames.Current));
                     if (made.Number == _seen!.Sent)
                     {
                         isExact = !dryRun.IsReset && dryRun.IsExactSoFar();
@@ -157,10 +157,10 @@ internal sealed class ResumableReader<T>(
     }
 
     // On a quiet log no later event would come, at which to find that some are missing.
-    private async ValueTask<bool> HasGoneAstrayAsync(Replay replay)
+    private async ValueTask<bool> HasDivergedAsync(Replay replay)
     {
         _next ??= ReadAsync().AsTask();
-        if (_next.IsCompleted || await Task.WhenAny(_next, replay.Given) == _next)
+        if (_next.IsCompleted || await Task.WhenAny(_next, replay.InputReplayed) == _next)
         {
             return false;
         }
@@ -171,7 +171,7 @@ internal sealed class ResumableReader<T>(
         return !_next.IsCompleted && !_resumption.IsExactSoFar();
     }
 
-    /// <summary>Drops the maps, and starts them afresh after a reset. A run has no such thing.</summary>
+    /// <summary>Restarts the maps after a reset event. A run cannot be reset, so it fails with a 409.</summary>
     private async Task ResetAsync()
     {
         try
@@ -185,7 +185,7 @@ internal sealed class ResumableReader<T>(
         }
 
         exchange.Host.Logger.MapDidNotResume(exchange.Method, exchange.Path);
-        _resumption = _resumption.IsOfTopic
+        _resumption = _resumption.IsTopic
             ? _resumption.Reset(_seen!)
             : throw new HttpException(409, "This stream cannot be resumed exactly. Ask for it again from its start.");
         await AttachAsync();

@@ -41,7 +41,7 @@ internal sealed record ResumeId(
 {
     private const int IndexBits = 20;
 
-    /// <summary>Of an id that is garbled the whole is the position, which its log then does not know.</summary>
+    /// <summary>A malformed id is taken whole as the position, which its log then rejects.</summary>
     public static ResumeId Parse(string id)
     {
         var parts = id.Trim().Split('~');
@@ -62,14 +62,14 @@ internal sealed record ResumeId(
         : TopicPosition.ParseRunItem(id) is var (record, index) ? (record.Number << IndexBits) + index
         : null;
 
-    public static bool AreOfOneLog(string id, string other) =>
+    public static bool AreFromSameLog(string id, string other) =>
         id.AsSpan(0, id.IndexOf('-') + 1).SequenceEqual(other.AsSpan(0, other.IndexOf('-') + 1)) && Order(id) >= 0;
 
     public override string ToString() => Base is null ? Position
         : (Mode, Check) is (ResumeMode.Position, null) ? $"{Position}~{Sent}~{Base}"
         : $"{Position}~{Sent}~{Base}~{(char)Mode}~{Check?.Value}~{Taken}~{Size}".TrimEnd('~');
 
-    private bool IsWellFormed() => Base is not null && AreOfOneLog(Base, Position) && Order(Base) <= Order(Position)
+    private bool IsWellFormed() => Base is not null && AreFromSameLog(Base, Position) && Order(Base) <= Order(Position)
         && Mode switch
         {
             ResumeMode.Position or ResumeMode.Timed => (Taken, Size) is (null, null),

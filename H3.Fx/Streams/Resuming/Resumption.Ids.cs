@@ -6,7 +6,7 @@ internal sealed partial class Resumption
     /// <summary>The id for an event, once the map has been asked for its next.</summary>
     /// <param name="made">The event.</param>
     /// <param name="hasEnded">Whether the map has ended.</param>
-    public string? IdOf(in MadeEvent made, bool hasEnded)
+    public string? IdOf(in MappedEvent made, bool hasEnded)
     {
         lock (_gate)
         {
@@ -16,7 +16,7 @@ internal sealed partial class Resumption
             }
 
             IsTimed |= made.IsTimed;
-            if (IsTimed && hasEnded && _input == Input.Idle && !IsOfTopic)
+            if (IsTimed && hasEnded && _input == Input.Idle && !IsTopic)
             {
                 // The client has had all that there will ever be.
                 return $"{new ResumeId(Position!, int.MaxValue, Position)}";
@@ -31,14 +31,14 @@ internal sealed partial class Resumption
             if (_shape is { MayHold: true, MaySplit: false })
             {
                 _history.Base = position;
-                return IsOfTopic ? position : $"{new ResumeId(position, 0, position)}";
+                return IsTopic ? position : $"{new ResumeId(position, 0, position)}";
             }
 
-            var isLast = made is { IsAnswer: true, IsTimed: false } && (hasEnded || _asks > made.Asks);
-            var isEnough = !IsOfTopic ? isLast && start == _runStart && !IsTimed && !_shape.MayHold
+            var isLast = made is { IsImmediate: true, IsTimed: false } && (hasEnded || _requests > made.Requests);
+            var isEnough = !IsTopic ? isLast && start == _runStart && !IsTimed && !_shape.MayHold
                 : hasEnded || !_shape.MaySplit || (isLast && !_shape.IsUnknown);
             var sent = isLast && !IsTimed ? default(int?) : made.Count;
-            return isEnough ? position : $"{ByPosition(position, sent, start, isAmidItem: !isLast)}";
+            return isEnough ? position : $"{ByPosition(position, sent, start, isMidItem: !isLast)}";
         }
     }
 
@@ -48,7 +48,7 @@ internal sealed partial class Resumption
         lock (_gate)
         {
             var id = !_awaitsNotice ? null
-                : _shape.IsUnknown && _made.Count > 0 ? new(position, _made.Count, position, Check: _history.Whole)
+                : _shape.IsUnknown && _made.Count > 0 ? new(position, _made.Count, position, Check: _history.Combined)
 
                 // A position alone would say that Skip has had its items.
                 : _shape.HasSkip && After is null ? new ResumeId(position, null, position)
@@ -57,36 +57,37 @@ internal sealed partial class Resumption
         }
     }
 
-    private ResumeId ByPosition(string position, int? sent, string start, bool isAmidItem)
+    private ResumeId ByPosition(string position, int? sent, string start, bool isMidItem)
     {
         // A known map can only differ in the events of an item that the client has in part, or in where its groups end.
         Digest? check = _shape switch
         {
-            { IsUnknown: true } when isAmidItem && position == start => _history.LastAnswer,
-            { IsUnknown: true } => _history.Whole,
-            { MaySplit: true } when isAmidItem => _history.LastAnswer,
-            { MayHold: true } => _history.PlacesSinceBase,
+            { IsUnknown: true } when isMidItem && position == start => _history.LastOutput,
+            { IsUnknown: true } => _history.Combined,
+            { MaySplit: true } when isMidItem => _history.LastOutput,
+            { MayHold: true } => _history.PositionsSinceBase,
             _ => null,
         };
         return new(position, sent, start, IsTimed ? ResumeMode.Timed : ResumeMode.Position, check);
     }
 
     // Time will not pass in the same way again, so the items at which an unknown map made its events say nothing.
-    private ResumeId ByCount(in MadeEvent made, string position, string start)
+    private ResumeId ByCount(in MappedEvent made, string position, string start)
     {
-        if (made.Held is { Lags: false } held && HoldingStep?.Owner is { } holder && _shape.EmptiesAt(holder))
+        if (made.Buffering is { IsUnreliable: false } state && BufferingStep?.Owner is { } step
+            && _shape.FlushesFully(step))
         {
-            var check = _shape.SplitsAfter(holder) ? held.Arrivals.With(_history.LastAnswer)
-                : _shape.IsFedOneForOne(holder) ? default(Digest?)
-                : held.Arrivals;
-            if (holder.Kind is not StepKind.Batches)
+            var check = _shape.SplitsAfter(step) ? state.Arrivals.With(_history.LastOutput)
+                : _shape.IsFedOneForOne(step) ? default(Digest?)
+                : state.Arrivals;
+            if (step.Kind is not StepKind.Batches)
             {
-                return new(position, held.HasEnded ? held.Events : 0, start, ResumeMode.Buffer, check, held.Taken);
+                return new(position, state.HasEnded ? state.Events : 0, start, ResumeMode.Buffer, check, state.Taken);
             }
 
-            if (held.Size > 0)
+            if (state.Size > 0)
             {
-                return new(position, held.Events, start, ResumeMode.Batch, check, held.Taken, held.Size);
+                return new(position, state.Events, start, ResumeMode.Batch, check, state.Taken, state.Size);
             }
         }
 

@@ -8,7 +8,7 @@ namespace H3.Fx;
 internal sealed partial class Resumption
 {
     // A client that is sent nothing would otherwise fall out of the replay window, and be told that it missed events.
-    private const int MaxUnanswered = 100;
+    private const int MaxItemsWithoutEvent = 100;
 
     private static readonly AsyncLocal<Resumption?> Ambient = new();
 
@@ -16,18 +16,18 @@ internal sealed partial class Resumption
     private readonly MapShape _shape = new();
     private readonly MapHistory _history;
     private readonly string? _runStart;
-    private readonly int? _kept;
+    private readonly int? _replayWindow;
     private (string? Position, int Count) _made;
     private Input _input;
-    private long _asks;
+    private long _requests;
     private bool _awaitsNotice;
-    private int _unanswered;
+    private int _itemsWithoutEvent;
     private (bool HasOwn, bool IsLastOther) _merged;
 
-    private Resumption(TimeProvider time, ResumeId? seen, string? after, string? runStart, int? kept)
+    private Resumption(TimeProvider time, ResumeId? seen, string? after, string? runStart, int? replayWindow)
     {
-        (Time, After, Position, _runStart, _kept) = (time, after, after, runStart, kept);
-        (_history, Replay) = (new(after, _shape, IsOfTopic), seen is null ? null : new(seen));
+        (Time, After, Position, _runStart, _replayWindow) = (time, after, after, runStart, replayWindow);
+        (_history, Replay) = (new(after, _shape, IsTopic), seen is null ? null : new(seen));
         IsTimed = seen is { Mode: not ResumeMode.Position };
     }
 
@@ -43,7 +43,7 @@ internal sealed partial class Resumption
         Awaited,
     }
 
-    /// <summary>That of the map over a log which the caller is part of.</summary>
+    /// <summary>The resumption of the map that the caller runs in, if any.</summary>
     public static Resumption? Current { get => Ambient.Value; set => Ambient.Value = value; }
 
     public TimeProvider Time { get; }
@@ -54,21 +54,21 @@ internal sealed partial class Resumption
     /// <summary>The last item that the map was given.</summary>
     public string? Position { get; private set; }
 
-    /// <summary>The way back to the client's last event, until the map is past it.</summary>
+    /// <summary>The replay up to the client's last event, or null once the map is past it.</summary>
     public Replay? Replay { get; private set; }
 
-    public HoldingStep? HoldingStep { get; set; }
+    public BufferingStep? BufferingStep { get; set; }
 
     /// <summary>Whether this run's events are only compared, and not sent.</summary>
     public bool IsDryRun { get; private init; }
 
-    public bool IsOfTopic => _runStart is null;
+    public bool IsTopic => _runStart is null;
 
-    /// <summary>Whether its ids may come to need <see cref="NoteContent"/>.</summary>
-    public bool IsChecked => !HasBegun || _shape.MayHold || _shape.MaySplit || _shape.HasState;
+    /// <summary>Whether its ids may come to need <see cref="RecordContent"/>.</summary>
+    public bool NeedsDigests => !HasBegun || _shape.MayHold || _shape.MaySplit || _shape.HasState;
 
     /// <summary>Whether the log has been read, so that every map is set up.</summary>
-    public bool HasBegun => _asks > 0;
+    public bool HasBegun => _requests > 0;
 
     /// <summary>Whether the map cannot come to the client's last event, so that a topic's client is reset.</summary>
     public bool IsReset { get; private set; }
@@ -76,11 +76,11 @@ internal sealed partial class Resumption
     /// <summary>Whether the map has acted as time passed.</summary>
     public bool IsTimed { get; private set; }
 
-    public bool IsAtEndOfTrial => IsDryRun && Replay is not { Given.IsCompleted: false };
+    public bool IsAtEndOfDryRun => IsDryRun && Replay is not { InputReplayed.IsCompleted: false };
 
     /// <summary>A position alone means that the map starts afresh there, as after a snapshot.</summary>
-    public static Resumption OfTopic(Exchange exchange, ResumeId? seen, int kept) =>
-        new(exchange.Host.Time, seen?.Base is null ? null : seen, seen?.Base ?? seen?.Position, null, kept);
+    public static Resumption OfTopic(Exchange exchange, ResumeId? seen, int replayWindow) =>
+        new(exchange.Host.Time, seen?.Base is null ? null : seen, seen?.Base ?? seen?.Position, null, replayWindow);
 
     public static Resumption OfRun(Exchange exchange, ResumeId? seen, string start) =>
         new(exchange.Host.Time, seen, seen?.Base ?? start, start, null);
@@ -89,7 +89,7 @@ internal sealed partial class Resumption
     public Resumption ForDryRun() => new(Time, Replay!.Seen, After, _runStart, null) { IsDryRun = true };
 
     /// <summary>Another run of a topic's map, from after the client's last item.</summary>
-    public Resumption Reset(ResumeId seen) => new(Time, null, seen.Position, null, _kept) { IsReset = true };
+    public Resumption Reset(ResumeId seen) => new(Time, null, seen.Position, null, _replayWindow) { IsReset = true };
 
     /// <summary>The log begins with a reset or a position, so nothing that the map makes is a repeat.</summary>
     public void StartAfresh()
@@ -107,15 +107,15 @@ internal sealed partial class Resumption
         Replay = null;
     }
 
-    /// <summary>Notes what a map has made of its items, before any is read.</summary>
-    public IAsyncEnumerable<T> NoteMap<T>(object items, IAsyncEnumerable<T> mapped)
+    /// <summary>Records what a map has made of its items, before any is read.</summary>
+    public IAsyncEnumerable<T> AddMap<T>(object items, IAsyncEnumerable<T> mapped)
     {
         lock (_gate)
         {
             _shape.AddMap(items, mapped);
-            if (IsOfTopic && After is not null && Replay is null)
+            if (IsTopic && After is not null && Replay is null)
             {
-                _shape.SkipNoMore();
+                _shape.DisableSkips();
             }
 
             return mapped;
@@ -123,7 +123,7 @@ internal sealed partial class Resumption
     }
 
     /// <inheritdoc cref="MapShape.AddPipeline"/>
-    public void NotePipeline(MapStep step)
+    public void AddPipeline(MapStep step)
     {
         lock (_gate)
         {
@@ -132,7 +132,7 @@ internal sealed partial class Resumption
     }
 
     /// <summary>An operator has acted as time passed, although no event may come of that yet.</summary>
-    public void NoteTimed()
+    public void MarkTimed()
     {
         lock (_gate)
         {
@@ -141,52 +141,53 @@ internal sealed partial class Resumption
     }
 
     /// <summary>A merge passes on what has come of the log's items, or else something from another source.</summary>
-    public void NoteMerged(IMapOperator merge, bool isOfLog)
+    public void OnMerged(IMapOperator merge, bool readsLog)
     {
         lock (_gate)
         {
-            if (_shape.KeepsApart(merge))
+            if (_shape.IsIndependentMerge(merge))
             {
-                _merged = (_merged.HasOwn || isOfLog, !isOfLog);
+                _merged = (_merged.HasOwn || readsLog, !readsLog);
             }
             else
             {
-                IsTimed |= !isOfLog;
+                IsTimed |= !readsLog;
             }
         }
     }
 
     /// <summary>The map asks for an item. Gives the id to tell a client that has long had none, if any.</summary>
-    public string? NoteAsk()
+    public string? OnItemRequested()
     {
         lock (_gate)
         {
             _shape.CheckState();
             if (_input == Input.Given)
             {
-                _unanswered = _made.Position == Position ? 0 : _unanswered + 1;
-                if (_unanswered == 0)
+                _itemsWithoutEvent = _made.Position == Position ? 0 : _itemsWithoutEvent + 1;
+                if (_itemsWithoutEvent == 0)
                 {
-                    _history.NoteAnswered(Position!);
+                    _history.OnItemProcessed(Position!);
                 }
             }
 
-            (_input, _asks) = (Input.Awaited, _asks + 1);
-            var isReplaying = Replay is { Given.IsCompleted: false };
-            Replay?.NoteAsk(Position);
-            if (_kept is not { } kept || isReplaying || _unanswered <= Math.Min(MaxUnanswered, kept / 4)
+            (_input, _requests) = (Input.Awaited, _requests + 1);
+            var isReplaying = Replay is { InputReplayed.IsCompleted: false };
+            Replay?.OnItemRequested(Position);
+            if (_replayWindow is not { } replayWindow || isReplaying
+                || _itemsWithoutEvent <= Math.Min(MaxItemsWithoutEvent, replayWindow / 4)
                 || (IsTimed && _shape.IsUnknown))
             {
                 return null;
             }
 
-            _unanswered = 0;
-            return _shape.MayHold ? $"{ByPosition(Position!, null, _history.Base!, isAmidItem: false)}" : Position;
+            _itemsWithoutEvent = 0;
+            return _shape.MayHold ? $"{ByPosition(Position!, null, _history.Base!, isMidItem: false)}" : Position;
         }
     }
 
     /// <summary>The map is given an item or a notice, or with null the end.</summary>
-    public void NoteRead<T>(Frame<T>? item)
+    public void OnItemRead<T>(Frame<T>? item)
     {
         lock (_gate)
         {
@@ -199,19 +200,19 @@ internal sealed partial class Resumption
             Position = position;
             if (frame.Notice is null)
             {
-                _history.NoteItem(position);
+                _history.RecordItem(position);
             }
             else
             {
-                _history.NoteNotice(position);
+                _history.RecordNotice(position);
                 (IsReset, _awaitsNotice) = (true, false);
                 EndReplay();
             }
         }
     }
 
-    /// <summary>Notes an event that has come out of the last map.</summary>
-    public MadeEvent Note<T>(in Frame<T> frame)
+    /// <summary>Records an event that has come out of the last map.</summary>
+    public MappedEvent RecordEvent<T>(in Frame<T> frame)
     {
         lock (_gate)
         {
@@ -233,29 +234,29 @@ internal sealed partial class Resumption
             }
 
             _made = (frame.Position, _made.Position == frame.Position ? _made.Count + 1 : 1);
-            _history.NoteEvent();
-            HoldingStep?.NoteEvent();
-            var made = new MadeEvent(position)
+            _history.RecordEvent();
+            BufferingStep?.RecordEvent();
+            var made = new MappedEvent(position)
             {
                 Count = _made.Count,
                 Number = _history.Events,
-                Asks = _asks,
-                IsAnswer = _input == Input.Given && !isBehind,
+                Requests = _requests,
+                IsImmediate = _input == Input.Given && !isBehind,
                 IsTimed = _input == Input.Awaited || isBehind,
                 Base = _history.Base,
-                Held = HoldingStep?.State,
+                Buffering = BufferingStep?.State,
             };
             return made with { IsRepeat = position is not null && Replay?.IsRepeat(made) is true };
         }
     }
 
-    /// <summary>Notes the bytes of that event, whether it is sent or is a repeat.</summary>
-    public void NoteContent(in MadeEvent made, ReadOnlySpan<byte> bytes)
+    /// <summary>Records the bytes of that event, whether it is sent or is a repeat.</summary>
+    public void RecordContent(in MappedEvent made, ReadOnlySpan<byte> bytes)
     {
         lock (_gate)
         {
-            _history.NoteContent(made, bytes);
-            Replay?.NoteRepeats(_history);
+            _history.RecordContent(made, bytes);
+            Replay?.CheckRepeats(_history);
         }
     }
 }

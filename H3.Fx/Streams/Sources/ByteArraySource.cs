@@ -1,8 +1,8 @@
 namespace H3.Fx;
 
 /// <summary>
-/// A sequence of byte arrays. They need no framing, so little is left but the calls, and those cost less here than in
-/// <see cref="SequenceSource{T}"/>, whose code all classes of item share.
+/// A sequence of byte arrays. They need no framing, so call overhead dominates. It is lower here than in
+/// <see cref="SequenceSource{T}"/>, whose generic code is shared by all reference types.
 /// </summary>
 internal sealed class ByteArraySource(IAsyncEnumerable<byte[]> arrays)
     : SequenceSource<byte[]>(_ => arrays, Format.Plain)

@@ -14,8 +14,8 @@ internal readonly record struct Frame<T>(T Data, string? Name = null, string? Id
 }
 
 /// <summary>
-/// An open sequence, each item as a function gives it when it is taken. Unlike an iterator, it disposes its items even
-/// if never read.
+/// Applies a function to an enumerator's item when Current is read. Unlike an iterator, it disposes the enumerator
+/// even if it is never read.
 /// </summary>
 internal sealed class Projection<TItem, T>(IAsyncEnumerator<TItem> items, Func<TItem, T> project) : IAsyncEnumerator<T>
 {

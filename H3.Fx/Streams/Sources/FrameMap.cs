@@ -14,7 +14,7 @@ internal static class FrameMap
         }
         : frame.Data is null || SseItems<TItem>.DataType!.IsInstanceOfType(frame.Data)
             ? SseItems<TItem>.Join(frame.Data, frame.Name, frame.Id, frame.Retry)
-            : throw ItemTypes.Unfit(frame.Data, SseItems<TItem>.DataType);
+            : throw ItemTypes.Mismatch(frame.Data, SseItems<TItem>.DataType);
 
     /// <summary>
     /// An event that has lost its id in a map gets the one that was read last, and so does one without a name, if the
@@ -44,7 +44,7 @@ internal static class FrameMap
 /// One run of a map over events. What comes out has the fields of the event that was read last, and notices go around
 /// the map, in their place, even while it waits.
 /// </summary>
-internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<Frame<T>, TIn> show)
+internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<Frame<T>, TIn> toInput)
     : IAsyncEnumerable<TIn>
 {
     private readonly Channel<byte[]> _notices = Channel.CreateBounded<byte[]>(1);
@@ -58,21 +58,21 @@ internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<F
         {
             if (PendingRead.Current is { } read)
             {
-                read.Defer(Taking(frame));
+                read.Defer(DeferredTake(frame));
             }
             else
             {
                 _last = frame.With<object?>(null);
             }
 
-            return show(frame);
+            return toInput(frame);
         });
 
     public IAsyncEnumerator<Frame<TData>> Run<TOut, TData>(
         Func<IAsyncEnumerable<TIn>, IAsyncEnumerable<TOut>> map, Func<TOut, Frame<object?>, Frame<TData>> frame,
         CancellationTokenSource stop) => new Output<TData>(RunAsync(map, frame, stop), frames);
 
-    private Action Taking(Frame<T> frame) => () => _last = frame.With<object?>(null);
+    private Action DeferredTake(Frame<T> frame) => () => _last = frame.With<object?>(null);
 
     [SuppressMessage("Reliability", "CA2012", Justification = "The read is awaited once, as a task.")]
     private async IAsyncEnumerator<Frame<TData>> RunAsync<TOut, TData>(
@@ -86,7 +86,7 @@ internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<F
         {
             while (true)
             {
-                // A read by the next map's operator is that map's business.
+                // A pending read of the next map's operator must not leak into this map.
                 PendingRead.Current = null;
                 items ??= map(this).GetAsyncEnumerator(stop.Token);
                 next ??= items.MoveNextAsync().AsTask();
@@ -135,7 +135,7 @@ internal sealed class FrameMap<T, TIn>(IAsyncEnumerator<Frame<T>> frames, Func<F
             throw new InvalidOperationException("A map can enumerate a stream's events only once.");
         }
 
-        PendingRead.Current?.NoteLog();
+        PendingRead.Current?.MarkReadsLog();
         while (await NextAsync(cancellationToken))
         {
             var frame = frames.Current;

@@ -17,7 +17,7 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
 
     private Type? MappedType { get; init; }
 
-    /// <summary>For the items of a topic or a run: what finds a client's place among those that maps make.</summary>
+    /// <summary>For the items of a topic or a run: creates the tracker of a client's place in mapped events.</summary>
     protected Func<Exchange, Resumption>? Resume { get; init; }
 
     /// <summary>Throws if a map must not be given these items.</summary>
@@ -48,12 +48,12 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
         }
 
         RequireMappable?.Invoke();
-        Func<Frame<T>, TIn> show = seesData ? frame => ItemTypes.As<T, TIn>(frame.Data) : FrameMap.AsItem<T, TIn>;
+        Func<Frame<T>, TIn> toInput = seesData ? frame => ItemTypes.As<T, TIn>(frame.Data) : FrameMap.AsItem<T, TIn>;
 
         // Events that come out are taken apart again, for the next map.
         return SseItems<TOut>.DataType is { } data
-            ? Mapped(show, map, (item, last) => FrameMap.FromItem(item, last, keepsName: seesData), data)
-            : Mapped(show, map, static (item, last) => last.With(item), typeof(TOut));
+            ? Mapped(toInput, map, (item, last) => FrameMap.FromItem(item, last, keepsName: seesData), data)
+            : Mapped(toInput, map, static (item, last) => last.With(item), typeof(TOut));
     }
 
     /// <summary>Where the data is itself an event, as in a topic of them, it is that one's data that counts.</summary>
@@ -69,7 +69,7 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
     };
 
     private FrameSource<TData> Mapped<TIn, TOut, TData>(
-        Func<Frame<T>, TIn> show, Func<IAsyncEnumerable<TIn>, IAsyncEnumerable<TOut>> map,
+        Func<Frame<T>, TIn> toInput, Func<IAsyncEnumerable<TIn>, IAsyncEnumerable<TOut>> map,
         Func<TOut, Frame<object?>, Frame<TData>> frame, Type declared)
     {
         var type = ItemTypes.After(ItemType, declared);
@@ -85,8 +85,8 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
         {
             // Never disposed: it dies with the response's own token.
             var stop = CancellationTokenSource.CreateLinkedTokenSource(token);
-            return new FrameMap<T, TIn>(await open(exchange, resumption, stop.Token), show)
-                .Run(resumption is null ? map : items => resumption.NoteMap(items, map(items)), Framed, stop);
+            return new FrameMap<T, TIn>(await open(exchange, resumption, stop.Token), toInput)
+                .Run(resumption is null ? map : items => resumption.AddMap(items, map(items)), Framed, stop);
         }
 
         // A null string is sent as empty text, whatever type the map has seen it as.

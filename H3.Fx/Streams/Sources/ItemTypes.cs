@@ -10,9 +10,9 @@ internal static class ItemTypes
     public static Type After(Type items, Type declared) => declared.IsAssignableFrom(items) ? items : declared;
 
     public static TIn As<T, TIn>(T item) =>
-        item is TIn fit ? fit : item is null && default(TIn) is null ? default! : throw Unfit(item, typeof(TIn));
+        item is TIn fit ? fit : item is null && default(TIn) is null ? default! : throw Mismatch(item, typeof(TIn));
 
-    public static InvalidOperationException Unfit(object? item, Type wanted) => new(
+    public static InvalidOperationException Mismatch(object? item, Type wanted) => new(
         $"A map of {wanted} was given {item?.GetType().ToString() ?? "null"} by a map further in. To change the type "
         + "of the items, name the new one: MapItems<T, TOut>.");
 }

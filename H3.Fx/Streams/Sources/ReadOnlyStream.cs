@@ -1,21 +1,11 @@
 namespace H3.Fx;
 
-/// <summary>All that a stream must say when it can only be read, and only asynchronously.</summary>
-internal abstract class ReadOnlyStream : Stream
+/// <summary>The base of streams that can only be read, and only asynchronously.</summary>
+internal abstract class ReadOnlyStream : UnseekableStream
 {
     public sealed override bool CanRead => true;
 
-    public sealed override bool CanSeek => false;
-
     public sealed override bool CanWrite => false;
-
-    public sealed override long Length => throw new NotSupportedException();
-
-    public sealed override long Position
-    {
-        get => throw new NotSupportedException();
-        set => throw new NotSupportedException();
-    }
 
     public sealed override Task<int> ReadAsync(
         byte[] buffer, int offset, int count, CancellationToken cancellationToken) =>
@@ -28,10 +18,6 @@ internal abstract class ReadOnlyStream : Stream
         throw new NotSupportedException("This body can only be read asynchronously.");
 
     public sealed override void Write(byte[] buffer, int offset, int count) => throw new NotSupportedException();
-
-    public sealed override long Seek(long offset, SeekOrigin origin) => throw new NotSupportedException();
-
-    public sealed override void SetLength(long value) => throw new NotSupportedException();
 
     public sealed override void Flush() { }
 }

@@ -25,7 +25,7 @@ internal sealed class WrittenBody : ReadOnlyStream
     private Exception? _failure;
     private bool _isFailureSeen;
 
-    public WrittenBody() => Input = new Intake(_pipe.Writer, _stop.Token);
+    public WrittenBody() => Input = new InputStream(_pipe.Writer, _stop.Token);
 
     /// <summary>The end to write to. Whatever is written is readable at once.</summary>
     public Stream Input { get; }
@@ -93,7 +93,7 @@ internal sealed class WrittenBody : ReadOnlyStream
         await _pipe.Writer.CompleteAsync();
     }
 
-    private sealed class Intake(PipeWriter pipe, CancellationToken stop) : WriteOnlyStream
+    private sealed class InputStream(PipeWriter pipe, CancellationToken stop) : WriteOnlyStream
     {
         private const int Slice = Capacity / 2;
 

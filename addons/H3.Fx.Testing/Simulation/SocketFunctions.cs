@@ -18,7 +18,7 @@ internal static class SocketFunctions
         }
 
         var incoming = new IncomingMessages(e, subprotocol: null);
-        e.Aborted.Register(incoming.Refuse);
+        e.Aborted.Register(incoming.Cancel);
         source.OnDisposed = () => incoming.Complete();
         return Result.Iterable(SendAsync(() => socket.Converse(incoming), e));
     }

@@ -1,8 +1,8 @@
 namespace H3.Fx;
 
-/// <summary>An event, and how things stood when it came out of the last map.</summary>
+/// <summary>The state of a resumption at the moment that an event came out of the last map.</summary>
 /// <param name="Position">The last item that had been taken.</param>
-internal readonly record struct MadeEvent(string? Position)
+internal readonly record struct MappedEvent(string? Position)
 {
     /// <summary>Whether it comes from another source alone, which begins anew with each connection.</summary>
     public bool IsMergedIn { get; init; }
@@ -17,17 +17,17 @@ internal readonly record struct MadeEvent(string? Position)
     public long Number { get; init; }
 
     /// <summary>How often the map had asked for an item.</summary>
-    public long Asks { get; init; }
+    public long Requests { get; init; }
 
     /// <summary>Whether the map made it before it asked for more.</summary>
-    public bool IsAnswer { get; init; }
+    public bool IsImmediate { get; init; }
 
     /// <summary>Whether it made it while it waited for more.</summary>
     public bool IsTimed { get; init; }
 
-    /// <summary>Where it would have to start again.</summary>
+    /// <summary>Where the map would have to start again to make it.</summary>
     public string? Base { get; init; }
 
-    /// <summary>That of the map's holder, if it has one.</summary>
-    public HoldingState? Held { get; init; }
+    /// <summary>The state of the map's buffering step, if it has one.</summary>
+    public BufferingState? Buffering { get; init; }
 }

@@ -1,12 +1,12 @@
 namespace H3.Fx;
 
 /// <summary>
-/// Tells what an Rx pipeline in a map gives for an item from what its timers give, which comes on another thread.
+/// Detects output that an Rx pipeline in a map produces on a timer, by its coming on another thread than the items.
 /// </summary>
-internal sealed class RxTimers(PendingRead read)
+internal sealed class RxTimerDetector(PendingRead read)
 {
-    // What it gives as it is subscribed to is no timer's either.
-    private volatile int _feeder = Environment.CurrentManagedThreadId;
+    // Starts as this thread, since output during Subscribe is not from a timer either.
+    private volatile int _feedingThread = Environment.CurrentManagedThreadId;
     private object? _observer;
 
     /// <summary>
@@ -15,28 +15,28 @@ internal sealed class RxTimers(PendingRead read)
     /// </summary>
     public object? Gate { get; private set; }
 
-    public void NoteObserver(object observer) => _observer = observer;
+    public void SetObserver(object observer) => _observer = observer;
 
-    public void NoteSubscribed(object input, object output)
+    public void OnSubscribed(object input, object output)
     {
         var step = MapOperators.StepOf(read.Owner, input, output);
         Gate = step.Operation is StepKind.Buffers ? GateAfter(_observer) : null;
-        read.NotePipeline(
+        read.AddPipeline(
             step.Operation is StepKind.Buffers && Gate is null ? step with { Operation = StepKind.Unknown } : step);
-        _feeder = 0;
+        _feedingThread = 0;
     }
 
-    public void NoteOutput()
+    public void OnOutput()
     {
-        if (Environment.CurrentManagedThreadId != _feeder)
+        if (Environment.CurrentManagedThreadId != _feedingThread)
         {
-            read.NoteTimed();
+            read.MarkTimed();
         }
     }
 
-    public void BeginFeed() => _feeder = Environment.CurrentManagedThreadId;
+    public void BeginFeed() => _feedingThread = Environment.CurrentManagedThreadId;
 
-    public void EndFeed() => _feeder = 0;
+    public void EndFeed() => _feedingThread = 0;
 
     private static object? GateAfter(object? observer) => observer is null ? null
         : FieldOf(observer, "_gate") is { } gate ? gate.GetType() == typeof(object) ? gate : null

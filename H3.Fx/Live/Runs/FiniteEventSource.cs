@@ -4,10 +4,10 @@ using System.Text;
 namespace H3.Fx;
 
 /// <summary>An event stream whose headers wait for its first item, or whose end is an event, or both.</summary>
-internal sealed class EndedSource(ItemSource inner, Func<RunEnd, SseMessage>? lastEvent, bool holdsHead)
+internal sealed class FiniteEventSource(ItemSource inner, Func<RunEnd, SseMessage>? lastEvent, bool holdsHead)
     : ItemSource
 {
-    public static SseMessage Standard(RunEnd end) =>
+    public static SseMessage DefaultLastEvent(RunEnd end) =>
         new(Encoding.UTF8.GetString(end.ToJson())) { Event = RunEnd.Event };
 
     public ItemSource Inner => inner;
@@ -28,24 +28,24 @@ internal sealed class EndedSource(ItemSource inner, Func<RunEnd, SseMessage>? la
         return LastEvent is null ? items : new Reader(this, items, exchange, cancellationToken);
     }
 
-    // The map goes inside, so that the end follows whatever it holds, and tells of its failure too.
+    // The map goes inside, so that the last event follows its buffered items and also reports its failure.
     public override ItemSource? Map<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map) =>
-        inner.Map(map) is { } mapped ? new EndedSource(mapped, lastEvent, holdsHead) : null;
+        inner.Map(map) is { } mapped ? new FiniteEventSource(mapped, lastEvent, holdsHead) : null;
 
-    private sealed class Reader(EndedSource source, ItemReader items, Exchange exchange, CancellationToken stop)
+    private sealed class Reader(FiniteEventSource source, ItemReader items, Exchange exchange, CancellationToken stop)
         : ItemReader
     {
         private RunEnd? _end;
         private bool _hasBegun;
         private bool _isDisposed;
-        private bool _isAlwaysTheSame;
+        private bool _ignoresOutcome;
 
         [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
         public override async ValueTask<bool> MoveNextAsync()
         {
             if (_end is not null)
             {
-                return MayPassForWhole(_end) ? throw new RunEndedException(_end) : false;
+                return MayLookComplete(_end) ? throw new RunEndedException(_end) : false;
             }
 
             try
@@ -60,7 +60,7 @@ internal sealed class EndedSource(ItemSource inner, Func<RunEnd, SseMessage>? la
                 await DisposeAsync();
                 _end = new(RunStage.Completed);
             }
-            catch (Exception exception) when (IsAnEnd(exception))
+            catch (Exception exception) when (IsFinal(exception))
             {
                 _end = (exception as RunEndedException)?.End ?? RunEnd.Of(exception, exchange);
             }
@@ -76,8 +76,8 @@ internal sealed class EndedSource(ItemSource inner, Func<RunEnd, SseMessage>? la
                 return;
             }
 
-            // An app's own event may say anything, so H3.Fx.Client is told apart from it that this is no success.
-            if (_end.Stage != RunStage.Completed && source.LastEvent != Standard)
+            // An app's own last event may say anything, so a comment tells H3.Fx.Client that this is no success.
+            if (_end.Stage != RunStage.Completed && source.LastEvent != DefaultLastEvent)
             {
                 SseFields.WriteLine(": h3fx "u8, _end.Status, output);
             }
@@ -85,29 +85,30 @@ internal sealed class EndedSource(ItemSource inner, Func<RunEnd, SseMessage>? la
             var reads = RunEnd.Reads;
             new SseFraming<SseMessage>(new(exchange.Host.Json))
                 .Write(new(source.LastEvent!(_end), Id: RunEnd.Event), output);
-            _isAlwaysTheSame = RunEnd.Reads == reads;
+            _ignoresOutcome = RunEnd.Reads == reads;
         }
 
         public override ValueTask DisposeAsync() =>
             Interlocked.Exchange(ref _isDisposed, true) ? default : items.DisposeAsync();
 
         // Other clients do not know our last event, and an app's own may say "[DONE]" whatever happened.
-        private bool MayPassForWhole(RunEnd end) => end.Stage switch
+        private bool MayLookComplete(RunEnd end) => end.Stage switch
         {
             RunStage.Completed => false,
-            _ when _isAlwaysTheSame => true,
-            RunStage.Stopped => source.LastEvent == Standard && AsksForJson(),
-            RunStage.Lost when source.LastEvent == Standard && exchange.Host.Stopping.IsCancellationRequested => true,
+            _ when _ignoresOutcome => true,
+            RunStage.Stopped => source.LastEvent == DefaultLastEvent && AsksForJson(),
+            RunStage.Lost when source.LastEvent == DefaultLastEvent
+                && exchange.Host.Stopping.IsCancellationRequested => true,
             _ => AsksForJson(),
         };
 
-        // As OpenAI's clients do, and none that was written for our last event.
+        // OpenAI's clients send this header. Clients that know our last event do not.
         private bool AsksForJson() => new Event(exchange).Headers["Accept"] is { } accept
             && accept.Contains("application/json", StringComparison.OrdinalIgnoreCase)
             && !accept.Contains("*/*", StringComparison.Ordinal);
 
         // After a shutdown or a store's outage there is more to come, so the client must be able to resume.
-        private bool IsAnEnd(Exception exception) =>
+        private bool IsFinal(Exception exception) =>
             !stop.IsCancellationRequested && exception is not TopicUnavailableException
             && !(exception.IsCancellation() && exchange.Host.Stopping.IsCancellationRequested)
             && (_hasBegun || !source.HoldsHead || exception is RunEndedException { End.Stage: not RunStage.Failed });

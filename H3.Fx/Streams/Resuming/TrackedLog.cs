@@ -5,7 +5,7 @@ namespace H3.Fx;
 /// <summary>
 /// A log's items, as the first map reads them. Not an iterator, whose disposal would do nothing if it were never read.
 /// </summary>
-internal sealed class WatchedLog<T>(IAsyncEnumerator<Frame<T>> items, Resumption resumption, CancellationToken token)
+internal sealed class TrackedLog<T>(IAsyncEnumerator<Frame<T>> items, Resumption resumption, CancellationToken token)
     : IAsyncEnumerator<Frame<T>>
 {
     public Frame<T> Current { get; private set; }
@@ -13,7 +13,7 @@ internal sealed class WatchedLog<T>(IAsyncEnumerator<Frame<T>> items, Resumption
     [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     public async ValueTask<bool> MoveNextAsync()
     {
-        if (resumption.NoteAsk() is { } id)
+        if (resumption.OnItemRequested() is { } id)
         {
             Current = new(default!) { Notice = SseFields.Position(id) };
             return true;
@@ -22,7 +22,7 @@ internal sealed class WatchedLog<T>(IAsyncEnumerator<Frame<T>> items, Resumption
         var isMore = false;
         try
         {
-            isMore = !resumption.IsAtEndOfTrial && await items.MoveNextAsync();
+            isMore = !resumption.IsAtEndOfDryRun && await items.MoveNextAsync();
             Current = isMore ? items.Current : default;
             if (isMore && resumption.Replay?.CatchingUp is { } catchingUp)
             {
@@ -34,7 +34,7 @@ internal sealed class WatchedLog<T>(IAsyncEnumerator<Frame<T>> items, Resumption
         }
         finally
         {
-            resumption.NoteRead(isMore ? Current : default(Frame<T>?));
+            resumption.OnItemRead(isMore ? Current : default(Frame<T>?));
         }
     }
 

@@ -91,8 +91,8 @@ internal static class MapOperators
         field is { Key: "<>3__selector" or "<>3__collectionSelector" or "<>3__predicate", Value: { } lambda }
         && lambda.GetType().GenericTypeArguments is [_, var second, _, ..] && second == typeof(int);
 
+    // Rx's Delay keeps its source in a protected field of its base class.
     private static Dictionary<string, object?> FieldsOf(object sequence) => InstanceFields.Of(sequence.GetType())
-        .Where(field => field.DeclaringType == sequence.GetType() || !field.IsPrivate)
-        .Where(field => !field.FieldType.IsValueType)
+        .Where(field => !field.FieldType.IsValueType && (!field.IsPrivate || field.DeclaringType == sequence.GetType()))
         .ToDictionary(field => field.Name, field => field.GetValue(sequence));
 }

@@ -1,6 +1,7 @@
 using System.Reflection;
 using System.Reflection.Emit;
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
 using System.Text.Json.Serialization.Metadata;
 
 namespace H3.Fx;
@@ -37,21 +38,36 @@ internal abstract class JsonMember(MemberPlan plan)
 {
     private readonly byte[] _prefix = plan.Prefix;
 
+    // Most prefixes fit one vector, which is stored whole in less time than a call to copy takes.
+    private readonly Vector128<byte> _start = Vector128.Create<byte>([.. plan.Prefix, .. new byte[16]]);
+
     protected bool SkipsNull { get; } = plan.SkipsNull;
 
     /// <summary>Writes a comma, the name and the value, or nothing.</summary>
     public abstract void Write(object owner, ItemOutput output, int depth);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    protected void WritePrefix(ItemOutput output) => output.Write(_prefix);
+    protected void WritePrefix(ItemOutput output) => output.Advance(Prefix(output.GetSpan(_prefix.Length + 16)));
 
     /// <summary>Writes the prefix and a value of a bounded length in one go.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     protected void Write<T, TFormat>(T value, ItemOutput output) where TFormat : struct, IJsonFormat<T>
     {
         var span = output.GetSpan(_prefix.Length + JsonScalars.MaxLength);
-        _prefix.CopyTo(span);
-        output.Advance(_prefix.Length + TFormat.Format(value, span[_prefix.Length..]));
+        var length = Prefix(span);
+        output.Advance(length + TFormat.Format(value, span[length..]));
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private int Prefix(Span<byte> span)
+    {
+        _start.CopyTo(span);
+        if (_prefix.Length > Vector128<byte>.Count)
+        {
+            _prefix.CopyTo(span);
+        }
+
+        return _prefix.Length;
     }
 }
 

@@ -1,4 +1,6 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
 using System.Text.Encodings.Web;
 using System.Text.Json;
 
@@ -7,6 +9,7 @@ namespace H3.Fx;
 /// <summary>Strings, escaped and turned into UTF-8 in one pass, by tables that the encoder itself has filled.</summary>
 internal sealed class JsonText : JsonShortcut<string?>
 {
+    private const int Block = 8;
     private const int Piece = 256;
     private const int MaxBytesPerChar = 6;
 
@@ -14,6 +17,9 @@ internal sealed class JsonText : JsonShortcut<string?>
 
     private readonly bool[] _isVerbatim = new bool[char.MaxValue + 1];
     private readonly byte[][] _escapes;
+
+    // For each low half of an ASCII code, a bit for each high half with which it goes as it is.
+    private readonly Vector128<byte> _plain;
 
     private JsonText(JavaScriptEncoder encoder)
     {
@@ -24,6 +30,8 @@ internal sealed class JsonText : JsonShortcut<string?>
 
         var ascii = Enumerable.Range(0, 128).Select(code => (char)code).ToList();
         _escapes = [.. ascii.Select(c => JsonEncodedText.Encode([c], encoder).EncodedUtf8Bytes.ToArray())];
+        _plain = Vector128.Create<byte>([.. Enumerable.Range(0, 16).Select(low =>
+            (byte)Enumerable.Range(0, 8).Sum(high => _isVerbatim[(high << 4) | low] ? 1 << high : 0))]);
     }
 
     public static JsonText For(JavaScriptEncoder? encoder) =>
@@ -64,10 +72,37 @@ internal sealed class JsonText : JsonShortcut<string?>
         output.Write((byte)'"');
     }
 
+    /// <summary>
+    /// Copies the plain start of a text a block at a time, the last one overlapping. Gives its length.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private int CopyPlain(ReadOnlySpan<char> text, Span<byte> bytes)
+    {
+        var done = 0;
+        while (done < text.Length)
+        {
+            var at = Math.Min(done, text.Length - Block);
+            var wide = Vector128.Create(MemoryMarshal.Cast<char, ushort>(text[at..]));
+            var codes = Vector128.NarrowWithSaturation(wide, wide);
+            var rows = Vector128.ShuffleNative(_plain, codes & Vector128.Create((byte)15));
+            var bits = Vector128.ShuffleNative(Vector128.Create(0x8040201008040201, 0).AsByte(), codes >>> 4);
+            if (Vector128.EqualsAny(rows & bits, Vector128<byte>.Zero))
+            {
+                break;
+            }
+
+            MemoryMarshal.Write(bytes[at..], codes.AsUInt64().ToScalar());
+            done = at + Block;
+        }
+
+        return done;
+    }
+
     private int Encode(ReadOnlySpan<char> text, Span<byte> bytes)
     {
-        var (length, isVerbatim) = (0, _isVerbatim);
-        for (var at = 0; at < text.Length; at++)
+        var length = text.Length >= Block && BitConverter.IsLittleEndian ? CopyPlain(text, bytes) : 0;
+        var isVerbatim = _isVerbatim;
+        for (var at = length; at < text.Length; at++)
         {
             var c = text[at];
             if (!isVerbatim[c])

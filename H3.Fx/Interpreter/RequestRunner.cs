@@ -24,8 +24,9 @@ internal sealed class RequestRunner(
         }
 
         var value = await app(exchange);
-        var result =
-            value.NeedsDelivery || exchange.HasObserversOrFailures ? await DeliverAsync(value, exchange) : value;
+        var result = value.Delivery is null && !exchange.HasObserversOrFailures
+            ? Delivery.Without(value)
+            : await DeliverAsync(value, exchange);
         exchange.Answer();
         var hasCalls = exchange.HasHadCalls;
         if (hasCalls)

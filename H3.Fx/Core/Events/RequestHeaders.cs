@@ -42,7 +42,7 @@ public readonly struct RequestHeaders : IEnumerable<KeyValuePair<string, string>
     public IEnumerator<KeyValuePair<string, string>> GetEnumerator()
     {
         var lines = _event.Read(Copy);
-        foreach (var (name, value) in Changes ?? [])
+        foreach (var (name, value) in Changes ?? Enumerable.Empty<KeyValuePair<string, string?>>())
         {
             lines.RemoveAll(line => ResponseHeaders.Same(line.Key, name));
             lines.AddRange(value is null ? [] : [new(name, value)]);

@@ -1,3 +1,4 @@
+using System.Collections.Frozen;
 using System.Runtime.CompilerServices;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.DependencyInjection;
@@ -10,11 +11,9 @@ namespace H3.Fx;
 internal sealed class CacheFiller(Handler next, TimeSpan life, ResultCacheOptions options)
 {
     /// <summary>The headers that ask for less than the whole, which is what an entry is.</summary>
-    public static readonly string[] Conditions =
-    [
-        HeaderNames.IfNoneMatch, HeaderNames.IfModifiedSince, HeaderNames.IfMatch, HeaderNames.IfUnmodifiedSince,
-        HeaderNames.Range,
-    ];
+    public static readonly FrozenSet<string> Conditions = FrozenSet.Create(
+        StringComparer.OrdinalIgnoreCase, HeaderNames.IfNoneMatch, HeaderNames.IfModifiedSince, HeaderNames.IfMatch,
+        HeaderNames.IfUnmodifiedSince, HeaderNames.Range);
 
     private readonly Handler _inOwnContext = Middleware.AspNet(_ => { })(next);
 

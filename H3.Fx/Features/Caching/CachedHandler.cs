@@ -24,9 +24,17 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
             return e.IsMethod("OPTIONS", "TRACE", "QUERY") ? next(e) : ChangeAsync(e);
         }
 
+        // The headers are read in one go, since each look at them would show in the cost of a hit.
+        var headers = e.Headers.ToList();
+        if (Sharing.IsGuarded(e, options) || !Sharing.IsAnonymous(e, headers, options))
+        {
+            return next(e);
+        }
+
         // A range is a part of the plain body, as it is without a cache.
-        return Sharing.IsGuarded(e, options) || !Sharing.IsAnonymous(e, options) ? next(e)
-            : LookUpAsync(e.Headers[HeaderNames.Range] is null ? e : e.WithoutHeader(HeaderNames.AcceptEncoding));
+        var isConditional = headers.Exists(static header => CacheFiller.Conditions.Contains(header.Key));
+        var hasRange = isConditional && e.Headers[HeaderNames.Range] is not null;
+        return LookUpAsync(hasRange ? e.WithoutHeader(HeaderNames.AcceptEncoding) : e, isConditional);
     }
 
     private static async ValueTask<(string Key, CacheEntry? Entry)> FindAsync(CacheStore store, string url, Event e)
@@ -44,8 +52,8 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
     private static string TagOfUrl(Event e) => $"h3:{ETagFeature.TagOf(Encoding.UTF8.GetBytes(e.Url.OriginalString))}";
 
     /// <summary>A whole response, with the steps for the request's conditions and range if it has any.</summary>
-    private static ValueTask<Result> Answer(Result whole, Event e) =>
-        !CacheFiller.Conditions.Any(name => e.Headers[name] is not null) ? whole : Conditions(_ => whole)(
+    private static ValueTask<Result> Answer(Result whole, Event e, bool isConditional) =>
+        !isConditional ? whole : Conditions(_ => whole)(
             whole.Items(HeaderNames.Vary).Contains(HeaderNames.AcceptEncoding) ? CompressionFeature.WithOwnTags(e) : e);
 
     // RFC 9111, section 4.4. The change has been made, so a store that fails must not make it look undone.
@@ -57,7 +65,7 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
         return result;
     }
 
-    private async ValueTask<Result> LookUpAsync(Event e)
+    private async ValueTask<Result> LookUpAsync(Event e, bool isConditional)
     {
         var (store, extra) = (StoreOf(e), options.VaryBy?.Invoke(e) ?? "");
         var url = $"{_prefix} {e.Route?.Method} {e.Route?.Pattern} {extra.Length}:{extra} {e.Url.OriginalString}";
@@ -76,7 +84,7 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
                     _filler.Refresh(e, refresh, entry);
                 }
 
-                return await HitAsync(entry, e);
+                return await HitAsync(entry, e, isConditional);
             }
 
             if (e.Method != "GET")
@@ -88,27 +96,27 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
             var leader = _leaders.GetOrAdd(key, pending);
             if (leader == pending)
             {
-                return await LeadAsync(e, pending);
+                return await LeadAsync(e, pending, isConditional);
             }
 
             var resolution = await leader.Awaited.WaitAsync(e.Aborted);
             ownKey = resolution.Entry is { Vary: var vary } ? CacheEntry.KeyFor(url, vary, e) : ownKey;
             if (resolution.Entry is { } shared && !leader.IsEvicted && shared.Key == ownKey)
             {
-                return await HitAsync(shared, e);
+                return await HitAsync(shared, e, isConditional);
             }
 
             if (!resolution.MayRetry || leaders == MaxLeaders)
             {
-                return await LeadAsync(e, pending);
+                return await LeadAsync(e, pending, isConditional);
             }
         }
     }
 
-    private ValueTask<Result> HitAsync(CacheEntry entry, Event e) =>
-        CacheFiller.Suits(entry.Kind, e) ? Answer(entry.Answer(e), e) : next(e);
+    private ValueTask<Result> HitAsync(CacheEntry entry, Event e, bool isConditional) =>
+        CacheFiller.Suits(entry.Kind, e) ? Answer(entry.Answer(e), e, isConditional) : next(e);
 
-    private async Task<Result> LeadAsync(Event e, PendingCacheEntry pending)
+    private async Task<Result> LeadAsync(Event e, PendingCacheEntry pending, bool isConditional)
     {
         e.Own(pending).Begin(options.MaxWait);
 
@@ -116,11 +124,11 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
         if (await FindAsync(pending.Store, pending.Url, e) is (_, { } entry) && entry.IsWithin(duration, e))
         {
             pending.End(new(entry, MayRetry: true));
-            return await HitAsync(entry, e);
+            return await HitAsync(entry, e, isConditional);
         }
 
         var (result, isDelivered) = await _filler.FillAsync(e, pending);
-        return isDelivered ? await Answer(result, e) : result;
+        return isDelivered ? await Answer(result, e, isConditional) : result;
     }
 
     // Asking for a request's services makes a scope, which a hit has no use for. The JSON options tell hosts apart.

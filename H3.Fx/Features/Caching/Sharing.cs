@@ -10,9 +10,9 @@ internal static class Sharing
     public static bool IsGuarded(Event e, ResultCacheOptions options) => !options.IncludeRoutesWithMetadata
         && e.Route?.Metadata.Any(item => item is not (IDescriptiveMetadata or IAllowAnonymous)) is true;
 
-    public static bool IsAnonymous(Event e, ResultCacheOptions options)
+    public static bool IsAnonymous(Event e, List<KeyValuePair<string, string>> headers, ResultCacheOptions options)
     {
-        foreach (var (name, value) in e.Headers)
+        foreach (var (name, value) in headers)
         {
             if (Is(name, HeaderNames.SecWebSocketVersion)
                 || (RequestHeaders.IsCredential(name) && !IsHarmless(name, value, options)))

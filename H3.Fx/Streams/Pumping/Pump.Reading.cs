@@ -155,7 +155,12 @@ internal sealed partial class Pump
     {
         var action = _state.OnWaiting();
         _blocking.MarkNonBlocking(_buffer.Committed);
-        Perform(action);
+
+        // A busy source comes here for every item, nearly always with nothing to do.
+        if (action != PumpAction.None)
+        {
+            Perform(action);
+        }
     }
 
     private ValueTask WaitForRoomAsync()

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using BatchSignal = System.Threading.Tasks.Sources.ManualResetValueTaskSourceCore<bool>;
 
 namespace H3.Fx;
@@ -68,6 +69,7 @@ internal struct PumpState(BatchBuffer buffer, bool mayBlock)
     /// The source has nothing more for now. An item that follows a silence goes at once. After a run of them, the
     /// source gets one turn of the scheduler to go on.
     /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public PumpAction OnWaiting()
     {
         // A busy source has had its turn, and the flush timer has its batch. Handing the buffer over needs no gate.
@@ -77,6 +79,11 @@ internal struct PumpState(BatchBuffer buffer, bool mayBlock)
             return PumpAction.None;
         }
 
+        return Pause();
+    }
+
+    private PumpAction Pause()
+    {
         using var _ = buffer.Gate.Enter();
         _source = Source.Waiting;
         var hasBytes = buffer.HasBytes;

@@ -88,6 +88,8 @@ public sealed class StaticLinkTests : IDisposable
         Assert.Equal("hidden", await client.GetStringAsync("/link"));
         Assert.Equal(404, (await client.AskAsync("/..data/sub/b.txt")).Status);
         Assert.Equal(404, (await client.AskAsync("/..v1/sub/b.txt")).Status);
+        Assert.Equal(405, (await client.AskAsync("POST /sub/b.txt")).Status);
+        Assert.Equal(404, (await client.AskAsync("POST /..data/sub/b.txt")).Status);
     }
 
     public void Dispose() => _disk.Dispose();

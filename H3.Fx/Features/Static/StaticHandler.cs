@@ -28,7 +28,7 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options) 
 
     public async ValueTask<bool> ExistsAsync(Event e) =>
         RelativePath(e) is { } path
-        && (options.Dotfiles == Dotfiles.Allow || !DiskFiles.IsHidden(path))
+        && (options.Dotfiles == Dotfiles.Allow || !DiskFiles.IsHidden(path)) && !IsInVersionFolder(path)
         && await Candidates(path, e.Path.EndsWith('/')).ToAsyncEnumerable()
             .AnyAsync(async (candidate, stop) => await _source.Find(candidate.Path, stop) is not null, e.Aborted);
 
@@ -51,8 +51,7 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options) 
             return options.Dotfiles == Dotfiles.Deny ? Result.Error(403, "Hidden files are not served.") : Missing;
         }
 
-        // Through these, every file of a volume has a second path that no guard knows.
-        if (options.FollowLinks && path.Split('/').Any(DiskFiles.IsVersionFolder))
+        if (IsInVersionFolder(path))
         {
             return Missing;
         }
@@ -90,6 +89,10 @@ internal sealed class StaticHandler(StaticSource source, StaticOptions options) 
         e.Headers[HeaderNames.Accept] is var accept
         && (accept?.Contains("text/html", StringComparison.OrdinalIgnoreCase) is true
             || (accept is null or "*/*" && !Path.HasExtension(path)));
+
+    // Through these, every file of a volume has a second path that no guard knows.
+    private bool IsInVersionFolder(string path) =>
+        options.FollowLinks && path.Split('/').Any(DiskFiles.IsVersionFolder);
 
     private IEnumerable<(string Path, bool IsIndex)> Candidates(string path, bool hasSlash)
     {

@@ -89,9 +89,8 @@ internal sealed class FieldMember(JsonPropertyInfo property)
 
     public bool IsRequired { get; } = RecordOptions.IsRequired(property);
 
-    public object? Default => RecordOptions.ParameterOf(property) is { HasDefaultValue: true } parameter
-        ? parameter.DefaultValue
-        : null;
+    public object? Default { get; } =
+        RecordOptions.ParameterOf(property) is { HasDefaultValue: true } parameter ? parameter.DefaultValue : null;
 
     public ValidationAttribute[] Rules { get; } = TypeRules.AttributesOf<ValidationAttribute>(property);
 

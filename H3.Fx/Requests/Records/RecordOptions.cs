@@ -15,7 +15,6 @@ internal static class RecordOptions
 {
     private static readonly ConditionalWeakTable<JsonSerializerOptions, JsonSerializerOptions> Derived = [];
     private static readonly ConditionalWeakTable<JsonPropertyInfo, object?> Required = [];
-    private static readonly ConditionalWeakTable<JsonPropertyInfo, ParameterInfo> StructParameters = [];
 
     private static readonly Type[] Fillable =
         [typeof(List<>), typeof(IList<>), typeof(ICollection<>), typeof(HashSet<>), typeof(Dictionary<,>)];
@@ -30,8 +29,7 @@ internal static class RecordOptions
 
     /// <summary>The constructor's parameter for a member, even in a struct, where the serialiser uses none.</summary>
     public static ParameterInfo? ParameterOf(JsonPropertyInfo member) =>
-        member.AssociatedParameter?.AttributeProvider as ParameterInfo
-        ?? (StructParameters.TryGetValue(member, out var parameter) ? parameter : null);
+        member.AssociatedParameter?.AttributeProvider as ParameterInfo ?? Positional(member);
 
     /// <summary>Whether a type has no JSON form, and is written as an index into a list of parsed values.</summary>
     public static bool IsPreparsed(Type type) => type == typeof(UploadedFile)
@@ -70,9 +68,8 @@ internal static class RecordOptions
     {
         foreach (var member in contract.Properties)
         {
-            var positional = contract.Type.IsValueType ? Positional(contract.Type, member) : null;
-            _ = positional is not null && StructParameters.TryAdd(member, positional);
-            if (member.IsRequired || StrictJson.IsRequiredParameter(member) || positional is { HasDefaultValue: false })
+            if (member.IsRequired || StrictJson.IsRequiredParameter(member)
+                || Positional(member) is { HasDefaultValue: false })
             {
                 Required.AddOrUpdate(member, null);
             }
@@ -92,9 +89,10 @@ internal static class RecordOptions
         }
     }
 
-    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "A constructor that is used is kept.")]
-    private static ParameterInfo? Positional(Type type, JsonPropertyInfo member) =>
-        member.AssociatedParameter is null && type.GetConstructors() is [var only]
+    [UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "A constructor that is used is kept.")]
+    private static ParameterInfo? Positional(JsonPropertyInfo member) =>
+        member is { DeclaringType.IsValueType: true, AssociatedParameter: null or { IsMemberInitializer: true } }
+        && member.DeclaringType.GetConstructors() is [var only]
             ? Array.Find(only.GetParameters(), one => one.Name == (member.AttributeProvider as MemberInfo)?.Name)
             : null;
 

@@ -121,6 +121,7 @@ public class DeliveryTests
     }
 
     [Theory, InlineData("/text", 200), InlineData("/json", 500), InlineData("/lines", 500)]
+    [InlineData("/events", 500)]
     public async Task A_hit_of_classic_middlewares_cache_remembers_what_it_was(string path, int status)
     {
         var hiding = Layer.All.Where(layer => layer.Does >= Does.HideItems).Select(layer => layer.Make(""));
@@ -129,7 +130,8 @@ public class DeliveryTests
                 .Use(Middleware.AspNet(web => web.UseOutputCache()))
                 .Get("/text", _ => Row.Secret)
                 .Get("/json", _ => Result.Json(Body.Rows(3)))
-                .Get("/lines", _ => Result.JsonLines(Body.Rows(3))),
+                .Get("/lines", _ => Result.JsonLines(Body.Rows(3)))
+                .Get("/events", _ => Result.EventStream(Sources.Of(Body.Rows(3)))),
             services => services.AddOutputCache(options => options.AddBasePolicy(policy => policy.Cache())));
 
         Reply[] owners = [await site.AskAsync(path, "Role: owner"), await site.AskAsync(path, "Role: owner")];
@@ -271,9 +273,10 @@ public class DeliveryTests
         Assert.Equal(404, (await Result.Text("").WithBody(Result.Proxy($"{proxy.Upstream.Url}")).SentAsync()).Status);
     }
 
-    [Fact]
-    public async Task An_edit_does_not_pass_a_part_off_as_the_whole() => Assert.Equal(
-        206, (await Result.Deferred(_ => Result.Text(Page).Slice(0, 5)).WithStatus(200).SentAsync()).Status);
+    [Theory, InlineData(206), InlineData(304), InlineData(412), InlineData(416)]
+    public async Task An_edit_does_not_pass_the_answer_to_a_condition_or_range_off_as_the_whole(int status) =>
+        Assert.Equal(status, (await Result.Deferred(_ => Result.Text(Page).WithStatus(status))
+            .WithStatus(200).SentAsync()).Status);
 
     [Fact]
     public async Task Edits_do_not_make_a_success_of_a_result_that_fails_to_come()

@@ -1,3 +1,4 @@
+using H3.Fx.Tests.Features;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Cors;
 using Microsoft.AspNetCore.RateLimiting;
@@ -111,6 +112,39 @@ public class RouteAttemptTests
         var app = new App().Use((e, next) => ++runs > 0 ? next(e) : default).All("/**", Nestings["second"]);
 
         Assert.Equal(("200 200", 2), (await StatusesAsync(app, "/public", "/plain"), runs));
+    }
+
+    [Theory, MemberData(nameof(Names))]
+    public async Task No_cache_answers_before_a_guard_has_seen_the_route(string name)
+    {
+        Middleware[] caches =
+        [
+            Middleware.AspNet(web => web.UseOutputCache()),
+            Middleware.AspNet(web => web.UseResponseCaching()),
+            Middleware.Cache(TimeSpan.FromHours(1), new() { IncludeRoutesWithMetadata = true }),
+        ];
+        foreach (var cache in caches)
+        {
+            await using var site = await Site.StartAsync(
+                new App()
+                    .Use(NotAdmin.When(e => e.Headers["Role"] is null)).Use(cache)
+                    .Use(Middleware.MapResult(result => result.WithHeader("Cache-Control", "public, max-age=60")))
+                    .Get("/open", _ => "open")
+                    .Get("/own/:x", Handler.Pass)
+                    .Get("/own/**", _ => "admin").WithMetadata("admin")
+                    .All("/**", Nestings[name]),
+                services => services.AddResponseCaching()
+                    .AddOutputCache(options => options.AddBasePolicy(policy => policy.Cache())));
+
+            foreach (var path in (string[])["/admin", "/declines/1", "/own/1"])
+            {
+                Assert.Equal("admin", await site.TextAsync(path, "Role: admin"));
+                Assert.Equal(403, (await site.AskAsync(path)).Status);
+            }
+
+            await site.AskAsync("/open");
+            Assert.NotNull((await site.AskAsync("/open"))["Age"]);
+        }
     }
 
     private static async Task<string> StatusesAsync(App app, params string[] paths)

@@ -51,6 +51,17 @@ public abstract partial record Result
     /// <summary>The result whose bytes are sent, if this one only shows what they were made of.</summary>
     internal virtual Result? Rendered => null;
 
+    /// <summary>For bytes that were made of another case, what gives them that case as they leave a handler.</summary>
+    internal Func<Result, Result>? RestoreCase
+    {
+        get => Head.RestoreCase;
+        init => Head = value == RestoreCase ? Head : Head with { RestoreCase = value };
+    }
+
+    /// <summary>The rendered result with this one's head, or else this one.</summary>
+    internal Result Unwrapped =>
+        Rendered is { } bytes ? bytes with { Status = Status, Head = Head, Origin = Origin } : this;
+
     /// <summary>What its body holds open already, which must be disposed even if it is never sent.</summary>
     internal virtual object? Resource => null;
 
@@ -126,16 +137,6 @@ public abstract partial record Result
         WithCookie(cookie with { Value = "", MaxAge = TimeSpan.Zero, Expires = DateTimeOffset.UnixEpoch });
 
     /// <summary>
-    /// Another result's body under this one's status, cookies and headers, less Content-Length and ETag. It is how
-    /// middleware wraps a body: <c>result.WithBody(Result.Iterable(lines.Select(Redact)))</c>.
-    /// </summary>
-    public Result WithBody(Result body) =>
-        Delivery?.Rendering is { } rendering ? rendering.WithBody(this, body)
-        : body.IsDeferred ? body.Edited(this, static (real, head) => real.Under(head))
-        : body is Json or Content || Delivery is null ? WithUnrenderedBody(body)
-        : WithUnrenderedBody(body) with { Delivery = Delivery.Move() };
-
-    /// <summary>
     /// Makes this result stand in for another. It takes over the cookies and headers that middleware put there, such
     /// as CORS or a request id, but none that describe the other's body.
     /// </summary>
@@ -170,7 +171,14 @@ public abstract partial record Result
 
     internal Result WithHeaders(ResponseHeaders headers) => this with { Head = Head with { Headers = headers } };
 
-    /// <summary>The same as <see cref="WithBody"/>, for a body that was not made by rendering this result.</summary>
+    /// <summary>Another body under this head, with the steps that are still to be performed on it.</summary>
+    internal Result WithNewBody(Result body) =>
+        Delivery?.Rendering is { } rendering ? rendering.WithBody(this, body)
+        : body.IsDeferred ? body.Edited(this, static (real, head) => real.Under(head))
+        : body is Json or Content || Delivery is null ? WithUnrenderedBody(body)
+        : WithUnrenderedBody(body) with { Delivery = Delivery.Move() };
+
+    /// <summary>The same, for a body that was not made by rendering this result.</summary>
     internal Result WithUnrenderedBody(Result body)
     {
         var headers = Headers.Remove(HeaderNames.ContentLength).Remove(HeaderNames.ETag);
@@ -186,6 +194,7 @@ public abstract partial record Result
             {
                 Headers = isPlain ? headers.Remove(HeaderNames.ContentEncoding) : headers,
                 Delivery = Delivery ?? body.Delivery,
+                RestoreCase = body.RestoreCase,
             },
         };
     }
@@ -204,6 +213,8 @@ public abstract partial record Result
         public ICallScope? Scope { get; init; }
 
         public Delivery? Delivery { get; init; }
+
+        public Func<Result, Result>? RestoreCase { get; init; }
 
         public bool IsProxied { get; init; }
 

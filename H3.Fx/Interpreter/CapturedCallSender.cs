@@ -29,6 +29,9 @@ internal static class CapturedCallSender
             }
         }
 
+        // Those caches go by the URL, so the branch that declined would give this out next time, past its guards.
+        var cache = calls.Find(call => call.Intercepts && HasOwnCache(call.Http, http));
+        exchange.IsPrivate |= cache is not null && exchange.Calls.HasDeclinedBehindCache;
         KeepHandlersHeaders(http, exchange, result);
         FinishAuthenticationAtStart(http, exchange);
         if (calls.FindLast(call => call.Intercepts)?.Suspended is { } inner
@@ -37,7 +40,7 @@ internal static class CapturedCallSender
             result = HoldBackChanges(contexts[^1], exchange, inner, value ?? result, result);
         }
 
-        if (calls.Find(call => call.Intercepts && HasOwnCache(call.Http, http))?.Suspended?.BodyKind is { } kind)
+        if (cache?.Suspended?.BodyKind is { } kind)
         {
             var head = CapturedResponse.ServerHead(http);
             head.OnStarting(_ => Task.FromResult(head.Headers.Remove(WrittenResult.KindHeader)), head);

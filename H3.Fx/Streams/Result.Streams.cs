@@ -4,6 +4,14 @@ namespace H3.Fx;
 
 public abstract partial record Result
 {
+    /// <summary>
+    /// Another result's body under this one's status, cookies and headers, less Content-Length and ETag. It is how
+    /// middleware wraps a body: <c>result.WithBody(Result.Iterable(lines.Select(Redact)))</c>. Bytes of the same media
+    /// type keep this one's case for middleware further out, so that no filter there is skipped.
+    /// </summary>
+    public Result WithBody(Result body) =>
+        BodyKinds.AreBytesOf(body, this) ? WithNewBody(body).MadeOf(this) : WithNewBody(body);
+
     /// <summary>Bytes pulled from a stream.</summary>
     public sealed record Stream : Result
     {
@@ -58,14 +66,23 @@ public abstract partial record Result
     /// <summary>Server-sent events.</summary>
     public sealed record EventStream : Result
     {
+        private readonly object _source;
+
         internal EventStream(object source, ItemSource items) : base(200) =>
-            (Source, Items, Origin) = (source, items, Origin.Here);
+            (_source, Items, Origin) = (source, items, Origin.Here);
 
         /// <summary>What the factory was given, or the sequence that a map has made of it.</summary>
-        public object Source { get; }
+        /// <exception cref="InvalidOperationException">A cache further in has turned it into bytes.</exception>
+        public object Source => Rendered is null ? _source : throw RenderedBody.Refusal("This event stream");
 
         internal ItemSource Items { get; }
 
         internal override string BodyType => MediaTypes.EventStream;
+
+        internal override Result? Rendered => (_source as RenderedBody)?.Result;
+
+        /// <inheritdoc/>
+        protected override bool PrintMembers(StringBuilder builder) =>
+            base.PrintMembers(builder) && builder.Append(", Source = ").Append(_source) is not null;
     }
 }

@@ -17,6 +17,9 @@ internal sealed class CallRegistry(Exchange exchange) : ICallRegistry
     /// <summary>The request's authentication handlers, if a call has asked for them.</summary>
     public SchemeHandlers? Handlers => _handlers;
 
+    /// <summary>Whether a branch has declined behind one of ASP.NET Core's caches.</summary>
+    public bool HasDeclinedBehindCache { get; set; }
+
     public SchemeHandlers ShareHandlers(IServiceProvider services) =>
         LazyInitializer.EnsureInitialized(ref _handlers, () => new(services));
 

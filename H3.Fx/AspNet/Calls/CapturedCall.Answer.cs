@@ -1,6 +1,8 @@
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 using Microsoft.AspNetCore.Http.Timeouts;
+using Microsoft.AspNetCore.OutputCaching;
+using Microsoft.AspNetCore.ResponseCaching;
 
 namespace H3.Fx;
 
@@ -106,6 +108,8 @@ internal sealed partial class CapturedCall
 
         // The caller of a sub-request wants the result itself, and may ask again before its own response is sent.
         var isDeclined = result is Result.Pass or Result.Error { IsReroute: true };
+        Exchange.Calls.HasDeclinedBehindCache |= isDeclined
+            && (Http.Features.Get<IOutputCacheFeature>() is { } || Http.Features.Get<IResponseCachingFeature>() is { });
         if (isDeclined || Exchange.Root != Exchange)
         {
             _unsent = await WithHeadAsync(result);

@@ -34,11 +34,8 @@ internal sealed class Delivery(ImmutableArray<Delivery.Step> steps, Event reques
     }
 
     /// <summary>The result with no steps, and as its bytes if it only shows what they were made of.</summary>
-    public static Result Without(Result result)
-    {
-        result = result.Delivery is null ? result : result with { Delivery = null };
-        return result.Rendered?.WithHeadOf(result) ?? result;
-    }
+    public static Result Without(Result result) =>
+        (result.Delivery is null ? result : result with { Delivery = null }).Unwrapped;
 
     /// <summary>Performs a result's steps for their own event, unless it was kept from another request.</summary>
     public static ValueTask<Result> PerformAsync(Result result, Event e) =>
@@ -52,7 +49,7 @@ internal sealed class Delivery(ImmutableArray<Delivery.Step> steps, Event reques
             result = Without(result);
             foreach (var step in steps)
             {
-                var given = result;
+                var given = result.Unwrapped;
                 result = await Boundary.Call(e => step.Perform(e, given), e);
                 result = result is Result.Error { Exception: not null } && given is not Result.Error
                     ? result.InPlaceOf(given)
@@ -91,5 +88,5 @@ internal sealed class EarlyDelivery(Result value, Event e)
         : Result.Defer(async _ => Join(head, await Delivered, body));
 
     private Result Join(Result head, Result delivered, Result body) =>
-        Delivery.Without(head).WithChanges(value, delivered).WithBody(body);
+        Delivery.Without(head).WithChanges(value, delivered).WithNewBody(body);
 }

@@ -1,5 +1,6 @@
 using System.IO.Compression;
 using System.Text;
+using System.Text.Unicode;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
@@ -30,6 +31,10 @@ internal sealed class RenderedBody(Result result, string kind)
             "gzip" => new GZipStream(bytes, CompressionMode.Decompress),
             _ => throw Refusal("This text"),
         };
-        return new StreamReader(decoded, new UTF8Encoding(), detectEncodingFromByteOrderMarks: false).ReadToEnd();
+        var plain = new MemoryStream();
+        decoded.CopyTo(plain);
+        return plain.ToArray() is var text && Utf8.IsValid(text)
+            ? Encoding.UTF8.GetString(text)
+            : throw Refusal("This text");
     }
 }

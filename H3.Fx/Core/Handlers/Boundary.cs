@@ -83,10 +83,11 @@ internal static class Boundary
 
     private static ValueTask<Result> Adopt(Result? result, Event e)
     {
+        result = result?.RestoreCase?.Invoke(result) ?? result;
         result = result?.Delivery?.ReturnedTo(result, e) ?? result;
         switch (result)
         {
-            case Result.Content:
+            case Result.Content when e.Exchange.Route.Errors is null || result.Rendered is null:
             case Result.Json { Origin.IsHere: true } when e.Exchange.Route.Errors is null:
                 return new(result);
             case { IsDeferred: true }:

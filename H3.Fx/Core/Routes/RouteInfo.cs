@@ -23,6 +23,9 @@ public sealed record RouteInfo
     /// <summary>What the route's typed inputs read from a request.</summary>
     public ImmutableArray<InputDescription> Inputs { get; internal init; } = [];
 
+    /// <summary>The route of an app within its handler, if its metadata is shown as this route's too.</summary>
+    public RouteInfo? Nested { get; private init; }
+
     internal ImmutableArray<Func<H3Options, H3Options>> Settings { get; init; } = [];
 
     /// <summary>A guard that its host demands for it.</summary>
@@ -30,9 +33,6 @@ public sealed record RouteInfo
 
     /// <summary>Where in <see cref="Metadata"/> that of each mount begins.</summary>
     internal ImmutableArray<int> LevelStarts { get; init; } = [];
-
-    /// <summary>The route of an app within its handler, if its metadata is shown as this route's too.</summary>
-    internal RouteInfo? Nested { get; private init; }
 
     /// <summary>This route as it was added, without <see cref="Nested"/>.</summary>
     internal RouteInfo Own => Outer ?? this;

@@ -24,11 +24,11 @@ internal sealed class CacheFiller(Handler next, TimeSpan life, ResultCacheOption
     public async Task<(Result Result, bool IsDelivered)> FillAsync(Event e, PendingCacheEntry pending)
     {
         var value = await RunAsync(e);
-        var kind = value.BodyKind;
+        var (body, kind) = (value.WithBodyKind(null), value.BodyKind);
 
         // A stream is copied as it is sent, which a part of it is not.
         var isPartial = value.Status is 206 or 304 or 412
-            || (value is Result.Stream && e.Headers[HeaderNames.Range] is not null);
+            || (body is Result.Stream && e.Headers[HeaderNames.Range] is not null);
         if (isPartial || !Sharing.MayKeep(value, e) || !Suits(kind, e))
         {
             var wasItsOwnDoing = isPartial || e.Aborted.IsCancellationRequested || !Suits(kind, e);
@@ -38,7 +38,7 @@ internal sealed class CacheFiller(Handler next, TimeSpan life, ResultCacheOption
 
         var result = await WholeAsync(value, e);
         var isKeepable = Sharing.MayKeep(result, e) && !(result.KnownLength > options.MaxEntryBytes);
-        if (isKeepable && (value is Result.Content or Result.Json || result is Result.Content))
+        if (isKeepable && (body is Result.Content or Result.Json || result is Result.Content))
         {
             var read = await ReadAhead.OfAsync(result, e, options.MaxEntryBytes, options.MaxStreamWait);
             result = read.Result;
@@ -50,10 +50,10 @@ internal sealed class CacheFiller(Handler next, TimeSpan life, ResultCacheOption
         }
 
         // Content that is too large can be sent as if there were no cache, since making it again runs nobody's code.
-        if (!isKeepable || value is Result.Content)
+        if (!isKeepable || body is Result.Content)
         {
             pending.End(Resolution.Alone);
-            return value is Result.Content ? (value, false) : (result.WithBodyKind(kind), true);
+            return body is Result.Content ? (value, false) : (result.WithBodyKind(kind), true);
         }
 
         // Not read ahead, so that each item reaches the leader's client as it would without a cache.

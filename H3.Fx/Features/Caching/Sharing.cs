@@ -6,9 +6,13 @@ namespace H3.Fx;
 /// <summary>Which requests and responses a cache may share. Whatever is in doubt is not shared.</summary>
 internal static class Sharing
 {
-    /// <summary>Whether a guard may stand further in, as those of a route's metadata do.</summary>
-    public static bool IsGuarded(Event e, ResultCacheOptions options) => !options.IncludeRoutesWithMetadata
-        && e.Route?.Metadata.Any(item => item is not (IDescriptiveMetadata or IAllowAnonymous)) is true;
+    /// <summary>
+    /// Whether a guard may stand further in, as those of a route's metadata do. One further out may not see an inner
+    /// app's route until the handler has been asked, which on a hit it never is.
+    /// </summary>
+    public static bool IsGuarded(Event e, ResultCacheOptions options) => options.IncludeRoutesWithMetadata
+        ? e.Route?.Nested is not null
+        : e.Route?.Metadata.Any(item => item is not (IDescriptiveMetadata or IAllowAnonymous)) is true;
 
     public static bool IsAnonymous(Event e, List<KeyValuePair<string, string>> headers, ResultCacheOptions options)
     {

@@ -8,15 +8,18 @@ public static class BodyKinds
     private const string Text = "text";
     private const string Json = "json";
     private const string Items = "items";
+    private const string Events = "events";
 
     extension(Result result)
     {
         /// <summary>
-        /// What the body is made of, as a text to store: "text", "json", or "items" and their type. Null for bytes.
+        /// What the body is made of, as a text to store: "text", "json", "events", or "items" and their type. Null for
+        /// bytes.
         /// </summary>
         public string? BodyKind => result switch
         {
             Result.Json => Json,
+            Result.EventStream => Events,
             Result.Content when result.Rendered is not null || result is Result.Content { Text: not null } => Text,
             Result.Iterable { Items: RenderedItems rendered } => rendered.Body.Kind,
             Result.Iterable { Items.ItemType: { } type } => $"{Items} {type.AssemblyQualifiedName}",
@@ -30,7 +33,7 @@ public static class BodyKinds
         /// <param name="kind">The original's <c>BodyKind</c>, or null to show the bytes as they are.</param>
         public Result WithBodyKind(string? kind)
         {
-            result = result.Rendered?.WithHeadOf(result) ?? result;
+            result = result.RestoreCase is null ? result.Unwrapped : result.Unwrapped with { RestoreCase = null };
             if (kind is null || result is not (Result.Content or Result.Stream or Result.Iterable)
                 || (kind is Text && result.BodyKind is Text))
             {
@@ -42,11 +45,28 @@ public static class BodyKinds
             {
                 Text => new Result.Content(body),
                 Json => new Result.Json(body),
+                Events => new Result.EventStream(body, new RenderedItems(body)),
                 _ => new Result.Iterable(body, new RenderedItems(body), body.Type),
             };
-            return shown.WithHeadOf(result);
+            return shown.WithHeadOf(result) with { Origin = result.Origin };
         }
     }
+
+    /// <summary>Has bytes keep the kind of the body that they were made of, for all middleware further out.</summary>
+    internal static Result MadeOf(this Result bytes, Result original) =>
+        bytes.IsDeferred ? bytes.Later((_, real) => real.MadeOf(original))
+        : IsBytes(original) ? bytes with { RestoreCase = original.RestoreCase ?? bytes.RestoreCase }
+        : bytes with { RestoreCase = result => result.WithBodyKind(original.BodyKind) };
+
+    /// <summary>Whether a body looks like another's, rendered: it is mere bytes, and has the same media type.</summary>
+    internal static bool AreBytesOf(Result body, Result original) =>
+        IsBytes(body) && Essence(body)?.Equals(Essence(original), StringComparison.OrdinalIgnoreCase) is true;
+
+    private static bool IsBytes(Result result) => result is Result.Iterable { Items.ItemType: { } type }
+        ? type == typeof(byte[]) || type == typeof(ReadOnlyMemory<byte>)
+        : result.BodyKind is null;
+
+    private static string? Essence(Result result) => result.MediaType?.Split(';')[0].Trim();
 
     /// <summary>Items that are bytes by now. A map that would have applied to them is refused.</summary>
     private sealed class RenderedItems(RenderedBody body) : ItemSource

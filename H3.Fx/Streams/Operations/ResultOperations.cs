@@ -39,7 +39,8 @@ public static class ResultOperations
 
     /// <summary>
     /// Changes the bytes of any body. The map is given each batch that would have been flushed, its own to keep, so one
-    /// that answers chunk for chunk stays prompt. A length, a strong ETag and a range go.
+    /// that answers chunk for chunk stays prompt. A length, a strong ETag and a range go. Text and JSON keep their
+    /// case for middleware further out, which fails if it reads them, and so is not skipped.
     /// </summary>
     public static Result MapBytes(
         this Result result, Func<IAsyncEnumerable<ReadOnlyMemory<byte>>, IAsyncEnumerable<ReadOnlyMemory<byte>>> map)
@@ -50,8 +51,9 @@ public static class ResultOperations
             { IsDeferred: true } => result.Later((_, real) => real.MapBytes(map)),
 
             // The map sees the bytes as they are at its place, so the steps so far are performed first.
-            { NeedsDelivery: true } => result.Later(async (e, value) => (await Delivery.PerformAsync(value, e))
-                .MapBytes(map).WithBodyKind(value is Result.Iterable ? value.BodyKind : null)),
+            { Delivery: not null } => result.Later(async (e, value) =>
+                (await Delivery.PerformAsync(value, e)).MapBytes(map).WithBodyKind(value.BodyKind)),
+            { Rendered: not null } => result.Unwrapped.MapBytes(map).MadeOf(result),
 
             // It stays an error, so that middleware further out can still recover from it.
             Result.Error { AfterShape: var earlier } error =>
@@ -95,7 +97,7 @@ public static class ResultOperations
     /// <exception cref="ArgumentException">The result has no known length, or the part lies outside it.</exception>
     public static Result Slice(this Result result, long start, long length)
     {
-        result = result.WithBodyKind(null);
+        (var original, result) = (result, result.WithBodyKind(null));
         var (whole, total) = result switch
         {
             { Status: 206 } => throw new ArgumentException("This is a part already.", nameof(result)),
@@ -109,7 +111,7 @@ public static class ResultOperations
         var part = new Result.Stream(new SliceSource(result, whole, start, length), result.BodyType!);
         var range = new ContentRangeHeaderValue(start, start + length - 1, total);
         return (part with { Origin = result.Origin }).WithHeadOf(result).WithStatus(206).WithLength(length)
-            .WithoutHeader("Content-Digest").WithHeader(HeaderNames.ContentRange, range.ToString());
+            .WithoutHeader("Content-Digest").WithHeader(HeaderNames.ContentRange, range.ToString()).MadeOf(original);
     }
 
     private static Result Remade(Result original, ItemSource items)
@@ -124,7 +126,10 @@ public static class ResultOperations
         result = original is Result.Redirect redirect && result.Headers[HeaderNames.Location] is null
             ? result.WithHeader(HeaderNames.Location, redirect.Location)
             : result;
-        return WithWeakTag(result, original);
+
+        // A sequence's own source refuses a later map.
+        var hasOwnCase = original is Result.Iterable { RestoreCase: null } or Result.EventStream;
+        return WithWeakTag(hasOwnCase ? result : result.MadeOf(original), original);
     }
 
     private static Result WithWeakTag(Result result, Result original) =>

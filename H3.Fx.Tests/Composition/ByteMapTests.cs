@@ -1,0 +1,113 @@
+namespace H3.Fx.Tests.Composition;
+
+/// <summary>A user's map of bytes beside a filter: the filter runs, or the request is refused.</summary>
+public class ByteMapTests(Servers servers) : IClassFixture<Servers>
+{
+    private static readonly Middleware Map = Middleware.MapResult(Prefixed);
+    private static readonly Middleware Step = Middleware.OnDelivery(DeliveryStage.Tag, (_, result) => Prefixed(result));
+    private static readonly Middleware Cache = Middleware.Cache(TimeSpan.FromHours(1));
+
+    private static readonly Middleware Streamed = Middleware.MapResult((e, result) =>
+        result.WithBody(Result.Iterable(result.Render(e).Prepend(">"u8.ToArray()), result.MediaType)));
+
+    private static readonly Middleware Buffered = Middleware.From(async (e, next) =>
+    {
+        var result = await next(e);
+        var bytes = await result.Render(e).SelectMany(chunk => chunk.ToArray()).Prepend((byte)'>').ToArrayAsync();
+        return result.WithHeader("Signature", $"{bytes.Length}").WithBody(Result.Bytes(bytes, result.MediaType));
+    });
+
+    public static TheoryData<string> Secrets =>
+        ["text", "long text", "JSON", "long JSON", "deferred", "lines", "events"];
+
+    [Theory, MemberData(nameof(Secrets))]
+    public async Task A_filter_outside_it_is_never_skipped(string name)
+    {
+        var body = Body.All.Single(kind => kind.Name == name);
+        var etag = Middleware.ETag();
+        foreach (var map in (Middleware[])[Map, Streamed, Buffered])
+        {
+            foreach (var inside in (Middleware[])[map, map.Then(etag), etag.Then(map), map.Then(Cache)])
+            {
+                var app = AppOf(body, Filter(body).Then(inside));
+
+                var (owner, other) = (await app.AskAsync("/", null, "Role: owner"), await app.AskAsync());
+
+                var canBeRead = map == Buffered && body.HiddenBy == Does.HideText;
+                Assert.Equal(">" + body.Expected(false), owner.Body);
+                Assert.Equal(canBeRead ? 200 : 500, other.Status);
+                Assert.StartsWith(canBeRead ? ">" + body.Expected(true) : "{", other.Body, StringComparison.Ordinal);
+            }
+        }
+    }
+
+    [Theory, MemberData(nameof(Secrets))]
+    public async Task As_a_step_it_means_the_same_in_any_order(string name)
+    {
+        var body = Body.All.Single(kind => kind.Name == name);
+        Middleware[] three = [Filter(body), Step, Middleware.Compress()];
+        foreach (var first in three)
+        {
+            foreach (var second in three.Except([first]))
+            {
+                var stack = first.Then(second).Then(three.Except([first, second]).Single());
+                var ask = servers.Serve(stack.Then(e => body.Make(e, servers)));
+
+                var reply = await ask("GET", ["Accept-Encoding: gzip"]);
+
+                Assert.Equal(">" + body.Expected(true), reply.Body);
+                Assert.Equal(name is "events" ? null : "gzip", reply["Content-Encoding"]);
+            }
+        }
+    }
+
+    [Fact]
+    public async Task Only_middleware_further_out_sees_the_old_case_and_only_for_the_same_document()
+    {
+        var (json, e) = (Result.Json(1), EventBuilder.Get().Build());
+        var twice = Prefixed(Prefixed(json));
+
+        Assert.IsType<Result.Iterable>(twice);
+        Assert.IsType<Result.Content>(await OutsideAsync(Result.Text("text").Slice(0, 2)));
+        Assert.IsType<Result.Json>(await OutsideAsync(twice));
+        Assert.IsType<Result.Iterable>(await OutsideAsync(twice.WithBodyKind(null)));
+        Assert.IsType<Result.Content>(await OutsideAsync(twice.WithBody(Result.Bytes(new byte[1], "image/png"))));
+
+        ValueTask<Result> OutsideAsync(Result result) => Middleware.Identity.Then(_ => result)(e);
+    }
+
+    [Fact]
+    public async Task A_cache_outside_it_runs_it_once_and_gives_no_text_for_bytes_that_are_none()
+    {
+        var (runs, body) = (0, Body.All.Single(kind => kind.Name == "text"));
+        var scramble = Middleware.MapResult(result => result.MapBytes(_ => Sources.Of<ReadOnlyMemory<byte>>(
+            new byte[] { 0xff, (byte)++runs })));
+        using var client = AppOf(body, Filter(body).Then(Cache).Then(scramble)).CreateClient();
+
+        await client.AskAsync("/", null, "Role: owner");
+        var (hit, refused) = (await client.AskAsync("/", null, "Role: owner"), await client.AskAsync("/"));
+
+        Assert.NotNull(hit["Age"]);
+        Assert.Equal((1, 500), (runs, refused.Status));
+    }
+
+    [Theory, InlineData(false), InlineData(true)]
+    public async Task If_it_fails_at_once_the_shape_of_errors_has_the_handlers_event(bool isJson)
+    {
+        var key = new EventKey<string>();
+        var reply = await new App()
+            .WithErrors((e, error) => Result.Text(e.Get(key)).WithStatus(error.Status))
+            .Use(Middleware.MapEvent(e => e.With(key, "shaped")))
+            .Get("/", _ => (isJson ? Result.Json(1) : "1").MapBytes(_ => throw new HttpException(409)))
+            .AskAsync();
+
+        Assert.Equal((409, "shaped"), (reply.Status, reply.Body));
+    }
+
+    private static Result Prefixed(Result result) => result.MapBytes(chunks => chunks.Prepend(">"u8.ToArray()));
+
+    private static Middleware Filter(Body body) => Layer.All.Single(layer => layer.Does == body.HiddenBy).Make("");
+
+    private App AppOf(Body body, Middleware middleware) =>
+        new App().Use(middleware).Get("/", e => body.Make(e, servers));
+}

@@ -1,3 +1,5 @@
+using System.Text;
+
 namespace H3.Fx.Tests.Composition;
 
 /// <summary>A user's map of bytes beside a filter: the filter runs, or the request is refused.</summary>
@@ -74,6 +76,27 @@ public class ByteMapTests(Servers servers) : IClassFixture<Servers>
         Assert.IsType<Result.Content>(await OutsideAsync(twice.WithBody(Result.Bytes(new byte[1], "image/png"))));
 
         ValueTask<Result> OutsideAsync(Result result) => Middleware.Identity.Then(_ => result)(e);
+    }
+
+    [Theory, InlineData("mapped"), InlineData("delivered"), InlineData("sliced and mapped")]
+    public async Task New_bytes_keep_the_old_case_through_a_second_operation(string how)
+    {
+        var body = Body.All.Single(kind => kind.Name == "JSON");
+        var twice = Middleware.From(async (e, next) =>
+        {
+            var result = await next(e);
+            var bytes = result.WithBody(Result.Bytes(Encoding.UTF8.GetBytes(body.Expected(false)), result.MediaType));
+            return how is "delivered" ? await bytes.DeliverAsync(e)
+                : Prefixed(how is "mapped" ? bytes : bytes.Slice(0, 50));
+        });
+        foreach (var inside in (Middleware[])[Middleware.Identity, Middleware.ETag()])
+        {
+            var app = AppOf(body, Filter(body).Then(twice).Then(inside));
+
+            var (owner, other) = (await app.AskAsync("/", null, "Role: owner"), await app.AskAsync());
+
+            Assert.Equal((200, 500), (owner.Status, other.Status));
+        }
     }
 
     [Fact]

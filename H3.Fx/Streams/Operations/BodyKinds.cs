@@ -18,6 +18,7 @@ public static class BodyKinds
         /// </summary>
         public string? BodyKind => result switch
         {
+            { RestoreCase: { } restore } => restore(result).BodyKind,
             Result.Json => Json,
             Result.EventStream => Events,
             Result.Content when result.Rendered is not null || result is Result.Content { Text: not null } => Text,
@@ -55,16 +56,18 @@ public static class BodyKinds
     /// <summary>Has bytes keep the kind of the body that they were made of, for all middleware further out.</summary>
     internal static Result MadeOf(this Result bytes, Result original) =>
         bytes.IsDeferred ? bytes.Later((_, real) => real.MadeOf(original))
-        : IsBytes(original) ? bytes with { RestoreCase = original.RestoreCase ?? bytes.RestoreCase }
-        : bytes with { RestoreCase = result => result.WithBodyKind(original.BodyKind) };
+        : original.BodyKind is { } kind ? bytes with { RestoreCase = result => result.WithBodyKind(kind) }
+        : bytes;
 
     /// <summary>Whether a body looks like another's, rendered: it is mere bytes, and has the same media type.</summary>
     internal static bool AreBytesOf(Result body, Result original) =>
-        IsBytes(body) && Essence(body)?.Equals(Essence(original), StringComparison.OrdinalIgnoreCase) is true;
+        IsBytes(body) && !IsBytes(original)
+        && Essence(body)?.Equals(Essence(original), StringComparison.OrdinalIgnoreCase) is true;
 
-    private static bool IsBytes(Result result) => result is Result.Iterable { Items.ItemType: { } type }
-        ? type == typeof(byte[]) || type == typeof(ReadOnlyMemory<byte>)
-        : result.BodyKind is null;
+    private static bool IsBytes(Result result) =>
+        result is Result.Iterable { RestoreCase: null, Items.ItemType: { } type }
+            ? type == typeof(byte[]) || type == typeof(ReadOnlyMemory<byte>)
+            : result.BodyKind is null;
 
     private static string? Essence(Result result) => result.MediaType?.Split(';')[0].Trim();
 

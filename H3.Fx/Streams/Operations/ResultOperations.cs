@@ -52,7 +52,7 @@ public static class ResultOperations
 
             // The map sees the bytes as they are at its place, so the steps so far are performed first.
             { Delivery: not null } => result.Later(async (e, value) =>
-                (await Delivery.PerformAsync(value, e)).MapBytes(map).WithBodyKind(value.BodyKind)),
+                (await Delivery.PerformAsync(value, e)).MapBytes(map).MadeOf(value)),
             { Rendered: not null } => result.Unwrapped.MapBytes(map).MadeOf(result),
 
             // It stays an error, so that middleware further out can still recover from it.
@@ -61,7 +61,7 @@ public static class ResultOperations
 
             // A part of the old bytes is no part of the new, so the client gets the whole, or is told to ask for it.
             Result.Stream { Source: SliceSource slice } => WithWeakTag(result.WithUnrenderedBody(slice.Whole), result)
-                .WithStatus(result.Status == 206 ? slice.Whole.Status : result.Status).MapBytes(map),
+                .WithStatus(result.Status == 206 ? slice.Whole.Status : result.Status).MapBytes(map).MadeOf(result),
             { Status: 206 } => Result.Error(416, "This body can only be sent whole.").InPlaceOf(result).MapBytes(map),
             _ when Bodies.Of(result) is { } body => Remade(result, new MappedBytes(result, body, map)),
             _ => result,

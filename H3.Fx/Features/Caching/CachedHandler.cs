@@ -24,9 +24,14 @@ internal sealed class CachedHandler(Handler next, TimeSpan duration, ResultCache
             return e.IsMethod("OPTIONS", "TRACE", "QUERY") ? next(e) : ChangeAsync(e);
         }
 
+        if (Sharing.IsGuarded(e, options))
+        {
+            return next(e);
+        }
+
         // The headers are read in one go, since each look at them would show in the cost of a hit.
         var headers = e.Headers.ToList();
-        if (Sharing.IsGuarded(e, options) || !Sharing.IsAnonymous(e, headers, options))
+        if (!Sharing.IsAnonymous(e, headers, options))
         {
             return next(e);
         }

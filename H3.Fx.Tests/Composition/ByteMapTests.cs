@@ -47,19 +47,15 @@ public class ByteMapTests(Servers servers) : IClassFixture<Servers>
     public async Task As_a_step_it_means_the_same_in_any_order(string name)
     {
         var body = Body.All.Single(kind => kind.Name == name);
-        Middleware[] three = [Filter(body), Step, Middleware.Compress()];
-        foreach (var first in three)
+        foreach (var order in Stack.Orders([Filter(body), Step, Middleware.Compress()]))
         {
-            foreach (var second in three.Except([first]))
-            {
-                var stack = first.Then(second).Then(three.Except([first, second]).Single());
-                var ask = servers.Serve(stack.Then(e => body.Make(e, servers)));
+            var stack = order.Aggregate((outer, inner) => outer.Then(inner));
+            var ask = servers.Serve(stack.Then(e => body.Make(e, servers)));
 
-                var reply = await ask("GET", ["Accept-Encoding: gzip"]);
+            var reply = await ask("GET", ["Accept-Encoding: gzip"]);
 
-                Assert.Equal(">" + body.Expected(true), reply.Body);
-                Assert.Equal(name is "events" ? null : "gzip", reply["Content-Encoding"]);
-            }
+            Assert.Equal(">" + body.Expected(true), reply.Body);
+            Assert.Equal(name is "events" ? null : "gzip", reply["Content-Encoding"]);
         }
     }
 

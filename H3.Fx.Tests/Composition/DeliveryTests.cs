@@ -273,6 +273,10 @@ public class DeliveryTests
         Assert.Equal(404, (await Result.Text("").WithBody(Result.Proxy($"{proxy.Upstream.Url}")).SentAsync()).Status);
     }
 
+    [Fact]
+    public async Task An_edit_does_not_pass_a_part_off_as_the_whole() => Assert.Equal(
+        206, (await Result.Deferred(_ => Result.Text(Page).Slice(0, 5)).WithStatus(200).SentAsync()).Status);
+
     [Theory, InlineData(206), InlineData(304), InlineData(412), InlineData(416)]
     public async Task An_edit_does_not_pass_the_answer_to_a_condition_or_range_off_as_the_whole(int status) =>
         Assert.Equal(status, (await Result.Deferred(_ => Result.Text(Page).WithStatus(status))

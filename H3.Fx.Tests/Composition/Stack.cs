@@ -26,6 +26,10 @@ internal sealed record Stack(Layer[] Layers, Body Body, int Nesting)
         [.. Enumerable.Range(0, random.Next(most + 1))
             .Select(_ => random.Pick(random.Next(4) == 0 ? Layer.All : Busy))];
 
+    public static IEnumerable<T[]> Orders<T>(T[] all) => all is []
+        ? [[]]
+        : all.SelectMany(first => Orders<T>([.. all.Except([first])]).Select(rest => (T[])[first, .. rest]));
+
     public bool Has(Does does) => Layers.Any(layer => (layer.Does & does) != 0);
 
     /// <summary>A new handler, with caches of its own. Each layer is named by a prefix and its place.</summary>

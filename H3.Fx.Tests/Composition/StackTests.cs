@@ -26,7 +26,8 @@ public class StackTests(Servers servers) : IClassFixture<Servers>
     {
         string[] names = ["Compress", "ETag", "Conditional", "Ranges", $"MapResult, a redactor of {redactor}"];
         var browser = new Question("GET", "member", "gzip, br", null, null, null, null, null, null);
-        var orders = Orders([.. names.Select(name => Layer.All.Single(layer => layer.Name == name))]).ToList();
+        Layer[] layers = [.. names.Select(name => Layer.All.Single(layer => layer.Name == name))];
+        var orders = Stack.Orders(layers).ToList();
         foreach (var order in orders)
         {
             var stack = new Stack(order, Body.All.Single(kind => kind.Name == body), Nesting: 0);
@@ -34,10 +35,6 @@ public class StackTests(Servers servers) : IClassFixture<Servers>
         }
 
         Assert.Equal(120, orders.Count);
-
-        static IEnumerable<Layer[]> Orders(Layer[] all) => all is []
-            ? [[]]
-            : all.SelectMany(first => Orders([.. all.Except([first])]).Select(rest => (Layer[])[first, .. rest]));
     }
 
     [Fact]

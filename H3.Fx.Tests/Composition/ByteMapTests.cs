@@ -59,6 +59,42 @@ public class ByteMapTests(Servers servers) : IClassFixture<Servers>
         }
     }
 
+    [Theory, InlineData("text"), InlineData("JSON"), InlineData("lines"), InlineData("file"), InlineData("proxied tag")]
+    public async Task A_map_of_plain_bytes_gets_them_in_any_order_whatever_the_client_asks_for(string name)
+    {
+        var body = Body.All.Single(kind => kind.Name == name);
+        var shout = Middleware.MapResult(result => result.MapPlainBytes(Shouted));
+        string[] names = ["Compress", "Cache", "Ranges", "AspNet compression"];
+        Layer[] layers = [new("Shout", _ => shout), .. Layer.All.Where(layer => names.Contains(layer.Name))];
+        foreach (var (nesting, order) in Stack.Orders(layers).Index())
+        {
+            var ask = servers.Serve(new Stack(order, body, nesting).Build(servers, servers.NewName()));
+            foreach (var coding in (string[])["gzip", "gzip", "br", "identity"])
+            {
+                var reply = await ask("GET", [$"Accept-Encoding: {coding}"]);
+
+                Assert.Equal((200, body.Expected(false).ToUpperInvariant()), (reply.Status, reply.Body));
+            }
+
+            var part = await ask("GET", ["Accept-Encoding: gzip", "Range: bytes=0-99"]);
+            Assert.Equal(part.Body.ToUpperInvariant(), part.Body);
+        }
+    }
+
+    [Theory, InlineData("zstd"), InlineData("gzip"), InlineData("br")]
+    public async Task Bytes_that_cannot_be_decoded_are_not_sent(string coding)
+    {
+        var coded = Result.Bytes(Encoding.UTF8.GetBytes(Row.Secret)).WithHeader("Content-Encoding", coding);
+
+        var reply = await coded.MapPlainBytes(Shouted).SentAsync();
+
+        Assert.Equal((500, null), (reply.Status, reply["Content-Encoding"]));
+    }
+
+    [Fact]
+    public void A_map_of_plain_bytes_refuses_a_body_that_it_cannot_see() => Assert.Throws<InvalidOperationException>(
+        () => Result.Native(_ => Task.CompletedTask).MapPlainBytes(Shouted));
+
     [Fact]
     public async Task Only_middleware_further_out_sees_the_old_case_and_only_for_the_same_document()
     {
@@ -124,6 +160,10 @@ public class ByteMapTests(Servers servers) : IClassFixture<Servers>
     }
 
     private static Result Prefixed(Result result) => result.MapBytes(chunks => chunks.Prepend(">"u8.ToArray()));
+
+    private static IAsyncEnumerable<ReadOnlyMemory<byte>> Shouted(IAsyncEnumerable<ReadOnlyMemory<byte>> chunks) =>
+        chunks.Select(chunk => (ReadOnlyMemory<byte>)Encoding.UTF8.GetBytes(
+            Encoding.UTF8.GetString(chunk.Span).ToUpperInvariant()));
 
     private static Middleware Filter(Body body) => Layer.All.Single(layer => layer.Does == body.HiddenBy).Make("");
 

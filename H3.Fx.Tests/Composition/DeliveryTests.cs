@@ -282,6 +282,28 @@ public class DeliveryTests
         Assert.Equal(status, (await Result.Deferred(_ => Result.Text(Page).WithStatus(status))
             .WithStatus(200).SentAsync()).Status);
 
+    [Theory, InlineData(206), InlineData(304), InlineData(412), InlineData(416)]
+    public async Task Middleware_makes_a_success_of_such_an_answer_only_with_a_new_body(int status)
+    {
+        await using var proxy = await ProxyFixture.StartAsync(Result.Text("part").WithStatus(status));
+
+        var kept = await AskAsync(result => result.WithStatus(200).WithHeader("Seen", "1"));
+        var mapped = await AskAsync(result => result.WithStatus(200).MapBytes(bytes => bytes));
+        var before = await AskAsync(result => result.WithStatus(200).WithBody("whole"));
+        var after = await AskAsync(result => result.WithBody("whole").WithStatus(200));
+
+        Assert.Equal((status, "1", status == 206 ? 416 : status), (kept.Status, kept["Seen"], mapped.Status));
+        Assert.All([before, after], reply => Assert.Equal((200, "whole"), (reply.Status, reply.Body)));
+        Assert.Equal(404, (await AskAsync(result => result.WithStatus(404))).Status);
+
+        Task<Reply> AskAsync(Func<Result, Result> change) => new App()
+            .Use(Middleware.MapResult(change)).Get("/", _ => Result.Proxy($"{proxy.Upstream.Url}")).AskAsync();
+    }
+
+    [Fact]
+    public async Task A_handler_may_send_a_slice_as_a_whole_of_its_own() =>
+        Assert.Equal(200, (await Result.Text(Page).Slice(0, 5).WithStatus(200).SentAsync()).Status);
+
     [Fact]
     public async Task Edits_do_not_make_a_success_of_a_result_that_fails_to_come()
     {

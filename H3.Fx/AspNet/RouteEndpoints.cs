@@ -12,14 +12,14 @@ internal static class RouteEndpoints
 
     /// <summary>The route as a guard is to see it: with these pieces of one kind of metadata, and no others.</summary>
     public static HostEndpoint With(RouteInfo? route, Func<object, bool> isOfTheKind, params object[] pieces) =>
-        new(null, new([.. (route?.Metadata ?? []).Where(item => !isOfTheKind(item)), .. pieces]), $"{route}");
+        new(null, new([.. (route?.Items ?? []).Where(item => !isOfTheKind(item)), .. pieces]), $"{route}");
 
     /// <param name="http">A call's own context.</param>
     /// <param name="endpoint">What to show in place of all the route's metadata.</param>
     public static void Show(HttpContext http, HostEndpoint? endpoint = null)
     {
         var e = http.GetEvent();
-        if (e.Route is { } route)
+        if (e.Endpoint?.Route is { } route)
         {
             endpoint ??= Whole.GetValue(route, static route => With(route, _ => false));
             http.Request.RouteValues = new(e.Params.Select(pair => KeyValuePair.Create(pair.Key, (object?)pair.Value)));

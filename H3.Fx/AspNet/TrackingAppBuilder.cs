@@ -34,7 +34,7 @@ internal sealed class TrackingAppBuilder(IApplicationBuilder builder, HashSet<Ty
     public static Middleware UnlessSeen(Type kind, Middleware guard) => next =>
     {
         var guarded = guard(next);
-        return e => e.Read(static http => http.Features.Get<SeenMiddleware>())?.Has(kind, e.Route) is true
+        return e => e.Read(static http => http.Features.Get<SeenMiddleware>())?.Has(kind, e.Endpoint?.Route) is true
             ? next(e)
             : guarded(e);
     };
@@ -57,7 +57,8 @@ internal sealed class TrackingAppBuilder(IApplicationBuilder builder, HashSet<Ty
 
         Task Note(HttpContext http)
         {
-            http.Features.Set(new SeenMiddleware(kind, http.GetEvent().Route, http.Features.Get<SeenMiddleware>()));
+            http.Features.Set(
+                new SeenMiddleware(kind, http.GetEvent().Endpoint?.Route, http.Features.Get<SeenMiddleware>()));
             return step(http);
         }
     }

@@ -52,7 +52,18 @@ public sealed partial class Event
     public RouteParams Params { get; }
 
     /// <summary>The route that matched, with its metadata; null if none did.</summary>
-    public RouteInfo? Route => Endpoint?.Route;
+    public RouteInfo? Route
+    {
+        get
+        {
+            if (Endpoint is null)
+            {
+                MetadataReads.Note(null, typeof(object));
+            }
+
+            return Endpoint?.Route;
+        }
+    }
 
     /// <summary>The query string's fields.</summary>
     public Fields Query => Parsed.Query ??= UrlEncoded.Parse(RawQuery is ['?', .. var fields] ? fields : RawQuery);

@@ -76,6 +76,11 @@ public abstract partial record Result
     /// <summary>Whether nothing has been added to it: no reason, header or cookie.</summary>
     internal bool IsBare => ReferenceEquals(Head, ResultHead.Empty);
 
+    /// <summary>Whether it answers a condition or a range, so that its body is not the whole.</summary>
+    internal bool IsNotWhole => Status is 206 or 304 or 412 or 416;
+
+    private bool IsHeldToStatus => IsNotWhole && Head.NewBodyStatus is not null;
+
     // One shared reference in place of three fields keeps the common, bare result small.
     private ResultHead Head { get; init; } = ResultHead.Empty;
 
@@ -92,11 +97,14 @@ public abstract partial record Result
     public Result WithStatus(HttpStatusCode status, string? reason = null) => WithStatus((int)status, reason);
 
     /// <summary>
-    /// Sets the status. A code outside 200 to 599 becomes 500, and the reason keeps printable ASCII only.
+    /// Sets the status. A code outside 200 to 599 becomes 500, and the reason keeps printable ASCII only. Another
+    /// handler's 206, 304, 412 or 416 does not become a success unless it is also given a new body.
     /// </summary>
     public Result WithStatus(int status, string? reason = null) => Edited(
         (status is >= 200 and <= 599 ? status : 500, reason is null ? null : HttpText.ReasonPhrase(reason)),
-        static (result, line) => result.WithStatusLine(line.Item1, line.Item2));
+        static (result, line) => result.IsHeldToStatus && line.Item1 < 300
+            ? result with { Head = result.Head with { NewBodyStatus = line.Item1 } }
+            : result.WithStatusLine(line.Item1, line.Item2));
 
     /// <summary>
     /// Sets a header, replacing its earlier values. Control and non-ASCII characters in the value are percent-encoded.
@@ -156,6 +164,9 @@ public abstract partial record Result
         },
     };
 
+    /// <summary>Keeps middleware from passing this body off as a success.</summary>
+    internal Result HeldToStatus() => this with { Head = Head with { NewBodyStatus = Status } };
+
     internal Result WithHeadOf(Result other) => this with { Status = other.Status, Head = other.Head };
 
     /// <summary>This result with the changes of status and headers that made one result of another.</summary>
@@ -173,7 +184,9 @@ public abstract partial record Result
 
     /// <summary>Another body under this head, with the steps that are still to be performed on it.</summary>
     internal Result WithNewBody(Result body) =>
-        Delivery?.Rendering is { } rendering ? rendering.WithBody(this, body)
+        IsHeldToStatus && Head.NewBodyStatus is < 300 and not 206 and { } wanted
+            ? WithStatusLine(wanted, null).WithNewBody(body)
+        : Delivery?.Rendering is { } rendering ? rendering.WithBody(this, body)
         : body.IsDeferred ? body.Edited(this, static (real, head) => real.Under(head))
         : body is Json or Content || Delivery is null ? WithUnrenderedBody(body)
         : WithUnrenderedBody(body) with { Delivery = Delivery.Move() };
@@ -195,6 +208,7 @@ public abstract partial record Result
                 Headers = isPlain ? headers.Remove(HeaderNames.ContentEncoding) : headers,
                 Delivery = Delivery ?? body.Delivery,
                 RestoreCase = body.RestoreCase,
+                NewBodyStatus = null,
             },
         };
     }
@@ -217,6 +231,9 @@ public abstract partial record Result
         public Func<Result, Result>? RestoreCase { get; init; }
 
         public bool IsProxied { get; init; }
+
+        /// <summary>Set while the status is bound to the body: the one that another body is to have.</summary>
+        public int? NewBodyStatus { get; init; }
 
         public bool Equals(ResultHead? other) =>
             other is not null

@@ -21,7 +21,7 @@ internal sealed class GlobalPermit
     public static Handler Guard(Handler next)
     {
         var limited = new ConditionalWeakTable<RouteInfo, Handler>();
-        return e => e.Route is { } route && e.Exchange.Root == e.Exchange && e.Read(NeedsLease)
+        return e => e.Endpoint?.Route is { } route && e.Exchange.Root == e.Exchange && e.Read(NeedsLease)
             ? limited.GetValue(route, Limit)(e)
             : next(e);
 

@@ -98,7 +98,7 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
 
     private ValueTask PrepareBodyAsync()
     {
-        if (e.Route?.GetMetadata<IRequestSizeLimitMetadata>() is not null
+        if (e.Endpoint?.Route.GetMetadata<IRequestSizeLimitMetadata>() is not null
             && http.Features.Get<IHttpMaxRequestBodySizeFeature>() is { IsReadOnly: false } size)
         {
             size.MaxRequestBodySize = e.Options.MaxStreamedBodyBytes;

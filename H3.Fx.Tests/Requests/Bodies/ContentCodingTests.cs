@@ -46,7 +46,7 @@ public class ContentCodingTests
     {
         var packed = Pack(Lines, coding);
         Task<ReadOnlyMemory<byte>> DecodeAsync(params ReadOnlyMemory<byte>[] chunks) =>
-            Upload.CollectAsync(ContentCodings.Decode(Sources.Of(chunks), [coding.Split(' ')[^1]], 1_000));
+            Upload.CollectAsync(ContentCodings.DecodeRequest(Sources.Of(chunks), [coding.Split(' ')[^1]], 1_000));
 
         for (var at = 1; at < packed.Length; at++)
         {

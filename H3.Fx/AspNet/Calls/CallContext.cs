@@ -171,7 +171,7 @@ internal sealed class CallContext
     }
 
     private static long? LimitOf(HttpContext outer, Event e) =>
-        e.Route?.GetMetadata<IRequestSizeLimitMetadata>() is not null
+        e.Endpoint?.Route.GetMetadata<IRequestSizeLimitMetadata>() is not null
             ? e.Options.MaxStreamedBodyBytes
             : outer.Features.Get<IHttpMaxRequestBodySizeFeature>()?.MaxRequestBodySize;
 }

@@ -30,7 +30,7 @@ internal sealed class AuthorizationGuard(object[] metadata)
             yield return guard.Around;
 
             // Beside a policy object the platform ignores a plain [Authorize]. Here it adds the default policy.
-            if (route.Metadata.Any(IsPlainAuthorize) && route.GetMetadata<AuthorizationPolicy>() is not null)
+            if (route.Items.Any(IsPlainAuthorize) && route.GetMetadata<AuthorizationPolicy>() is not null)
             {
                 yield return new AuthorizationGuard([new AuthorizeAttribute()]).Around;
             }
@@ -48,7 +48,7 @@ internal sealed class AuthorizationGuard(object[] metadata)
         var policies = services.GetService<IAuthorizationPolicyProvider>();
         return policies is null ? NeedsServices
             : policies.GetType() != typeof(DefaultAuthorizationPolicyProvider) ? null
-            : route.Metadata.OfType<IAuthorizeData>().Select(data => data.Policy)
+            : route.Items.OfType<IAuthorizeData>().Select(data => data.Policy)
                 .Where(name => !string.IsNullOrWhiteSpace(name) && policies.GetPolicyAsync(name).Result is null)
                 .Select(name => $"names the authorization policy '{name}'. Add it in services.AddAuthorization(...).")
                 .FirstOrDefault();
@@ -75,7 +75,7 @@ internal sealed class AuthorizationGuard(object[] metadata)
     };
 
     private static AuthorizationGuard? Of(RouteInfo route) =>
-        route.GetMetadata<IAllowAnonymous>() is null && route.Metadata.Where(Reads).ToArray() is [_, ..] metadata
+        route.GetMetadata<IAllowAnonymous>() is null && route.Items.Where(Reads).ToArray() is [_, ..] metadata
             ? new(metadata) { IsFromRoute = true }
             : null;
 
@@ -92,7 +92,8 @@ internal sealed class AuthorizationGuard(object[] metadata)
 
     private async Task AuthorizeAsync(HttpContext http, Event e, IAuthorizationPolicyProvider policies)
     {
-        var endpoint = _endpoints.GetValue(e.Route ?? (object)this, _ => RouteEndpoints.With(e.Route, Reads, metadata));
+        var route = e.Endpoint?.Route;
+        var endpoint = _endpoints.GetValue(route ?? (object)this, _ => RouteEndpoints.With(route, Reads, metadata));
         RouteEndpoints.Show(http, endpoint);
         await (IsFromRoute ? FallbackPolicy.UndoAsync(http, e, policies) : Task.CompletedTask);
 

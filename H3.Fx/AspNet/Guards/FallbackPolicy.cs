@@ -34,7 +34,7 @@ internal static class FallbackPolicy
         }
 
         var guard = new Middleware(ApplyIfConfigured).When(e => !isInFront || EndpointWithOwnPolicy(e) is not null);
-        return route => route.Metadata.Any(AuthorizationGuard.Reads) ? route : route with { HostGuard = guard };
+        return route => route.Items.Any(AuthorizationGuard.Reads) ? route : route with { HostGuard = guard };
     }
 
     /// <summary>Restores the default scheme's user, whom a fallback policy that names schemes has replaced.</summary>

@@ -12,7 +12,7 @@ internal static class Guards
     /// The route's handler behind its guards, in the order of a usual pipeline. Where a route and a mount both have one
     /// of a kind, both hold.
     /// </summary>
-    public static Handler Around(RouteInfo route) => route is { Metadata.IsEmpty: true, HostGuard: null }
+    public static Handler Around(RouteInfo route) => route is { Items.IsEmpty: true, HostGuard: null }
         ? route.Handler
         : Of(route).OfType<Middleware>().Reverse()
             .Aggregate(route.Handler, (next, guard) => Boundary.Apply(guard, next));
@@ -23,7 +23,7 @@ internal static class Guards
     /// <param name="hasClassicMiddleware">Whether the app may have policies that the services do not know of.</param>
     public static void Check(IEnumerable<RouteInfo> routes, IServiceProvider services, bool hasClassicMiddleware)
     {
-        foreach (var route in routes.Where(route => !route.Metadata.IsEmpty))
+        foreach (var route in routes.Where(route => !route.Items.IsEmpty))
         {
             var fault = Unsupported(route)
                 ?? CorsGuard.Fault(route, services)
@@ -42,6 +42,7 @@ internal static class Guards
     [
         Unsupported(route) is { } fault ? _ => _ => throw new InvalidOperationException($"'{route}' {fault}") : null,
         .. route.EachLevel<IHostMetadata>().Select(Hosts),
+        MetadataReads.GuardFor(route),
         CorsGuard.For(route),
         .. TimeoutGuard.For(route),
         .. RateLimitGuard.For(route),
@@ -51,7 +52,7 @@ internal static class Guards
         AntiforgeryGuard.For(route),
     ];
 
-    private static string? Unsupported(RouteInfo route) => SizeLimits.Fault(route) ?? route.Metadata
+    private static string? Unsupported(RouteInfo route) => SizeLimits.Fault(route) ?? route.Items
         .Where(item => item is IAuthorizationFilter or IAsyncAuthorizationFilter or IActionFilter or IAsyncActionFilter
             or ServiceFilterAttribute or TypeFilterAttribute)
         .Select(item => $"has {item.GetType().Name}, an MVC filter, which nothing here would run. Use middleware or a "

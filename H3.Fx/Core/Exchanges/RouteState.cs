@@ -6,6 +6,7 @@ namespace H3.Fx;
 internal struct RouteState
 {
     private ImmutableStack<Observer>? _observers;
+    private ImmutableHashSet<(RouteInfo? Route, Type Kind)>? _reads;
 
     /// <summary>The route that is answering.</summary>
     public Endpoint? Endpoint { get; set; }
@@ -15,6 +16,12 @@ internal struct RouteState
 
     /// <summary>The hooks of the apps that the request entered, innermost first.</summary>
     public readonly ImmutableStack<Observer> Observers => _observers ?? [];
+
+    /// <summary>Which routes have been asked for which kinds of metadata.</summary>
+    public readonly IEnumerable<(RouteInfo? Route, Type Kind)> Reads => _reads ?? [];
+
+    public void NoteRead(RouteInfo? route, Type kind) =>
+        ImmutableInterlocked.Update(ref _reads, static (all, read) => (all ?? []).Add(read), (route, kind));
 
     public void Observe(Observer observer) =>
         ImmutableInterlocked.Update(ref _observers, static (all, added) => (all ?? []).Push(added), observer);

@@ -85,6 +85,7 @@ internal static class Boundary
     {
         result = result?.RestoreCase?.Invoke(result) ?? result;
         result = result?.Delivery?.ReturnedTo(result, e) ?? result;
+        result = result is { IsNotWhole: true } ? result.HeldToStatus() : result;
         switch (result)
         {
             case Result.Content when e.Exchange.Route.Errors is null || result.Rendered is null:

@@ -27,13 +27,9 @@ public abstract partial record Result
         Later((_, real) => real.Accepting(edit(real, state)))
             .WithHeadOf(edit(this, state) with { Delivery = null });
 
-    // An edit was meant for the whole body. It must not pass a failure off as that, nor the answer to a condition
-    // or a range.
-    private Result Accepting(Result edited) => this switch
-    {
-        Error { Exception: not null } => edited.WithStatusLine(Status, Reason).WithHeaders(ResponseHeaders.Empty.Over(
-            edited.Headers.Where(header => !ResponseHeaders.DescribesBody(header.Key) || Headers.Contains(header)))),
-        { Status: 206 or 304 or 412 or 416 } when edited.Status < 300 => edited.WithStatusLine(Status, Reason),
-        _ => edited,
-    };
+    // An edit was meant for the body. It must not pass a failure off as that.
+    private Result Accepting(Result edited) => this is not Error { Exception: not null }
+        ? edited
+        : edited.WithStatusLine(Status, Reason).WithHeaders(ResponseHeaders.Empty.Over(
+            edited.Headers.Where(header => !ResponseHeaders.DescribesBody(header.Key) || Headers.Contains(header))));
 }

@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Microsoft.AspNetCore.Authorization;
 
 namespace H3.Fx;
 
@@ -18,13 +19,19 @@ public sealed record RouteInfo
     public Handler Handler { get; internal init; }
 
     /// <summary>What <see cref="App.WithMetadata"/> attached, in order.</summary>
-    public ImmutableArray<object> Metadata { get; internal init; } = [];
+    public ImmutableArray<object> Metadata => ItemsFor(typeof(object));
+
+    /// <summary>Whether it has metadata that a guard may act on: any but descriptions and AllowAnonymous.</summary>
+    public bool MayBeGuarded => Items.Any(item => item is not (IDescriptiveMetadata or IAllowAnonymous));
 
     /// <summary>What the route's typed inputs read from a request.</summary>
     public ImmutableArray<InputDescription> Inputs { get; internal init; } = [];
 
     /// <summary>The route of an app within its handler, if its metadata is shown as this route's too.</summary>
     public RouteInfo? Nested { get; private init; }
+
+    /// <summary>The metadata, for code that is no guard of a user's.</summary>
+    internal ImmutableArray<object> Items { get; init; } = [];
 
     internal ImmutableArray<Func<H3Options, H3Options>> Settings { get; init; } = [];
 
@@ -38,16 +45,16 @@ public sealed record RouteInfo
     internal RouteInfo Own => Outer ?? this;
 
     /// <summary>Whether it has metadata that middleware may act on.</summary>
-    internal bool HasActiveMetadata => Metadata.Any(item => item is not IDescriptiveMetadata);
+    internal bool HasActiveMetadata => Items.Any(item => item is not IDescriptiveMetadata);
 
     private RouteInfo? Outer { get; init; }
 
     /// <summary>The last piece of metadata of a type, or null.</summary>
-    public T? GetMetadata<T>() where T : class => Metadata.OfType<T>().LastOrDefault();
+    public T? GetMetadata<T>() where T : class => ItemsFor(typeof(T)).OfType<T>().LastOrDefault();
 
     /// <summary>This route around one of an app within its handler, as if that app were mounted here.</summary>
     internal RouteInfo Around(RouteInfo nested) =>
-        this with { Outer = this, Nested = nested, Metadata = [.. nested.Metadata, .. Metadata] };
+        this with { Outer = this, Nested = nested, Items = [.. nested.Items, .. Items] };
 
     /// <summary>Whether it is that route, or shows its metadata.</summary>
     internal bool Shows(RouteInfo? route) =>
@@ -56,8 +63,8 @@ public sealed record RouteInfo
     /// <summary>The last piece of a kind that the route itself has, and then that of each mount around it.</summary>
     internal ImmutableArray<T> EachLevel<T>(Func<object, T?> select) where T : class =>
     [
-        .. LevelStarts.Prepend(0).Zip(LevelStarts.Append(Metadata.Length))
-            .Select(level => Metadata[level.First..level.Second].Select(select).OfType<T>().LastOrDefault())
+        .. LevelStarts.Prepend(0).Zip(LevelStarts.Append(Items.Length))
+            .Select(level => Items[level.First..level.Second].Select(select).OfType<T>().LastOrDefault())
             .OfType<T>(),
     ];
 
@@ -66,6 +73,12 @@ public sealed record RouteInfo
 
     /// <summary>The method and pattern.</summary>
     public override string ToString() => $"{Method} {Pattern}";
+
+    private ImmutableArray<object> ItemsFor(Type kind)
+    {
+        MetadataReads.Note(this, kind);
+        return Items;
+    }
 }
 
 /// <summary>Marks metadata that only describes a route, and that no middleware acts on.</summary>

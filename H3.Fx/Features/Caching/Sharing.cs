@@ -1,4 +1,3 @@
-using Microsoft.AspNetCore.Authorization;
 using Microsoft.Net.Http.Headers;
 
 namespace H3.Fx;
@@ -12,7 +11,7 @@ internal static class Sharing
     /// </summary>
     public static bool IsGuarded(Event e, ResultCacheOptions options) => options.IncludeRoutesWithMetadata
         ? e.Route?.Nested is not null
-        : e.Route?.Metadata.Any(item => item is not (IDescriptiveMetadata or IAllowAnonymous)) is true;
+        : e.Route is { MayBeGuarded: true };
 
     public static bool IsAnonymous(Event e, List<KeyValuePair<string, string>> headers, ResultCacheOptions options)
     {

@@ -27,8 +27,10 @@ public readonly struct RequestBody
         ? length == 0
         : !(http.Features.Get<IHttpRequestBodyDetectionFeature>()?.CanHaveBody ?? http.Request.Body != Stream.Null));
 
-    private string[] Codings => _isDecoded && _event.Headers[HeaderNames.ContentEncoding] is not null
-        ? ContentCodings.Of(_event.Headers.All(HeaderNames.ContentEncoding))
+    private string[] Codings => _isDecoded && _event.Headers.All(HeaderNames.ContentEncoding) is [_, ..] header
+        ? ContentCodings.Of(header) ?? throw new HttpException(
+            Result.Error(415, $"The Content-Encoding '{string.Join(", ", header)}' is not supported.")
+                .WithHeader(HeaderNames.AcceptEncoding, "gzip, deflate, br"))
         : [];
 
     private string? ContentType => _event.Headers[HeaderNames.ContentType];
@@ -40,7 +42,8 @@ public readonly struct RequestBody
         var reading = upload.BufferAsync(limit);
         var bytes = await (reading.IsCompleted ? reading : reading.WaitAsync(_event.Aborted));
         var decoded = codings is [] ? bytes : upload.Decoded ??=
-            await Upload.CollectAsync(ContentCodings.Decode(new[] { bytes }.ToAsyncEnumerable(), codings, limit));
+            await Upload.CollectAsync(
+                ContentCodings.DecodeRequest(new[] { bytes }.ToAsyncEnumerable(), codings, limit));
 
         // It may have been buffered before this route, whose limit is lower, was found.
         return Math.Max(bytes.Length, decoded.Length) <= limit ? decoded : throw Upload.TooLarge(limit);
@@ -70,7 +73,7 @@ public readonly struct RequestBody
     public IAsyncEnumerable<ReadOnlyMemory<byte>> Chunks()
     {
         var limit = _event.Options.MaxStreamedBodyBytes;
-        return ContentCodings.Decode(_event.Upload.StreamAsync(limit, _event.Aborted), Codings, limit);
+        return ContentCodings.DecodeRequest(_event.Upload.StreamAsync(limit, _event.Aborted), Codings, limit);
     }
 
     /// <summary>The body as one JSON value per line, each up to <see cref="H3Options.MaxLineBytes"/>.</summary>

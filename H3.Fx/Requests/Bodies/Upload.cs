@@ -168,8 +168,8 @@ internal sealed class Upload(Exchange exchange, IBodyScope? call) : IAsyncDispos
             }
 
             var buffered = http.Request.Body as FileBufferingReadStream;
-            var body = BodyRecovery.FromForm(http)
-                ?? ContentCodings.Decode(ReceiveAsync(cancellationToken), BodyRecovery.RemoveDecoder(http), limit);
+            var body = BodyRecovery.FromForm(http) ?? ContentCodings.DecodeRequest(
+                ReceiveAsync(cancellationToken), BodyRecovery.RemoveDecoder(http), limit);
             _start = buffered?.Position;
             return (http.Request.ContentLength, body);
         });

@@ -86,9 +86,9 @@ public sealed partial class App
         }
 
         app.Definition.Usage.MarkUsed();
-        var entry = new AppEntry.Mounted(prefix, app.Definition.MapRoutes("", (route, _) => route.Metadata.IsEmpty
+        var entry = new AppEntry.Mounted(prefix, app.Definition.MapRoutes("", (route, _) => route.Items.IsEmpty
             ? route
-            : route with { LevelStarts = route.LevelStarts.Add(route.Metadata.Length) }));
+            : route with { LevelStarts = route.LevelStarts.Add(route.Items.Length) }));
         return Derive(Definition with { Entries = Definition.Entries.Add(entry) }, $"Mount(\"{prefix}\", ...)");
     }
 
@@ -114,7 +114,7 @@ public sealed partial class App
     /// last, or on every route of the app that was mounted last.
     /// </summary>
     public App WithMetadata(params object[] metadata) =>
-        ChangeLast(route => route with { Metadata = route.Metadata.AddRange(metadata) });
+        ChangeLast(route => route with { Items = route.Items.AddRange(metadata) });
 
     /// <summary>Changes the settings for the route that was added last, or the app that was mounted last.</summary>
     public App WithRouteOptions(Func<H3Options, H3Options> change) =>

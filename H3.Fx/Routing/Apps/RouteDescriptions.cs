@@ -24,7 +24,7 @@ internal static class RouteDescriptions
         var notes = layers.Where(layer => Covers(layer.Scope, path))
             .SelectMany(layer => Description.Of(layer.Middleware).Notes)
             .Concat(Description.Of(path.Route.Handler).Notes)
-            .Concat(path.Route.Metadata.OfType<IDescriptiveMetadata>());
+            .Concat(path.Route.Items.OfType<IDescriptiveMetadata>());
         path.Descriptions = [.. notes.Where(note => note is not IComponent)];
         return path;
     }

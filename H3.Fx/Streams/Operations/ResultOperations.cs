@@ -40,7 +40,8 @@ public static class ResultOperations
     /// <summary>
     /// Changes the bytes of any body. The map is given each batch that would have been flushed, its own to keep, so one
     /// that answers chunk for chunk stays prompt. A length, a strong ETag and a range go. Text and JSON keep their
-    /// case for middleware further out, which fails if it reads them, and so is not skipped.
+    /// case for middleware further out, which fails if it reads them, and so is not skipped. These are the bytes as
+    /// they are sent from here, compressed or not; <see cref="MapPlainBytes"/> gives what they say.
     /// </summary>
     public static Result MapBytes(
         this Result result, Func<IAsyncEnumerable<ReadOnlyMemory<byte>>, IAsyncEnumerable<ReadOnlyMemory<byte>>> map)
@@ -65,6 +66,27 @@ public static class ResultOperations
             { Status: 206 } => Result.Error(416, "This body can only be sent whole.").InPlaceOf(result).MapBytes(map),
             _ when Bodies.Of(result) is { } body => Remade(result, new MappedBytes(result, body, map)),
             _ => result,
+        };
+    }
+
+    /// <summary>
+    /// Like <see cref="MapBytes"/>, but the map gets the same bytes whatever the client asks for: before any step of
+    /// delivery, and decoded if a cache or an upstream has compressed them. A coding that cannot be undone fails.
+    /// </summary>
+    /// <exception cref="InvalidOperationException">The result is a bare native one, so the map would miss.</exception>
+    public static Result MapPlainBytes(
+        this Result result, Func<IAsyncEnumerable<ReadOnlyMemory<byte>>, IAsyncEnumerable<ReadOnlyMemory<byte>>> map)
+    {
+        ArgumentNullException.ThrowIfNull(map);
+        return result switch
+        {
+            { IsDeferred: true } => result.Later((_, real) => real.MapPlainBytes(map)),
+            { Delivery: { } steps } => (result with { Delivery = null }).MapPlainBytes(map) with { Delivery = steps },
+            Result.Error { AfterShape: var earlier } error =>
+                error with { AfterShape = shaped => (earlier?.Invoke(shaped) ?? shaped).MapPlainBytes(map) },
+            Result.Native => throw Rendering.NoBytes(),
+            { Status: 206 } when result.MapBytes(bytes => bytes) is { Status: not 206 } all => all.MapPlainBytes(map),
+            _ => result.MapBytes(bytes => map(Decoded(bytes, result))).WithoutHeader(HeaderNames.ContentEncoding),
         };
     }
 
@@ -131,6 +153,14 @@ public static class ResultOperations
         var hasOwnCase = original is Result.Iterable { RestoreCase: null } or Result.EventStream;
         return WithWeakTag(hasOwnCase ? result : result.MadeOf(original), original);
     }
+
+    private static IAsyncEnumerable<ReadOnlyMemory<byte>> Decoded(
+        IAsyncEnumerable<ReadOnlyMemory<byte>> bytes, Result result) => ContentCodings.Decode(
+        bytes,
+        ContentCodings.Of(result.Headers.All(HeaderNames.ContentEncoding))
+            ?? throw new NotSupportedException("The body has a coding other than gzip, deflate and br."),
+        long.MaxValue,
+        coding => new InvalidDataException($"The body is not valid {coding}."));
 
     private static Result WithWeakTag(Result result, Result original) =>
         original.Headers[HeaderNames.ETag] is ['W', '/', ..] weak ? result.WithHeader(HeaderNames.ETag, weak) : result;

@@ -1,13 +1,12 @@
 using System.IO.Compression;
 using System.Runtime.CompilerServices;
-using Microsoft.Net.Http.Headers;
 using Chunks = System.Collections.Generic.IAsyncEnumerable<System.ReadOnlyMemory<byte>>;
 
 namespace H3.Fx;
 
 /// <summary>
-/// Undoes a request's Content-Encoding. The platform's streams take a body that stops halfway for a short one, so each
-/// is watched for its proper end.
+/// Undoes a Content-Encoding. The platform's streams take a body that stops halfway for a short one, so each is
+/// watched for its proper end.
 /// </summary>
 internal static class ContentCodings
 {
@@ -18,9 +17,8 @@ internal static class ContentCodings
     private static readonly byte[] Sentinel = Guid.NewGuid().ToByteArray();
     private static readonly byte[] LastMember = Gzip(Sentinel);
 
-    /// <summary>The codings of a request, in the order to undo them.</summary>
-    /// <exception cref="HttpException">One is unknown (415).</exception>
-    public static string[] Of(IReadOnlyList<string> header)
+    /// <summary>The codings that a header names, in the order to undo them, or null if one is unknown.</summary>
+    public static string[]? Of(IReadOnlyList<string> header)
     {
         string[] codings =
         [
@@ -30,16 +28,19 @@ internal static class ContentCodings
         ];
         return codings.Length <= MaxCodings && codings.All(coding => coding is "gzip" or "x-gzip" or "deflate" or "br")
             ? codings
-            : throw new HttpException(
-                Result.Error(415, $"The Content-Encoding '{string.Join(", ", header)}' is not supported.")
-                    .WithHeader(HeaderNames.AcceptEncoding, "gzip, deflate, br"));
+            : null;
     }
 
-    public static Chunks Decode(Chunks body, string[] codings, long limit) =>
-        codings.Aggregate(body, (encoded, coding) => DecodeAsync(encoded, coding, limit));
+    public static Chunks DecodeRequest(Chunks body, string[] codings, long limit) => Decode(
+        body, codings, limit,
+        coding => new HttpException(400, $"The request body is not valid {coding}: it is corrupt or cut off."));
+
+    public static Chunks Decode(Chunks body, string[] codings, long limit, Func<string, Exception> broken) =>
+        codings.Aggregate(body, (encoded, coding) => DecodeAsync(encoded, coding, limit, () => broken(coding)));
 
     private static async Chunks DecodeAsync(
-        Chunks body, string coding, long limit, [EnumeratorCancellation] CancellationToken token = default)
+        Chunks body, string coding, long limit, Func<Exception> broken,
+        [EnumeratorCancellation] CancellationToken token = default)
     {
         await using var chunks = body.Where(chunk => !chunk.IsEmpty).GetAsyncEnumerator(token);
         if (!await chunks.MoveNextAsync())
@@ -50,11 +51,11 @@ internal static class ContentCodings
         var (isGzip, isExhausted, total, matched) = (coding.EndsWith("gzip", StringComparison.Ordinal), false, 0L, 0);
         await using var decoder = Open(coding, chunks.Current.Span[0], new ChunkStream(InputAsync()));
         var buffer = new byte[ChunkSize];
-        while (await ReadAsync(decoder, buffer, coding, token) is > 0 and var count)
+        while (await ReadAsync(decoder, buffer, broken, token) is > 0 and var count)
         {
             if (isExhausted)
             {
-                matched += Sentinel.AsSpan(matched).StartsWith(buffer.AsSpan(0, count)) ? count : throw Broken(coding);
+                matched += Sentinel.AsSpan(matched).StartsWith(buffer.AsSpan(0, count)) ? count : throw broken();
                 continue;
             }
 
@@ -65,7 +66,7 @@ internal static class ContentCodings
 
         if (isGzip ? matched != Sentinel.Length : isExhausted)
         {
-            throw Broken(coding);
+            throw broken();
         }
 
         async IAsyncEnumerator<ReadOnlyMemory<byte>> InputAsync()
@@ -90,7 +91,8 @@ internal static class ContentCodings
         _ => new GZipStream(input, CompressionMode.Decompress),
     };
 
-    private static async ValueTask<int> ReadAsync(Stream decoder, byte[] buffer, string coding, CancellationToken token)
+    private static async ValueTask<int> ReadAsync(
+        Stream decoder, byte[] buffer, Func<Exception> broken, CancellationToken token)
     {
         try
         {
@@ -99,12 +101,9 @@ internal static class ContentCodings
         catch (Exception exception) when (exception is InvalidDataException
             || exception is InvalidOperationException { Source: "System.IO.Compression.Brotli" })
         {
-            throw Broken(coding);
+            throw broken();
         }
     }
-
-    private static HttpException Broken(string coding) =>
-        new(400, $"The request body is not valid {coding}: it is corrupt or cut off.");
 
     private static byte[] Gzip(byte[] bytes)
     {

@@ -91,9 +91,23 @@ public class ByteMapTests(Servers servers) : IClassFixture<Servers>
         Assert.Equal((500, null), (reply.Status, reply["Content-Encoding"]));
     }
 
+    [Theory]
+    [InlineData("Text/Plain; charset=utf-8", 200, 200, "PART"), InlineData("image/png", 200, 200, "part")]
+    [InlineData("image/png", 206, 206, "part"), InlineData("multipart/byteranges; boundary=b", 206, 416, "")]
+    public async Task A_map_for_some_types_is_not_missed_by_asking_for_ranges(
+        string type, int status, int expected, string body)
+    {
+        var reply = await new App()
+            .Use(Middleware.MapResult(result => result.MapPlainBytes(type => type == "text/plain", Shouted)))
+            .Get("/", _ => Result.Bytes("part"u8.ToArray(), type).WithStatus(status))
+            .AskAsync();
+
+        Assert.Equal((expected, body), (reply.Status, expected == 416 ? "" : reply.Body));
+    }
+
     [Fact]
     public void A_map_of_plain_bytes_refuses_a_body_that_it_cannot_see() => Assert.Throws<InvalidOperationException>(
-        () => Result.Native(_ => Task.CompletedTask).MapPlainBytes(Shouted));
+        () => Result.Native(_ => Task.CompletedTask).MapPlainBytes(type => type == "text/plain", Shouted));
 
     [Fact]
     public async Task Only_middleware_further_out_sees_the_old_case_and_only_for_the_same_document()

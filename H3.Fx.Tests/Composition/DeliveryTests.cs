@@ -289,10 +289,15 @@ public class DeliveryTests
 
         var kept = await AskAsync(result => result.WithStatus(200).WithHeader("Seen", "1"));
         var mapped = await AskAsync(result => result.WithStatus(200).MapBytes(bytes => bytes));
+        var mappedFirst = await AskAsync(result => result.MapPlainBytes(bytes => bytes).WithStatus(200));
+        var detour = await AskAsync(result => result.WithStatus(500).WithStatus(200));
+        var same = await AskAsync(result => result.WithStatus(200).WithBody(result));
         var before = await AskAsync(result => result.WithStatus(200).WithBody("whole"));
         var after = await AskAsync(result => result.WithBody("whole").WithStatus(200));
 
-        Assert.Equal((status, "1", status == 206 ? 416 : status), (kept.Status, kept["Seen"], mapped.Status));
+        Assert.Equal("1", kept["Seen"]);
+        Assert.All([kept, detour, same], reply => Assert.Equal(status, reply.Status));
+        Assert.All([mapped, mappedFirst], reply => Assert.Equal(status == 206 ? 416 : status, reply.Status));
         Assert.All([before, after], reply => Assert.Equal((200, "whole"), (reply.Status, reply.Body)));
         Assert.Equal(404, (await AskAsync(result => result.WithStatus(404))).Status);
 

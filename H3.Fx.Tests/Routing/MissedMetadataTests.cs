@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using Microsoft.AspNetCore.Authorization;
 
 namespace H3.Fx.Tests.Routing;
@@ -23,6 +24,9 @@ public class MissedMetadataTests
         }),
         ["middleware"] = (app, inner) => app.Use((e, _) => inner()(e)),
         ["fallback"] = (app, inner) => app.Use(next => next.OrElse(inner())),
+        ["classic"] = (app, inner) => app.Use(Middleware.AspNet(web => web.Mount("/", new App().All("/**", inner())))),
+        ["captured"] = (app, inner) => app.All("/**", _ => Result.Capture(
+            http => new App().All("/**", inner()).ToRequestDelegate(http.RequestServices)(http))),
         ["mounted"] = (app, inner) => app.Mount("/", new App().All("/**", e => inner()(e)).WithMetadata("other")),
     };
 
@@ -44,7 +48,7 @@ public class MissedMetadataTests
     }
 
     [Theory, MemberData(nameof(Names))]
-    public async Task It_is_not_if_the_inner_app_has_the_guard_too(string name)
+    public async Task It_is_not_refused_if_the_inner_app_has_the_guard_too(string name)
     {
         foreach (var guard in (Middleware[])[Typed, Listing])
         {
@@ -56,8 +60,51 @@ public class MissedMetadataTests
         Assert.Equal("admin", reply.Body);
     }
 
+    [Theory, MemberData(nameof(Names))]
+    public async Task No_cache_outside_keeps_what_a_guard_inside_has_let_through(string name)
+    {
+        var guard = Typed.When(e => e.Headers["Role"] is not "admin");
+        var inner = Inner(Middleware.MapEvent(e => e.WithHeader("Need", $"{e.Route.GetMetadata<NeedsRole>()}"))
+            .Then(guard));
+        using var client = Calls[name](new App().Use(Middleware.Cache(TimeSpan.FromHours(1))), () => inner)
+            .CreateClient();
+
+        Assert.Equal("admin", (await client.AskAsync("/admin", null, "Role: admin")).Body);
+        Assert.Equal(403, (await client.AskAsync("/admin")).Status);
+    }
+
+    [Theory, InlineData("lambda"), InlineData("middleware")]
+    public async Task It_is_refused_too_if_middleware_looks_only_when_it_has_the_result(string name)
+    {
+        var redactor = Middleware.MapResult((e, result) => e.Route?.GetMetadata<NeedsRole>() is null ? result : "***");
+        using var client = Calls[name](new App().Use(redactor), () => Inner(Middleware.Identity)).CreateClient();
+
+        Assert.Equal((500, 200), ((await client.AskAsync("/admin")).Status, (await client.AskAsync("/open")).Status));
+    }
+
     [Fact]
-    public async Task Nor_if_nothing_outside_has_looked_for_that_kind()
+    public async Task It_is_served_if_the_outer_route_has_the_same_metadata()
+    {
+        var lenient = Middleware.MapEvent(e => e.WithHeader("Need", $"{e.Route.GetMetadata<NeedsRole>()}"));
+        var app = Calls["lambda"](new App().Use(lenient), () => Inner(Middleware.Identity));
+
+        Assert.Equal("admin", (await app.WithMetadata(new NeedsRole()).AskAsync("/admin")).Body);
+    }
+
+    [Fact]
+    public async Task A_guard_that_asks_each_route_only_once_has_missed_it_every_time()
+    {
+        var known = new ConcurrentDictionary<RouteInfo, NeedsRole>();
+        var once = Middleware.From((e, next) =>
+            known.GetOrAdd(e.Route, route => route.GetMetadata<NeedsRole>()) is null ? next(e) : Result.Error(403));
+        using var client = Calls["lambda"](new App().Use(once), () => Inner(Middleware.Identity)).CreateClient();
+
+        Assert.Equal(200, (await client.AskAsync("/open")).Status);
+        Assert.Equal(500, (await client.AskAsync("/admin")).Status);
+    }
+
+    [Fact]
+    public async Task It_is_served_if_nothing_outside_has_looked_for_that_kind()
     {
         var logger = Middleware.MapEvent(e => e.WithHeader("Route", $"{e.Route} {e.Route?.GetMetadata<Uri>()}"));
         var outer = new App().Use(logger).Use(Cache).Use(Middleware.Cors("https://app.example"))

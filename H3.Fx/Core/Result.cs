@@ -76,10 +76,8 @@ public abstract partial record Result
     /// <summary>Whether nothing has been added to it: no reason, header or cookie.</summary>
     internal bool IsBare => ReferenceEquals(Head, ResultHead.Empty);
 
-    /// <summary>Whether it answers a condition or a range, so that its body is not the whole.</summary>
-    internal bool IsNotWhole => Status is 206 or 304 or 412 or 416;
-
-    private bool IsHeldToStatus => IsNotWhole && Head.NewBodyStatus is not null;
+    /// <summary>Set if another handler has made this body to answer a condition or a range.</summary>
+    internal StatusHold? Hold { get => Head.Hold; init => Head = Head with { Hold = value }; }
 
     // One shared reference in place of three fields keeps the common, bare result small.
     private ResultHead Head { get; init; } = ResultHead.Empty;
@@ -102,8 +100,8 @@ public abstract partial record Result
     /// </summary>
     public Result WithStatus(int status, string? reason = null) => Edited(
         (status is >= 200 and <= 599 ? status : 500, reason is null ? null : HttpText.ReasonPhrase(reason)),
-        static (result, line) => result.IsHeldToStatus && line.Item1 < 300
-            ? result with { Head = result.Head with { NewBodyStatus = line.Item1 } }
+        static (result, line) => result.Hold is { } hold && line.Item1 < 300
+            ? result with { Status = hold.Status, Hold = hold with { ForNewBody = line.Item1 } }
             : result.WithStatusLine(line.Item1, line.Item2));
 
     /// <summary>
@@ -164,9 +162,6 @@ public abstract partial record Result
         },
     };
 
-    /// <summary>Keeps middleware from passing this body off as a success.</summary>
-    internal Result HeldToStatus() => this with { Head = Head with { NewBodyStatus = Status } };
-
     internal Result WithHeadOf(Result other) => this with { Status = other.Status, Head = other.Head };
 
     /// <summary>This result with the changes of status and headers that made one result of another.</summary>
@@ -184,8 +179,8 @@ public abstract partial record Result
 
     /// <summary>Another body under this head, with the steps that are still to be performed on it.</summary>
     internal Result WithNewBody(Result body) =>
-        IsHeldToStatus && Head.NewBodyStatus is < 300 and not 206 and { } wanted
-            ? WithStatusLine(wanted, null).WithNewBody(body)
+        Hold is { ForNewBody: { } wanted } && Status == Hold.Status
+            ? (this with { Status = wanted, Hold = null }).WithNewBody(body)
         : Delivery?.Rendering is { } rendering ? rendering.WithBody(this, body)
         : body.IsDeferred ? body.Edited(this, static (real, head) => real.Under(head))
         : body is Json or Content || Delivery is null ? WithUnrenderedBody(body)
@@ -201,14 +196,14 @@ public abstract partial record Result
         var isPlain = body is Json or Content { Bytes.IsEmpty: true };
         return body with
         {
-            Status = Status,
+            Status = Status < 300 ? body.Hold?.Status ?? Status : Status,
             Origin = Origin.Exchange is null ? body.Origin : Origin,
             Head = Head with
             {
                 Headers = isPlain ? headers.Remove(HeaderNames.ContentEncoding) : headers,
                 Delivery = Delivery ?? body.Delivery,
                 RestoreCase = body.RestoreCase,
-                NewBodyStatus = null,
+                Hold = body.Hold,
             },
         };
     }
@@ -232,8 +227,7 @@ public abstract partial record Result
 
         public bool IsProxied { get; init; }
 
-        /// <summary>Set while the status is bound to the body: the one that another body is to have.</summary>
-        public int? NewBodyStatus { get; init; }
+        public StatusHold? Hold { get; init; }
 
         public bool Equals(ResultHead? other) =>
             other is not null

@@ -18,7 +18,10 @@ internal struct RouteState
     public readonly ImmutableStack<Observer> Observers => _observers ?? [];
 
     /// <summary>Which routes have been asked for which kinds of metadata.</summary>
-    public readonly IEnumerable<(RouteInfo? Route, Type Kind)> Reads => _reads ?? [];
+    public readonly ImmutableHashSet<(RouteInfo? Route, Type Kind)> Reads => _reads ?? [];
+
+    /// <summary>The last route whose metadata was held against those.</summary>
+    public RouteInfo? Checked { get; set; }
 
     public void NoteRead(RouteInfo? route, Type kind) =>
         ImmutableInterlocked.Update(ref _reads, static (all, read) => (all ?? []).Add(read), (route, kind));

@@ -85,7 +85,7 @@ internal static class Boundary
     {
         result = result?.RestoreCase?.Invoke(result) ?? result;
         result = result?.Delivery?.ReturnedTo(result, e) ?? result;
-        result = result is { IsNotWhole: true } ? result.HeldToStatus() : result;
+        result = result is { Status: 206 or 304 or 412 or 416 } ? result with { Hold = new(result.Status) } : result;
         switch (result)
         {
             case Result.Content when e.Exchange.Route.Errors is null || result.Rendered is null:

@@ -8,6 +8,9 @@ namespace H3.Fx;
 /// <param name="steps">The composed middleware of each mounted app on the way in, and last the handler.</param>
 internal sealed class Endpoint(RouteInfo route, ImmutableArray<Handler> steps)
 {
+    /// <summary>The kinds of metadata that its requests have looked for.</summary>
+    public ImmutableHashSet<Type> KindsRead = [];
+
     private Tuple<H3Options, H3Options>? _options;
     private ConditionalWeakTable<RouteInfo, Endpoint>? _around;
 

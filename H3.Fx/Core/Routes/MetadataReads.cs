@@ -1,39 +1,101 @@
+using System.Collections.Immutable;
+
 namespace H3.Fx;
 
 /// <summary>
 /// What a request's middleware has looked for in metadata. An app that a lambda calls cannot be found beforehand, so a
-/// guard outside it is shown another route, or none. This tells when such a guard has missed what it looks for.
+/// guard or a cache outside it is shown another route, or none. This tells when one has missed what it looks for.
 /// </summary>
 internal static class MetadataReads
 {
+    // Two kinds that no item has: a cache has asked whether the route is guarded, and the route has called an app.
+    private static readonly Type ByCache = typeof(RouteInfo);
+    private static readonly Type ByApp = typeof(Endpoint);
+
     /// <param name="route">The route that was asked, or null if code was told that there is none.</param>
     /// <param name="kind">The type that it was asked for, which is object for the whole list.</param>
     public static void Note(RouteInfo? route, Type kind)
     {
-        if (!IsAspNets(kind))
+        if (IsAspNets(kind) || AmbientRequest.Current is not { } exchange)
         {
-            AmbientRequest.Current?.Route.NoteRead(route, kind);
+            return;
+        }
+
+        exchange.Route.NoteRead(route, kind);
+        Remember(exchange, route, kind);
+
+        // Middleware may look only once it has the result.
+        if (exchange is { IsAnswered: false, Route: { Checked: { } inner, Reads: var reads } }
+            && reads.Contains((route, ByApp)))
+        {
+            RefuseIfMissed(inner, reads);
         }
     }
 
-    /// <summary>Refuses a request if metadata of this route has been looked for, but never on this route.</summary>
-    public static Middleware? GuardFor(RouteInfo route) =>
-        route.Items.Where(item => item is not IDescriptiveMetadata && !IsAspNets(item.GetType())).ToArray()
-            is [_, ..] items
-            ? next => e => items.FirstOrDefault(item => WasMissed(item, route, e)) is { } missed
-                ? throw new InvalidOperationException(
-                    $"'{route}' has {missed.GetType().Name}, which middleware has looked for without being shown this "
-                    + "route. Mount its app, or make that a route's handler with no lambda between. If no guard acts "
-                    + "on this metadata, have it implement IDescriptiveMetadata.")
-                : next(e)
-            : null;
+    public static void NoteCache(RouteInfo route) => Remember(AmbientRequest.Current, route, ByCache);
 
-    // Code that goes through the whole list may be after anything, so any look at the item on this route will do.
-    private static bool WasMissed(object item, RouteInfo route, Event e)
+    /// <summary>An app is called. What earlier requests asked counts too: a guard may have kept the answer.</summary>
+    public static void NoteCaller(Event e)
     {
-        var reads = e.Exchange.Route.Reads.Where(read => read.Kind.IsInstanceOfType(item)).ToArray();
-        return reads.Any(read => !reads.Any(other =>
-            other.Route?.Shows(route) is true && (other.Kind == read.Kind || read.Kind == typeof(object))));
+        foreach (var kind in (e.Endpoint?.KindsRead ?? []).Append(ByApp))
+        {
+            e.Exchange.Route.NoteRead(e.Endpoint?.Route, kind);
+        }
+    }
+
+    /// <summary>Refuses a request whose route a guard has missed, and keeps it from a cache that has.</summary>
+    public static Middleware? GuardFor(RouteInfo route) => !route.HasGuardableItems ? null : next => e =>
+    {
+        // An app within ASP.NET Core code, itself within another app, has a request of its own.
+        var outer = e.Exchange.Read(null, 0, static (http, _) => http.Features.Get<Event>());
+        if (outer is not null && outer.Exchange != e.Exchange)
+        {
+            NoteCaller(outer);
+            outer.Exchange.Route.Reads.ToList().ForEach(read => e.Exchange.Route.NoteRead(read.Route, read.Kind));
+        }
+
+        var reads = e.Exchange.Route.Reads;
+        RefuseIfMissed(e.Exchange.Route.Checked = route, reads);
+        var mayBeCached = reads.Contains((null, typeof(object)))
+            || reads.Any(read => read.Kind == ByCache && read.Route is { HasGuardableItems: false });
+        return mayBeCached ? KeepPrivateAsync(next(e), e, outer) : next(e);
+    };
+
+    private static async ValueTask<Result> KeepPrivateAsync(ValueTask<Result> pending, Event e, Event? outer)
+    {
+        var result = await pending;
+        if (result is not Result.Pass)
+        {
+            e.KeepPrivate();
+            outer?.KeepPrivate();
+        }
+
+        return result;
+    }
+
+    private static void Remember(Exchange? exchange, RouteInfo? route, Type kind)
+    {
+        if (exchange?.Route.Endpoint is { } endpoint && ReferenceEquals(endpoint.Route, route))
+        {
+            ImmutableInterlocked.Update(ref endpoint.KindsRead, static (all, kind) => all.Add(kind), kind);
+        }
+    }
+
+    private static void RefuseIfMissed(RouteInfo route, ImmutableHashSet<(RouteInfo? Route, Type Kind)> reads)
+    {
+        foreach (var item in route.Items.Where(item => item is not IDescriptiveMetadata && !IsAspNets(item.GetType())))
+        {
+            // Code that goes through the whole list may be after anything, so it excuses only another that does.
+            var looks = reads.Where(read => read.Kind.IsInstanceOfType(item))
+                .ToLookup(read => read.Route?.Items.Contains(item) is true, read => read.Kind);
+            if (looks[false].Any(missed => !looks[true].Any(seen => seen != typeof(object) || missed == seen)))
+            {
+                throw new InvalidOperationException(
+                    $"'{route}' has {item.GetType().Name}, which middleware has looked for without being shown this "
+                    + "route. Mount its app, or make that a route's handler with no lambda between. If no guard acts "
+                    + "on this metadata, have it implement IDescriptiveMetadata.");
+            }
+        }
     }
 
     // A route enforces these itself.

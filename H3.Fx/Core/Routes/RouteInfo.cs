@@ -22,7 +22,14 @@ public sealed record RouteInfo
     public ImmutableArray<object> Metadata => ItemsFor(typeof(object));
 
     /// <summary>Whether it has metadata that a guard may act on: any but descriptions and AllowAnonymous.</summary>
-    public bool MayBeGuarded => Items.Any(item => item is not (IDescriptiveMetadata or IAllowAnonymous));
+    public bool MayBeGuarded
+    {
+        get
+        {
+            MetadataReads.NoteCache(this);
+            return HasGuardableItems;
+        }
+    }
 
     /// <summary>What the route's typed inputs read from a request.</summary>
     public ImmutableArray<InputDescription> Inputs { get; internal init; } = [];
@@ -46,6 +53,8 @@ public sealed record RouteInfo
 
     /// <summary>Whether it has metadata that middleware may act on.</summary>
     internal bool HasActiveMetadata => Items.Any(item => item is not IDescriptiveMetadata);
+
+    internal bool HasGuardableItems => Items.Any(item => item is not (IDescriptiveMetadata or IAllowAnonymous));
 
     private RouteInfo? Outer { get; init; }
 

@@ -41,8 +41,11 @@ internal sealed class Pipeline : IComponent
     /// <summary>Every route, with its full pattern.</summary>
     public IReadOnlyList<RouteInfo> Routes => _routes;
 
-    public ValueTask<Result> HandleAsync(Event e) =>
-        e.Exchange.IsPathMalformed ? _refusal(Enter(e, null)) : Dispatch(Enter(e, Find(e.Exchange)));
+    public ValueTask<Result> HandleAsync(Event e)
+    {
+        MetadataReads.NoteCaller(e);
+        return e.Exchange.IsPathMalformed ? _refusal(Enter(e, null)) : Dispatch(Enter(e, Find(e.Exchange)));
+    }
 
     /// <summary>Handles a request that has no event yet, so that only one is made. It never throws.</summary>
     public ValueTask<Result> AnswerAsync(Exchange exchange)

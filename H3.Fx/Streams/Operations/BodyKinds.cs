@@ -64,12 +64,12 @@ public static class BodyKinds
         IsBytes(body) && !IsBytes(original)
         && Essence(body)?.Equals(Essence(original), StringComparison.OrdinalIgnoreCase) is true;
 
+    internal static string? Essence(Result result) => result.MediaType?.Split(';')[0].Trim();
+
     private static bool IsBytes(Result result) =>
         result is Result.Iterable { RestoreCase: null, Items.ItemType: { } type }
             ? type == typeof(byte[]) || type == typeof(ReadOnlyMemory<byte>)
             : result.BodyKind is null;
-
-    private static string? Essence(Result result) => result.MediaType?.Split(';')[0].Trim();
 
     /// <summary>Items that are bytes by now. A map that would have applied to them is refused.</summary>
     private sealed class RenderedItems(RenderedBody body) : ItemSource

@@ -1,5 +1,8 @@
 using System.Runtime.CompilerServices;
 using Microsoft.Net.Http.Headers;
+using ByteMap = System.Func<
+    System.Collections.Generic.IAsyncEnumerable<System.ReadOnlyMemory<byte>>,
+    System.Collections.Generic.IAsyncEnumerable<System.ReadOnlyMemory<byte>>>;
 
 namespace H3.Fx;
 
@@ -41,10 +44,9 @@ public static class ResultOperations
     /// Changes the bytes of any body. The map is given each batch that would have been flushed, its own to keep, so one
     /// that answers chunk for chunk stays prompt. A length, a strong ETag and a range go. Text and JSON keep their
     /// case for middleware further out, which fails if it reads them, and so is not skipped. These are the bytes as
-    /// they are sent from here, compressed or not; <see cref="MapPlainBytes"/> gives what they say.
+    /// they are sent from here, compressed or not; <c>MapPlainBytes</c> gives what they say.
     /// </summary>
-    public static Result MapBytes(
-        this Result result, Func<IAsyncEnumerable<ReadOnlyMemory<byte>>, IAsyncEnumerable<ReadOnlyMemory<byte>>> map)
+    public static Result MapBytes(this Result result, ByteMap map)
     {
         ArgumentNullException.ThrowIfNull(map);
         return result switch
@@ -63,7 +65,8 @@ public static class ResultOperations
             // A part of the old bytes is no part of the new, so the client gets the whole, or is told to ask for it.
             Result.Stream { Source: SliceSource slice } => WithWeakTag(result.WithUnrenderedBody(slice.Whole), result)
                 .WithStatus(result.Status == 206 ? slice.Whole.Status : result.Status).MapBytes(map).MadeOf(result),
-            { Status: 206 } => Result.Error(416, "This body can only be sent whole.").InPlaceOf(result).MapBytes(map),
+            { Status: 206 } => (Result.Error(416, "This body can only be sent whole.") with { Hold = new(416) })
+                .InPlaceOf(result).MapBytes(map),
             _ when Bodies.Of(result) is { } body => Remade(result, new MappedBytes(result, body, map)),
             _ => result,
         };
@@ -74,18 +77,32 @@ public static class ResultOperations
     /// delivery, and decoded if a cache or an upstream has compressed them. A coding that cannot be undone fails.
     /// </summary>
     /// <exception cref="InvalidOperationException">The result is a bare native one, so the map would miss.</exception>
-    public static Result MapPlainBytes(
-        this Result result, Func<IAsyncEnumerable<ReadOnlyMemory<byte>>, IAsyncEnumerable<ReadOnlyMemory<byte>>> map)
+    public static Result MapPlainBytes(this Result result, ByteMap map) => result.MapPlainBytes(_ => true, map);
+
+    /// <summary>The same for some media types only. A body whose type is hidden counts as one of them.</summary>
+    /// <param name="result">The result.</param>
+    /// <param name="isWanted">Is given the media type in lower case, with no parameters.</param>
+    /// <param name="map">The map.</param>
+    /// <exception cref="InvalidOperationException">The result is a bare native one, so the map would miss.</exception>
+    public static Result MapPlainBytes(this Result result, Func<string, bool> isWanted, ByteMap map)
     {
+        ArgumentNullException.ThrowIfNull(isWanted);
         ArgumentNullException.ThrowIfNull(map);
         return result switch
         {
-            { IsDeferred: true } => result.Later((_, real) => real.MapPlainBytes(map)),
-            { Delivery: { } steps } => (result with { Delivery = null }).MapPlainBytes(map) with { Delivery = steps },
-            Result.Error { AfterShape: var earlier } error =>
-                error with { AfterShape = shaped => (earlier?.Invoke(shaped) ?? shaped).MapPlainBytes(map) },
+            { IsDeferred: true } => result.Later((_, real) => real.MapPlainBytes(isWanted, map)),
+            Result.Error { AfterShape: var earlier } error => error with
+            {
+                AfterShape = shaped => (earlier?.Invoke(shaped) ?? shaped).MapPlainBytes(isWanted, map),
+            },
             Result.Native => throw Rendering.NoBytes(),
-            { Status: 206 } when result.MapBytes(bytes => bytes) is { Status: not 206 } all => all.MapPlainBytes(map),
+
+            // A client can hide the type, by asking for several ranges.
+            _ when BodyKinds.Essence(result)?.ToLowerInvariant() is { } type and not "multipart/byteranges"
+                && !isWanted(type) => result,
+            { Delivery: { } steps } => (result with { Delivery = null }).MapPlainBytes(map) with { Delivery = steps },
+            { Status: 206 } when result.MapBytes(bytes => bytes) is { Status: not 206 } all =>
+                all.MapPlainBytes(isWanted, map),
             _ => result.MapBytes(bytes => map(Decoded(bytes, result))).WithoutHeader(HeaderNames.ContentEncoding),
         };
     }
@@ -144,7 +161,8 @@ public static class ResultOperations
             {
                 MayBeSniffed = original is not Result.Iterable { MayBeSniffed: false },
             };
-        var result = AboutTheBytes.Aggregate(original.WithUnrenderedBody(body), (all, name) => all.WithoutHeader(name));
+        var result = original.WithUnrenderedBody(original.Hold is null ? body : body with { Hold = original.Hold });
+        result = AboutTheBytes.Aggregate(result, (all, name) => all.WithoutHeader(name));
         result = original is Result.Redirect redirect && result.Headers[HeaderNames.Location] is null
             ? result.WithHeader(HeaderNames.Location, redirect.Location)
             : result;

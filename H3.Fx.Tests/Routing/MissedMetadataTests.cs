@@ -57,7 +57,7 @@ public class MissedMetadataTests
 
         var lenient = Middleware.MapEvent(e => e.WithHeader("Need", $"{e.Route?.GetMetadata<NeedsRole>()}"));
         var reply = await Calls[name](new App().Use(lenient), () => Inner(lenient)).AskAsync("/admin");
-        Assert.Equal("admin", reply.Body);
+        Assert.Equal(("admin", "private"), (reply.Body, reply["Cache-Control"]));
     }
 
     [Theory, MemberData(nameof(Names))]
@@ -73,7 +73,7 @@ public class MissedMetadataTests
         Assert.Equal(403, (await client.AskAsync("/admin")).Status);
     }
 
-    [Theory, InlineData("lambda"), InlineData("middleware")]
+    [Theory, InlineData("lambda"), InlineData("middleware"), InlineData("classic")]
     public async Task It_is_refused_too_if_middleware_looks_only_when_it_has_the_result(string name)
     {
         var redactor = Middleware.MapResult((e, result) => e.Route?.GetMetadata<NeedsRole>() is null ? result : "***");

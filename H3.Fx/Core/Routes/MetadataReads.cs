@@ -28,7 +28,7 @@ internal static class MetadataReads
         if (exchange is { IsAnswered: false, Route: { Checked: { } inner, Reads: var reads } }
             && reads.Contains((route, ByApp)))
         {
-            RefuseIfMissed(inner, reads);
+            Check(inner, reads);
         }
     }
 
@@ -46,28 +46,29 @@ internal static class MetadataReads
     /// <summary>Refuses a request whose route a guard has missed, and keeps it from a cache that has.</summary>
     public static Middleware? GuardFor(RouteInfo route) => !route.HasGuardableItems ? null : next => e =>
     {
-        // An app within ASP.NET Core code, itself within another app, has a request of its own.
-        var outer = e.Exchange.Read(null, 0, static (http, _) => http.Features.Get<Event>());
-        if (outer is not null && outer.Exchange != e.Exchange)
+        // An app within ASP.NET Core code, itself within another app, has an exchange of its own.
+        var outer = e.Exchange.Read(null, 0, static (http, _) => http.Features.Get<Event>()) ?? e;
+        if (outer.Exchange != e.Exchange)
         {
             NoteCaller(outer);
-            outer.Exchange.Route.Reads.ToList().ForEach(read => e.Exchange.Route.NoteRead(read.Route, read.Kind));
+            e.Exchange.Route.Reads.ToList().ForEach(read => outer.Exchange.Route.NoteRead(read.Route, read.Kind));
         }
 
-        var reads = e.Exchange.Route.Reads;
-        RefuseIfMissed(e.Exchange.Route.Checked = route, reads);
-        var mayBeCached = reads.Contains((null, typeof(object)))
+        // A cache's hit would skip a guard further in, which may be the only one that has seen the route.
+        var reads = outer.Exchange.Route.Reads;
+        var mayBeSkipped = Check(outer.Exchange.Route.Checked = e.Exchange.Route.Checked = route, reads)
+            || reads.Contains((null, typeof(object)))
             || reads.Any(read => read.Kind == ByCache && read.Route is { HasGuardableItems: false });
-        return mayBeCached ? KeepPrivateAsync(next(e), e, outer) : next(e);
+        return mayBeSkipped ? KeepPrivateAsync(next(e), e, outer) : next(e);
     };
 
-    private static async ValueTask<Result> KeepPrivateAsync(ValueTask<Result> pending, Event e, Event? outer)
+    private static async ValueTask<Result> KeepPrivateAsync(ValueTask<Result> pending, Event e, Event outer)
     {
         var result = await pending;
         if (result is not Result.Pass)
         {
             e.KeepPrivate();
-            outer?.KeepPrivate();
+            outer.KeepPrivate();
         }
 
         return result;
@@ -81,8 +82,10 @@ internal static class MetadataReads
         }
     }
 
-    private static void RefuseIfMissed(RouteInfo route, ImmutableHashSet<(RouteInfo? Route, Type Kind)> reads)
+    /// <summary>Throws if an item has been missed, and gives true if other middleware has made up for that.</summary>
+    private static bool Check(RouteInfo route, ImmutableHashSet<(RouteInfo? Route, Type Kind)> reads)
     {
+        var isExcused = false;
         foreach (var item in route.Items.Where(item => item is not IDescriptiveMetadata && !IsAspNets(item.GetType())))
         {
             // Code that goes through the whole list may be after anything, so it excuses only another that does.
@@ -95,7 +98,11 @@ internal static class MetadataReads
                     + "route. Mount its app, or make that a route's handler with no lambda between. If no guard acts "
                     + "on this metadata, have it implement IDescriptiveMetadata.");
             }
+
+            isExcused |= looks.Contains(false);
         }
+
+        return isExcused;
     }
 
     // A route enforces these itself.

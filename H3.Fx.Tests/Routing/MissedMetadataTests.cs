@@ -80,6 +80,10 @@ public class MissedMetadataTests
         using var client = Calls[name](new App().Use(redactor), () => Inner(Middleware.Identity)).CreateClient();
 
         Assert.Equal((500, 200), ((await client.AskAsync("/admin")).Status, (await client.AskAsync("/open")).Status));
+
+        var inner = Inner(Middleware.MapEvent(e => e.WithHeader("Need", $"{e.Route.GetMetadata<NeedsRole>()}")));
+        var excused = await Calls[name](new App().Use(redactor), () => inner).AskAsync("/admin");
+        Assert.Equal((200, "private"), (excused.Status, excused["Cache-Control"]));
     }
 
     [Fact]

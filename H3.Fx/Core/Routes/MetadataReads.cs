@@ -26,9 +26,9 @@ internal static class MetadataReads
 
         // Middleware may look only once it has the result.
         if (exchange is { IsAnswered: false, Route: { Checked: { } inner, Reads: var reads } }
-            && reads.Contains((route, ByApp)))
+            && reads.Contains((route, ByApp)) && Check(inner, reads))
         {
-            Check(inner, reads);
+            exchange.Root.IsPrivate = true;
         }
     }
 

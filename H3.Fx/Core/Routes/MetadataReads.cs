@@ -54,9 +54,11 @@ internal static class MetadataReads
             e.Exchange.Route.Reads.ToList().ForEach(read => outer.Exchange.Route.NoteRead(read.Route, read.Kind));
         }
 
+        outer.Exchange.Route.Checked = e.Exchange.Route.Checked = route;
+
         // A cache's hit would skip a guard further in, which may be the only one that has seen the route.
         var reads = outer.Exchange.Route.Reads;
-        var mayBeSkipped = Check(outer.Exchange.Route.Checked = e.Exchange.Route.Checked = route, reads)
+        var mayBeSkipped = Check(route, reads)
             || reads.Contains((null, typeof(object)))
             || reads.Any(read => read.Kind == ByCache && read.Route is { HasGuardableItems: false });
         return mayBeSkipped ? KeepPrivateAsync(next(e), e, outer) : next(e);

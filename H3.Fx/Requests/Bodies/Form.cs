@@ -22,7 +22,7 @@ public sealed class Form : Fields
 
     internal static async Task<Form> ParseAsync(ReadOnlyMemory<byte> body, string? contentType, Event e)
     {
-        var type = contentType?.Split(';')[0].Trim().ToLowerInvariant();
+        var type = MediaTypes.Essence(contentType);
         if (type is "multipart/form-data")
         {
             return await FromPartsAsync(Multipart.ReadAsync(new[] { body }.ToAsyncEnumerable(), contentType, e));

@@ -27,10 +27,8 @@ public readonly struct RequestBody
         ? length == 0
         : !(http.Features.Get<IHttpRequestBodyDetectionFeature>()?.CanHaveBody ?? http.Request.Body != Stream.Null));
 
-    private string[] Codings => _isDecoded && _event.Headers.All(HeaderNames.ContentEncoding) is [_, ..] header
-        ? ContentCodings.Of(header) ?? throw new HttpException(
-            Result.Error(415, $"The Content-Encoding '{string.Join(", ", header)}' is not supported.")
-                .WithHeader(HeaderNames.AcceptEncoding, "gzip, deflate, br"))
+    private string[] Codings => _isDecoded && _event.Headers[HeaderNames.ContentEncoding] is not null
+        ? CodingsIn(_event.Headers.All(HeaderNames.ContentEncoding))
         : [];
 
     private string? ContentType => _event.Headers[HeaderNames.ContentType];
@@ -114,4 +112,9 @@ public readonly struct RequestBody
     }
 
     internal JsonTypeInfo<T> Contract<T>() => _event.Exchange.Host.Json.ForReading<T>(_event.Options.MaxJsonDepth);
+
+    private static string[] CodingsIn(IReadOnlyList<string> header) =>
+        ContentCodings.Of(header) ?? throw new HttpException(
+            Result.Error(415, $"The Content-Encoding '{string.Join(", ", header)}' is not supported.")
+                .WithHeader(HeaderNames.AcceptEncoding, "gzip, deflate, br"));
 }

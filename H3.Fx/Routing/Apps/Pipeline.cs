@@ -147,7 +147,7 @@ internal sealed class Pipeline : IComponent
             // Only a route without guards of its own is asked, since its answer would show what they hide.
             var endpoint = match.Value;
             if (endpoint.Route.Handler.Target is not IResourceFinder finder
-                || (endpoint.Steps.Length == 1 && endpoint.Route.Items.All(item => item is IDescriptiveMetadata)
+                || (endpoint.Steps.Length == 1 && !endpoint.Route.HasActiveMetadata
                     && await finder.ExistsAsync(e.WithRoute(null, match.Params))))
             {
                 allowed.Add(match.Method);

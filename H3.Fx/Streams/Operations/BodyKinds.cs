@@ -62,9 +62,7 @@ public static class BodyKinds
     /// <summary>Whether a body looks like another's, rendered: it is mere bytes, and has the same media type.</summary>
     internal static bool AreBytesOf(Result body, Result original) =>
         IsBytes(body) && !IsBytes(original)
-        && Essence(body)?.Equals(Essence(original), StringComparison.OrdinalIgnoreCase) is true;
-
-    internal static string? Essence(Result result) => result.MediaType?.Split(';')[0].Trim();
+        && MediaTypes.Essence(body.MediaType) is { } type && type == MediaTypes.Essence(original.MediaType);
 
     private static bool IsBytes(Result result) =>
         result is Result.Iterable { RestoreCase: null, Items.ItemType: { } type }

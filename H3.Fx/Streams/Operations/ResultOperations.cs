@@ -59,8 +59,7 @@ public static class ResultOperations
             { Rendered: not null } => result.Unwrapped.MapBytes(map).MadeOf(result),
 
             // It stays an error, so that middleware further out can still recover from it.
-            Result.Error { AfterShape: var earlier } error =>
-                error with { AfterShape = shaped => (earlier?.Invoke(shaped) ?? shaped).MapBytes(map) },
+            Result.Error error => OnceShaped(error, shaped => shaped.MapBytes(map)),
 
             // A part of the old bytes is no part of the new, so the client gets the whole, or is told to ask for it.
             Result.Stream { Source: SliceSource slice } => WithWeakTag(result.WithUnrenderedBody(slice.Whole), result)
@@ -91,14 +90,11 @@ public static class ResultOperations
         return result switch
         {
             { IsDeferred: true } => result.Later((_, real) => real.MapPlainBytes(isWanted, map)),
-            Result.Error { AfterShape: var earlier } error => error with
-            {
-                AfterShape = shaped => (earlier?.Invoke(shaped) ?? shaped).MapPlainBytes(isWanted, map),
-            },
+            Result.Error error => OnceShaped(error, shaped => shaped.MapPlainBytes(isWanted, map)),
             Result.Native => throw Rendering.NoBytes(),
 
             // A client can hide the type, by asking for several ranges.
-            _ when BodyKinds.Essence(result)?.ToLowerInvariant() is { } type and not "multipart/byteranges"
+            _ when MediaTypes.Essence(result.MediaType) is { } type and not "multipart/byteranges"
                 && !isWanted(type) => result,
             { Delivery: { } steps } => (result with { Delivery = null }).MapPlainBytes(map) with { Delivery = steps },
             { Status: 206 } when result.MapBytes(bytes => bytes) is { Status: not 206 } all =>
@@ -171,6 +167,9 @@ public static class ResultOperations
         var hasOwnCase = original is Result.Iterable { RestoreCase: null } or Result.EventStream;
         return WithWeakTag(hasOwnCase ? result : result.MadeOf(original), original);
     }
+
+    private static Result.Error OnceShaped(Result.Error error, Func<Result, Result> change) =>
+        error with { AfterShape = shaped => change(error.AfterShape?.Invoke(shaped) ?? shaped) };
 
     private static IAsyncEnumerable<ReadOnlyMemory<byte>> Decoded(
         IAsyncEnumerable<ReadOnlyMemory<byte>> bytes, Result result) => ContentCodings.Decode(

@@ -38,6 +38,7 @@ internal static class BoundsApp
             .Get("/cached", _ => "x")
             .Get("/fill/cache", From.Query<int>("count"), From.Event, FillCacheAsync)
             .Get("/fill/runs", e => FillAsync(runs, e))
+            .Mount("/runs", SharedRuns(Blocking))
             .Get("/blocks/lines", _ => Result.JsonLines(Blocking()))
             .Get("/blocks/json", _ => Result.Json(new { Rows = Blocking() }))
             .Get("/blocks/json-later", _ => Result.Json(Enumerable.Repeat(true, 50_000).Concat(Blocking())))
@@ -69,6 +70,24 @@ internal static class BoundsApp
             for (var block = new byte[64 * 1024]; ;)
             {
                 body.Write(block);
+            }
+        }
+    }
+
+    private static App SharedRuns(Func<IEnumerable<bool>> block)
+    {
+        var runs = new Runs<string>(new() { Store = new MemoryStore(TimeProvider.System) });
+        return new App()
+            .Put("/:kind/:id", async e =>
+                $"{await runs[e.Params["id"]].StartAsync(e, (_, _) => ItemsAsync(e.Params["kind"]))}")
+            .Get("/:id", e => Result.EventStream(runs[e.Params["id"]]));
+
+        async IAsyncEnumerable<string> ItemsAsync(string kind)
+        {
+            await Task.Delay(kind == "blocks-at-once" ? 0 : 1);
+            for (var i = 0; i < (kind == "tokens" ? 1_000_000 : 1); i++)
+            {
+                yield return kind is "tokens" or "healthy" ? "t" : $"{block().Single()}";
             }
         }
     }

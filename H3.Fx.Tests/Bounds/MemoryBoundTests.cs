@@ -26,6 +26,25 @@ public sealed class MemoryBoundTests(Xunit.Abstractions.ITestOutputHelper output
     }
 
     [Fact]
+    public async Task A_stalled_listener_of_a_run_of_short_tokens_costs_under_512_KiB()
+    {
+        await AskAsync("PUT runs/tokens/a");
+        Assert.Contains("completed", (await AskAsync("GET runs/a")).Body[^100..]);
+        var before = await NumberAsync("held");
+
+        var stalled = await Task.WhenAll(Enumerable.Range(0, 100).Select(_ => _child.Client.OpenAsync("/bounds/runs/a")));
+        var allocated = 0L;
+        await Polling.UntilAsync(async () =>
+        {
+            await Task.Delay(300);
+            return -allocated + (allocated = await NumberAsync("allocated")) < 100_000;
+        });
+
+        Assert.InRange((await NumberAsync("held") - before) / stalled.Length, 1, 512 * 1024);
+        Array.ForEach(stalled, response => response.Dispose());
+    }
+
+    [Fact]
     public async Task A_long_key_is_not_repeated_for_each_fault_below_it()
     {
         var faults = string.Join(',', Enumerable.Range(0, 2000).Select(n => $"\"{n}\":1"));

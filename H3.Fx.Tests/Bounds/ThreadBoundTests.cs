@@ -25,6 +25,20 @@ public class ThreadBoundTests
         await Polling.UntilAsync(async () => await NumberAsync(child, "/pool") == usual);
     }
 
+    [Theory, InlineData("blocks-at-once"), InlineData("blocks-after-a-wait")]
+    public async Task Three_hundred_runs_that_block_leave_other_runs_going(string kind)
+    {
+        using var child = await Child.StartAsync(FixedPool);
+
+        await Task.WhenAll(Enumerable.Range(0, 300).Select(i => child.Client.AskAsync($"PUT /bounds/runs/{kind}/{i}")));
+        await Polling.UntilAsync(async () => await NumberAsync(child, "/bounds/waiting") == 300);
+
+        await child.Client.AskAsync("PUT /bounds/runs/healthy/other");
+        Assert.Contains("completed", (await child.Client.AskAsync("/bounds/runs/other")).Body);
+        await child.Client.AskAsync("POST /release");
+        Assert.StartsWith("data: True", (await child.Client.AskAsync("/bounds/runs/299")).Body);
+    }
+
     [Theory, InlineData("lines", "true\n"), InlineData("json", "{\"rows\":[true]}")]
     public async Task Past_the_bound_sources_wait_for_a_thread(string kind, string body)
     {

@@ -133,10 +133,10 @@ public class StoredItemTests
     public void What_a_message_has_lost_is_stored_in_format_1()
     {
         var message = new TopicCodec<Plain>(null, null).EncodeToStore(new Marked(), null, "peer");
-        var record = new RunRecord(default, [new("1"u8.ToArray(), null, null), message]).ToMessage();
+        var record = RunRecord.Write(default, [new("1"u8.ToArray(), null, null), message]);
 
         Assert.Equal(("peer lost-1:the class Marked", "peer"), (message.Sender, message.Peer));
-        Assert.Equal("the class Marked", RunRecord.Read(record, default).Items[1].Lost);
+        Assert.Equal("the class Marked", new RunItem(new(record, default), 1, default, default).Message.Lost);
     }
 
     [Theory, InlineData("?A.B", "?A.C?A.B", "?A.B?A.C"), InlineData("?A.B", "Note.X", "Note.X")]
@@ -144,9 +144,9 @@ public class StoredItemTests
     public void Items_that_are_stored_together_hide_none_of_each_others_losses(string one, string other, string both)
     {
         var item = new TopicMessage("1"u8.ToArray(), null, null);
-        var record = new RunRecord(default, [item.WithLoss(one), item, item.WithLoss(other)]).ToMessage();
+        var record = RunRecord.Write(default, [item.WithLoss(one), item, item.WithLoss(other)]);
 
-        Assert.Equal(both, RunRecord.Read(record, default).Items[2].Lost);
+        Assert.Equal(both, new RunItem(new(record, default), 2, default, default).Message.Lost);
     }
 
     [Fact]

@@ -30,9 +30,9 @@ public class TopicSubscriptionTests
     {
         var log = new TopicLog(new());
         await using var current = new TopicSubscription(log, () => { }, default);
-        await using var ahead = new TopicSubscription(log, () => { }, default);
-        log.Attach(current, log.Head.ToString(), mayBeBehind: false);
-        log.Attach(ahead, (log.Head with { Number = 1 }).ToString(), mayBeBehind: true);
+        await using var ahead = new TopicSubscription(log, () => { }, default) { MayBeBehind = true };
+        log.Attach(current, log.Head.ToString());
+        log.Attach(ahead, (log.Head with { Number = 1 }).ToString());
         var (second, first) = (ahead.MoveNextAsync().AsTask(), current.MoveNextAsync().AsTask());
 
         log.Append(new("1"u8.ToArray(), null, null), 1);

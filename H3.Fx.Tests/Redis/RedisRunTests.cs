@@ -1,6 +1,8 @@
+using System.Threading.Channels;
 using H3.Fx.Client;
 using H3.Fx.Tests.Live;
 using Microsoft.Extensions.Time.Testing;
+using StackExchange.Redis;
 using static H3.Fx.Tests.Live.RunFixture;
 
 namespace H3.Fx.Tests.Redis;
@@ -90,7 +92,7 @@ public class RedisRunTests : RedisTest
     [RedisFact]
     public async Task A_write_whose_answer_is_lost_is_not_made_twice()
     {
-        var owner = Own(await StartAsync(new() { Store = new Forgetful(NewStore()) }));
+        var owner = Own(await StartAsync(new() { Store = new StoreOf02(NewStore()) { LosesReplies = true } }));
         Assert.Equal(503, (await owner.Client.AskAsync("PUT /a")).Status);
         owner.Emit("a", "b");
         owner.Feed.Complete();
@@ -128,49 +130,85 @@ public class RedisRunTests : RedisTest
     }
 
     [RedisFact]
-    public async Task The_listeners_of_a_killed_node_get_what_it_stored_and_then_lost()
+    public async Task A_full_redis_ends_listeners_and_the_wait_for_a_stage_after_the_outage()
     {
-        using var doomed = await SampleProcess.StartAsync($"--Redis={Redis.Address}");
-        using var survivor = await SampleProcess.StartAsync($"--Redis={Redis.Address}");
-        using var started = await doomed.Client.OpenAsync("PUT /runs/a?count=100000&delay=5");
-        var tokens = new List<string>();
+        var owner = await NodeAsync(new() { Time = new FakeTimeProvider(Time.GetUtcNow()) });
+        var other = await NodeAsync(new() { Time = Time });
+        await owner.BeginAsync();
+        await Redis.Admin.ConfigSetAsync("maxmemory", "1");
+        Time.Advance(TimeSpan.FromSeconds(20));
+        var (reading, stage) = (RestAsync(await other.ListenAsync()), other.Runs["a"].GetStageAsync());
+        var began = Time.GetUtcNow();
 
-        var lost = await Assert.ThrowsAsync<RemoteStreamException>(async () =>
+        await Polling.UntilAsync(() =>
         {
-            await foreach (var token in survivor.Client.FollowEventsAsync("/runs/a"))
-            {
-                tokens.Add(token.Data);
-                if (tokens.Count == 20)
-                {
-                    doomed.Process.Kill();
-                }
-            }
-        }).Soon();
+            Time.Advance(TimeSpan.FromSeconds(1));
+            return reading.IsCompleted && stage.IsCompleted;
+        });
 
-        Assert.Equal(RemoteStreamError.Lost, lost.Error);
-        Assert.Equal(Enumerable.Range(0, Math.Max(20, tokens.Count)).Select(i => $"t{i}"), tokens);
+        await Assert.ThrowsAnyAsync<IOException>(() => reading);
+        await Assert.ThrowsAsync<TopicUnavailableException>(() => stage);
+        Assert.True(Time.GetUtcNow() - began >= new RunOptions().MaxOutage);
+    }
+
+    [TheoryWith(Programs.Redis), InlineData(false), InlineData(true)]
+    public async Task A_run_whose_log_is_evicted_is_lost_and_its_id_is_free(bool hasEnded)
+    {
+        var ended = new Once<(RunStage, int)>();
+        var owner = Own(await WatchAsync(new(new() { Store = NewStore() })
+        {
+            OnEnd = async (_, run, stop) => ended.Set((await run.GetStageAsync(stop), await run.GetInputAsync<int>(stop))),
+        }));
+        var feed = Channel.CreateUnbounded<string>();
+        await owner.Runs["a"].StartAsync(owner.Server.Services, 7, (_, stop) => feed.Reader.ReadAllAsync(stop));
+        await Polling.UntilAsync(() => !hasEnded || (feed.Writer.TryComplete() is var _ && ended.HasHappened));
+
+        await Redis.Data.KeyDeleteAsync("h3fx:{run.default:a}:log");
+        feed.Writer.TryWrite("late");
+
+        Assert.Equal((hasEnded ? RunStage.Completed : RunStage.Lost, 7), await ended);
+        Assert.Equal(RunStage.Lost, await owner.Runs["a"].GetStageAsync());
+        Assert.Equal([End("lost")], await owner.ReadAllAsync());
+        Assert.True(await owner.BeginAsync());
+    }
+
+    [RedisFact]
+    public async Task No_channel_or_index_entry_is_left_of_4500_runs()
+    {
+        var (owner, other) = (await NodeAsync(), await NodeAsync());
+
+        await Parallel.ForAsync(0, 4500, new ParallelOptions { MaxDegreeOfParallelism = 50 }, async (i, stop) =>
+        {
+            await owner.Runs[$"{i}"].StartAsync(owner.Server.Services, (_, _) => Sources.Of("a", "b"));
+            await Task.WhenAll(Enumerable.Range(0, 3).Select(async n =>
+                Assert.Equal("a", await (n == 0 ? owner : other).Runs[$"{i}"].FirstAsync(stop))));
+        });
+
+        await UntilAsync(async () => await Redis.Admin.SubscriptionChannelsAsync(RedisChannel.Pattern("h3fx:*")) is []
+            && !await Redis.Data.KeyExistsAsync("h3fx:{run-open.default:}:set"));
+        Assert.Empty(owner.Logs.Errors);
+    }
+
+    [RedisFact]
+    public async Task A_thousand_listeners_of_a_3_MB_run_cost_the_store_about_one_reading()
+    {
+        var (owner, other) = (await NodeAsync(), await NodeAsync());
+        owner.Emit([.. Enumerable.Repeat(new string('x', 1000), 3000)]);
+        owner.Feed.Complete();
+        await owner.BeginAsync();
+        await owner.ReadAllAsync();
+        var before = await SentAsync();
+
+        var counts = await Task.WhenAll(Enumerable.Range(0, 1000).Select(_ => Task.Run(async () =>
+            await ((IStoredSequence<string>)other.Runs["a"]).AsStored.CountAsync())));
+
+        Assert.All(counts, count => Assert.Equal(3000, count));
+        Assert.InRange(await SentAsync() - before, 3_000_000, 3_600_000);
+
+        async Task<long> SentAsync() => long.Parse(
+            (await Redis.Admin.InfoAsync("stats"))[0].Single(it => it.Key == "total_net_output_bytes").Value, null);
     }
 
     private async Task<RunFixture> NodeAsync(RunOptions? options = null, string? address = null) =>
         Own(await StartAsync((options ?? new()) with { Store = NewStore(address) }));
-
-    /// <summary>Each write is made and then reported as failed.</summary>
-    private sealed class Forgetful(TopicStore store) : TopicStore
-    {
-        public override async Task<bool> TryAppendAsync(
-            TopicKey key, TopicPosition position, TopicMessage message, TimeSpan lifetime) =>
-            await store.TryAppendAsync(key, position, message, lifetime)
-                ? throw new TopicUnavailableException("No answer.")
-                : false;
-
-        public override Task<TopicPosition> AppendAsync(TopicKey key, TopicMessage message, TopicOptions options) =>
-            store.AppendAsync(key, message, options);
-
-        public override Task<TopicPage> ReadAsync(TopicKey key, TopicPosition? after, TopicOptions options) =>
-            store.ReadAsync(key, after, options);
-
-        public override Task<TopicPage?> PeekAsync(TopicKey key, long? after) => store.PeekAsync(key, after);
-
-        public override IDisposable Watch(TopicKey key, Action wake) => store.Watch(key, wake);
-    }
 }

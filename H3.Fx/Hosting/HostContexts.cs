@@ -1,12 +1,7 @@
-using System.Diagnostics.Metrics;
 using Microsoft.AspNetCore.Http;
-using Microsoft.AspNetCore.Http.Json;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
-using Microsoft.Extensions.Configuration;
 using Microsoft.Extensions.DependencyInjection;
-using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
-using Microsoft.Extensions.Logging.Abstractions;
 using Microsoft.Extensions.Options;
 
 namespace H3.Fx;
@@ -16,23 +11,14 @@ internal static class HostContexts
 {
     public static HostContext Create(AppDefinition app, IServiceProvider services)
     {
-        var logger = services.GetService<ILoggerFactory>()?.CreateLogger("H3.Fx") ?? NullLogger.Instance;
-        ReportDiscardedApps(app, logger);
-        app.Warnings().ToList().ForEach(logger.Mistake);
+        var host = HostContext.Of(services, app.Family.SelectMany(member => member.JsonContexts));
+        ReportDiscardedApps(app, host.Logger);
+        app.Warnings().ToList().ForEach(host.Logger.Mistake);
 
-        var configured = OptionsBinder.Bind(services.GetService<IConfiguration>());
-        var json = services.GetService<IOptions<JsonOptions>>()?.Value ?? new JsonOptions();
         var kestrel = services.GetService<IOptions<KestrelServerOptions>>()?.Value;
-        return new(
-            services,
-            app.Settings.Aggregate(configured, (options, change) => change(options)),
-            services.GetService<TimeProvider>() ?? TimeProvider.System,
-            logger,
-            new Metrics(services.GetService<IMeterFactory>()?.Create(Metrics.MeterName) ?? Metrics.SharedMeter),
-            services.GetService<IHostEnvironment>()?.IsDevelopment() ?? false,
-            services.GetService<IHostApplicationLifetime>()?.ApplicationStopping ?? default)
+        return host with
         {
-            Json = new(json.SerializerOptions, app.Family.SelectMany(member => member.JsonContexts)),
+            Options = app.Settings.Aggregate(host.Options, (options, change) => change(options)),
             Isolate = static (e, handler) => e.Exchange.Host.Accessor is null
                 ? handler(e)
                 : CapturedCall.RunAsync(e, handler, CapturedCall.ContinueAsync),

@@ -33,8 +33,15 @@ internal static class ProcessLog
         stopping.UnsafeRegister(static (_, host) => Leave(host), null);
     }
 
-    public static void Write(Action<ILogger> entry)
+    /// <summary>Writes to its owner's log if it has one, and otherwise to them all.</summary>
+    public static void Write(ILogger? own, Action<ILogger> entry)
     {
+        if (own is not null)
+        {
+            entry(own);
+            return;
+        }
+
         lock (Gate)
         {
             Hosts.Values.ToList().ForEach(entry);

@@ -31,7 +31,7 @@ internal sealed class FailureReporter(Action<string, Exception> warn)
     private volatile bool _hasIncident;
 
     public static bool IsFailure(Exception exception) =>
-        exception is RedisException or TimeoutException or ObjectDisposedException;
+        exception is RedisException or RedisCommandException or TimeoutException or ObjectDisposedException;
 
     public void Failed(Attempt attempt, Exception failure)
     {

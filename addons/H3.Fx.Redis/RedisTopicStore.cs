@@ -5,6 +5,9 @@ namespace H3.Fx;
 /// <summary>A store on Redis Streams, through which several nodes share topics and runs.</summary>
 public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
 {
+    // By default the client turns to a replica while the primary is away, and its lag would look like a loss.
+    private const CommandFlags OnPrimary = CommandFlags.DemandMaster;
+
     private readonly LastSeenEntries _lastSeen = new();
     private readonly FailureReporter _failures;
     private readonly ChangeNotifier _notifier;
@@ -34,6 +37,9 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
         _notifier = new(_failures);
         _connection = new(connection, _failures, _notifier);
     }
+
+    /// <inheritdoc/>
+    public override bool CanManageRuns => true;
 
     /// <summary>Stops using Redis, and closes the connection if this store opened it.</summary>
     public ValueTask DisposeAsync() => _connection.DisposeAsync();
@@ -91,20 +97,51 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
     /// <inheritdoc/>
     public override IDisposable Watch(TopicKey key, Action wake) => _notifier.Watch(key, wake);
 
+    /// <inheritdoc/>
+    public override async Task DeleteAsync(TopicKey key, string epoch)
+    {
+        var keys = new TopicKeys(key);
+        await RunAsync(Operation.Append, Scripts.Delete, keys, [epoch]).ConfigureAwait(false);
+        _notifier.Announce(keys);
+    }
+
+    /// <inheritdoc/>
+    public override Task AddToSetAsync(TopicKey key, string member) => UseAsync(
+        Operation.Append,
+        new(key),
+        (redis, keys) => redis.HashSetAsync(keys.Set, TopicKeys.Escape(member), "", flags: OnPrimary));
+
+    /// <inheritdoc/>
+    public override Task RemoveFromSetAsync(TopicKey key, string member) => UseAsync(
+        Operation.Append,
+        new(key),
+        (redis, keys) => redis.HashDeleteAsync(keys.Set, TopicKeys.Escape(member), OnPrimary));
+
+    /// <inheritdoc/>
+    public override Task<IReadOnlyCollection<string>> ReadSetAsync(TopicKey key, string prefix) =>
+        UseAsync<IReadOnlyCollection<string>>(Operation.Read, new(key), async (redis, keys) =>
+            await redis.HashScanAsync(keys.Set, $"{TopicKeys.Escape(prefix)}*", pageSize: 1000, flags: OnPrimary)
+                .Select(field => TopicKeys.Unescape(field.Name!)).ToHashSetAsync().ConfigureAwait(false));
+
     private RedisValue[] PreludeArgs(TopicKey key, TopicOptions options)
     {
         var (seen, nonce) = _lastSeen.Latest(key);
         return [TopicPosition.NewEpoch(), Lifetime(options), seen.Epoch, seen.Number, nonce];
     }
 
-    private async Task<RedisResult> RunAsync(Operation operation, string script, TopicKeys keys, RedisValue[] arguments)
+    private Task<RedisResult> RunAsync(Operation operation, string script, TopicKeys keys, RedisValue[] arguments) =>
+        UseAsync(
+            operation,
+            keys,
+            (redis, _) => redis.ScriptEvaluateAsync(script, [keys.State, keys.Log], arguments, OnPrimary));
+
+    private async Task<T> UseAsync<T>(Operation operation, TopicKeys keys, Func<IDatabase, TopicKeys, Task<T>> command)
     {
         var attempt = new Attempt(operation, keys.Topic);
         try
         {
             var database = await _connection.OpenAsync(keys.State, attempt).ConfigureAwait(false);
-            var reply =
-                await database.ScriptEvaluateAsync(script, [keys.State, keys.Log], arguments).ConfigureAwait(false);
+            var reply = await command(database, keys).ConfigureAwait(false);
             _failures.Succeeded(attempt);
             return reply;
         }

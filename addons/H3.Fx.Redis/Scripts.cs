@@ -46,6 +46,9 @@ internal static class Scripts
         local epoch, number, lifetime = ARGV[1], ARGV[2], ARGV[3]
         local stored = redis.call('HMGET', state, 'epoch', 'head')
         local head = tonumber(stored[2]) or 0
+
+        -- If eviction has taken entries, the run cannot go on and its id is free.
+        if head > 0 and redis.call('XLEN', log) ~= head then head = 0 end
         if tonumber(number) ~= head + 1 or (head > 0 and stored[1] ~= epoch) then return 0 end
 
         -- As in Append, the first write is one that a full Redis refuses, and a refusal of the second undoes it.
@@ -67,6 +70,9 @@ internal static class Scripts
     /// </summary>
     public const string Peek = """
         local state, log = KEYS[1], KEYS[2]
+
+        -- A write that changes nothing. A full Redis allows it, and a replica, which may lag, does not.
+        redis.call('HDEL', state, '')
         local stored = redis.call('HMGET', state, 'epoch', 'head')
         local head = tonumber(stored[2]) or 0
         if head == 0 then return false end
@@ -75,6 +81,11 @@ internal static class Scripts
         """ + Page + """
 
         return { stored[1], head, page }
+        """;
+
+    /// <summary>The argument is the epoch that the topic must have.</summary>
+    public const string Delete = """
+        if redis.call('HGET', KEYS[1], 'epoch') == ARGV[1] then redis.call('DEL', KEYS[1], KEYS[2]) end
         """;
 
     private const string Page = """

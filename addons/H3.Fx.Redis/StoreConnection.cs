@@ -6,6 +6,7 @@ namespace H3.Fx;
 internal sealed class StoreConnection : IAsyncDisposable
 {
     private static readonly TimeSpan ProbeInterval = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan SearchInterval = TimeSpan.FromSeconds(2);
 
     private readonly Lock _gate = new();
     private readonly FailureReporter _failures;
@@ -13,6 +14,7 @@ internal sealed class StoreConnection : IAsyncDisposable
     private readonly ConfigurationOptions? _ownedOptions;
     private Task<IConnectionMultiplexer> _connection;
     private volatile Task _probe = Task.CompletedTask;
+    private Task _search = Task.CompletedTask;
     private volatile ProbeResult? _lastProbe;
     private long _lastConnected;
     private bool _isDisposed;
@@ -69,6 +71,14 @@ internal sealed class StoreConnection : IAsyncDisposable
         {
             _failures.Failed(attempt, failure);
         }
+
+        lock (_gate)
+        {
+            if (_connection.IsCompletedSuccessfully && _search.IsCompleted && !_isDisposed)
+            {
+                _search = Task.Run(() => FindPrimaryAsync(_connection.Result, failure));
+            }
+        }
     }
 
     public static TopicUnavailableException Unavailable(Exception cause) =>
@@ -117,6 +127,22 @@ internal sealed class StoreConnection : IAsyncDisposable
         {
             _failures.Failed(attempt, exception);
             throw;
+        }
+    }
+
+    /// <summary>
+    /// After a failover behind one address, open connections still lead to the old primary. The client never gives them
+    /// up by itself, so Redis is asked to close them, and they are then made anew.
+    /// </summary>
+    private static async Task FindPrimaryAsync(IConnectionMultiplexer connection, Exception failure)
+    {
+        var connected = connection.GetServers().Where(server => server.IsConnected).ToList();
+        if (failure.Message.Contains("READONLY", StringComparison.Ordinal)
+            || (connected is not [] && connected.TrueForAll(server => server.IsReplica)))
+        {
+            var asking = connected is [var only] ? only.ExecuteAsync("QUIT") : (Task)connection.ConfigureAsync();
+            await asking.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await Task.Delay(SearchInterval).ConfigureAwait(false);
         }
     }
 

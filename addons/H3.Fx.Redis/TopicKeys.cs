@@ -15,10 +15,13 @@ internal sealed class TopicKeys(TopicKey topic)
 
     public RedisKey Log => $"{_prefix}:log";
 
+    /// <summary>A set is a hash, so that it needs no permission that topics do not.</summary>
+    public RedisKey Set => $"{_prefix}:set";
+
     public RedisChannel Channel => RedisChannel.Literal($"{_prefix}:wake");
 
     // By UTF-16 code unit, because UTF-8 would turn every lone surrogate into the same character.
-    private static string Escape(string name)
+    public static string Escape(string name)
     {
         var text = new StringBuilder(name.Length);
         foreach (var unit in name)
@@ -30,4 +33,8 @@ internal sealed class TopicKeys(TopicKey topic)
 
         return text.ToString();
     }
+
+    public static string Unescape(string text) => string.Concat(text.Split('%').Select((piece, index) => index == 0
+        ? piece
+        : (char)int.Parse(piece[..4], NumberStyles.HexNumber, CultureInfo.InvariantCulture) + piece[4..]));
 }

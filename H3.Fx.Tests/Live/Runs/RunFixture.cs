@@ -7,12 +7,12 @@ using Microsoft.Extensions.Hosting;
 namespace H3.Fx.Tests.Live;
 
 /// <summary>A node that serves runs, whose items the test feeds it.</summary>
-internal sealed class RunFixture(RunOptions options) : IAsyncDisposable
+internal sealed class RunFixture(Runs<string> runs) : IAsyncDisposable
 {
     private readonly Channel<string> _feed = Channel.CreateUnbounded<string>();
     private Server _server = null!;
 
-    public Runs<string> Runs { get; } = new(options);
+    public Runs<string> Runs => runs;
 
     public Logs Logs { get; } = new();
 
@@ -28,10 +28,17 @@ internal sealed class RunFixture(RunOptions options) : IAsyncDisposable
 
     public Func<Result, Result> Shape { get; set; } = result => result;
 
-    public static async Task<RunFixture> StartAsync(
-        RunOptions? options = null, Func<App, App>? change = null, string shutdown = "00:00:00.1")
+    public static Task<RunFixture> StartAsync(
+        RunOptions? options = null, Func<App, App>? change = null, string shutdown = "00:00:00.1") =>
+        ServeAsync(new(options), change, shutdown);
+
+    /// <summary>A node that also watches the runs of others.</summary>
+    public static Task<RunFixture> WatchAsync(Runs<string> runs, string shutdown = "00:00:00.1") =>
+        ServeAsync(runs, app => app.WithServices(services => services.AddRuns(runs)), shutdown);
+
+    private static async Task<RunFixture> ServeAsync(Runs<string> runs, Func<App, App>? change, string shutdown)
     {
-        var node = new RunFixture(options ?? new());
+        var node = new RunFixture(runs);
         var app = new App()
             .WithServices(services => services.Configure<HostOptions>(
                 host => host.ShutdownTimeout = TimeSpan.Parse(shutdown, null)))

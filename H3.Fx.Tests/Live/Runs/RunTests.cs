@@ -1,7 +1,6 @@
 using System.Globalization;
 using System.Net.ServerSentEvents;
 using System.Runtime.CompilerServices;
-using System.Text;
 using System.Text.Json.Nodes;
 using H3.Fx.Client;
 using Microsoft.Extensions.DependencyInjection;
@@ -294,22 +293,24 @@ public class RunTests
     }
 
     [Fact]
-    public void Format_1_is_pinned()
+    public async Task Format_1_is_pinned()
     {
         var pinned = Convert.FromHexString(
             "00000000000003E8" + "00000014" + Convert.ToHexString("""{"status":"stopped"}"""u8)
             + "00000000" + "00000002C3A9" + "000000016E" + "0000000131");
-        var record = new RunRecord(
+        var written = RunRecord.Write(
             DateTimeOffset.UnixEpoch.AddSeconds(1),
             [new("é"u8.ToArray(), null, null), new("1"u8.ToArray(), "n", null)],
             new(RunStage.Stopped));
+        var store = new MemoryStore(TimeProvider.System);
+        await store.TryAppendAsync(new("run.default", "a"), new("e", 1), new(pinned, "run-1", null), TimeSpan.FromHours(1));
+        await using var node = await StartAsync(new() { Store = store });
 
-        var read = RunRecord.Read(new(pinned, "run-1", null), new("e", 2));
-
-        Assert.Equal(pinned, record.ToMessage().Payload.ToArray());
-        Assert.Equal((record.Written, record.End, "run-1"), (read.Written, read.End, record.ToMessage().Event));
-        Assert.Equal(
-            ["data: é\nid: e-2.0\n\n", "event: n\ndata: 1\nid: e-2.1\n\n"],
-            read.Frames.Select(frame => Encoding.UTF8.GetString(frame)));
+        Assert.Equal(pinned, written.Payload.ToArray());
+        Assert.Equal(("run-1", null), (written.Event, written.Sender));
+        Assert.Equal(DateTimeOffset.UnixEpoch.AddSeconds(1), new RunRecord(written, new("e", 1)).Written);
+        Assert.StartsWith(
+            "data: é\nid: e-1.0\n\nevent: n\ndata: 1\nid: e-1.1\n\nevent: run-end\ndata: {\"status\":\"stopped\"}",
+            (await node.Client.AskAsync("/a")).Body);
     }
 }

@@ -14,10 +14,15 @@ public sealed class DetachedEvent : IAsyncDisposable
     /// <param name="e">The request.</param>
     /// <param name="cancellationToken">Cancels the copy's <see cref="Event.Aborted"/>, as disposal does.</param>
     public DetachedEvent(Event e, CancellationToken cancellationToken)
+        : this(e, e.Exchange.Host.Services.GetService<IServiceScopeFactory>(), cancellationToken)
+    {
+    }
+
+    internal DetachedEvent(Event e, IServiceScopeFactory? scopes, CancellationToken cancellationToken)
     {
         var host = e.Exchange.Host;
         var http = e.Read(Copies.Of);
-        _scope = host.Services.GetService<IServiceScopeFactory>()?.CreateAsyncScope();
+        _scope = scopes?.CreateAsyncScope();
         (http.RequestServices, http.RequestAborted) = (_scope?.ServiceProvider!, cancellationToken);
         Event = e.On(new(http, host)
         {

@@ -24,8 +24,13 @@ internal static partial class Log
         + "services are disposed now, and it is disposed when it returns")]
     public static partial void SourceAbandoned(this ILogger logger, string method, string path);
 
-    [LoggerMessage(7, LogLevel.Warning, "A topic or run of {Type} ignores the app's JSON options. Set Json in its own")]
-    public static partial void TopicJsonDiffers(this ILogger logger, string type);
+    [LoggerMessage(
+        7,
+        LogLevel.Warning,
+        "A topic or run of {Type} belongs to no app, so it does not write JSON as this app does: an enum may go out as a "
+        + "number. Give it the app's options, with new {Options} {{ Json = "
+        + "services.GetRequiredService<IOptions<JsonOptions>>().Value.SerializerOptions }}")]
+    public static partial void TopicJsonDiffers(this ILogger logger, string type, string options);
 
     [LoggerMessage(6, LogLevel.Warning, "{Mistake}")]
     public static partial void Mistake(this ILogger logger, string mistake);
@@ -49,4 +54,23 @@ internal static partial class Log
         "{Method} {Path} could not resume, since its MapItems did not make the client's events again. See 'Resuming "
         + "through a map' in the manual")]
     public static partial void MapDidNotResume(this ILogger logger, string method, string path);
+
+    [LoggerMessage(12, LogLevel.Error, "The run '{Id}' threw an unexpected exception")]
+    public static partial void RunFailed(this ILogger logger, string id, Exception exception);
+
+    [LoggerMessage(13, LogLevel.Error, "OnEnd failed for the run '{Id}', at attempt {Attempt}")]
+    public static partial void OnEndFailed(this ILogger logger, string id, int attempt, Exception exception);
+
+    [LoggerMessage(14, LogLevel.Error, "OnEnd is given up for the run '{Id}', after {Attempts} attempts")]
+    public static partial void OnEndGivenUp(this ILogger logger, string id, int attempts);
+
+    [LoggerMessage(15, LogLevel.Information, "The run '{Id}' is taken over by this node")]
+    public static partial void RunTakenOver(this ILogger logger, string id);
+
+    [LoggerMessage(
+        16,
+        LogLevel.Warning,
+        "This node does not watch the runs named '{Name}', so it calls neither OnEnd nor TakeOver for those of a node "
+        + "that has died. Call services.AddRuns(runs)")]
+    public static partial void RunsUnwatched(this ILogger logger, string name);
 }

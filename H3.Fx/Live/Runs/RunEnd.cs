@@ -32,6 +32,8 @@ public sealed record RunEnd(RunStage Stage)
     /// <summary>The name of the last event, and its id.</summary>
     internal const string Event = "run-end";
 
+    internal static readonly RunEnd Lost = new(RunStage.Lost);
+
     // Not a field of the value, whose equality it would change.
     [ThreadStatic]
     private static int _reads;
@@ -105,10 +107,16 @@ public sealed record RunEnd(RunStage Stage)
 /// </summary>
 public sealed class RunEndedException : HttpException
 {
-    internal RunEndedException(RunEnd end) : base(StatusOf(end), DetailOf(end)) => End = end;
+    internal RunEndedException(RunEnd end, RunNote? note = null) : base(ErrorOf(end, note)) => End = end;
 
     /// <summary>How it ended.</summary>
     public RunEnd End { get; }
+
+    private static Result ErrorOf(RunEnd end, RunNote? note)
+    {
+        var error = Result.Error(note?.Status ?? StatusOf(end), DetailOf(end));
+        return note?.RetryAfter is { } delay ? error.WithHeader("Retry-After", delay) : error;
+    }
 
     private static int StatusOf(RunEnd end) => end.Stage != RunStage.Failed ? 410
         : Member(end, "status", JsonValueKind.Number) is { } member && member.TryGetInt32(out var status) ? status

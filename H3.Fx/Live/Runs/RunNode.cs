@@ -1,177 +1,263 @@
 using System.Collections.Concurrent;
-using System.Reactive.Disposables;
-using System.Runtime.CompilerServices;
+using System.Diagnostics;
 
 namespace H3.Fx;
 
-/// <summary>This process's part in a family of runs: those that it produces, and those that it listens to.</summary>
-internal sealed class RunNode(RunOptions options)
+/// <summary>This process's part in a family of runs: it begins them, takes them over, and knows where they stand.</summary>
+internal sealed class RunNode
 {
-    private readonly TopicStore _store = options.Store ?? new MemoryStore(options.Time);
+    private static readonly TimeSpan PruneInterval = TimeSpan.FromMinutes(10);
+
+    private readonly TopicStore _store;
     private readonly Lock _gate = new();
 
-    // By epoch, since an id may be used again once its run has expired.
-    private readonly ConcurrentDictionary<string, RunWriter> _writers = [];
-    private readonly Dictionary<string, RunTail> _tails = [];
+    // By epoch, since an id may be used again once its run is gone.
+    private readonly ConcurrentDictionary<string, RunProducer> _producers = [];
+    private long? _prunedAt;
 
-    public RunLog LogOf(string id) => new(_store, options, id);
-
-    public async Task<bool> StartAsync<T>(
-        RunLog log, Event e, Func<IServiceProvider, CancellationToken, IAsyncEnumerable<T>> source, TopicCodec<T> codec)
+    public RunNode(RunOptions options)
     {
-        // Copied before any wait, since a request that times out may end meanwhile.
-        var request = new DetachedEvent(e, CancellationToken.None);
-        var writer = new RunWriter(log, TopicPosition.NewEpoch());
-        if (Admit(log, writer, e) is { } refusal)
-        {
-            await request.DisposeAsync();
-            return await log.LastAsync() is null ? throw new HttpException(503, refusal) : false;
-        }
+        (Options, _store) = (options, options.Store ?? new MemoryStore(options.Time));
+        (Index, Reader) = (new(_store, options.Name), new(this));
+    }
 
-        var starting = log.TryStartAsync(writer.Epoch);
-        _ = ProduceAsync();
-        return await starting;
+    public RunOptions Options { get; }
 
-        async Task ProduceAsync()
+    public RunIndex Index { get; }
+
+    public RunReader Reader { get; }
+
+    public Func<IServiceProvider, RunLog, CancellationToken, Task>? OnEnd { get; set; }
+
+    public Func<RunLog, OpenItems>? TakeOver { get; set; }
+
+    public RunWatcher? Watcher { get; set; }
+
+    private bool HasHooks => OnEnd is not null || TakeOver is not null;
+
+    public RunLog LogOf(string id) => new(_store, Options, id);
+
+    public RunLog LogOf(RunEntry entry) => LogOf(entry.Id) with { Epoch = entry.Epoch };
+
+    public RunWriter? WriterOf(RunLog log) => _producers.GetValueOrDefault(log.Epoch!)?.Writer;
+
+    public bool IsProducing(RunLog log) => _producers.ContainsKey(log.Epoch!);
+
+    public bool HasRoom(int reserved) => _producers.Count + reserved < Options.MaxRuns;
+
+    public void RequireStore(string feature)
+    {
+        if (!_store.CanManageRuns)
         {
-            var isWon = false;
-            try
-            {
-                // If only the store's reply was lost, the run has begun, and no other node can take it on.
-                await starting.Quietly();
-                isWon = starting.IsCompletedSuccessfully
-                    ? starting.Result
-                    : await log.RetryAsync(log.LastAsync, default) is { End: null } last
-                        && last.Position.Epoch == writer.Epoch;
-                await (isWon ? new RunProducer<T>(log, writer, request, codec).RunAsync(source) : Task.CompletedTask);
-            }
-            finally
-            {
-                _writers.TryRemove(writer.Epoch, out _);
-                await (isWon ? default : request.DisposeAsync());
-            }
+            throw new NotSupportedException(
+                $"{feature} needs more than {_store.GetType().Name} has. A store must override CanManageRuns and the "
+                + "four members that it names. See 'Writing another store' in the manual.");
         }
     }
 
-    public async Task<bool> StopAsync(RunLog log)
+    public void RequireStoreForHooks()
     {
-        if (await log.LastAsync() is not { End: null, Position.Epoch: var epoch })
+        if (HasHooks)
+        {
+            RequireStore(OnEnd is null ? "TakeOver" : "OnEnd");
+        }
+    }
+
+    /// <summary>Begins a run unless its id is taken. It owns the context either way.</summary>
+    public async Task<bool> StartAsync(string id, RunContext context, byte[]? input, OpenItems source)
+    {
+        Task<bool>? starting = null;
+        try
+        {
+            RequireStoreForHooks();
+            if (await Reader.LastAsync(LogOf(id)) is { IsEvicted: false })
+            {
+                return false;
+            }
+
+            PruneIfUnwatched(context.Host);
+            var log = LogOf(id) with { Epoch = TopicPosition.NewEpoch() };
+            var span = RunSpans.Begin(log);
+            log = log with { Start = StartNote(input, span) };
+            var first = log.Record(1, null, log.Start);
+            var entry = RunEntry.Of(id, first);
+            starting = TryProduce(new(this, log, entry, first, context), log, context, source, span, ClaimAsync, out var refusal);
+            return starting is not null ? await starting
+                : await Reader.LastAsync(LogOf(id)) is { IsEvicted: false } ? false
+                : throw new HttpException(503, refusal);
+
+            async Task<bool> ClaimAsync()
+            {
+                await Index.AddAsync(entry);
+                var isWon = await log.TryWriteAsync(first);
+                await (isWon ? Task.CompletedTask : Index.RemoveAsync(entry)).Quietly();
+                return isWon;
+            }
+        }
+        finally
+        {
+            await (starting is null ? context.DisposeAsync() : default);
+        }
+    }
+
+    /// <summary>Goes on with a run after its last record, if this node can and no other is first.</summary>
+    public async Task<bool> TryTakeOverAsync(RunLog log, RunRecord last, RunHost host)
+    {
+        if (TakeOver is null || await Reader.OpenAsync(log) is not ({ Start.HasTakeOver: true } opened, var entry))
         {
             return false;
         }
 
-        if (_writers.TryGetValue(epoch, out var writer))
+        var (claim, context) = (opened.Record(last.Next.Number, null, RunNote.Claim(RunNote.TakeOver)), RunContext.Of(log.Id, host));
+        var claiming = TryProduce(
+            new(this, opened, entry, claim, context), opened, context, TakeOver(opened), RunSpans.Begin(opened),
+            () => opened.WriteAsync(claim), out _);
+        await (claiming is null ? context.DisposeAsync() : default);
+        if (claiming is null || !await claiming)
         {
-            writer.End(new(RunStage.Stopped));
-        }
-        else
-        {
-            await log.SignalAsync(epoch, RunSignal.Stop);
+            return false;
         }
 
+        host.Context.Metrics.RunsTakenOver.Add(1, Metrics.TagOfRuns(Options.Name));
+        host.Context.Logger.RunTakenOver(HttpText.OneLine(log.Id));
         return true;
+    }
+
+    /// <summary>Ends a run in its producer's place, unless it has gone on since that record.</summary>
+    public async Task<bool> TryEndAsync(RunLog log, RunEntry entry, RunRecord last, RunEnd end, string? cause = null)
+    {
+        if (!await log.TryWriteAsync(log.Record(last.Next.Number, end, null)))
+        {
+            return false;
+        }
+
+        var host = Watcher?.Host.Context;
+        (host?.Metrics ?? Metrics.Shared).RunEnded(Options.Name, end.Status);
+        if (cause is not null)
+        {
+            ProcessLog.Write(host?.Logger, logger => logger.RunLost(HttpText.OneLine(log.Id), cause, null));
+        }
+
+        Watcher?.Settle(log, entry);
+        await (log.Start.HasOnEnd ? Task.CompletedTask : Index.RemoveAsync(entry)).Quietly();
+        return true;
+    }
+
+    /// <summary>Gives a run that its store has lost a tombstone, in which its OnEnd can be claimed.</summary>
+    public async Task<bool> TryBuryAsync(RunLog log, RunHost host)
+    {
+        var isFirst = await log.Tombstone.WriteAsync(log.Record(1, RunEnd.Lost, log.Start));
+        if (isFirst)
+        {
+            host.Context.Metrics.RunEnded(Options.Name, RunEnd.Lost.Status);
+        }
+
+        return isFirst;
+    }
+
+    /// <summary>An entry's run or else its tombstone, with the last record. An old entry with neither is removed.</summary>
+    public async Task<(RunLog Log, RunRecord Last)?> FindAsync(RunEntry entry)
+    {
+        var log = LogOf(entry);
+        var last = await log.LastAsync();
+        if (last is null or { IsEvicted: true } && await log.Tombstone.LastAsync() is { } buried)
+        {
+            return (log.Tombstone, buried);
+        }
+
+        await (last is null && entry.IsOld(Options.Time) ? Index.RemoveAsync(entry) : Task.CompletedTask);
+        return last is null ? null : (log, last);
     }
 
     public async Task<RunStage> StageAsync(RunLog log, CancellationToken cancellationToken)
     {
-        var last = await log.LastAsync().WaitAsync(cancellationToken);
-        if (last is { End: null } && log.IsShared && options.Time.GetUtcNow() - last.Written >= RunTail.MaxSilence)
+        var last = await Reader.LastAsync(log, cancellationToken);
+        if (last is { End: null } && log.IsShared && new Silence(log.Time, last).Age is var age
+            && age >= Silence.UntilLost
+            && (age >= Silence.UntilAbandoned
+                || await Reader.OpenAsync(log.Of(last), cancellationToken) is not { Log.Start.HasTakeOver: true }))
         {
-            // The next record is either a heartbeat, or the tail's record that the run is lost.
-            using var listening = Listen(log, last, out var tail);
-            await tail.WaitForAsync(last.Position.Number + 1, cancellationToken).AsTask().Quietly();
-            last = await log.LastAsync().WaitAsync(cancellationToken);
+            await Reader.WaitForNextAsync(log, last, cancellationToken);
+            last = await Reader.LastAsync(log, cancellationToken);
         }
 
         return last is null ? RunStage.Unknown : last.End?.Stage ?? RunStage.Running;
     }
 
-    /// <summary>
-    /// The items after a position, or from the first. A listener that falls behind the tail reads from the store.
-    /// </summary>
-    public async IAsyncEnumerable<(RunRecord Record, int Index)> ItemsAsync(
-        RunLog log, RunRecord last, (TopicPosition Position, int Index)? seen,
-        [EnumeratorCancellation] CancellationToken cancellationToken = default)
+    private RunNote StartNote(byte[]? input, Activity? span) => new(RunNote.Start)
     {
-        RunTail? tail = null;
-        using var listening = last.End is null ? Listen(log, last, out tail) : null;
-        var at = last.Position with { Number = (seen?.Position.Number ?? 1) - 1 };
-        var skip = seen?.Index + 1L ?? 0;
-        while (true)
-        {
-            var recent = tail is null ? null : await tail.WaitForAsync(at.Number + 1, cancellationToken);
-            var records = recent is not null ? [recent]
-                : (await log.RetryAsync(() => log.AfterAsync(at), cancellationToken))?.Records;
-            if (records is not [_, ..])
-            {
-                // A run that had its end must not be given another. Whoever comes back gets a 404.
-                throw tail?.HasEnded is false
-                    ? new RunEndedException(new(RunStage.Lost))
-                    : new TopicUnavailableException("The run has expired while it was being read.");
-            }
+        Input = input,
+        Trace = span?.Id,
+        HasOnEnd = OnEnd is not null,
+        HasTakeOver = TakeOver is not null && Options.Store is not null,
+    };
 
-            foreach (var record in records)
-            {
-                for (var index = skip; index < record.Items.Count; index++)
-                {
-                    cancellationToken.ThrowIfCancellationRequested();
-                    yield return (record, (int)index);
-                }
-
-                (at, skip) = (record.Position, 0);
-                switch (record.End)
-                {
-                    case { Stage: RunStage.Completed }:
-                        yield break;
-                    case { } end:
-                        throw new RunEndedException(end);
-                }
-            }
-        }
-    }
-
-    /// <summary>Registers a run's writer, or gives the reason for refusing it.</summary>
-    private string? Admit(RunLog log, RunWriter writer, Event e)
+    /// <summary>Claims a run and then produces it. Gives the claim, or null if this node has no room.</summary>
+    private Task<bool>? TryProduce(
+        RunProducer producer, RunLog log, RunContext context, OpenItems source, Activity? span,
+        Func<Task<bool>> claim, out string? refusal)
     {
         lock (_gate)
         {
-            var refusal = e.Exchange.Host.Stopping.IsCancellationRequested ? "The server is shutting down."
-                : _writers.Count >= options.MaxRuns ? $"All {options.MaxRuns} runs are in use."
+            refusal = context.Host.IsStopping ? "The server is shutting down."
+                : !HasRoom(reserved: 0) ? $"All {Options.MaxRuns} runs are in use."
                 : log.CapacityError;
-            if (refusal is null)
+            if (refusal is not null || !_producers.TryAdd(log.Epoch!, producer))
             {
-                _writers[writer.Epoch] = writer;
+                return null;
             }
+        }
 
-            return refusal;
+        var (shutdown, claiming) = (new ShutdownDelay(context.Host, Options.Scheduler), claim());
+        _ = Options.Scheduler.Run(ProduceAsync);
+        return claiming;
+
+        async Task ProduceAsync()
+        {
+            using var delay = shutdown;
+            var winning = IsWonAsync(claiming, log, producer.Writer.Last);
+            await winning.Quietly();
+            await (winning is { IsCompletedSuccessfully: true, Result: true }
+                ? producer.RunAsync(source, span, shutdown)
+                : context.DisposeAsync().AsTask()).Quietly();
+            _producers.TryRemove(log.Epoch!, out _);
         }
     }
 
-    private IDisposable Listen(RunLog log, RunRecord last, out RunTail tail)
+    // If only the store's reply was lost, the run has begun, and no other node would produce it.
+    private static async Task<bool> IsWonAsync(Task<bool> claiming, RunLog log, RunRecord claim)
     {
-        var epoch = last.Position.Epoch;
-        lock (_gate)
-        {
-            if (_tails.GetValueOrDefault(epoch) is not { HasFailed: false } shared)
-            {
-                _tails[epoch] = shared = new(log, last, () => _writers.ContainsKey(epoch));
-                shared.Open();
-            }
-
-            (tail = shared).Listeners++;
-            return Disposable.Create(() => Leave(epoch, shared));
-        }
+        await claiming.Quietly();
+        return claiming.IsCompletedSuccessfully
+            ? claiming.Result
+            : (await log.RetryAsync(log.LastAsync))?.Message.Sender == claim.Message.Sender;
     }
 
-    private void Leave(string epoch, RunTail tail)
+    // With no watcher anywhere, the entries of runs whose nodes have died would stay for ever.
+    private void PruneIfUnwatched(RunHost host)
     {
         lock (_gate)
         {
-            if (--tail.Listeners == 0)
+            if (Watcher is not null || Options.Store is not { CanManageRuns: true }
+                || (_prunedAt is { } at && Options.Time.GetElapsedTime(at) < PruneInterval))
             {
-                tail.Close();
-                _ = _tails.GetValueOrDefault(epoch) == tail && _tails.Remove(epoch);
+                return;
             }
+
+            if (_prunedAt is null && HasHooks)
+            {
+                host.Context.Logger.RunsUnwatched(Options.Name);
+            }
+
+            _prunedAt = Options.Time.GetTimestamp();
         }
+
+        _ = Options.Scheduler.Detach(async () =>
+        {
+            foreach (var entry in (await Index.ListAsync("")).Where(entry => entry.IsOld(Options.Time)))
+            {
+                await FindAsync(entry);
+            }
+        });
     }
 }

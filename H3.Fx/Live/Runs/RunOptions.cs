@@ -20,11 +20,14 @@ public sealed record RunOptions
     /// <summary>How many bytes a run may store before it fails with a 507. The default is 64 MiB.</summary>
     public long MaxBytes { get; init => field = H3Options.RequireAtLeast(1, value); } = 64 << 20;
 
-    /// <summary>The largest item, serialised. A larger one fails its run with a 507. The default is 1 MiB.</summary>
+    /// <summary>The largest item or input, serialised. A larger item fails its run. The default is 1 MiB.</summary>
     public int MaxItemBytes { get; init => field = (int)H3Options.RequireAtLeast(1, value); } = 1 << 20;
 
     /// <summary>How many runs one process produces at once. One more gets a 503. The default is 1,000.</summary>
     public int MaxRuns { get; init => field = (int)H3Options.RequireAtLeast(1, value); } = 1000;
+
+    /// <summary>How often one run may be taken over, after which it is lost with its node. The default is 10.</summary>
+    public int MaxTakeOvers { get; init => field = (int)H3Options.RequireAtLeast(0, value); } = 10;
 
     /// <summary>
     /// With no store, how many bytes all runs may take, ended ones too. Past it a new one gets a 503, and one that
@@ -48,4 +51,6 @@ public sealed record RunOptions
 
     /// <summary>The clock.</summary>
     public TimeProvider Time { get; init; } = TimeProvider.System;
+
+    internal RunScheduler Scheduler { get; init; } = RunScheduler.Default;
 }

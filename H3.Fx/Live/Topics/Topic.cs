@@ -1,3 +1,4 @@
+using System.Net.ServerSentEvents;
 using System.Reactive.Linq;
 using System.Runtime.CompilerServices;
 using System.Text.Json.Serialization.Metadata;
@@ -53,6 +54,47 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         await using var subscription = await SubscribeAsync(null, cancellationToken);
         await subscription.MoveNextAsync();
         return subscription.Current.Position.ToString();
+    }
+
+    /// <summary>The latest messages, oldest first: as many as <see cref="TopicOptions.Replay"/> keeps.</summary>
+    /// <exception cref="HttpException">The store is down (503).</exception>
+    public async Task<IReadOnlyList<T>> ReadSoFarAsync(CancellationToken cancellationToken = default) =>
+        await ReadFromAsync(null, follow: false, cancellationToken).Select(item => item.Data)
+            .ToListAsync(cancellationToken);
+
+    /// <summary>The messages after one, each with its id and its event's name.</summary>
+    /// <param name="lastId">The id of the last message that the caller has, or null for the oldest that is kept.</param>
+    /// <param name="follow">Whether to go on with what is published later.</param>
+    /// <param name="cancellationToken">Ends the read.</param>
+    /// <exception cref="TopicResetException">The id is unknown, or messages after it are no longer kept.</exception>
+    /// <exception cref="HttpException">The store is down (503).</exception>
+    public async IAsyncEnumerable<SseItem<T>> ReadFromAsync(
+        string? lastId, bool follow = true, [EnumeratorCancellation] CancellationToken cancellationToken = default)
+    {
+        EnsureLossless();
+        lastId = lastId is "" ? null : lastId;
+        await using var subscription = await SubscribeAsync(lastId, cancellationToken);
+        if (!follow && subscription.MayBeBehind)
+        {
+            throw new TopicUnavailableException("The topic's store is unavailable.");
+        }
+
+        if (lastId is null)
+        {
+            subscription.Rewind();
+        }
+
+        while ((follow || !subscription.HasCaughtUp) && await subscription.MoveNextAsync())
+        {
+            if (subscription.Current is { Message: { } message } entry)
+            {
+                yield return TopicCodec<T>.ItemOf(Codec.ValueOf(entry), message, entry.Id);
+            }
+            else if (subscription.Current.ResetReason is not null)
+            {
+                throw new TopicResetException();
+            }
+        }
     }
 
     /// <inheritdoc/>

@@ -1,3 +1,4 @@
+using System.Net.ServerSentEvents;
 using System.Text;
 using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
@@ -29,11 +30,11 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     private RoundTrip RoundTrip => field ??= new(ContractOf(DataType).Options);
 
     /// <summary>Warns once if the app has custom JSON options and this topic was given none.</summary>
-    public void WarnIfJsonDiffers(HostContext host)
+    public void WarnIfJsonDiffers(HostContext host, string optionsType)
     {
         if (host.Json.IsCustomised && Interlocked.Exchange(ref _isUnconfigured, false))
         {
-            host.Logger.TopicJsonDiffers(typeof(T).Name);
+            host.Logger.TopicJsonDiffers(typeof(T).Name, optionsType);
         }
     }
 
@@ -102,6 +103,10 @@ internal sealed class TopicCodec<T>(JsonSerializerOptions? options, JsonTypeInfo
     /// <summary>A message's value. If checked, it throws when storing the value has lost a member.</summary>
     public T Decode(TopicMessage message, bool isChecked = true) =>
         isChecked && RoundTrip.FirstRelevantLoss(message.Lost) is { } lost ? throw Lost(lost) : (T)Unpack(message)!;
+
+    /// <summary>A value with the id and the event's name that a client would get.</summary>
+    public static SseItem<T> ItemOf(T value, TopicMessage message, string id) =>
+        new(value, message.Event is { } name ? HttpText.OneLine(name) : null) { EventId = id };
 
     private static InvalidOperationException Lost(string member) => new(
         member.Split(RoundTrip.Unlisted) is ["", var assembly]

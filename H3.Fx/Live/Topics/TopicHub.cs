@@ -24,8 +24,8 @@ internal sealed class TopicHub
         try
         {
             var isCurrent = _mirror is null || await _mirror.JoinAsync(token);
-            var subscription = new TopicSubscription(_log, Leave, token);
-            _log.Attach(subscription, lastId, mayBeBehind: !isCurrent);
+            var subscription = new TopicSubscription(_log, Leave, token) { MayBeBehind = !isCurrent };
+            _log.Attach(subscription, lastId);
             return subscription;
         }
         catch

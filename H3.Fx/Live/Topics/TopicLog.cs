@@ -73,25 +73,29 @@ internal sealed class TopicLog(TopicOptions options)
     }
 
     /// <summary>Places a subscriber after the id that it last saw, or else at the head.</summary>
-    /// <param name="cursor">The subscriber.</param>
-    /// <param name="lastId">The id, if the subscriber is resuming.</param>
-    /// <param name="mayBeBehind">
-    /// Whether this is a mirror that could not catch up, so that a later id may be real.
-    /// </param>
-    public void Attach(TopicSubscription cursor, string? lastId, bool mayBeBehind)
+    public void Attach(TopicSubscription cursor, string? lastId)
     {
         lock (_gate)
         {
             var last = lastId is null ? _head : TopicPosition.Parse(lastId);
             var reason = last is not var (epoch, number) ? "unknown"
                 : epoch != _head.Epoch ? "restarted"
-                : number > _head.Number && !mayBeBehind ? "unknown"
+                : number > _head.Number && !cursor.MayBeBehind ? "unknown"
                 : number < Math.Max(Oldest - 1, _head.Number - options.Replay) ? "expired"
                 : null;
             var start = reason is null ? last!.Value : _head;
-            (cursor.Next, cursor.Generation) = (start.Number + 1, _generation);
+            (cursor.Next, cursor.Generation, cursor.HeadAtStart) = (start.Number + 1, _generation, _head.Number);
             cursor.Notice = lastId is null || reason is not null ? new(start, null) { ResetReason = reason } : null;
             _cursors.Add(cursor);
+        }
+    }
+
+    /// <summary>Moves a new subscriber back to the oldest message that can be replayed.</summary>
+    public void Rewind(TopicSubscription cursor)
+    {
+        lock (_gate)
+        {
+            cursor.Next = Math.Max(Oldest, cursor.HeadAtStart - options.Replay + 1);
         }
     }
 

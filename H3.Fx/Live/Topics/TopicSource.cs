@@ -28,7 +28,7 @@ internal sealed class TopicSource<T> : FrameSource<T>
     {
         if (exchange is not null)
         {
-            topic.Codec.WarnIfJsonDiffers(exchange.Host);
+            topic.Codec.WarnIfJsonDiffers(exchange.Host, nameof(TopicOptions));
         }
 
         return topic.SubscribeAsync(after, cancellationToken);

@@ -15,6 +15,12 @@ public abstract class TopicStore
     /// <summary>How often a node reads although nothing woke it, in case a wake-up was lost.</summary>
     public virtual TimeSpan CatchUpInterval => TimeSpan.FromSeconds(5);
 
+    /// <summary>
+    /// Whether it overrides <see cref="DeleteAsync"/> and the three members for sets. Runs need them to be listed,
+    /// deleted and taken over, and for their OnEnd.
+    /// </summary>
+    public virtual bool CanManageRuns => false;
+
     /// <summary>Where its warnings go. By default, to the log of each app that runs in this process.</summary>
     public ILogger? Logger { get; init; }
 
@@ -53,18 +59,27 @@ public abstract class TopicStore
     /// </summary>
     public abstract IDisposable Watch(TopicKey key, Action wake);
 
+    /// <summary>Erases a topic, if it has that epoch, and wakes every watcher.</summary>
+    /// <exception cref="TopicUnavailableException">The store cannot be reached.</exception>
+    public virtual Task DeleteAsync(TopicKey key, string epoch) => throw Unsupported();
+
+    /// <summary>Adds any text to a set, where it stays until it is removed. No topic has a set's key.</summary>
+    /// <exception cref="TopicUnavailableException">The store cannot be reached.</exception>
+    public virtual Task AddToSetAsync(TopicKey key, string member) => throw Unsupported();
+
+    /// <summary>Removes a member from a set, if it is there.</summary>
+    /// <exception cref="TopicUnavailableException">The store cannot be reached.</exception>
+    public virtual Task RemoveFromSetAsync(TopicKey key, string member) => throw Unsupported();
+
+    /// <summary>A set's members that begin with exactly that text, in any order.</summary>
+    /// <exception cref="TopicUnavailableException">The store cannot be reached.</exception>
+    public virtual Task<IReadOnlyCollection<string>> ReadSetAsync(TopicKey key, string prefix) => throw Unsupported();
+
     /// <summary>Logs trouble that no request would show. Call it once for each cause, not for each attempt.</summary>
-    protected void Warn(string trouble, Exception? cause = null)
-    {
-        if (Logger is { } own)
-        {
-            own.StoreTrouble(trouble, cause);
-        }
-        else
-        {
-            ProcessLog.Write(logger => logger.StoreTrouble(trouble, cause));
-        }
-    }
+    protected void Warn(string trouble, Exception? cause = null) =>
+        ProcessLog.Write(Logger, logger => logger.StoreTrouble(trouble, cause));
+
+    private NotSupportedException Unsupported() => new($"{GetType().Name} cannot manage runs.");
 }
 
 /// <summary>A topic's identity in a store.</summary>

@@ -25,6 +25,15 @@ internal sealed class TopicSubscription : IAsyncEnumerator<TopicEntry>, IValueTa
 
     public int Generation { get; set; }
 
+    /// <summary>The number of the topic's latest message when it was attached.</summary>
+    public long HeadAtStart { get; set; }
+
+    /// <summary>Whether the store was down when it was attached, so that later messages may exist.</summary>
+    public bool MayBeBehind { get; init; }
+
+    /// <summary>Whether it has had all that was published before it was attached.</summary>
+    public bool HasCaughtUp => Notice is null && Next > HeadAtStart;
+
     /// <summary>What the subscriber is told before any message.</summary>
     public TopicEntry? Notice { get; set; }
 
@@ -53,6 +62,8 @@ internal sealed class TopicSubscription : IAsyncEnumerator<TopicEntry>, IValueTa
         _wakeUp.Reset();
         Interlocked.Exchange(ref _isWaiting, true);
     }
+
+    public void Rewind() => _log.Rewind(this);
 
     public void Wake()
     {

@@ -24,7 +24,8 @@ internal sealed class Operator<T, TOut>(
         // Under a test's clock or context, everything stays in step with its caller. So it must in a map over a log,
         // whose ids say which items the map had asked for.
         var map = Resumption.Current;
-        var isTimed = Time == TimeProvider.System && SynchronizationContext.Current is null && map is null;
+        var isTimed = Time == TimeProvider.System && map is null
+            && SynchronizationContext.Current is null or SourceContext;
         var cursors = Array.ConvertAll(sources, source =>
             new SourceCursor<T>(source, isTimed, map is null ? null : new(map, this), stop.Token));
         return new Enumerator(run(cursors, stop.Token), cursors, stop);

@@ -33,11 +33,20 @@ internal static class SourceThreads
         }
     }
 
-    private static bool TryRun(Action work)
+    public static bool AreAllBusy(int limit)
     {
         lock (Gate)
         {
-            if (Idle.Count > 0 || _threads >= BlockedThreads.Limit)
+            return Idle.Count == 0 && _threads >= limit;
+        }
+    }
+
+    /// <summary>Gives false if there is no thread, and none can be started.</summary>
+    public static bool TryRun(Action work, int limit)
+    {
+        lock (Gate)
+        {
+            if (Idle.Count > 0 || _threads >= limit)
             {
                 HandOver(work);
                 return true;
@@ -130,7 +139,7 @@ internal static class SourceThreads
 
         public void UnsafeOnCompleted(Action continuation)
         {
-            if (!mayBlock || !TryRun(continuation))
+            if (!mayBlock || !TryRun(continuation, BlockedThreads.Limit))
             {
                 Task.Yield().GetAwaiter().UnsafeOnCompleted(continuation);
             }

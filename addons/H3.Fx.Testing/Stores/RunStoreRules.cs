@@ -9,6 +9,8 @@ internal static class RunStoreRules
         ("Of several who try for one position at once, exactly one wins.", RaceAsync),
         ("PeekAsync gives what follows a number, or the last message, and null for an empty topic.", PeekAsync),
         ("TryAppendAsync wakes every watcher.", WakeAsync),
+        ("With CanManageRuns, DeleteAsync erases a topic of that epoch, and no other.", DeleteAsync),
+        ("With CanManageRuns, a set keeps any text once, and gives the members with a prefix.", SetAsync),
     ];
 
     private static Task<bool> TryAsync(StoreTestContext test, TopicStore node, string epoch, long number) =>
@@ -60,6 +62,48 @@ internal static class RunStoreRules
                     && page.Messages.Index()
                         .All(it => StoreTestContext.AreSame(it.Item, StoreTestContext.Message(first + it.Index))),
                 $"Of three messages, the page after '{after}' does not hold those from {first} on: {page}.");
+        }
+    }
+
+    private static async Task DeleteAsync(StoreTestContext test)
+    {
+        if (test.One.CanManageRuns)
+        {
+            await TryAsync(test, test.One, "a", 1);
+            await test.WithTimeoutAsync(test.One.DeleteAsync(test.Key, "b"), "DeleteAsync did not finish");
+            test.Require(await PeekAsync(test, null) is not null, "It erased a topic of another epoch.");
+            await test.WithTimeoutAsync(test.One.DeleteAsync(test.Key, "a"), "DeleteAsync did not finish");
+            test.Require(await PeekAsync(test, null) is null, "The topic is still there.");
+            test.Require(await TryAsync(test, test.Other, "b", 1), "The topic could not begin again.");
+        }
+    }
+
+    private static async Task SetAsync(StoreTestContext test)
+    {
+        if (test.One.CanManageRuns)
+        {
+            string[] members = ["a", "A", "a*", "a%", "a_/é 😀", .. Enumerable.Range(0, 1500).Select(i => $"n{i}")];
+            await ChangeAsync([.. members, "a", "gone"], test.One.AddToSetAsync);
+            await ChangeAsync(["gone", "never there"], test.Other.RemoveFromSetAsync);
+            foreach (var prefix in new[] { "", "a", "a*", "a%", "a_", "n14", "z" })
+            {
+                var read = await test.WithTimeoutAsync(
+                    test.Other.ReadSetAsync(test.Key, prefix), "ReadSetAsync did not finish");
+                var expected = members.Where(member => member.StartsWith(prefix, StringComparison.Ordinal)).ToHashSet();
+                test.Require(
+                    read.Count == expected.Count && expected.SetEquals(read),
+                    $"It gave {read.Count} members for the prefix '{prefix}', and not the {expected.Count} that have it.");
+            }
+
+            await ChangeAsync(members, test.One.RemoveFromSetAsync);
+        }
+
+        async Task ChangeAsync(string[] members, Func<TopicKey, string, Task> change)
+        {
+            foreach (var member in members)
+            {
+                await test.WithTimeoutAsync(change(test.Key, member), "A change of a set did not finish");
+            }
         }
     }
 

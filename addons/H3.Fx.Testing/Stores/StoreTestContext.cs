@@ -115,9 +115,15 @@ internal sealed class StoreTestContext(string rule, TopicStore one, TopicStore o
 
     public async Task<T> WithTimeoutAsync<T>(Task<T> task, string problem)
     {
-        await ((Task)task).WaitAsync(timeout).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        Require(task.IsCompleted, $"{problem} within {timeout}.");
+        await WithTimeoutAsync((Task)task, problem);
         return await task;
+    }
+
+    public async Task WithTimeoutAsync(Task task, string problem)
+    {
+        await task.WaitAsync(timeout).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        Require(task.IsCompleted, $"{problem} within {timeout}.");
+        await task;
     }
 }
 

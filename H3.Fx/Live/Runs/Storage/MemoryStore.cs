@@ -15,9 +15,12 @@ internal sealed class MemoryStore(TimeProvider time) : TopicStore
     private readonly Lock _gate = new();
     private readonly Dictionary<TopicKey, History> _topics = [];
     private readonly ConcurrentDictionary<TopicKey, ImmutableList<Action>> _watchers = [];
+    private readonly HashSet<(TopicKey Set, string Member)> _members = [];
     private long _bytes;
 
     public long Bytes => Volatile.Read(ref _bytes);
+
+    public override bool CanManageRuns => true;
 
     public override Task<TopicPosition> AppendAsync(TopicKey key, TopicMessage message, TopicOptions options)
     {
@@ -74,6 +77,25 @@ internal sealed class MemoryStore(TimeProvider time) : TopicStore
     public override Task<TopicPage> ReadAsync(TopicKey key, TopicPosition? after, TopicOptions options) =>
         throw new NotSupportedException("Runs only peek, and a topic with no store has a log of its own.");
 
+    public override Task DeleteAsync(TopicKey key, string epoch)
+    {
+        Remove(key, head => head.Epoch == epoch);
+        Wake(key);
+        return Task.CompletedTask;
+    }
+
+    public override Task AddToSetAsync(TopicKey key, string member) => WithMembers(all => all.Add((key, member)));
+
+    public override Task RemoveFromSetAsync(TopicKey key, string member) =>
+        WithMembers(all => all.Remove((key, member)));
+
+    public override Task<IReadOnlyCollection<string>> ReadSetAsync(TopicKey key, string prefix) =>
+        WithMembers<IReadOnlyCollection<string>>(all =>
+        [
+            .. all.Where(it => it.Set == key && it.Member.StartsWith(prefix, StringComparison.Ordinal))
+                .Select(it => it.Member),
+        ]);
+
     public override IDisposable Watch(TopicKey key, Action wake)
     {
         Change(watchers => watchers.Add(wake));
@@ -91,7 +113,8 @@ internal sealed class MemoryStore(TimeProvider time) : TopicStore
         }
     }
 
-    private static long SizeOf(TopicMessage message) => message.Payload.Length + Overhead;
+    private static long SizeOf(TopicMessage message) =>
+        message.Payload.Length + (2L * (message.Sender?.Length ?? 0)) + Overhead;
 
     private static long SizeOf(TopicKey key) => TopicOverhead + (2L * (key.Family.Length + key.Name.Length));
 
@@ -110,20 +133,30 @@ internal sealed class MemoryStore(TimeProvider time) : TopicStore
         if (lifetime != Timeout.InfiniteTimeSpan)
         {
             using var suppressed = ExecutionContext.SuppressFlow();
-            history.Expiry = time.CreateTimer(_ => Expire(key, head), null, lifetime, Timeout.InfiniteTimeSpan);
+            history.Expiry = time.CreateTimer(
+                _ => Remove(key, now => now == head), null, lifetime, Timeout.InfiniteTimeSpan);
         }
 
         return head;
     }
 
-    private void Expire(TopicKey key, TopicPosition head)
+    private void Remove(TopicKey key, Func<TopicPosition, bool> hasHead)
     {
         lock (_gate)
         {
-            if (_topics.GetValueOrDefault(key)?.Head == head && _topics.Remove(key, out var history))
+            if (_topics.TryGetValue(key, out var history) && hasHead(history.Head) && _topics.Remove(key))
             {
+                history.Expiry?.Dispose();
                 _bytes -= SizeOf(key) + history.Messages.Sum(SizeOf);
             }
+        }
+    }
+
+    private Task<T> WithMembers<T>(Func<HashSet<(TopicKey Set, string Member)>, T> use)
+    {
+        lock (_gate)
+        {
+            return Task.FromResult(use(_members));
         }
     }
 

@@ -1,4 +1,4 @@
-using Items = System.Collections.Generic.IAsyncEnumerable<(H3.Fx.RunRecord Record, int Index)>;
+using Items = System.Collections.Generic.IAsyncEnumerable<H3.Fx.RunItem>;
 
 namespace H3.Fx;
 
@@ -25,19 +25,27 @@ internal sealed class RunSource<T> : FrameSource<T>
 
     public override bool MayBlock => false;
 
-    // With no map, every listener is sent the same bytes.
+    // With no map, nothing is decoded.
     public override ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
-        new(new ByteArrayReader(new Projection<(RunRecord Record, int Index), byte[]>(
-            _after(_seen?.Position).GetAsyncEnumerator(cancellationToken), static at => at.Record.Frames[at.Index])));
+        new(new Reader(_after(_seen?.Position).GetAsyncEnumerator(cancellationToken)));
 
     private static IAsyncEnumerator<Frame<T>> Frames(
         Items items, TopicCodec<T> codec, Resumption? resumption, CancellationToken token)
     {
         var frames = (
             from at in items
-            let item = at.Record.Items[at.Index]
-            let id = at.Record.IdOf(at.Index)
+            let item = at.Message
+            let id = at.Id
             select new Frame<T>(codec.Decode(item), item.Event, id) { Position = id }).GetAsyncEnumerator(token);
         return resumption is null ? frames : new TrackedLog<T>(frames, resumption, token);
+    }
+
+    private sealed class Reader(IAsyncEnumerator<RunItem> items) : ItemReader
+    {
+        public override ValueTask<bool> MoveNextAsync() => items.MoveNextAsync();
+
+        public override void WriteCurrent(ItemOutput output) => items.Current.WriteTo(output);
+
+        public override ValueTask DisposeAsync() => items.DisposeAsync();
     }
 }

@@ -1,0 +1,194 @@
+using System.Collections.Concurrent;
+using Microsoft.Extensions.Hosting;
+
+namespace H3.Fx;
+
+/// <summary>
+/// Looks after the runs of other nodes: it takes over those that are offered or have fallen silent, ends those that
+/// cannot go on, and calls the OnEnd that a node has died owing.
+/// </summary>
+internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
+{
+    private const int ReadsAtOnce = 16;
+
+    private static readonly TimeSpan OfferPoll = TimeSpan.FromMilliseconds(250);
+    private static readonly TimeSpan ReleaseWait = TimeSpan.FromSeconds(3);
+
+    private readonly ConcurrentDictionary<RunEntry, Silence> _seen = [];
+    private readonly ConcurrentDictionary<RunEntry, bool> _attended = [];
+    private readonly RunOptions _options = node.Options;
+    private int _asking;
+
+    public RunHost Host => host;
+
+    public Task StartAsync(CancellationToken cancellationToken)
+    {
+        node.RequireStoreForHooks();
+        node.Watcher = this;
+        if (_options.Store is { CanManageRuns: true })
+        {
+            _ = _options.Scheduler.Detach(() => RepeatAsync(SweepAsync, RunLog.Heartbeat));
+            _ = node.TakeOver is null ? null : _options.Scheduler.Detach(() => RepeatAsync(AcceptOffersAsync, OfferPoll));
+        }
+
+        return Task.CompletedTask;
+    }
+
+    // The loops end with ApplicationStopping, and whatever they have begun holds the exit by itself.
+    public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+
+    /// <summary>Settles a run that this node has just ended in its producer's place.</summary>
+    public void Settle(RunLog log, RunEntry entry) =>
+        _ = _options.Scheduler.Detach(() => GuardAsync(() => SettleAsync(log, entry, silentAt: null)));
+
+    private async Task RepeatAsync(Func<Task> step, TimeSpan interval)
+    {
+        while (!host.IsStopping)
+        {
+            await GuardAsync(step);
+            await Task.Delay(interval, _options.Time, host.Context.Stopping).Quietly();
+        }
+    }
+
+    private async Task GuardAsync(Func<Task> work)
+    {
+        try
+        {
+            await work();
+        }
+        catch (TopicUnavailableException)
+        {
+            // Producers cannot write in an outage either, so what was seen before it proves nothing.
+            _seen.Clear();
+        }
+        catch (Exception exception) when (!host.IsStopping)
+        {
+            host.Context.Logger.StoreTrouble($"Watching the runs named '{_options.Name}' failed.", exception);
+        }
+    }
+
+    private async Task AcceptOffersAsync()
+    {
+        foreach (var entry in await node.Index.OffersAsync())
+        {
+            Attend(entry, () => AcceptAsync(entry));
+        }
+    }
+
+    private async Task AcceptAsync(RunEntry entry)
+    {
+        var log = node.LogOf(entry);
+        var last = await log.LastAsync();
+        if (last is { End: null } && !IsReleased(last))
+        {
+            last = await AskForReleaseAsync(log, last);
+        }
+
+        if (last is not { End: null } || (IsReleased(last) && await node.TryTakeOverAsync(log, last, host)))
+        {
+            await node.Index.WithdrawAsync(entry);
+        }
+        else if (!IsReleased(last))
+        {
+            // If its node has died meanwhile, the sweep must be able to get at it.
+            await InspectAsync(entry, recover => recover());
+        }
+    }
+
+    private async Task<RunRecord?> AskForReleaseAsync(RunLog log, RunRecord last)
+    {
+        try
+        {
+            if (!node.HasRoom(reserved: Interlocked.Increment(ref _asking) - 1))
+            {
+                return last;
+            }
+
+            await log.SignalAsync(RunSignal.Ready);
+            return await log.WaitAsync(
+                now => now.Note is not null && now.Position != last.Position, ReleaseWait, host.Context.Stopping);
+        }
+        finally
+        {
+            Interlocked.Decrement(ref _asking);
+        }
+    }
+
+    private async Task SweepAsync()
+    {
+        var entries = await node.Index.ListAsync("");
+        _seen.Keys.Except(entries).ToList().ForEach(entry => _seen.TryRemove(entry, out _));
+        var due = entries.Where(entry => !node.IsProducing(node.LogOf(entry)) && !_attended.ContainsKey(entry)
+            && !(_seen.GetValueOrDefault(entry)?.Watched < Silence.Noticeable));
+        foreach (var some in due.Chunk(ReadsAtOnce).TakeWhile(_ => !host.IsStopping))
+        {
+            await Task.WhenAll(some.Select(entry => InspectAsync(entry, recover =>
+            {
+                Attend(entry, recover);
+                return Task.CompletedTask;
+            })));
+        }
+    }
+
+    /// <summary>Looks at a run, and hands on the work that it needs, if any.</summary>
+    private async Task InspectAsync(RunEntry entry, Func<Func<Task>, Task> perform)
+    {
+        if (await node.FindAsync(entry) is not var (log, last))
+        {
+            return;
+        }
+
+        var silence = _seen.GetValueOrDefault(entry) is { } known && known.Position == last.Position
+            ? known
+            : _seen[entry] = new(_options.Time, last);
+
+        // An end with no note was written by some other node than the producer, so nobody is about to call OnEnd.
+        if (silence.Exceeds(Silence.UntilTakeOver) || IsReleased(last) || last.Note?.Kind == RunNote.Settled
+            || last is { End: not null, Note: null, IsEvicted: false })
+        {
+            await perform(() => RecoverAsync(log, entry, last));
+        }
+    }
+
+    private async Task RecoverAsync(RunLog log, RunEntry entry, RunRecord last)
+    {
+        if (last.IsEvicted)
+        {
+            var start = new RunNote(RunNote.Start) { HasOnEnd = node.OnEnd is not null };
+            await node.TryBuryAsync(log with { Start = start }, host);
+            await SettleAsync(log.Tombstone, entry, silentAt: null);
+        }
+        else if (last.End is not null)
+        {
+            await SettleAsync(log, entry, last.Position);
+        }
+        else if (!await node.TryTakeOverAsync(log, last, host) && (await log.LastAsync())?.Position == last.Position)
+        {
+            await node.StageAsync(log, host.Context.Stopping);
+        }
+    }
+
+    private async Task SettleAsync(RunLog log, RunEntry entry, TopicPosition? silentAt)
+    {
+        if (await node.Reader.OpenAsync(log) is var (opened, _) && !host.IsStopping)
+        {
+            using var shutdown = new ShutdownDelay(host, _options.Scheduler);
+            await new RunSettler(node, opened, entry, host, shutdown).SettleAsync(silentAt);
+        }
+    }
+
+    private static bool IsReleased(RunRecord record) => record.Note?.Kind == RunNote.Release;
+
+    /// <summary>Works on a run in the background: one thing at a time, and on no more than MaxRuns of them.</summary>
+    private void Attend(RunEntry entry, Func<Task> work)
+    {
+        if (!host.IsStopping && _attended.Count < _options.MaxRuns && _attended.TryAdd(entry, true))
+        {
+            _ = _options.Scheduler.Detach(async () =>
+            {
+                await GuardAsync(work).Quietly();
+                _attended.TryRemove(entry, out _);
+            });
+        }
+    }
+}

@@ -1,9 +1,11 @@
+using Microsoft.Extensions.AI;
+
 namespace H3.Fx.Samples;
 
 /// <summary>Every sample in one app, with its OpenAPI document.</summary>
 internal static class Showcase
 {
-    public static App On(Books books, RedisTopicStore? store) => new App()
+    public static App On(Books books, RedisTopicStore? store, IChatClient? model = null) => new App()
         .WithMethodOverride()
         .Mount("/", Tour.App).ExcludeFromOpenApi()
         .Mount("/hello", Hello.App)
@@ -15,7 +17,9 @@ internal static class Showcase
         .Mount("/download", Download.App)
         .Mount("/upload", Upload.App)
         .Mount("/rooms", Rooms.On(new(new() { Store = store, MaxTopics = 1000, MaxRetainedBytes = 2 << 20 })))
-        .Mount("/runs", Answers.On(new(new() { Store = store })))
+        .Mount("/runs", Answers.On(new() { Store = store }))
+        .Mount("/api/chat", Assistant.Chat(model ??= new ScriptedModel(), store)).ExcludeFromOpenApi()
+        .Mount("/v1/chat/completions", Assistant.Completions(model)).ExcludeFromOpenApi()
         .Mount("/shop", new Shop(books, new(new() { Store = store, Name = "shop" })).App).ExcludeFromOpenApi()
         .Mount("/lab", Lab.App)
         .Mount("/reference", Reference.App).ExcludeFromOpenApi()

@@ -24,7 +24,7 @@ internal static class Tour
           <p>A functional web framework for C#, whose streams never leak, hang, pile up or end as if whole.
              Everything here is live, beside the code that serves it.</p>
           <nav aria-label="Panels">
-            <a href="#answers">Runs</a> <a href="#report">Report</a> <a href="#chart">Chart</a>
+            <a href="#answers">Answers</a> <a href="#report">Report</a> <a href="#chart">Chart</a>
             <a href="#rooms">Chat</a> <a href="shop">A whole app</a>
             <a href="#upload">Upload</a> <a href="#lab">Fault lab</a> <a href="reference">API reference</a>
           </nav>
@@ -43,7 +43,7 @@ internal static class Tour
             </div>
             <blockquote aria-label="The answer" tabindex="0"></blockquote>
             <output>Not asked yet.</output>
-            """);
+            """, listing: "Assistant");
         yield return Panel("Report", "Return a generator", $"""
             <p>Each fragment is sent as it is yielded. Leave, and the work stops.</p>
             <button>Build the report</button>
@@ -98,6 +98,8 @@ internal static class Tour
             """);
     }
 
-    private static Html Panel(string sample, string title, Html demo) =>
-        $"<section id='{sample.ToLowerInvariant()}'><div><h2>{title}</h2>{demo}</div>{Listing.Of(sample)}</section>\n";
+    private static Html Panel(string sample, string title, Html demo, string? listing = null) => $"""
+        <section id='{sample.ToLowerInvariant()}'><div><h2>{title}</h2>{demo}</div>{Listing.Of(listing ?? sample)}</section>
+
+        """;
 }

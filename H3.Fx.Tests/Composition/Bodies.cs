@@ -19,6 +19,16 @@ internal sealed record Body(string Name, Func<Event, Servers, Result> Make, Func
 {
     private const string Csv = "text/csv";
 
+    private const string Chat = """
+        data: {"type":"start","messageId":"m"}
+
+        data: {"type":"finish","finishReason":"stop"}
+
+        data: [DONE]
+
+
+        """;
+
     public static readonly string Page = string.Concat(Enumerable.Range(0, 400).Select(i => $"line {i}\n"));
 
     private static readonly byte[] Bytes = Encoding.UTF8.GetBytes(Page);
@@ -42,7 +52,13 @@ internal sealed record Body(string Name, Func<Event, Servers, Result> Make, Func
         },
         new("array", (_, _) => Result.JsonArray(Rows(200)), Json) { HiddenBy = Does.HideItems },
         new("lines", (_, _) => Dated(Result.JsonLines(Slowly(Rows(200)))), Lines) { HiddenBy = Does.HideItems },
-        new("events", (_, _) => Result.EventStream(Sources.Of(Rows(200))), Events) { HiddenBy = Does.HideItems },
+        new("events", (_, _) => Result.EventStream(Sources.Of(Rows(200))), Events)
+        {
+            HiddenBy = Does.HideItems,
+            IsEvents = true,
+        },
+        new("run", (_, servers) => Result.EventStream(servers.Run), Run) { HiddenBy = Does.HideItems, IsEvents = true },
+        new("chat", (_, servers) => Result.Deferred(servers.ChatAsync), _ => Chat) { IsEvents = true },
         new("stream", (_, _) => Result.Stream(() => new MemoryStream(Bytes), Csv), _ => Page) { HasParts = true },
         new("open stream", (_, _) => Dated(Result.Stream(new SequenceStream(Page), Csv)), _ => Page),
         new("written", (_, _) => Result.Write((to, stop) => to.WriteAsync(Bytes, stop).AsTask(), Csv), _ => Page),
@@ -74,6 +90,8 @@ internal sealed record Body(string Name, Func<Event, Servers, Result> Make, Func
 
     public bool IsNative { get; init; }
 
+    public bool IsEvents { get; init; }
+
     public static Row[] Rows(int count) =>
         [.. Enumerable.Range(0, count).Select(i => new Row(i == 1 ? Row.Secret : $"row {i}"))];
 
@@ -94,6 +112,8 @@ internal sealed record Body(string Name, Func<Event, Servers, Result> Make, Func
     private static string Lines(Row[] rows) => string.Concat(rows.Select(row => $"{Json(row)}\n"));
 
     private static string Events(Row[] rows) => string.Concat(rows.Select(row => $"data: {Json(row)}\n\n"));
+
+    private static string Run(Row[] rows) => $"{Events(rows)}event: run-end\ndata: {{\"status\":\"completed\"}}\n\n";
 
     private static async IAsyncEnumerable<Row> Slowly(Row[] rows)
     {

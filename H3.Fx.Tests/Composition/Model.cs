@@ -42,7 +42,7 @@ internal static class Model
     {
         var expected = question.Method == "HEAD" ? "" : stack.Body.Expected(isHidden) ?? whole.Body;
         var isCompressible = question is { Method: "GET", Range: null, Coding: not (null or "identity") }
-            && stack.Body is { Status: 200, IsNative: false, Size: > 3, Name: not "events" }
+            && stack.Body is { Status: 200, IsNative: false, Size: > 3, IsEvents: false }
             && stack.Has(Does.Compress) && !stack.Has(Does.KeepPrivate);
 
         // Text that is changed outside a cache is no longer what a step inside it has compressed.

@@ -1,7 +1,10 @@
 using System.Collections.Concurrent;
 using System.IO.Compression;
+using System.Text.RegularExpressions;
+using H3.Fx.AI;
 using H3.Fx.Tests.Features;
 using Microsoft.AspNetCore.Builder;
+using Microsoft.Extensions.AI;
 using Microsoft.Extensions.DependencyInjection;
 
 namespace H3.Fx.Tests.Composition;
@@ -19,8 +22,11 @@ public sealed class Servers : IAsyncLifetime, IDisposable
 
     public string File => _folder["page.txt"];
 
+    public Run<Row> Run { get; } = new Runs<Row>()["rows"];
+
     public async Task InitializeAsync()
     {
+        var done = new ChatResponseUpdate { FinishReason = ChatFinishReason.Stop };
         _folder.Write("page.txt", Body.Page);
         var tagged = Middleware.ETag().Then(Middleware.Ranges());
         _upstream = await new App()
@@ -30,8 +36,10 @@ public sealed class Servers : IAsyncLifetime, IDisposable
         _site = await Site.StartAsync(
             new App()
                 .Get("/value", tagged.Then(Middleware.Cache(Hour)).Then(_ => Result.Json(Body.Rows(200))))
+                .Mount("/chat", new ChatBackend((_, _, _) => Sources.Of(done)) { Owner = _ => "ann" }.App)
                 .All("/**", e => _handlers[e.Query["handler"]](e)),
             services => services.AddAuthorization().AddResponseCompression());
+        await Run.StartAsync(_upstream.Services, (_, _) => Sources.Of(Body.Rows(200)));
         _site.Clock.SetUtcNow(DateTimeOffset.UtcNow.AddYears(5));
     }
 
@@ -49,7 +57,10 @@ public sealed class Servers : IAsyncLifetime, IDisposable
 
     public ValueTask<Result> CallAsync(Event e) => e.CallAsync($"/value?{_count % 2}");
 
-    /// <summary>Serves a handler, and gives the way to ask it. Bodies come back decoded.</summary>
+    public ValueTask<Result> ChatAsync(Event e) => e.CallAsync("/chat", "POST", new StringContent(
+        $$"""{"id":"{{NewName()}}","messages":[{"id":"m","role":"assistant","content":"a"}]}"""));
+
+    /// <summary>Serves a handler, and gives the way to ask it. Bodies come back decoded, and without events' ids.</summary>
     internal Func<string, string[], Task<Reply>> Serve(Handler handler)
     {
         var name = NewName();
@@ -64,7 +75,7 @@ public sealed class Servers : IAsyncLifetime, IDisposable
                 "gzip" => new GZipStream(body, CompressionMode.Decompress),
                 _ => body,
             });
-            return Reply.Of(response, await reader.ReadToEndAsync().Soon());
+            return Reply.Of(response, Regex.Replace(await reader.ReadToEndAsync().Soon(), "(?m)^id: .*\n", ""));
         };
     }
 }

@@ -20,6 +20,8 @@ public class SampleLawTests
         .Select(property => (property.DeclaringType.Name, App: (App)property.GetValue(null)))
         .Append((Name: nameof(Rooms), App: Rooms.On(new())))
         .Append((Name: nameof(Answers), App: Answers.On(new())))
+        .Append((Name: nameof(Assistant), App: Assistant.Chat(new ScriptedModel(), store: null)))
+        .Append((Name: "Completions", App: Assistant.Completions(new ScriptedModel())))
         .ToDictionary(sample => sample.Name, sample => sample.App);
 
     public static TheoryData<string> Names => [.. Apps.Keys];

@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
 using System.Security.Cryptography;
 using System.Text.RegularExpressions;
+using H3.Fx.Samples;
 using Microsoft.Playwright;
 using static Microsoft.Playwright.Assertions;
 
@@ -58,17 +59,20 @@ public sealed class TourTests : IAsyncLifetime
         var (answer, status) = (page.Locator("#answers blockquote"), page.Locator("#answers output"));
 
         await page.Locator("[name=ask]").ClickAsync();
-        await Expect(answer).ToContainTextAsync("t3 ");
+        await Expect(answer).ToContainTextAsync("scripted model");
         await page.ReloadAsync();
-        await Expect(answer).ToContainTextAsync("t10 ");
+        await Expect(answer).ToContainTextAsync("This answer is a run.");
         await page.Locator("[name=cut]").ClickAsync();
-        var before = (await answer.TextContentAsync())!.Split(' ').Length;
-        await Expect(answer).ToContainTextAsync($"t{before + 5} ");
+        var before = (await answer.TextContentAsync())!.Length;
+        await Expect(answer).ToContainTextAsync(ScriptedModel.Script[..(before + 20)]);
         await page.Locator("[name=stop]").ClickAsync();
 
-        await Expect(status).ToHaveTextAsync("The run has ended as stopped.");
-        var tokens = (await answer.TextContentAsync())!.Split(' ', StringSplitOptions.RemoveEmptyEntries);
-        Assert.Equal(Enumerable.Range(0, tokens.Length).Select(i => $"t{i}"), tokens);
+        await Expect(status).ToHaveTextAsync("Stopped.");
+        var text = await answer.TextContentAsync();
+        Assert.StartsWith(text, ScriptedModel.Script);
+        await page.ReloadAsync();
+        await Expect(status).ToHaveTextAsync("The answer has ended as stopped.");
+        Assert.Equal(text, await answer.TextContentAsync());
     }
 
     [FactWith(Programs.Chromium)]

@@ -18,50 +18,69 @@ function onClick(selector, status, run) {
 
 function answers() {
   const [answer, status] = [$("#answers blockquote"), $("#answers output")];
-  let [leave, lastEventId] = [null, ""];
+  const endings = { finish: "Done.", abort: "Stopped." };
+  const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+  const chat = (path = "") => `api/chat/${sessionStorage.chat}${path}`;
+  let connection;
 
-  const listen = () => {
-    leave?.();
-    leave = follow(sessionStorage.run, {
-      open: () => (status.value = "Answering…"),
-      message(event) {
-        lastEventId = event.lastEventId;
-        answer.append(`${event.data} `);
+  // Gives true if the stream has said how the answer ended. Each stream begins with the answer's first word.
+  async function show(response) {
+    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+    for (let rest = "", read; !(read = await reader.read()).done; ) {
+      const lines = (rest + read.value).split("\n");
+      rest = lines.pop();
+      for (const chunk of lines.filter((line) => line.startsWith("data: {")).map((line) => JSON.parse(line.slice(6)))) {
+        if (chunk.type === "start") [answer.textContent, status.value] = ["", "Answering…"];
+        if (chunk.type === "text-delta") answer.append(chunk.delta);
         answer.scrollTop = answer.scrollHeight;
-      },
-      "run-end"({ data }) {
-        const end = JSON.parse(data);
-        leave();
-        [leave, status.value] = [null, end.problem?.detail ?? `The run has ended as ${end.status}.`];
-      },
-      // EventSource hides the status, and a run that has expired will not come back.
-      async error() {
-        status.value = "Reconnecting…";
-        if ((await fetch(sessionStorage.run, { method: "HEAD" }).catch(() => null))?.status !== 404) return;
-        leave?.();
-        [leave, status.value] = [null, "That run has expired."];
-      },
-    }, lastEventId);
-  };
-  const stop = () => sessionStorage.run && fetch(sessionStorage.run, { method: "DELETE" });
+        const ending = chunk.errorText ?? endings[chunk.type];
+        if (ending) return (status.value = ending), true;
+      }
+    }
+  }
+
+  // An answer that has ended is saved a moment later.
+  async function showSaved(signal) {
+    for (let tries = 0; tries < 5; tries++, await pause(300)) {
+      const [saved] = await (await fetch(chat(), { signal })).json();
+      if (saved) return ([answer.textContent, status.value] = [saved.text, `The answer has ended as ${saved.stage}.`]);
+    }
+    status.value = "That answer has expired.";
+  }
+
+  async function listen(question) {
+    connection?.abort();
+    const { signal } = (connection = new AbortController());
+    for (; !signal.aborted; question = null, await pause(1000)) {
+      try {
+        const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(question) };
+        const response = await fetch(question ? "api/chat" : chat("/stream"), { ...(question && post), signal });
+        if (response.status === 204) return await showSaved(signal);
+        if (question && !response.ok) return (status.value = (await response.json()).detail);
+        if (response.ok && (await show(response))) return;
+      } catch {
+        // It was cut, by the button or by the network.
+      }
+      if (!signal.aborted) status.value = "Reconnecting…";
+    }
+  }
+
+  const stop = () => sessionStorage.chat && fetch(chat("/stop"), { method: "POST" });
   onClick("#answers button", status, async (name) => {
     if (name === "stop") return stop();
-    leave?.();
-    if (name === "cut" && !leave) return;
-    if (name === "cut") {
+    connection?.abort();
+    if (name === "ask") {
+      await stop();
+      sessionStorage.chat = crypto.getRandomValues(new Uint32Array(4)).join("-");
+      const parts = [{ type: "text", text: "What happens to this answer if I reload the page?" }];
+      listen({ id: sessionStorage.chat, messages: [{ id: "question", role: "user", parts }] });
+    } else if (sessionStorage.chat) {
       status.value = "Cut.";
-      await new Promise((resolve) => setTimeout(resolve, 1000));
-      return listen();
+      await pause(1000);
+      listen();
     }
-    await stop();
-    sessionStorage.run = `runs/${crypto.getRandomValues(new Uint32Array(4)).join("-")}`;
-    const response = await fetch(`${sessionStorage.run}?count=300&delay=40`, { method: "PUT" });
-    if (!response.ok) throw new Error((await response.json()).detail);
-    await response.body.cancel();
-    [answer.textContent, lastEventId] = ["", ""];
-    listen();
   });
-  if (sessionStorage.run) listen();
+  if (sessionStorage.chat) listen();
 }
 
 function report() {
@@ -92,7 +111,8 @@ function chart() {
     });
   };
   $("#chart button").onclick = ({ target }) => {
-    target.textContent = (isPaused = !isPaused) ? "Resume" : "Pause";
+    isPaused = !isPaused;
+    target.textContent = isPaused ? "Resume" : "Pause";
     connect();
   };
   document.addEventListener("visibilitychange", connect);

@@ -211,7 +211,7 @@ public class RunLifeTests
     [Fact]
     public async Task A_failure_keeps_its_status_and_its_delay_under_an_apps_own_shape_of_errors()
     {
-        await using var node = await StartAsync(change: app => app.WithErrors((_, error) => Result.Json(new { code = error.Status })));
+        await using var node = await StartAsync(change: app => app.WithErrors((_, error) => Result.Json(new { code = 1 }).WithStatus(error.Status)));
         node.Shape = result => result.HoldHeaders();
         await node.BeginAsync();
         node.Feed.Complete(new HttpException(Result.Error(429).WithHeader("Retry-After", "7")));

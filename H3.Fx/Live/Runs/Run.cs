@@ -63,7 +63,8 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
         // The stop goes on although its caller has left.
         return StopIfRunningAsync().WaitAsync(cancellationToken);
 
-        async Task<bool> StopIfRunningAsync() => await Node.Reader.LastAsync(_log) is { End: null } last
+        async Task<bool> StopIfRunningAsync() =>
+            await Node.Reader.LastAsync(_log, CancellationToken.None) is { End: null } last
             && await Node.StopAsync(_log.Of(last), CancellationToken.None) is var _;
     }
 

@@ -1,7 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Text.Json.Serialization.Metadata;
 using Microsoft.Extensions.DependencyInjection;
-using Microsoft.Extensions.DependencyInjection.Extensions;
 using Microsoft.Extensions.Hosting;
 
 namespace H3.Fx;
@@ -76,12 +75,11 @@ public static class RunServices
 {
     /// <summary>
     /// Has this node watch for runs that end or lose their node, which <see cref="Runs{T}.OnEnd"/> and
-    /// <see cref="Runs{T}.TakeOver"/> rely on. The first runs of each item type can then be injected.
+    /// <see cref="Runs{T}.TakeOver"/> rely on.
     /// </summary>
     public static IServiceCollection AddRuns<T>(this IServiceCollection services, Runs<T> runs)
     {
         ArgumentNullException.ThrowIfNull(runs);
-        services.TryAddSingleton(runs);
         return services.Any(service => !service.IsKeyedService && service.ImplementationInstance == runs.Node)
             ? services
             : services.AddSingleton(runs.Node)

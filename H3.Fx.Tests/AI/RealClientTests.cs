@@ -1,0 +1,67 @@
+using System.Collections.Concurrent;
+using System.Text.Json;
+using H3.Fx.AI;
+using H3.Fx.Samples;
+using H3.Fx.Tests.Redis;
+using Microsoft.Extensions.AI;
+using Microsoft.Extensions.Configuration;
+
+namespace H3.Fx.Tests.AI;
+
+/// <summary>The npm packages ai and openai, as they are, with OpenAI's .NET client between us and the model.</summary>
+[Trait("Tier", "Slow")]
+public class RealClientTests
+{
+    [NodeTheory(Programs.Redis)]
+    [InlineData("chat.js", "send resume stop supersede failures sigterm")]
+    [InlineData("completions.js", "answers failures sigterm")]
+    public async Task Stock_clients_work_on_two_nodes_of_the_sample_and_through_a_SIGTERM(string script, string scenarios)
+    {
+        await using var redis = new RedisServer();
+        await redis.StartAsync();
+        await using var model = await ModelServer.StartAsync();
+        string[] args = [$"--Redis={redis.Address}", $"--Model={model.Url}v1", "--shutdownTimeoutSeconds=4"];
+        using var one = await SampleProcess.StartAsync(args);
+        using var two = await SampleProcess.StartAsync(args);
+        Array.ForEach([one, two], node => _ = node.Process.StandardOutput.ReadToEndAsync());
+
+        foreach (var scenario in scenarios.Split(' '))
+        {
+            await NodeScripts.RunAsync(script, scenario, one.Client.BaseAddress, two.Client.BaseAddress, one.Process.Id);
+        }
+
+        await one.Process.WaitForExitAsync().Soon();
+        Assert.Equal(0, one.Process.ExitCode);
+    }
+
+    [NodeTheory, InlineData("tools", 0), InlineData("approvals", 1)]
+    public async Task Tools_and_approvals_reach_the_client_and_the_hook_gets_the_message_that_it_shows(
+        string scenario, int expectedPayments)
+    {
+        await using var upstream = await ModelServer.StartAsync();
+        using var model = new FunctionInvokingChatClient(
+            Models.From(new ConfigurationBuilder().AddCommandLine([$"--Model={upstream.Url}v1"]).Build()));
+        var (saved, payments) = (new ConcurrentDictionary<string, JsonElement>(), 0);
+        AITool[] tools =
+        [
+            AIFunctionFactory.Create((string city) => $"sunny in {city}", "weather"),
+            AIFunctionFactory.Create(string () => throw new IOException("sk-secret"), "broken"),
+            AIFunctionFactory.Create(() => "", "locate").AsDeclarationOnly(),
+            new ApprovalRequiredAIFunction(AIFunctionFactory.Create(() => Interlocked.Increment(ref payments), "pay")),
+        ];
+        var chat = new ChatBackend((_, turn, stop) => model.GetStreamingResponseAsync(turn.Messages, new() { Tools = tools }, stop))
+        {
+            Owner = _ => "ann",
+            OnAnswer = (_, answer, _) => Task.FromResult(saved[answer.ChatId] = answer.Message),
+        };
+        await using var server = await new App()
+            .Use(Middleware.Compress())
+            .Mount("/api/chat", chat.App)
+            .Get("/saved/:id", e => saved.TryGetValue(e.Params["id"], out var message) ? $"{message}" : "{}")
+            .ListenAsync();
+
+        await NodeScripts.RunAsync("chat.js", scenario, server.Url);
+
+        Assert.Equal(expectedPayments, payments);
+    }
+}

@@ -1,0 +1,180 @@
+// The AI SDK's client against a ChatBackend: node chat.js SCENARIO URL [OTHER_URL PID]. A failed assertion exits with 1.
+import assert from "node:assert/strict";
+import { randomUUID } from "node:crypto";
+import { setTimeout as pause } from "node:timers/promises";
+import { AbstractChat, DefaultChatTransport, validateUIMessages } from "ai";
+
+const [scenario, one, two = one, pid] = process.argv.slice(2);
+
+// What useChat makes, without React.
+class Chat extends AbstractChat {
+  constructor(node, { messages = [], id = randomUUID(), ...options } = {}) {
+    const state = {
+      status: "ready",
+      messages,
+      pushMessage: (message) => (state.messages = [...state.messages, structuredClone(message)]),
+      popMessage: () => (state.messages = state.messages.slice(0, -1)),
+      replaceMessage: (index, message) => (state.messages = state.messages.with(index, structuredClone(message))),
+      snapshot: (thing) => structuredClone(thing),
+    };
+    const transport = new DefaultChatTransport({ api: `${node}api/chat` });
+    super({ id, state, transport, onFinish: (end) => (this.end = end), ...options });
+  }
+
+  get text() {
+    const parts = this.lastMessage?.role === "assistant" ? this.lastMessage.parts : [];
+    return parts.filter((part) => part.type === "text").map((part) => part.text).join("");
+  }
+
+  get tool() {
+    return this.lastMessage.parts.findLast((part) => part.type.startsWith("tool-"));
+  }
+
+  reloadedOn(node) {
+    return new Chat(node, { id: this.id, messages: this.messages.slice(0, 1) });
+  }
+}
+
+const words = (count) => Array.from({ length: count }, (_, i) => `w${i} `).join("");
+const plain = (value) => JSON.parse(JSON.stringify(value, (name, it) => (name === "id" && /^\d+$/.test(it) ? undefined : it)));
+
+async function until(condition) {
+  while (!(await condition())) await pause(10);
+}
+
+async function begun(node, text) {
+  const chat = new Chat(node);
+  const sending = chat.sendMessage({ text });
+  await until(() => chat.text.includes("w3 ") || chat.error);
+  return [chat, sending];
+}
+
+async function assertSavedAsShown(chat) {
+  await validateUIMessages({ messages: chat.messages });
+  let saved;
+  await until(async () => (saved = await (await fetch(`${one}saved/${chat.id}`)).json()).parts?.length >= chat.lastMessage.parts.length);
+  assert.deepEqual(plain(saved), plain(chat.lastMessage));
+}
+
+const scenarios = {
+  async send() {
+    const chat = new Chat(one);
+    await chat.sendMessage({ text: "words 5" });
+    assert.deepEqual([chat.status, chat.text, chat.end.finishReason], ["ready", words(5), "stop"]);
+    assert.deepEqual(chat.lastMessage.metadata.usage, { inputTokens: 3, outputTokens: 5, totalTokens: 8 });
+
+    const first = chat.lastMessage.id;
+    await chat.regenerate();
+    assert.deepEqual([chat.messages.length, chat.text], [2, words(5)]);
+    assert.notEqual(chat.lastMessage.id, first);
+    await chat.sendMessage({ text: "count \ud83d" });
+    assert.equal(chat.text, "3 messages");
+
+    const idle = chat.reloadedOn(two);
+    await idle.resumeStream();
+    assert.deepEqual([idle.status, idle.messages.length], ["ready", 1]);
+  },
+
+  async resume() {
+    const [chat] = await begun(one, "words 60");
+    await chat.stop();
+    const reloaded = chat.reloadedOn(two);
+    await Promise.all([reloaded.resumeStream(), chat.resumeStream()]);
+    assert.deepEqual([reloaded.text, chat.text, chat.messages.length], [words(60), words(60), 2]);
+    assert.equal(reloaded.lastMessage.id, chat.lastMessage.id);
+  },
+
+  async stop() {
+    const [chat, sending] = await begun(one, "words 2000");
+    assert.equal((await fetch(`${two}api/chat/${chat.id}/stop`, { method: "POST" })).status, 204);
+    await sending;
+    assert.deepEqual([chat.status, chat.end.finishReason], ["ready", undefined]);
+    assert.equal(chat.lastMessage.parts.at(-1).state, "done");
+    assert.ok(words(2000).startsWith(chat.text));
+  },
+
+  async supersede() {
+    const [chat, sending] = await begun(one, "words 2000");
+    const other = chat.reloadedOn(two);
+    await other.sendMessage({ text: "words 2" });
+    await sending;
+    assert.deepEqual([chat.status, other.status, other.text], ["ready", "ready", words(2)]);
+  },
+
+  async failures() {
+    for (const [text, status, said] of [["busy", 429, ""], ["cut", undefined, words(2)], ["error frame", undefined, words(2)]]) {
+      const chat = new Chat(one);
+      await chat.sendMessage({ text });
+      assert.deepEqual([chat.status, chat.error.statusCode, chat.text], ["error", status, said]);
+      assert.doesNotMatch(chat.error.message, /sk-secret/);
+      await chat.sendMessage({ text: "words 1" });
+      assert.deepEqual([chat.status, chat.text], ["ready", words(1)]);
+    }
+  },
+
+  async sigterm() {
+    const [[short, finishing], [long, breaking]] = [await begun(one, "words 40"), await begun(one, "words 2000")];
+    process.kill(Number(pid), "SIGTERM");
+    const [whole, cut] = [short.reloadedOn(two), long.reloadedOn(two)];
+    await Promise.all([whole.resumeStream(), cut.resumeStream(), finishing, breaking]);
+    assert.deepEqual([short.text, whole.text, whole.status], [words(40), words(40), "ready"]);
+    assert.deepEqual([long.status, cut.status, cut.error.message], ["error", "error", "The answer was cut off."]);
+    assert.ok(cut.text.startsWith(long.text) && words(2000).startsWith(cut.text));
+
+    let saved;
+    await until(async () => ([saved] = await (await fetch(`${two}api/chat/${cut.id}`)).json()).length);
+    assert.deepEqual(saved, { text: cut.text, stage: "lost" });
+  },
+
+  async tools() {
+    const chat = new Chat(one);
+    await chat.sendMessage({ text: "call weather" });
+    assert.deepEqual(chat.lastMessage.parts.map((part) => part.type), ["step-start", "reasoning", "tool-weather", "step-start", "text"]);
+    assert.deepEqual([chat.tool.input, chat.tool.output], [{ city: "Zürich" }, "sunny in Zürich"]);
+    assert.equal(chat.lastMessage.metadata.usage.inputTokens, 6);
+    await assertSavedAsShown(chat);
+
+    const failed = new Chat(one);
+    await failed.sendMessage({ text: "call broken" });
+    assert.deepEqual([failed.tool.state, failed.tool.errorText], ["output-error", "The tool has failed."]);
+    await assertSavedAsShown(failed);
+
+    const own = new Chat(one);
+    await own.sendMessage({ text: "call locate" });
+    assert.equal(own.end.finishReason, "tool-calls");
+    await own.addToolOutput({ tool: "locate", toolCallId: own.tool.toolCallId, output: "here" });
+    await own.sendMessage();
+    assert.deepEqual([own.messages.length, own.text.includes("here")], [2, true]);
+    await assertSavedAsShown(own);
+  },
+
+  async approvals() {
+    for (const [approved, state] of [[true, "output-available"], [false, "output-denied"]]) {
+      const chat = new Chat(one);
+      await chat.sendMessage({ text: "call pay" });
+      assert.equal(chat.tool.state, "approval-requested");
+      await assertSavedAsShown(chat);
+
+      await chat.addToolApprovalResponse({ id: chat.tool.approval.id, approved });
+      const answered = structuredClone(chat.messages);
+      const forged = new Chat(one, { id: chat.id, messages: structuredClone(answered) });
+      forged.tool.input.city = "elsewhere";
+      await forged.sendMessage();
+      assert.equal(forged.error.statusCode, 409);
+
+      const sending = chat.sendMessage();
+      await until(() => chat.text || chat.error);
+      const reloaded = chat.reloadedOn(one);
+      await Promise.all([sending, reloaded.resumeStream()]);
+      assert.deepEqual([chat.status, chat.messages.length, chat.tool.state], ["ready", 2, state]);
+      assert.deepEqual(plain(reloaded.lastMessage), plain(chat.lastMessage));
+      await assertSavedAsShown(chat);
+
+      const again = new Chat(one, { id: chat.id, messages: answered });
+      await again.sendMessage();
+      assert.equal(again.error.statusCode, 409);
+    }
+  },
+};
+
+await scenarios[scenario]();

@@ -1,0 +1,103 @@
+using System.Text.Json.Nodes;
+using Microsoft.Extensions.AI;
+using static H3.Fx.AI.Contents;
+
+namespace H3.Fx.AI;
+
+/// <summary>
+/// An answer as the items of its run. Each is a letter and then its content. Texts are stored bare, so that a reader can
+/// join them, and can close their part however the run has ended.
+/// </summary>
+internal sealed class AnswerItems(ChatRequest request)
+{
+    public const char Text = 't';
+    public const char Reasoning = 'r';
+
+    /// <summary>What the provider needs to be given back with the reasoning before it.</summary>
+    public const char Signature = 's';
+
+    /// <summary>A chunk of the AI SDK's protocol.</summary>
+    public const char Chunk = 'c';
+
+    /// <summary>A part that the message had before this run.</summary>
+    public const char Earlier = 'e';
+
+    /// <summary>The model's finish reason.</summary>
+    public const char Finish = 'f';
+
+    private readonly HashSet<string> _calls = [.. request.Earlier.Where(IsTool).Select(part => part["toolCallId"].Name)];
+    private readonly Dictionary<string, bool?> _approvals = request.Tools("approval-responded")
+        .DistinctBy(part => part["toolCallId"].Name)
+        .ToDictionary(part => part["toolCallId"].Name, part => part["approval"]["approved"].Flag);
+
+    private bool _isInStep;
+
+    public IAsyncEnumerable<string> Of(IAsyncEnumerable<AIContent> output) => request.Earlier
+        .Select(part => Earlier + part.Value.GetRawText()).ToAsyncEnumerable()
+        .Concat(output.SelectMany(Of));
+
+    public static JsonObject ChunkOf(string type, params (string Name, JsonNode? Value)[] members) =>
+        Object([("type", type), .. members]);
+
+    private static bool IsTool(JsonAt part) => ChatRequest.ToolOf(part) is not null;
+
+    private static string Item(string type, params (string Name, JsonNode? Value)[] members) =>
+        Chunk + ChunkOf(type, members).ToText();
+
+    private string[] Of(AIContent content) => content switch
+    {
+        TextContent text => InStep(Text + text.Text),
+        TextReasoningContent { ProtectedData: { } signature } signed => InStep(Reasoning + signed.Text, Signature + signature),
+        TextReasoningContent reasoning => InStep(Reasoning + reasoning.Text),
+        DataContent file => InStep(Item("file", ("url", file.Uri), ("mediaType", file.MediaType))),
+        UriContent file => InStep(Item("file", ("url", file.Uri.AbsoluteUri), ("mediaType", file.MediaType))),
+
+        // A call that has been approved or denied comes again before its result, and the client has it already.
+        FunctionCallContent call when !_approvals.ContainsKey(call.CallId) => InStep(Call(call)),
+        ToolApprovalRequestContent { ToolCall: FunctionCallContent call } approval => InStep(
+            Call(call), Item("tool-approval-request", ("approvalId", approval.RequestId), ("toolCallId", call.CallId))),
+        ToolApprovalRequestContent => throw new NotSupportedException("Only calls of functions can be approved."),
+        FunctionResultContent result when _calls.Contains(result.CallId) => EndStep(Output(result)),
+        UsageContent { Details: var usage } => [Item("message-metadata", ("messageMetadata", Object(("usage", Object(
+            ("inputTokens", usage.InputTokenCount),
+            ("outputTokens", usage.OutputTokenCount),
+            ("totalTokens", usage.TotalTokenCount),
+            ("reasoningTokens", usage.ReasoningTokenCount),
+            ("cachedInputTokens", usage.CachedInputTokenCount))))))],
+        FinishContent finish => [.. EndStep(), Finish + finish.Reason.Value],
+        _ => [],
+    };
+
+    private string Call(FunctionCallContent call)
+    {
+        _calls.Add(call.CallId);
+        return Item(
+            "tool-input-available", ("toolCallId", call.CallId), ("toolName", call.Name), ("input", ArgumentsOf(call)));
+    }
+
+    private string Output(FunctionResultContent result)
+    {
+        var id = ("toolCallId", (JsonNode)result.CallId);
+        if (_approvals.Remove(result.CallId, out var isApproved) && isApproved is false)
+        {
+            return Item("tool-output-denied", id);
+        }
+
+        if (result.Exception is not null)
+        {
+            // Its message is not for clients.
+            return Item("tool-output-error", id, ("errorText", "The tool has failed."));
+        }
+
+        // The output must be there even if it is null.
+        var chunk = ChunkOf("tool-output-available", id);
+        chunk["output"] = ToJson(result.Result);
+        return Chunk + chunk.ToText();
+    }
+
+    private string[] InStep(params string[] items) =>
+        Interlocked.Exchange(ref _isInStep, true) ? items : [Item("start-step"), .. items];
+
+    private string[] EndStep(params string[] items) =>
+        Interlocked.Exchange(ref _isInStep, false) ? [.. items, Item("finish-step")] : items;
+}

@@ -1,0 +1,180 @@
+using System.Security.Claims;
+using System.Text.Json;
+using Microsoft.Extensions.AI;
+using Microsoft.Extensions.DependencyInjection;
+
+namespace H3.Fx.AI;
+
+/// <summary>
+/// The server for the AI SDK's <c>useChat</c>. Each answer is a run, so it survives a reload, resumes on any node and
+/// can be stopped from any. A chat has one answer under way: a new request stops the last.
+/// </summary>
+public sealed class ChatBackend
+{
+    private const int MaxRaces = 5;
+
+    private readonly Func<IServiceProvider, ChatTurn, CancellationToken, IAsyncEnumerable<ChatResponseUpdate>> _ask;
+    private readonly Lazy<Runs<string>> _runs;
+
+    /// <summary>Answers with a model.</summary>
+    /// <param name="model">It is given each conversation as the client has sent it.</param>
+    /// <param name="options">The bounds of answers, and their store if nodes share them.</param>
+    public ChatBackend(IChatClient model, RunOptions? options = null)
+        : this((_, turn, stop) => model.GetStreamingResponseAsync(turn.Messages, null, stop), options) =>
+        ArgumentNullException.ThrowIfNull(model);
+
+    /// <summary>Answers with a function, which can add instructions and tools.</summary>
+    /// <param name="ask">Makes the updates, with a service scope of the answer's own and a token for its end.</param>
+    /// <param name="options">The bounds of answers, and their store if nodes share them.</param>
+    public ChatBackend(
+        Func<IServiceProvider, ChatTurn, CancellationToken, IAsyncEnumerable<ChatResponseUpdate>> ask,
+        RunOptions? options = null)
+    {
+        ArgumentNullException.ThrowIfNull(ask);
+        (_ask, options) = (ask, options ?? new());
+        _runs = new(() => new(options with { Name = $"chat.{options.Name}" }) { OnEnd = OnAnswer is null ? null : EndAsync });
+    }
+
+    /// <summary>
+    /// Whose chats a request is about, or null for a 401. By default it is the signed-in user's id. If it gives
+    /// everybody the same, a chat's id is its secret.
+    /// </summary>
+    public Func<Event, string?> Owner { get; init; } = UserOf;
+
+    /// <summary>
+    /// Gets each answer's message once it has ended, whole or not, as <see cref="Runs{T}.OnEnd"/> does. The chat's next
+    /// answer waits for it.
+    /// </summary>
+    public Func<IServiceProvider, ChatAnswer, CancellationToken, Task>? OnAnswer { get; init; }
+
+    /// <summary>The routes <c>POST /</c>, <c>GET /:id/stream</c> and <c>POST /:id/stop</c>.</summary>
+    public App App => new App()
+        .WithServices(services => services.AddChat(this))
+        .Post("/", SendAsync)
+        .Get("/:id/stream", ResumeAsync)
+        .Post("/:id/stop", async e =>
+        {
+            await RunOf(OwnerOf(e), e.Params["id"]).StopAsync(e.Aborted);
+            return Result.NoContent();
+        });
+
+    internal Runs<string> Runs => _runs.Value;
+
+    private static string? UserOf(Event e) => e.User.Identities.Where(identity => identity.IsAuthenticated)
+        .Select(identity => (identity.FindFirst(ClaimTypes.NameIdentifier) ?? identity.FindFirst("sub"))?.Value)
+        .FirstOrDefault(id => id is not (null or ""));
+
+    private static async Task<Result?> JoinAsync(Run<string>? run, ChatRequest request, CancellationToken stop) =>
+        run is not null && await AnswerInput.OfAsync(run, stop) is { } input && input.Digest == request.Digest
+            ? AnswerStream.Of(run, input.MessageId, isResume: false)
+            : null;
+
+    /// <summary>
+    /// The conversation comes from the client, which could make up a call and approve it. So each must be one that the
+    /// stored answer is waiting for. That answer is then replaced, so no approval counts twice.
+    /// </summary>
+    private static async Task CheckApprovalsAsync(Run<string>? last, ChatRequest request, CancellationToken stop)
+    {
+        if (request.Tools("approval-requested", "approval-responded").ToList() is not [_, ..] claimed)
+        {
+            return;
+        }
+
+        var waiting = last is not null && await AnswerInput.OfAsync(last, stop) is { } input
+            ? new JsonAt((await AnswerMessage.ReadAsync(last, input, stop)).Message, "")["parts"].Items.ToList()
+            : [];
+        foreach (var part in claimed)
+        {
+            _ = waiting.RemoveAll(own => IsWaitingFor(own, part)) > 0
+                ? 0
+                : throw new HttpException(409, $"No answer waits for the approval in '{part.Path}'. Ask again.");
+        }
+
+        static bool IsWaitingFor(JsonAt own, JsonAt part) =>
+            ChatRequest.ToolOf(own) == ChatRequest.ToolOf(part) && own["state"].Text == "approval-requested"
+            && own["approval"]["id"].Text == part["approval"]["id"].Text
+            && own["toolCallId"].Text == part["toolCallId"].Text
+            && JsonElement.DeepEquals(own["input"].Value, part["input"].Object);
+    }
+
+    private string OwnerOf(Event e)
+    {
+        e.KeepPrivate();
+        return Owner(e) ?? throw new HttpException(401, "Sign in first.");
+    }
+
+    // A hash, since the id may be a secret and a run's is logged.
+    private Run<string> RunOf(string owner, string chatId) => Runs[ChatRequest.Hash($"{owner.Length}:{owner}{chatId}")];
+
+    private async Task<Result> SendAsync(Event e)
+    {
+        var (owner, request) = (OwnerOf(e), new ChatRequest(await JsonAt.ReadAsync(e)));
+        var (run, stop) = (RunOf(owner, request.ChatId), e.Aborted);
+        if (e.LastEventId is not null)
+        {
+            return await JoinAsync(await run.PinAsync(stop), request, stop) ?? Result.Error(404, "That answer is gone.");
+        }
+
+        var turn = new ChatTurn(owner, request.ChatId, request.Messages, request.Body);
+        var input = new AnswerInput(owner, request.ChatId, request.MessageId ?? $"msg-{Guid.NewGuid():N}", request.Digest);
+        for (var race = 0; race < MaxRaces; race++)
+        {
+            try
+            {
+                // A request that is repeated while its answer is under way gets that answer.
+                var last = await run.PinAsync(stop);
+                if (last is not null && (race > 0 || (!request.Regenerates && await last.GetStageAsync(stop) == RunStage.Running))
+                    && await JoinAsync(last, request, stop) is { } joined)
+                {
+                    return joined;
+                }
+
+                await CheckApprovalsAsync(last, request, stop);
+                if ((last is null || await last.DeleteAsync(stop)) && await run.StartAsync(e, input.ToJson(), Produce))
+                {
+                    return await JoinAsync(await run.PinAsync(stop), request, stop) ?? Superseded();
+                }
+            }
+            catch (HttpException exception) when (exception.Status == 404)
+            {
+                // Another request has replaced the answer meanwhile.
+            }
+        }
+
+        return Superseded();
+
+        IAsyncEnumerable<string> Produce(IServiceProvider services, CancellationToken end) =>
+            new AnswerItems(request).Of(ModelOutput.ReadAsync(token => _ask(services, turn, token), end));
+
+        static Result Superseded() => Result.Error(409, "Another request is being answered in this chat.");
+    }
+
+    private async Task<Result> ResumeAsync(Event e) =>
+        await RunOf(OwnerOf(e), e.Params["id"]).PinAsync(e.Aborted) is { } run
+        && await run.GetStageAsync(e.Aborted) == RunStage.Running
+        && await AnswerInput.OfAsync(run, e.Aborted) is { } input
+            ? AnswerStream.Of(run, input.MessageId, isResume: true)
+            : Result.NoContent();
+
+    private async Task EndAsync(IServiceProvider services, Run<string> run, CancellationToken stop)
+    {
+        if (await AnswerInput.OfAsync(run, stop) is { } input)
+        {
+            await OnAnswer!(services, await AnswerMessage.ReadAsync(run, input, stop), stop);
+        }
+    }
+}
+
+/// <summary>Registers a <see cref="ChatBackend"/> with a host.</summary>
+public static class ChatServices
+{
+    /// <summary>
+    /// Has this node watch for answers that lose their node. An app that starts its own server does so by itself; one
+    /// that is mounted in ASP.NET Core needs this call.
+    /// </summary>
+    public static IServiceCollection AddChat(this IServiceCollection services, ChatBackend chat)
+    {
+        ArgumentNullException.ThrowIfNull(chat);
+        return services.AddRuns(chat.Runs);
+    }
+}

@@ -8,6 +8,7 @@ await (args switch
     ["serve", "kestrel", .. var rest] => KestrelServer.RunAsync(rest),
     ["serve", "runs", var redis, .. var rest] => RunsBenchmark.ServeAsync(redis, rest),
     ["runs"] => RunsBenchmark.RunAsync(count: 500, tokensPerSecond: 20),
+    ["runs", "replay"] => RunsBenchmark.WithNodesAsync(ReplayBenchmark.MeasureAsync),
     ["runs", var count, var rate] => RunsBenchmark.RunAsync(int.Parse(count, null), int.Parse(rate, null)),
     ["soak"] => Soak.RunAsync(),
     ["micro", .. var rest] =>

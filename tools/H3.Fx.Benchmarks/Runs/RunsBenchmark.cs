@@ -22,11 +22,23 @@ internal static class RunsBenchmark
             .Get("/text", _ => "up")
             .Put("/runs/:id", From.Route("id"), From.Query<int>("pause"), From.Event, async (id, pause, e) =>
                 $"{await runs[id].StartAsync(e, (_, stop) => TokensAsync(pause, stop))}")
+            .Put("/filled/:id", From.Route("id"), From.Query<int>("count"), From.Query<int>("size"), From.Event,
+                async (id, count, size, e) =>
+                {
+                    var items = Enumerable.Repeat(new string('x', size), count);
+                    await runs[id].StartAsync(e, (_, _) => items.ToAsyncEnumerable());
+                    return $"{await runs[id].CountAsync()}";
+                })
+            .Get("/held", _ => $"{GC.GetTotalMemory(forceFullCollection: true)}")
             .Get("/runs/:id", e => Result.EventStream(runs[e.Params["id"]]))
             .RunAsync(args);
     }
 
-    public static async Task RunAsync(int count, int tokensPerSecond)
+    public static Task RunAsync(int count, int tokensPerSecond) =>
+        WithNodesAsync((producer, consumer, redis) =>
+            MeasureAsync(producer, consumer, redis, count, 1000 / tokensPerSecond));
+
+    public static async Task WithNodesAsync(Func<ServerProcess, ServerProcess, IServer, Task> measure)
     {
         var port = FreePort();
         using var redis = Process.Start(new ProcessStartInfo(
@@ -40,7 +52,7 @@ internal static class RunsBenchmark
                 await ConnectionMultiplexer.ConnectAsync($"127.0.0.1:{port},allowAdmin=true,abortConnect=false");
             using var producer = Node(port, core: 0);
             using var consumer = Node(port, core: 1);
-            await MeasureAsync(producer, consumer, admin.GetServers()[0], count, 1000 / tokensPerSecond);
+            await measure(producer, consumer, admin.GetServers()[0]);
         }
         finally
         {

@@ -13,7 +13,8 @@ await new App()
     .Delete("/runs/:id", async e => $"{await runs[e.Params["id"]].StopAsync()}")
     .RunAsync(args);
 
-static async IAsyncEnumerable<Line> Lines([System.Runtime.CompilerServices.EnumeratorCancellation] CancellationToken stop)
+static async IAsyncEnumerable<Line> Lines(
+    [System.Runtime.CompilerServices.EnumeratorCancellation] CancellationToken stop)
 {
     yield return new("old", 1);
     await Task.Delay(Timeout.Infinite, stop);

@@ -25,7 +25,8 @@ internal static class Models
         {
             Endpoint = Uri.TryCreate(address, UriKind.Absolute, out var url) && url.Scheme is "http" or "https"
                 ? url
-                : throw new ArgumentException($"--Model must be a URL such as http://localhost:11434/v1, not '{address}'."),
+                : throw new ArgumentException(
+                    $"--Model must be a URL such as http://localhost:11434/v1, not '{address}'."),
             RetryPolicy = new ClientRetryPolicy(maxRetries: 0),
         };
         var key = new ApiKeyCredential(settings["ModelKey"] is [_, ..] given ? given : "none");

@@ -3,7 +3,9 @@ using System.Runtime.CompilerServices;
 
 namespace H3.Fx.Samples;
 
-/// <summary>Runs, which go on while their clients are away or their node dies, and can be stopped from any node.</summary>
+/// <summary>
+/// Runs, which go on while their clients are away or their node dies, and can be stopped from any node.
+/// </summary>
 internal static class Answers
 {
     private static readonly Input<string> Id = From.Route("id");

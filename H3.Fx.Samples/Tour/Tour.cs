@@ -99,7 +99,8 @@ internal static class Tour
     }
 
     private static Html Panel(string sample, string title, Html demo, string? listing = null) => $"""
-        <section id='{sample.ToLowerInvariant()}'><div><h2>{title}</h2>{demo}</div>{Listing.Of(listing ?? sample)}</section>
+        <section id='{sample.ToLowerInvariant()}'><div><h2>{title}</h2>{demo}</div>
+        {Listing.Of(listing ?? sample)}</section>
 
         """;
 }

@@ -11,7 +11,8 @@ namespace H3.Fx.Tests.AI;
 
 public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
 {
-    internal const string Hello = """{"id":"c","messages":[{"id":"m","role":"user","parts":[{"type":"text","text":"Hi"}]}]}""";
+    internal const string Hello =
+        """{"id":"c","messages":[{"id":"m","role":"user","parts":[{"type":"text","text":"Hi"}]}]}""";
 
     private static readonly ChatResponseUpdate Done = new() { FinishReason = ChatFinishReason.Stop };
 
@@ -41,7 +42,8 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
         builder.Services.AddChat(chat);
         _host = builder.Build();
         _host.Mount(new App()
-            .Use(Middleware.Timeout(TimeSpan.FromSeconds(20)).Then(Middleware.Compress()).Then(Middleware.Cache(TimeSpan.FromHours(1))))
+            .Use(Middleware.Timeout(TimeSpan.FromSeconds(20)).Then(Middleware.Compress())
+                .Then(Middleware.Cache(TimeSpan.FromHours(1))))
             .Use((e, next) => next(e.Headers["User"] is { } user
                 ? e.WithUser(new(new ClaimsIdentity([new("sub", user)], "test")))
                 : e))
@@ -72,8 +74,10 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
         _model.Writer.Complete();
 
         Assert.Equal((await sending).Body, await resumed.Content.ReadAsStringAsync());
-        Assert.Equal("start start-step text-start text-delta text-end finish-step finish [DONE]", TypesOf(await sending));
-        Assert.Equal(("ann", "c", "a", RunStage.Completed), await _answer is var it ? (it.Owner, it.ChatId, it.Text, it.Stage) : default);
+        Assert.Equal(
+            "start start-step text-start text-delta text-end finish-step finish [DONE]", TypesOf(await sending));
+        var answer = await _answer;
+        Assert.Equal(("ann", "c", "a", RunStage.Completed), (answer.Owner, answer.ChatId, answer.Text, answer.Stage));
     }
 
     [Fact]
@@ -81,7 +85,8 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
     {
         Say(new ChatResponseUpdate(null, "a"));
         var responses = await Task.WhenAll(Enumerable.Range(0, 10).Select(_ => _client.SendAsync(
-            Http.Request("POST /chat", new StringContent(Hello), "User: ann"), HttpCompletionOption.ResponseHeadersRead)));
+            Http.Request("POST /chat", new StringContent(Hello), "User: ann"),
+            HttpCompletionOption.ResponseHeadersRead)));
         Say(Done);
         _model.Writer.Complete();
 
@@ -94,7 +99,8 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
     public async Task A_late_joiner_gets_the_text_so_far_in_a_few_frames_and_the_hook_gets_a_partial_answer()
     {
         using var first = _client.SendAsync(Http.Request("POST /chat", new StringContent(Hello), "User: ann"));
-        Say([.. Enumerable.Range(0, 20_000).Select(_ => new ChatResponseUpdate(null, "ab")), new(null, "\ud83d"), new(null, "\ude00")]);
+        Say([.. Enumerable.Range(0, 20_000).Select(_ => new ChatResponseUpdate(null, "ab")), new(null, "\ud83d"),
+            new(null, "\ude00")]);
         await Polling.UntilAsync(() => _model.Reader.Count == 0);
         await Task.Delay(300);
 
@@ -113,7 +119,8 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
     {
         Say(new ChatResponseUpdate(null, "a"));
         Say(isAfterATool
-            ? [new(null, [new FunctionCallContent("1", "f")]) { FinishReason = ChatFinishReason.ToolCalls }, new(null, [new FunctionResultContent("1", null)])]
+            ? [new(null, [new FunctionCallContent("1", "f")]) { FinishReason = ChatFinishReason.ToolCalls },
+                new(null, [new FunctionResultContent("1", null)])]
             : []);
         _model.Writer.Complete();
 
@@ -142,9 +149,14 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
     [InlineData("""{"id":"c","messages":[{"role":"system","content":"a"}]}""", "'messages[0].role' must be user or")]
     [InlineData("""{"id":"c","messages":[{"role":"user"}]}""", "'messages[0].parts' must be an array.")]
     [InlineData("""{"id":"c","messages":[{"role":"user","parts":[]}]}""", "'messages' has nothing for the model.")]
-    [InlineData("""{"id":"c","messages":[{"role":"user","parts":[{"type":"text","text":1}]}]}""", "'messages[0].parts[0].text'")]
-    [InlineData("""{"id":"c","messages":[{"role":"user","parts":[{"type":"file","url":"file:///a","mediaType":"a/b"}]}]}""", "'messages[0].parts[0].url'")]
-    [InlineData("""{"id":"c","messages":[{"role":"user","parts":[{"type":"file","url":"data:x","mediaType":"a/b"}]}]}""", "'messages[0].parts[0].url'")]
+    [InlineData("""{"id":"c","messages":[{"role":"user","parts":[{"type":"text","text":1}]}]}""",
+        "'messages[0].parts[0].text'")]
+    [InlineData(
+        """{"id":"c","messages":[{"role":"user","parts":[{"type":"file","url":"file:///a","mediaType":"a/b"}]}]}""",
+        "'messages[0].parts[0].url'")]
+    [InlineData(
+        """{"id":"c","messages":[{"role":"user","parts":[{"type":"file","url":"data:x","mediaType":"a/b"}]}]}""",
+        "'messages[0].parts[0].url'")]
     public async Task A_malformed_request_is_a_400_that_names_the_fault(string body, string detail)
     {
         var reply = await SendAsync(body);
@@ -160,7 +172,8 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
         _model.Writer.Complete();
         await SendAsync("""
             {"id":"c","messages":[
-              {"role":"assistant","parts":[{"type":"reasoning","text":"r","providerMetadata":{"h3fx":{"protectedData":"s"}}},
+              {"role":"assistant","parts":[{"type":"reasoning","text":"r",
+                "providerMetadata":{"h3fx":{"protectedData":"s"}}},
                 {"type":"tool-f","toolCallId":"1","state":"approval-responded","approval":{"id":"a","approved":true}}]},
               {"role":"user","parts":[{"type":"file","url":"data:image/png;base64,AQ==","mediaType":"image/png"}]}]}
             """);
@@ -182,7 +195,8 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
             "604afa4c1589634daa139227f28488deb9ea61cc950d1da8ded75ba3cfa313aa"];
 
         Assert.Equal(
-            ["""e{"type":"text","text":"a"}""", """c{"type":"start-step"}""", "rr", "ss", "té", """c{"type":"finish-step"}""", "fstop"],
+            ["""e{"type":"text","text":"a"}""", """c{"type":"start-step"}""", "rr", "ss", "té",
+                """c{"type":"finish-step"}""", "fstop"],
             await run.ReadSoFarAsync());
         Assert.Matches(
             """^{"owner":"ann","chatId":"c","messageId":"m","digest":"[0-9a-f]{64}","format":1}$""",
@@ -190,7 +204,8 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
     }
 
     private static IEnumerable<string> DataOf(Reply reply) =>
-        reply.Body.Split('\n').Where(line => line.StartsWith("data: ", StringComparison.Ordinal)).Select(line => line[6..]);
+        reply.Body.Split('\n').Where(line => line.StartsWith("data: ", StringComparison.Ordinal))
+            .Select(line => line[6..]);
 
     private static IEnumerable<JsonNode> ChunksOf(Reply reply) =>
         DataOf(reply).Where(data => data != "[DONE]").Select(data => JsonNode.Parse(data));

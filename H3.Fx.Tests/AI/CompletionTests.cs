@@ -15,23 +15,27 @@ public class CompletionTests
         {
             options = request.Options;
             return Sources.Of<ChatResponseUpdate>(
-                new(null, [new TextReasoningContent("r"), new FunctionCallContent("1", "f"), new FunctionResultContent("1", 2)]),
+                new(null, [new TextReasoningContent("r"), new FunctionCallContent("1", "f"),
+                    new FunctionResultContent("1", 2)]),
                 new(null, "a") { FinishReason = ChatFinishReason.Length });
         });
 
-        var reply = await AskAsync(app, """ "temperature":0.5,"max_tokens":7.0,"stop":"x","tool_choice":"none","seed":null """);
+        var reply = await AskAsync(
+            app, """ "temperature":0.5,"max_tokens":7.0,"stop":"x","tool_choice":"none","seed":null """);
 
-        Assert.Equal((0.5f, 7, "x", null), (options.Temperature, options.MaxOutputTokens, options.StopSequences.Single(), options.ModelId));
+        Assert.Equal((0.5f, 7, "x", null),
+            (options.Temperature, options.MaxOutputTokens, options.StopSequences.Single(), options.ModelId));
         Assert.IsType<NoneChatToolMode>(options.ToolMode);
         Assert.Equal(
-            """{"index":0,"message":{"role":"assistant","reasoning_content":"r","content":"a","refusal":null},"logprobs":null,"""
-                + "\"finish_reason\":\"length\"}",
+            """{"index":0,"message":{"role":"assistant","reasoning_content":"r","content":"a","refusal":null},"""
+                + "\"logprobs\":null,\"finish_reason\":\"length\"}",
             reply.Json["choices"][0].ToJsonString());
     }
 
     [Theory]
     [InlineData("\"n\":2", "'n' must be 1."), InlineData("\"stream\":\"yes\"", "'stream' must be true or false.")]
-    [InlineData("\"max_tokens\":0", "'max_tokens' is out of range."), InlineData("\"tools\":[{}]", "'tools[0].function.name' must be a string.")]
+    [InlineData("\"max_tokens\":0", "'max_tokens' is out of range."),
+        InlineData("\"tools\":[{}]", "'tools[0].function.name' must be a string.")]
     public async Task A_malformed_request_is_a_400_in_OpenAIs_shape(string member, string message)
     {
         var reply = await AskAsync(ChatCompletions.For((_, _, _) => throw new InvalidOperationException()), member);
@@ -63,7 +67,8 @@ public class CompletionTests
         }).ListenAsync();
         var body = $"{{{Messages},\"stream\":{(isStreamed ? "true" : "false")}}}";
 
-        await using (await server.SendRawAsync($"POST / HTTP/1.1\r\nHost: a\r\nContent-Length: {body.Length}\r\n\r\n{body}"))
+        await using (await server.SendRawAsync(
+            $"POST / HTTP/1.1\r\nHost: a\r\nContent-Length: {body.Length}\r\n\r\n{body}"))
         {
             await asked;
         }

@@ -27,7 +27,8 @@ internal static class ModelServer
             case ["call", var name]:
                 yield return Chunk(new { reasoning_content = "A tool would know." });
                 var function = new { name, arguments = """{"city":"Zürich"}""" };
-                yield return Chunk(new { tool_calls = new[] { new { index = 0, id = "call_1", type = "function", function } } });
+                yield return Chunk(
+                    new { tool_calls = new[] { new { index = 0, id = "call_1", type = "function", function } } });
                 finish = "tool_calls";
                 break;
             case ["answer"]:
@@ -52,7 +53,8 @@ internal static class ModelServer
         {
             "cut" => [],
             "error frame" => ["""{"error":{"message":"sk-secret has failed"}}"""],
-            _ => [Chunk(new { }, finish, new { prompt_tokens = 3, completion_tokens = count, total_tokens = 3 + count }), "[DONE]"],
+            _ => [Chunk(new { }, finish,
+                new { prompt_tokens = 3, completion_tokens = count, total_tokens = 3 + count }), "[DONE]"],
         };
         foreach (var frame in ending)
         {

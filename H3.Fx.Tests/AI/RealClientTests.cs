@@ -15,7 +15,8 @@ public class RealClientTests
     [NodeTheory(Programs.Redis)]
     [InlineData("chat.js", "send resume stop supersede failures sigterm")]
     [InlineData("completions.js", "answers failures sigterm")]
-    public async Task Stock_clients_work_on_two_nodes_of_the_sample_and_through_a_SIGTERM(string script, string scenarios)
+    public async Task Stock_clients_work_on_two_nodes_of_the_sample_and_through_a_SIGTERM(
+        string script, string scenarios)
     {
         await using var redis = new RedisServer();
         await redis.StartAsync();
@@ -27,7 +28,8 @@ public class RealClientTests
 
         foreach (var scenario in scenarios.Split(' '))
         {
-            await NodeScripts.RunAsync(script, scenario, one.Client.BaseAddress, two.Client.BaseAddress, one.Process.Id);
+            await NodeScripts.RunAsync(
+                script, scenario, one.Client.BaseAddress, two.Client.BaseAddress, one.Process.Id);
         }
 
         await one.Process.WaitForExitAsync().Soon();
@@ -49,7 +51,8 @@ public class RealClientTests
             AIFunctionFactory.Create(() => "", "locate").AsDeclarationOnly(),
             new ApprovalRequiredAIFunction(AIFunctionFactory.Create(() => Interlocked.Increment(ref payments), "pay")),
         ];
-        var chat = new ChatBackend((_, turn, stop) => model.GetStreamingResponseAsync(turn.Messages, new() { Tools = tools }, stop))
+        var chat = new ChatBackend(
+            (_, turn, stop) => model.GetStreamingResponseAsync(turn.Messages, new() { Tools = tools }, stop))
         {
             Owner = _ => "ann",
             OnAnswer = (_, answer, _) => Task.FromResult(saved[answer.ChatId] = answer.Message),

@@ -32,7 +32,8 @@ public sealed class MemoryBoundTests(Xunit.Abstractions.ITestOutputHelper output
         Assert.Contains("completed", (await AskAsync("GET runs/a")).Body[^100..]);
         var before = await NumberAsync("held");
 
-        var stalled = await Task.WhenAll(Enumerable.Range(0, 100).Select(_ => _child.Client.OpenAsync("/bounds/runs/a")));
+        var stalled = await Task.WhenAll(
+            Enumerable.Range(0, 100).Select(_ => _child.Client.OpenAsync("/bounds/runs/a")));
         var allocated = 0L;
         await Polling.UntilAsync(async () =>
         {

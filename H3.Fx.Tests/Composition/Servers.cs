@@ -60,7 +60,9 @@ public sealed class Servers : IAsyncLifetime, IDisposable
     public ValueTask<Result> ChatAsync(Event e) => e.CallAsync("/chat", "POST", new StringContent(
         $$"""{"id":"{{NewName()}}","messages":[{"id":"m","role":"assistant","content":"a"}]}"""));
 
-    /// <summary>Serves a handler, and gives the way to ask it. Bodies come back decoded, and without events' ids.</summary>
+    /// <summary>
+    /// Serves a handler, and gives the way to ask it. Bodies come back decoded, and without events' ids.
+    /// </summary>
     internal Func<string, string[], Task<Reply>> Serve(Handler handler)
     {
         var name = NewName();

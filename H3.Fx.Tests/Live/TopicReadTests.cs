@@ -24,7 +24,8 @@ public class TopicReadTests
         using var response = await client.OpenAsync("/");
 
         var services = server.Services;
-        var mended = new TopicOptions { Json = services.GetRequiredService<IOptions<JsonOptions>>().Value.SerializerOptions };
+        var mended =
+            new TopicOptions { Json = services.GetRequiredService<IOptions<JsonOptions>>().Value.SerializerOptions };
 
         Assert.Single(logs.Entries, entry => entry.Message.EndsWith(
             "new TopicOptions { Json = services.GetRequiredService<IOptions<JsonOptions>>().Value.SerializerOptions }",
@@ -45,7 +46,8 @@ public class TopicReadTests
         Assert.Equal([2, 3, 4], await topic.ReadSoFarAsync());
         Assert.Empty(await topic.ReadFromAsync(ids[4], follow: false).ToArrayAsync());
         await Assert.ThrowsAsync<TopicResetException>(() => topic.ReadFromAsync(ids[0]).ToArrayAsync().AsTask());
-        var following = topic.ReadFromAsync(ids[3]).Take(2).Select(it => (it.Data, it.EventType, it.EventId)).ToArrayAsync();
+        var following = topic.ReadFromAsync(ids[3]).Take(2).Select(it => (it.Data, it.EventType, it.EventId))
+            .ToArrayAsync();
         var later = await topic.PublishAsync(5);
         Assert.Equal([(4, "last", ids[4]), (5, "message", later)], await following.Soon());
     }

@@ -1,4 +1,5 @@
-// The AI SDK's client against a ChatBackend: node chat.js SCENARIO URL [OTHER_URL PID]. A failed assertion exits with 1.
+// The AI SDK's client against a ChatBackend: node chat.js SCENARIO URL [OTHER_URL PID]. A failed assertion exits with
+// 1.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { setTimeout as pause } from "node:timers/promises";
@@ -36,7 +37,8 @@ class Chat extends AbstractChat {
 }
 
 const words = (count) => Array.from({ length: count }, (_, i) => `w${i} `).join("");
-const plain = (value) => JSON.parse(JSON.stringify(value, (name, it) => (name === "id" && /^\d+$/.test(it) ? undefined : it)));
+const plain = (value) =>
+  JSON.parse(JSON.stringify(value, (name, it) => (name === "id" && /^\d+$/.test(it) ? undefined : it)));
 
 async function until(condition) {
   while (!(await condition())) await pause(10);
@@ -52,7 +54,8 @@ async function begun(node, text) {
 async function assertSavedAsShown(chat) {
   await validateUIMessages({ messages: chat.messages });
   let saved;
-  await until(async () => (saved = await (await fetch(`${one}saved/${chat.id}`)).json()).parts?.length >= chat.lastMessage.parts.length);
+  await until(async () =>
+    (saved = await (await fetch(`${one}saved/${chat.id}`)).json()).parts?.length >= chat.lastMessage.parts.length);
   assert.deepEqual(plain(saved), plain(chat.lastMessage));
 }
 
@@ -102,7 +105,8 @@ const scenarios = {
   },
 
   async failures() {
-    for (const [text, status, said] of [["busy", 429, ""], ["cut", undefined, words(2)], ["error frame", undefined, words(2)]]) {
+    for (const [text, status, said] of [["busy", 429, ""], ["cut", undefined, words(2)],
+      ["error frame", undefined, words(2)]]) {
       const chat = new Chat(one);
       await chat.sendMessage({ text });
       assert.deepEqual([chat.status, chat.error.statusCode, chat.text], ["error", status, said]);
@@ -129,7 +133,8 @@ const scenarios = {
   async tools() {
     const chat = new Chat(one);
     await chat.sendMessage({ text: "call weather" });
-    assert.deepEqual(chat.lastMessage.parts.map((part) => part.type), ["step-start", "reasoning", "tool-weather", "step-start", "text"]);
+    assert.deepEqual(chat.lastMessage.parts.map((part) => part.type),
+      ["step-start", "reasoning", "tool-weather", "step-start", "text"]);
     assert.deepEqual([chat.tool.input, chat.tool.output], [{ city: "Zürich" }, "sunny in Zürich"]);
     assert.equal(chat.lastMessage.metadata.usage.inputTokens, 6);
     await assertSavedAsShown(chat);

@@ -30,7 +30,8 @@ const scenarios = {
       const request = ask("call locate", { tools: [{ type: "function", function: { name: "locate" } }] });
       const [calling] = (await complete(request)).choices;
       const [call] = calling.message.tool_calls;
-      assert.deepEqual([calling.finish_reason, JSON.parse(call.function.arguments)], ["tool_calls", { city: "Zürich" }]);
+      assert.deepEqual(
+        [calling.finish_reason, JSON.parse(call.function.arguments)], ["tool_calls", { city: "Zürich" }]);
       request.messages.push(calling.message, { role: "tool", tool_call_id: call.id, content: "here" });
       assert.match((await complete(request)).choices[0].message.content, /here/);
     }
@@ -38,7 +39,8 @@ const scenarios = {
 
   async failures() {
     for (const complete of [streamed, ...ways]) {
-      await assert.rejects(complete(ask("busy")), (error) => error.status === 429 && error.headers.get("retry-after") === "7");
+      await assert.rejects(
+        complete(ask("busy")), (error) => error.status === 429 && error.headers.get("retry-after") === "7");
       await assert.rejects(complete(ask(5)), /400 'messages\[0\]\.content' must be a string or an array/);
       await assert.rejects(complete(ask("cut")));
       await assert.rejects(complete(ask("error frame")), (error) => !error.message.includes("sk-secret"));

@@ -157,7 +157,8 @@ public class RedisRunTests : RedisTest
         var ended = new Once<(RunStage, int)>();
         var owner = Own(await WatchAsync(new(new() { Store = NewStore() })
         {
-            OnEnd = async (_, run, stop) => ended.Set((await run.GetStageAsync(stop), await run.GetInputAsync<int>(stop))),
+            OnEnd = async (_, run, stop) =>
+                ended.Set((await run.GetStageAsync(stop), await run.GetInputAsync<int>(stop))),
         }));
         var feed = Channel.CreateUnbounded<string>();
         await owner.Runs["a"].StartAsync(owner.Server.Services, 7, (_, stop) => feed.Reader.ReadAllAsync(stop));

@@ -70,7 +70,9 @@ public class RunLinkTests : RedisTest
     {
         var (replica, address) = (await ReplicaAsync(Redis.Address), Own(new Relay(Redis.Port)));
         var store = isBorrowed
-            ? Own(new RedisTopicStore(Own(await ConnectionMultiplexer.ConnectAsync(address.Address))) { Logger = StoreLog })
+            ? Own(new RedisTopicStore(
+                Own(await ConnectionMultiplexer.ConnectAsync(address.Address)))
+            { Logger = StoreLog })
             : NewStore(address.Address);
         var node = Own(await StartAsync(new() { Store = store }));
         await node.BeginAsync();

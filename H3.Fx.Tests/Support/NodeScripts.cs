@@ -27,8 +27,11 @@ internal static class NodeScripts
         }
     }
 
-    private static Process Start(string[] args) => Process.Start(
-        new ProcessStartInfo(Programs.Find("node")!, args) { RedirectStandardOutput = true, RedirectStandardError = true })!;
+    private static Process Start(string[] args) => Process.Start(new ProcessStartInfo(Programs.Find("node")!, args)
+    {
+        RedirectStandardOutput = true,
+        RedirectStandardError = true,
+    })!;
 
     private static int MajorVersion()
     {

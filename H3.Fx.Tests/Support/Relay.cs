@@ -4,7 +4,9 @@ using System.Net.Sockets;
 
 namespace H3.Fx.Tests.Support;
 
-/// <summary>One loopback address in front of a server of the test's own, as a load balancer or a slow link is.</summary>
+/// <summary>
+/// One loopback address in front of a server of the test's own, as a load balancer or a slow link is.
+/// </summary>
 internal sealed class Relay : IAsyncDisposable
 {
     private readonly TcpListener _listener = new(IPAddress.Loopback, 0);

@@ -9,7 +9,8 @@ namespace H3.Fx.AI;
 internal static class Contents
 {
     // It is never put into a page, and escaping would make most languages' text six times as long.
-    private static readonly JsonSerializerOptions Plain = new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+    private static readonly JsonSerializerOptions Plain =
+        new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
 
     /// <summary>An object of those members that are not null.</summary>
     public static JsonObject Object(params (string Name, JsonNode? Value)[] members) =>

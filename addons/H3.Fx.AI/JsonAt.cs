@@ -3,7 +3,9 @@ using System.Text.RegularExpressions;
 
 namespace H3.Fx.AI;
 
-/// <summary>A value in a request with its path, so that a 400 names the fault. A missing one is as good as null.</summary>
+/// <summary>
+/// A value in a request with its path, so that a 400 names the fault. A missing one is as good as null.
+/// </summary>
 internal readonly partial record struct JsonAt(JsonElement Value, string Path)
 {
     public bool IsAbsent => Value.ValueKind is JsonValueKind.Undefined or JsonValueKind.Null;
@@ -14,7 +16,9 @@ internal readonly partial record struct JsonAt(JsonElement Value, string Path)
 
     public string? OptionalText => IsAbsent ? null : Text;
 
-    public string Name => Text is { Length: > 0 and <= 256 } name ? name : throw Fault("must have 1 to 256 characters");
+    public string Name => Text is { Length: <= 256 } name && !string.IsNullOrWhiteSpace(name)
+        ? name
+        : throw Fault("must have 1 to 256 characters, and not be blank");
 
     public bool? Flag => IsAbsent ? null
         : Value.ValueKind != JsonValueKind.False && Of(JsonValueKind.True, "true or false").GetBoolean();
@@ -32,7 +36,8 @@ internal readonly partial record struct JsonAt(JsonElement Value, string Path)
 
     public JsonAt[] Items => Path is var path && IsAbsent
         ? []
-        : [.. Of(JsonValueKind.Array, "an array").EnumerateArray().Select((item, i) => new JsonAt(item, $"{path}[{i}]"))];
+        : [.. Of(JsonValueKind.Array, "an array").EnumerateArray()
+            .Select((item, i) => new JsonAt(item, $"{path}[{i}]"))];
 
     public JsonAt[] SomeItems => Items is [_, ..] items ? items : throw Fault("must be an array that is not empty");
 
@@ -47,7 +52,8 @@ internal readonly partial record struct JsonAt(JsonElement Value, string Path)
             await e.Body.ReadTextAsync(), match => match.Groups[1].Success ? @"\ufffd" : match.Value);
         try
         {
-            var options = new JsonDocumentOptions { MaxDepth = e.Options.MaxJsonDepth, AllowDuplicateProperties = false };
+            var options =
+                new JsonDocumentOptions { MaxDepth = e.Options.MaxJsonDepth, AllowDuplicateProperties = false };
             return new(JsonElement.Parse(text, options), "");
         }
         catch (JsonException exception)

@@ -53,7 +53,8 @@ function answers() {
     const { signal } = (connection = new AbortController());
     for (; !signal.aborted; question = null, await pause(1000)) {
       try {
-        const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(question) };
+        const post =
+          { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(question) };
         const response = await fetch(question ? "api/chat" : chat("/stream"), { ...(question && post), signal });
         if (response.status === 204) return await showSaved(signal);
         if (question && !response.ok) return (status.value = (await response.json()).detail);

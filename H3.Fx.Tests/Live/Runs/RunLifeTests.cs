@@ -17,7 +17,8 @@ public class RunLifeTests
         public bool IsSecret { get; init; }
     }
 
-    private static RunOptions Options(bool isShared) => new() { Store = isShared ? new MemoryStore(TimeProvider.System) : null };
+    private static RunOptions Options(bool isShared) =>
+        new() { Store = isShared ? new MemoryStore(TimeProvider.System) : null };
 
     private static IAsyncEnumerable<string> Endless(IServiceProvider _, CancellationToken stop) => ForEver(stop);
 
@@ -45,7 +46,8 @@ public class RunLifeTests
     {
         var run = new Runs<string>(new() { MaxItemBytes = 100 })["a"];
 
-        var large = await Assert.ThrowsAsync<HttpException>(() => run.StartAsync(Services, new string('x', 101), Endless));
+        var large = await Assert.ThrowsAsync<HttpException>(
+            () => run.StartAsync(Services, new string('x', 101), Endless));
         var lossy = await Assert.ThrowsAsync<InvalidOperationException>(
             () => run.StartAsync(Services, new Lossy("a") { IsSecret = true }, Endless));
 
@@ -144,7 +146,10 @@ public class RunLifeTests
     public async Task OnEnd_can_delete_its_own_run_and_a_listener_still_gets_the_end(bool isShared)
     {
         var (deleted, runs) = (new Once<bool>(), default(Runs<string>));
-        runs = new(Options(isShared)) { OnEnd = async (_, run, stop) => deleted.Set(await runs[run.Id].DeleteAsync(stop)) };
+        runs = new(Options(isShared))
+        {
+            OnEnd = async (_, run, stop) => deleted.Set(await runs[run.Id].DeleteAsync(stop)),
+        };
         await using var node = await WatchAsync(runs);
         await node.BeginAsync();
         var events = await node.ListenAsync();
@@ -211,7 +216,8 @@ public class RunLifeTests
     [Fact]
     public async Task A_failure_keeps_its_status_and_its_delay_under_an_apps_own_shape_of_errors()
     {
-        await using var node = await StartAsync(change: app => app.WithErrors((_, error) => Result.Json(new { code = 1 }).WithStatus(error.Status)));
+        await using var node = await StartAsync(
+            change: app => app.WithErrors((_, error) => Result.Json(new { code = 1 }).WithStatus(error.Status)));
         node.Shape = result => result.HoldHeaders();
         await node.BeginAsync();
         node.Feed.Complete(new HttpException(Result.Error(429).WithHeader("Retry-After", "7")));
@@ -234,6 +240,7 @@ public class RunLifeTests
         [
             () => WatchAsync(new(options) { OnEnd = (_, _, _) => Task.CompletedTask }),
             () => WatchAsync(new(options) { TakeOver = (_, _, _) => Sources.Of("a") }),
+            () => Task.FromResult(new Fx.AI.ChatBackend((_, _, _) => null, options)),
             () => node.Runs["a"].DeleteAsync(),
             () => node.Runs.ListAsync().ToArrayAsync().AsTask(),
         ];
@@ -251,7 +258,8 @@ public class RunLifeTests
         await runs["a"].StartAsync(node.Server.Services, (_, _) => Sources.Of("a"));
         await runs["b"].StartAsync(node.Server.Services, (_, _) => Sources.Of("a"));
 
-        Assert.Single(node.Logs.Entries, entry => entry.Message.EndsWith("Call services.AddRuns(runs)", StringComparison.Ordinal));
+        Assert.Single(node.Logs.Entries, entry =>
+            entry.Message.EndsWith("Call services.AddRuns(runs)", StringComparison.Ordinal));
     }
 
     [Fact]

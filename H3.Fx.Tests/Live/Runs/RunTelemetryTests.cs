@@ -7,7 +7,8 @@ namespace H3.Fx.Tests.Live;
 
 public class RunTelemetryTests
 {
-    private readonly RunOptions _options = new() { Name = $"{Guid.NewGuid()}", Store = new MemoryStore(TimeProvider.System) };
+    private readonly RunOptions _options =
+        new() { Name = $"{Guid.NewGuid()}", Store = new MemoryStore(TimeProvider.System) };
 
     [Fact]
     public async Task A_run_has_a_span_that_each_resume_and_each_later_producer_links_to()
@@ -36,7 +37,8 @@ public class RunTelemetryTests
         }).AskAsync();
         await Polling.UntilAsync(() => spans.Count == 3);
 
-        var (own, next) = (spans.Single(span => !span.Links.Any()), spans.Single(span => span.Links.Any() && span != resume));
+        var (own, next) =
+            (spans.Single(span => !span.Links.Any()), spans.Single(span => span.Links.Any() && span != resume));
         Assert.Equal(("a", "running"), (own.GetTagItem("h3fx.run.id"), own.GetTagItem("h3fx.run.stage")));
         Assert.Equal((own.TraceId, "completed"), (next.TraceId, next.GetTagItem("h3fx.run.stage")));
         Assert.All([resume, next], span => Assert.Equal(own.SpanId, Assert.Single(span.Links).Context.SpanId));

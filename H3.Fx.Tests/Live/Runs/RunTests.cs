@@ -303,7 +303,8 @@ public class RunTests
             [new("é"u8.ToArray(), null, null), new("1"u8.ToArray(), "n", null)],
             new(RunStage.Stopped));
         var store = new MemoryStore(TimeProvider.System);
-        await store.TryAppendAsync(new("run.default", "a"), new("e", 1), new(pinned, "run-1", null), TimeSpan.FromHours(1));
+        await store.TryAppendAsync(
+            new("run.default", "a"), new("e", 1), new(pinned, "run-1", null), TimeSpan.FromHours(1));
         await using var node = await StartAsync(new() { Store = store });
 
         Assert.Equal(pinned, written.Payload.ToArray());

@@ -1,7 +1,7 @@
 namespace H3.Fx.Tests.Live;
 
 /// <summary>A store with only the members that 0.2 had.</summary>
-internal class StoreOf02(TopicStore store) : TopicStore
+internal sealed class StoreOf02(TopicStore store) : TopicStore
 {
     /// <summary>Whether each write of a run is made and then reported as failed.</summary>
     public bool LosesReplies { get; init; }

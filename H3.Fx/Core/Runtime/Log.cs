@@ -27,8 +27,8 @@ internal static partial class Log
     [LoggerMessage(
         7,
         LogLevel.Warning,
-        "A topic or run of {Type} belongs to no app, so it does not write JSON as this app does: an enum may go out as a "
-        + "number. Give it the app's options, with new {Options} {{ Json = "
+        "A topic or run of {Type} belongs to no app, so it does not write JSON as this app does: an enum may go out "
+        + "as a number. Give it the app's options, with new {Options} {{ Json = "
         + "services.GetRequiredService<IOptions<JsonOptions>>().Value.SerializerOptions }}")]
     public static partial void TopicJsonDiffers(this ILogger logger, string type, string options);
 

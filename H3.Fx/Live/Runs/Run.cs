@@ -33,12 +33,10 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
         StartAsync<string?>(e, null, produce);
 
     /// <summary>The same, with a small value that any node can read back with <see cref="GetInputAsync"/>.</summary>
-    /// <exception cref="HttpException">The input is larger than <see cref="RunOptions.MaxItemBytes"/> (413).</exception>
+    /// <exception cref="HttpException">The input is over <see cref="RunOptions.MaxItemBytes"/> (413).</exception>
     public Task<bool> StartAsync<TInput>(
         Event e, TInput input, Func<IServiceProvider, CancellationToken, IAsyncEnumerable<T>> produce) =>
-        e.LastEventId is { } id && (id == RunEnd.Event || TopicPosition.ParseRunItem(ResumeId.Parse(id).Position) is not null)
-            ? Task.FromResult(false)
-            : StartAsync(() => RunContext.Of(Id, e), input, produce);
+        IsResume(e) ? Task.FromResult(false) : StartAsync(() => RunContext.Of(Id, e), input, produce);
 
     /// <summary>Begins the run with no request, as from a queue worker, a hub or a Minimal API.</summary>
     /// <param name="services">The host's services, or any scope of them, which need not outlive this call.</param>
@@ -49,9 +47,10 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
         StartAsync<string?>(services, null, produce);
 
     /// <summary>The same, with a small value that any node can read back with <see cref="GetInputAsync"/>.</summary>
-    /// <exception cref="HttpException">The input is larger than <see cref="RunOptions.MaxItemBytes"/> (413).</exception>
+    /// <exception cref="HttpException">The input is over <see cref="RunOptions.MaxItemBytes"/> (413).</exception>
     public Task<bool> StartAsync<TInput>(
-        IServiceProvider services, TInput input, Func<IServiceProvider, CancellationToken, IAsyncEnumerable<T>> produce) =>
+        IServiceProvider services, TInput input,
+        Func<IServiceProvider, CancellationToken, IAsyncEnumerable<T>> produce) =>
         StartAsync(() => RunContext.Of(Id, RunHost.Of(services)), input, produce);
 
     /// <summary>
@@ -63,9 +62,16 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
         // The stop goes on although its caller has left.
         return StopIfRunningAsync().WaitAsync(cancellationToken);
 
-        async Task<bool> StopIfRunningAsync() =>
-            await Node.Reader.LastAsync(_log, CancellationToken.None) is { End: null } last
-            && await Node.StopAsync(_log.Of(last), CancellationToken.None) is var _;
+        async Task<bool> StopIfRunningAsync()
+        {
+            if (await Node.Reader.LastAsync(_log, CancellationToken.None) is not { End: null } last)
+            {
+                return false;
+            }
+
+            await Node.StopAsync(_log.Of(last), CancellationToken.None);
+            return true;
+        }
     }
 
     /// <summary>
@@ -110,7 +116,8 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
     /// <summary>The items that are stored by now, however the run stands.</summary>
     /// <exception cref="HttpException">The run is unknown (404), or the store is down (503).</exception>
     public async Task<IReadOnlyList<T>> ReadSoFarAsync(CancellationToken cancellationToken = default) =>
-        await ReadFromAsync(null, follow: false, cancellationToken).Select(item => item.Data).ToListAsync(cancellationToken);
+        await ReadFromAsync(null, follow: false, cancellationToken).Select(item => item.Data)
+            .ToListAsync(cancellationToken);
 
     /// <summary>The items after one, each with its id and its event's name.</summary>
     /// <param name="lastId">The id of the last item that the caller has, or null to begin with the first.</param>
@@ -158,13 +165,17 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
             this, new FiniteEventSource(source, FiniteEventSource.DefaultLastEvent, holdsHead: false));
     }
 
+    private static bool IsResume(Event e) => e.LastEventId is { } id
+        && (id == RunEnd.Event || TopicPosition.ParseRunItem(ResumeId.Parse(id).Position) is not null);
+
     private static (TopicPosition Position, int Index)? Locate(string? id) => string.IsNullOrEmpty(id)
         ? null
         : TopicPosition.ParseRunItem(id)
             ?? throw new HttpException(400, "The Last-Event-ID is not that of a run's item.");
 
     private Task<bool> StartAsync<TInput>(
-        Func<RunContext> makeContext, TInput input, Func<IServiceProvider, CancellationToken, IAsyncEnumerable<T>> produce)
+        Func<RunContext> makeContext, TInput input,
+        Func<IServiceProvider, CancellationToken, IAsyncEnumerable<T>> produce)
     {
         ArgumentNullException.ThrowIfNull(produce);
         var stored = _runs.Inputs.Encode(input, Node.Options.MaxItemBytes);

@@ -45,9 +45,14 @@ internal static class RunControl
 
         log = log.Of(found);
         var last = found.End is null ? await node.StopAsync(log, token) : found;
-        if (last is { End: { } end, IsEvicted: false } && await node.Reader.OpenAsync(log, token) is var (opened, entry))
+        if (last is { End: { } end, IsEvicted: false }
+            && await node.Reader.OpenAsync(log, token) is var (opened, entry))
         {
-            await (opened.Start.HasOnEnd && !RunSettler.IsCalling(log) ? AwaitOnEndAsync(log, token) : Task.CompletedTask);
+            if (opened.Start.HasOnEnd && !RunSettler.IsCalling(log))
+            {
+                await AwaitOnEndAsync(log, token);
+            }
+
             await node.Reader.CatchUpAsync(log).Quietly();
             if (log.IsShared)
             {

@@ -3,7 +3,9 @@ using System.Diagnostics;
 
 namespace H3.Fx;
 
-/// <summary>This process's part in a family of runs: it begins them, takes them over, and knows where they stand.</summary>
+/// <summary>
+/// This process's part in a family of runs: it begins them, takes them over, and knows where they stand.
+/// </summary>
 internal sealed class RunNode
 {
     private static readonly TimeSpan PruneInterval = TimeSpan.FromMinutes(10);
@@ -81,7 +83,7 @@ internal sealed class RunNode
             log = log with { Start = StartNote(input, span) };
             var first = log.Record(1, null, log.Start);
             var entry = RunEntry.Of(id, first);
-            starting = TryProduce(new(this, log, entry, first, context), log, context, source, span, ClaimAsync, out var refusal);
+            starting = TryProduce(new(this, log, entry, first, context, source, span), ClaimAsync, out var refusal);
             return starting is not null ? await starting
                 : await Reader.LastAsync(LogOf(id)) is { IsEvicted: false } ? false
                 : throw new HttpException(503, refusal);
@@ -108,10 +110,10 @@ internal sealed class RunNode
             return false;
         }
 
-        var (claim, context) = (opened.Record(last.Next.Number, null, RunNote.Claim(RunNote.TakeOver)), RunContext.Of(log.Id, host));
-        var claiming = TryProduce(
-            new(this, opened, entry, claim, context), opened, context, TakeOver(opened), RunSpans.Begin(opened),
-            () => opened.WriteAsync(claim), out _);
+        var claim = opened.Record(last.Next.Number, null, RunNote.Claim(RunNote.TakeOver));
+        var context = RunContext.Of(log.Id, host);
+        var producer = new RunProducer(this, opened, entry, claim, context, TakeOver(opened), RunSpans.Begin(opened));
+        var claiming = TryProduce(producer, () => opened.WriteAsync(claim), out _);
         await (claiming is null ? context.DisposeAsync() : default);
         if (claiming is null || !await claiming)
         {
@@ -155,7 +157,9 @@ internal sealed class RunNode
         return isFirst;
     }
 
-    /// <summary>An entry's run or else its tombstone, with the last record. An old entry with neither is removed.</summary>
+    /// <summary>
+    /// An entry's run or else its tombstone, with the last record. An old entry with neither is removed.
+    /// </summary>
     public async Task<(RunLog Log, RunRecord Last)?> FindAsync(RunEntry entry)
     {
         var log = LogOf(entry);
@@ -193,13 +197,12 @@ internal sealed class RunNode
     };
 
     /// <summary>Claims a run and then produces it. Gives the claim, or null if this node has no room.</summary>
-    private Task<bool>? TryProduce(
-        RunProducer producer, RunLog log, RunContext context, OpenItems source, Activity? span,
-        Func<Task<bool>> claim, out string? refusal)
+    private Task<bool>? TryProduce(RunProducer producer, Func<Task<bool>> claim, out string? refusal)
     {
+        var (log, host) = (producer.Log, producer.Host);
         lock (_gate)
         {
-            refusal = context.Host.IsStopping ? "The server is shutting down."
+            refusal = host.IsStopping ? "The server is shutting down."
                 : !HasRoom(reserved: 0) ? $"All {Options.MaxRuns} runs are in use."
                 : log.CapacityError;
             if (refusal is not null || !_producers.TryAdd(log.Epoch!, producer))
@@ -208,29 +211,14 @@ internal sealed class RunNode
             }
         }
 
-        var (shutdown, claiming) = (new ShutdownDelay(context.Host, Options.Scheduler), claim());
-        _ = Options.Scheduler.Run(ProduceAsync);
-        return claiming;
-
-        async Task ProduceAsync()
+        var (shutdown, claiming) = (new ShutdownDelay(host, Options.Scheduler), claim());
+        _ = Options.Scheduler.Run(async () =>
         {
-            using var delay = shutdown;
-            var winning = IsWonAsync(claiming, log, producer.Writer.Last);
-            await winning.Quietly();
-            await (winning is { IsCompletedSuccessfully: true, Result: true }
-                ? producer.RunAsync(source, span, shutdown)
-                : context.DisposeAsync().AsTask()).Quietly();
+            await producer.RunIfWonAsync(claiming, shutdown).Quietly();
             _producers.TryRemove(log.Epoch!, out _);
-        }
-    }
-
-    // If only the store's reply was lost, the run has begun, and no other node would produce it.
-    private static async Task<bool> IsWonAsync(Task<bool> claiming, RunLog log, RunRecord claim)
-    {
-        await claiming.Quietly();
-        return claiming.IsCompletedSuccessfully
-            ? claiming.Result
-            : (await log.RetryAsync(log.LastAsync))?.Message.Sender == claim.Message.Sender;
+            shutdown.Dispose();
+        });
+        return claiming;
     }
 
     // With no watcher anywhere, the entries of runs whose nodes have died would stay for ever.

@@ -28,7 +28,10 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
         if (_options.Store is { CanManageRuns: true })
         {
             _ = _options.Scheduler.Detach(() => RepeatAsync(SweepAsync, RunLog.Heartbeat));
-            _ = node.TakeOver is null ? null : _options.Scheduler.Detach(() => RepeatAsync(AcceptOffersAsync, OfferPoll));
+            if (node.TakeOver is not null)
+            {
+                _ = _options.Scheduler.Detach(() => RepeatAsync(AcceptOffersAsync, OfferPoll));
+            }
         }
 
         return Task.CompletedTask;
@@ -88,10 +91,10 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
         {
             await node.Index.WithdrawAsync(entry);
         }
-        else if (!IsReleased(last))
+        else if (await InspectAsync(entry) is { } recover)
         {
-            // If its node has died meanwhile, the sweep must be able to get at it.
-            await InspectAsync(entry, recover => recover());
+            // The sweep passes over a run that is being attended to, and its node may have died meanwhile.
+            await recover();
         }
     }
 
@@ -122,20 +125,16 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
             && !(_seen.GetValueOrDefault(entry)?.Watched < Silence.Noticeable));
         foreach (var some in due.Chunk(ReadsAtOnce).TakeWhile(_ => !host.IsStopping))
         {
-            await Task.WhenAll(some.Select(entry => InspectAsync(entry, recover =>
-            {
-                Attend(entry, recover);
-                return Task.CompletedTask;
-            })));
+            await Task.WhenAll(some.Select(async entry => Attend(entry, await InspectAsync(entry))));
         }
     }
 
-    /// <summary>Looks at a run, and hands on the work that it needs, if any.</summary>
-    private async Task InspectAsync(RunEntry entry, Func<Func<Task>, Task> perform)
+    /// <summary>Looks at a run, and gives the work that it needs, if any.</summary>
+    private async Task<Func<Task>?> InspectAsync(RunEntry entry)
     {
         if (await node.FindAsync(entry) is not var (log, last))
         {
-            return;
+            return null;
         }
 
         var silence = _seen.GetValueOrDefault(entry) is { } known && known.Position == last.Position
@@ -143,14 +142,13 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
             : _seen[entry] = new(_options.Time, last);
 
         // An end with no note was written by some other node than the producer, so nobody is about to call OnEnd.
-        if (silence.Exceeds(Silence.UntilTakeOver) || IsReleased(last) || last.Note?.Kind == RunNote.Settled
-            || last is { End: not null, Note: null, IsEvicted: false })
-        {
-            await perform(() => RecoverAsync(log, entry, last));
-        }
+        return silence.Exceeds(Silence.UntilTakeOver) || IsReleased(last) || last.Note?.Kind == RunNote.Settled
+            || last is { End: not null, Note: null, IsEvicted: false }
+                ? () => RecoverAsync(log, entry, last, silence)
+                : null;
     }
 
-    private async Task RecoverAsync(RunLog log, RunEntry entry, RunRecord last)
+    private async Task RecoverAsync(RunLog log, RunEntry entry, RunRecord last, Silence silence)
     {
         if (last.IsEvicted)
         {
@@ -162,9 +160,11 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
         {
             await SettleAsync(log, entry, last.Position);
         }
-        else if (!await node.TryTakeOverAsync(log, last, host) && (await log.LastAsync())?.Position == last.Position)
+        else if (!await node.TryTakeOverAsync(log, last, host) && await node.Reader.OpenAsync(log) is var (opened, _)
+            && (!opened.Start.HasTakeOver || silence.Exceeds(Silence.UntilAbandoned)))
         {
-            await node.StageAsync(log, host.Context.Stopping);
+            // A tail knows how to tell a dead producer from a store that refuses it.
+            await node.Reader.WaitForNextAsync(log, last, host.Context.Stopping);
         }
     }
 
@@ -180,9 +180,9 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
     private static bool IsReleased(RunRecord record) => record.Note?.Kind == RunNote.Release;
 
     /// <summary>Works on a run in the background: one thing at a time, and on no more than MaxRuns of them.</summary>
-    private void Attend(RunEntry entry, Func<Task> work)
+    private void Attend(RunEntry entry, Func<Task>? work)
     {
-        if (!host.IsStopping && _attended.Count < _options.MaxRuns && _attended.TryAdd(entry, true))
+        if (work is not null && !host.IsStopping && _attended.Count < _options.MaxRuns && _attended.TryAdd(entry, true))
         {
             _ = _options.Scheduler.Detach(async () =>
             {

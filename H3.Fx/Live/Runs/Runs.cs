@@ -21,7 +21,9 @@ public sealed class Runs<T>(RunOptions? options = null, JsonTypeInfo<T>? contrac
     public Func<IServiceProvider, Run<T>, CancellationToken, Task>? OnEnd
     {
         get;
-        init => Node.OnEnd = (field = value) is null ? null : (services, log, stop) => value!(services, new(this, log), stop);
+        init => Node.OnEnd = (field = value) is null
+            ? null
+            : (services, log, stop) => value!(services, new(this, log), stop);
     }
 
     /// <summary>

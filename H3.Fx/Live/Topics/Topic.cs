@@ -63,7 +63,9 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
             .ToListAsync(cancellationToken);
 
     /// <summary>The messages after one, each with its id and its event's name.</summary>
-    /// <param name="lastId">The id of the last message that the caller has, or null for the oldest that is kept.</param>
+    /// <param name="lastId">
+    /// The id of the last message that the caller has, or null for the oldest that is kept.
+    /// </param>
     /// <param name="follow">Whether to go on with what is published later.</param>
     /// <param name="cancellationToken">Ends the read.</param>
     /// <exception cref="TopicResetException">The id is unknown, or messages after it are no longer kept.</exception>

@@ -8,7 +8,7 @@ namespace H3.Fx;
 /// </summary>
 internal sealed class SourceContext(int maxThreads) : SynchronizationContext
 {
-    private static readonly ConcurrentQueue<(SourceContext Context, SendOrPostCallback Work, object? State)> Posted = [];
+    private static readonly ConcurrentQueue<(SourceContext Flow, SendOrPostCallback Work, object? State)> Posted = [];
     private static bool _isThreadRequested;
 
     private int _running;
@@ -54,10 +54,10 @@ internal sealed class SourceContext(int maxThreads) : SynchronizationContext
             // This one may block, so another thread must be on its way for the rest.
             if (!Posted.IsEmpty)
             {
-                next.Context.RequestThread();
+                next.Flow.RequestThread();
             }
 
-            next.Context.Invoke(next.Work, next.State);
+            next.Flow.Invoke(next.Work, next.State);
         }
     }
 

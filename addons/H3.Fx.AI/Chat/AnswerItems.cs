@@ -5,7 +5,8 @@ using static H3.Fx.AI.Contents;
 namespace H3.Fx.AI;
 
 /// <summary>
-/// An answer as the items of its run. Each is a letter and then its content. Texts are stored bare, so that a reader can
+/// An answer as the items of its run. Each is a letter and then its content. Texts are stored bare, so that a reader
+/// can
 /// join them, and can close their part however the run has ended.
 /// </summary>
 internal sealed class AnswerItems(ChatRequest request)
@@ -25,7 +26,8 @@ internal sealed class AnswerItems(ChatRequest request)
     /// <summary>The model's finish reason.</summary>
     public const char Finish = 'f';
 
-    private readonly HashSet<string> _calls = [.. request.Earlier.Where(IsTool).Select(part => part["toolCallId"].Name)];
+    private readonly HashSet<string> _calls =
+        [.. request.Earlier.Where(IsTool).Select(part => part["toolCallId"].Name)];
     private readonly Dictionary<string, bool?> _approvals = request.Tools("approval-responded")
         .DistinctBy(part => part["toolCallId"].Name)
         .ToDictionary(part => part["toolCallId"].Name, part => part["approval"]["approved"].Flag);
@@ -47,7 +49,8 @@ internal sealed class AnswerItems(ChatRequest request)
     private string[] Of(AIContent content) => content switch
     {
         TextContent text => InStep(Text + text.Text),
-        TextReasoningContent { ProtectedData: { } signature } signed => InStep(Reasoning + signed.Text, Signature + signature),
+        TextReasoningContent { ProtectedData: { } signature } signed =>
+            InStep(Reasoning + signed.Text, Signature + signature),
         TextReasoningContent reasoning => InStep(Reasoning + reasoning.Text),
         DataContent file => InStep(Item("file", ("url", file.Uri), ("mediaType", file.MediaType))),
         UriContent file => InStep(Item("file", ("url", file.Uri.AbsoluteUri), ("mediaType", file.MediaType))),

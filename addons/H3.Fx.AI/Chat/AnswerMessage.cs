@@ -96,7 +96,8 @@ internal sealed class AnswerMessage
                     ("state", "input-available"), ("input", chunk["input"]!.DeepClone())));
                 break;
             case "tool-approval-request":
-                (tool["state"], tool["approval"]) = ("approval-requested", Object(("id", chunk["approvalId"]!.DeepClone())));
+                (tool["state"], tool["approval"]) =
+                    ("approval-requested", Object(("id", chunk["approvalId"]!.DeepClone())));
                 break;
             case ['t', 'o', 'o', 'l', '-', .. var state]:
                 tool["state"] = state;

@@ -91,7 +91,8 @@ internal static class AnswerStream
     });
 
     private static string? DetailOf(RunEnd end) =>
-        end.Problem is { ValueKind: JsonValueKind.Object } problem && new JsonAt(problem, "")["detail"] is { IsText: true } detail
+        end.Problem is { ValueKind: JsonValueKind.Object } problem
+            && new JsonAt(problem, "")["detail"] is { IsText: true } detail
             ? detail.Text
             : null;
 }

@@ -32,7 +32,14 @@ public sealed class ChatBackend
     {
         ArgumentNullException.ThrowIfNull(ask);
         (_ask, options) = (ask, options ?? new());
-        _runs = new(() => new(options with { Name = $"chat.{options.Name}" }) { OnEnd = OnAnswer is null ? null : EndAsync });
+        if (options.Store is { CanManageRuns: false } store)
+        {
+            throw new NotSupportedException(
+                $"A chat needs a store that can manage runs, and {store.GetType().Name} cannot.");
+        }
+
+        _runs = new(
+            () => new(options with { Name = $"chat.{options.Name}" }) { OnEnd = OnAnswer is null ? null : EndAsync });
     }
 
     /// <summary>
@@ -85,9 +92,10 @@ public sealed class ChatBackend
             : [];
         foreach (var part in claimed)
         {
-            _ = waiting.RemoveAll(own => IsWaitingFor(own, part)) > 0
-                ? 0
-                : throw new HttpException(409, $"No answer waits for the approval in '{part.Path}'. Ask again.");
+            if (waiting.RemoveAll(own => IsWaitingFor(own, part)) == 0)
+            {
+                throw new HttpException(409, $"No answer waits for the approval in '{part.Path}'. Ask again.");
+            }
         }
 
         static bool IsWaitingFor(JsonAt own, JsonAt part) =>
@@ -112,18 +120,21 @@ public sealed class ChatBackend
         var (run, stop) = (RunOf(owner, request.ChatId), e.Aborted);
         if (e.LastEventId is not null)
         {
-            return await JoinAsync(await run.PinAsync(stop), request, stop) ?? Result.Error(404, "That answer is gone.");
+            return await JoinAsync(await run.PinAsync(stop), request, stop)
+                ?? Result.Error(404, "That answer is gone.");
         }
 
         var turn = new ChatTurn(owner, request.ChatId, request.Messages, request.Body);
-        var input = new AnswerInput(owner, request.ChatId, request.MessageId ?? $"msg-{Guid.NewGuid():N}", request.Digest);
+        var input = new AnswerInput(
+            owner, request.ChatId, request.MessageId ?? $"msg-{Guid.NewGuid():N}", request.Digest);
         for (var race = 0; race < MaxRaces; race++)
         {
             try
             {
                 // A request that is repeated while its answer is under way gets that answer.
                 var last = await run.PinAsync(stop);
-                if (last is not null && (race > 0 || (!request.Regenerates && await last.GetStageAsync(stop) == RunStage.Running))
+                var isRunning = last is not null && await last.GetStageAsync(stop) == RunStage.Running;
+                if ((race > 0 || (isRunning && !request.Regenerates))
                     && await JoinAsync(last, request, stop) is { } joined)
                 {
                     return joined;

@@ -16,7 +16,10 @@ internal sealed class ChatRequest
         var continues = !Regenerates && messages[^1]["role"].Text == "assistant";
         (MessageId, Earlier) = continues ? (messages[^1]["id"].Name, PartsOf(messages[^1])) : (null, []);
         Messages = [.. messages.SelectMany((message, i) => Convert(message, continues && i == messages.Length - 1))];
-        _ = Messages is [] ? throw body["messages"].Fault("has nothing for the model") : 0;
+        if (Messages is [])
+        {
+            throw body["messages"].Fault("has nothing for the model");
+        }
     }
 
     public JsonElement Body { get; }
@@ -35,7 +38,8 @@ internal sealed class ChatRequest
 
     public string Digest => field ??= Hash(Body.GetRawText());
 
-    public static string Hash(string text) => System.Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(text)));
+    public static string Hash(string text) =>
+        System.Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(text)));
 
     public static string? ToolOf(JsonAt part) => part["type"].Text switch
     {
@@ -51,7 +55,8 @@ internal sealed class ChatRequest
     // Before version 5, and in requests written by hand, a message has its text as "content".
     private static JsonAt[] PartsOf(JsonAt message) => !message["parts"].IsAbsent ? message["parts"].Items
         : message["content"].IsText
-            ? [new(JsonElement.Parse($$"""{"type":"text","text":{{message["content"].Value.GetRawText()}}}"""), message.Path)]
+            ? [new(JsonElement.Parse($$"""{"type":"text","text":{{message["content"].Value.GetRawText()}}}"""),
+                message.Path)]
         : throw message["parts"].Fault("must be an array");
 
     private static IEnumerable<ChatMessage> Convert(JsonAt message, bool isContinued) => (message["role"].Text switch
@@ -104,7 +109,7 @@ internal sealed class ChatRequest
             case "output-denied":
                 return Answered($"The user has denied this call. {approval["reason"].OptionalText}".Trim());
             case "approval-responded" when isContinued:
-                var request = new ToolApprovalRequestContent(IdOf(approval), call);
+                var request = new ToolApprovalRequestContent(approval["id"].Name, call);
                 var isApproved = approval["approved"].Flag ?? throw approval["approved"].Fault("must be true or false");
                 return (request, request.CreateResponse(isApproved, approval["reason"].OptionalText));
             default:
@@ -112,8 +117,5 @@ internal sealed class ChatRequest
         }
 
         (AIContent, AIContent) Answered(object? result) => (call, new FunctionResultContent(call.CallId, result));
-
-        static string IdOf(JsonAt approval) =>
-            string.IsNullOrWhiteSpace(approval["id"].Name) ? throw approval["id"].Fault("is blank") : approval["id"].Name;
     }
 }

@@ -20,7 +20,8 @@ public sealed record ChatAnswer(string Owner, string ChatId, string MessageId, R
 {
     /// <summary>The text of its parts, without reasoning.</summary>
     public string Text => string.Concat(
-        new JsonAt(Message, "")["parts"].Items.Where(part => part["type"].Text == "text").Select(part => part["text"].Text));
+        new JsonAt(Message, "")["parts"].Items.Where(part => part["type"].Text == "text")
+            .Select(part => part["text"].Text));
 
     /// <summary>The tokens that the model has reported for this answer, if any.</summary>
     public UsageDetails? Usage { get; init; }

@@ -26,7 +26,8 @@ internal sealed class Completion(string model, DateTimeOffset created)
         ("prompt_tokens", _usage.InputTokenCount ?? 0),
         ("completion_tokens", _usage.OutputTokenCount ?? 0),
         ("total_tokens", _usage.TotalTokenCount ?? (_usage.InputTokenCount ?? 0) + (_usage.OutputTokenCount ?? 0)),
-        ("prompt_tokens_details", _usage.CachedInputTokenCount is { } cached ? Object(("cached_tokens", cached)) : null),
+        ("prompt_tokens_details",
+            _usage.CachedInputTokenCount is { } cached ? Object(("cached_tokens", cached)) : null),
         ("completion_tokens_details", _usage.ReasoningTokenCount is { } n ? Object(("reasoning_tokens", n)) : null));
 
     public async IAsyncEnumerable<string> StreamAsync(
@@ -70,7 +71,8 @@ internal sealed class Completion(string model, DateTimeOffset created)
         }
 
         var message = Object(
-            ("role", "assistant"), ("reasoning_content", thought.Length > 0 ? $"{thought}" : null), ("tool_calls", ToolCalls));
+            ("role", "assistant"), ("reasoning_content", thought.Length > 0 ? $"{thought}" : null),
+            ("tool_calls", ToolCalls));
         (message["content"], message["refusal"]) = (said.Length > 0 || _calls is [] ? $"{said}" : null, null);
         return Envelope("chat.completion", Choice("message", message, _finishReason), Usage);
     }

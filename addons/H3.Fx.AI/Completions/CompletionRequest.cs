@@ -21,10 +21,12 @@ public sealed record CompletionRequest(
         "user" => new(ChatRole.User, ContentsOf(message["content"])),
         "assistant" => new(
             ChatRole.Assistant,
-            [.. message["content"].IsAbsent ? [] : ContentsOf(message["content"]), .. message["tool_calls"].Items.Select(CallOf)]),
+            [.. message["content"].IsAbsent ? [] : ContentsOf(message["content"]),
+                .. message["tool_calls"].Items.Select(CallOf)]),
         "tool" => new(
             ChatRole.Tool,
-            [new FunctionResultContent(message["tool_call_id"].Name, new ChatMessage(default, ContentsOf(message["content"])).Text)]),
+            [new FunctionResultContent(
+                message["tool_call_id"].Name, new ChatMessage(default, ContentsOf(message["content"])).Text)]),
         _ => throw message["role"].Fault("must be system, developer, user, assistant or tool"),
     };
 
@@ -35,7 +37,8 @@ public sealed record CompletionRequest(
         {
             "text" or "refusal" => new TextContent(part[part["type"].Text].Text),
             "image_url" => Contents.File(part["image_url"]["url"], "image/*"),
-            "file" => Contents.File(part["file"]["file_data"], "application/pdf", part["file"]["filename"].OptionalText),
+            "file" =>
+                Contents.File(part["file"]["file_data"], "application/pdf", part["file"]["filename"].OptionalText),
             _ => throw part["type"].Fault("must be text, image_url or file"),
         })];
 
@@ -65,8 +68,11 @@ public sealed record CompletionRequest(
             FrequencyPenalty = body["frequency_penalty"].Number,
             PresencePenalty = body["presence_penalty"].Number,
             Seed = body["seed"].Integer,
-            MaxOutputTokens = limit.Integer is < 1 or > int.MaxValue ? throw limit.Fault("is out of range") : (int?)limit.Integer,
-            StopSequences = stop.IsAbsent ? null : stop.IsText ? [stop.Text] : [.. stop.Items.Select(item => item.Text)],
+            MaxOutputTokens = limit.Integer is < 1 or > int.MaxValue
+                ? throw limit.Fault("is out of range")
+                : (int?)limit.Integer,
+            StopSequences =
+                stop.IsAbsent ? null : stop.IsText ? [stop.Text] : [.. stop.Items.Select(item => item.Text)],
             Tools = body["tools"].Items is [_, ..] tools ? [.. tools.Select(tool => ToolOf(tool["function"]))] : null,
             AllowMultipleToolCalls = body["parallel_tool_calls"].Flag,
             ToolMode = choice.IsAbsent ? null

@@ -92,7 +92,7 @@ internal static class RunStoreRules
                 var expected = members.Where(member => member.StartsWith(prefix, StringComparison.Ordinal)).ToHashSet();
                 test.Require(
                     read.Count == expected.Count && expected.SetEquals(read),
-                    $"It gave {read.Count} members for the prefix '{prefix}', and not the {expected.Count} that have it.");
+                    $"It gave {read.Count} members for the prefix '{prefix}', not the {expected.Count} that have it.");
             }
 
             await ChangeAsync(members, test.One.RemoveFromSetAsync);

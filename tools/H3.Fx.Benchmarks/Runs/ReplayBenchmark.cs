@@ -26,9 +26,11 @@ internal static class ReplayBenchmark
         await DrainAsync(node, "/runs/tokens");
         await Task.Delay(TimeSpan.FromSeconds(25));
         var before = node.GetNumber("/held");
-        var stalled = await Task.WhenAll(Enumerable.Range(0, Stalled).Select(_ => node.Http.GetStreamAsync("/runs/tokens")));
+        var stalled = await Task.WhenAll(
+            Enumerable.Range(0, Stalled).Select(_ => node.Http.GetStreamAsync("/runs/tokens")));
         await Task.Delay(TimeSpan.FromSeconds(10));
-        Print($"{Stalled} stalled listeners of a million tokens: {(node.GetNumber("/held") - before) / Stalled / 1024} KiB each");
+        var each = (node.GetNumber("/held") - before) / Stalled;
+        Print($"{Stalled} stalled listeners of a million tokens: {each / 1024} KiB each");
         Array.ForEach(stalled, body => body.Dispose());
     }
 
@@ -41,7 +43,9 @@ internal static class ReplayBenchmark
         var replays = Task.WhenAll(Enumerable.Range(0, Listeners).Select(_ => DrainAsync(node, "/runs/large")));
         await foreach (var token in SseParser.Create(healthy).EnumerateAsync().TakeWhile(_ => !replays.IsCompleted))
         {
-            tokens += token.EventType == "message" ? 1 : throw new IOException($"The healthy run has ended: {token.Data}");
+            tokens += token.EventType == "message"
+                ? 1
+                : throw new IOException($"The healthy run has ended: {token.Data}");
             peak = tokens % 10 == 0 ? Math.Max(peak, await StatAsync(redis, "used_memory")) : peak;
         }
 
@@ -62,7 +66,10 @@ internal static class ReplayBenchmark
             total += count;
         }
 
-        _ = total < Items * ItemBytes ? throw new IOException($"{path} has ended after {total} bytes.") : 0;
+        if (total < Items * ItemBytes)
+        {
+            throw new IOException($"{path} has ended after {total} bytes.");
+        }
     }
 
     private static async Task PutAsync(ServerProcess node, string path) =>

@@ -74,7 +74,8 @@ internal sealed class Cluster
     /// <summary>A run's stored records.</summary>
     public List<RunRecord> LogOf(int index)
     {
-        var (key, records) = (new TopicKey($"run.{(_plan.Runs[index].IsTakenOver ? 1 : 0)}", $"{index}"), new List<RunRecord>());
+        var (key, records) =
+            (new TopicKey($"run.{(_plan.Runs[index].IsTakenOver ? 1 : 0)}", $"{index}"), new List<RunRecord>());
         while (Store.PeekAsync(key, records.Count).Result is { Messages.Count: > 0 } page)
         {
             records.AddRange(RunRecord.Read(page));
@@ -166,7 +167,8 @@ internal sealed class Cluster
             await Task.Delay(TimeSpan.FromMilliseconds(_plan.Runs[index].OnEndTakes), node.Time, stop);
             Calls[call] = Calls.Count(it => it.Run == index) <= _plan.Runs[index].OnEndFailures
                 ? throw new IOException("The database is away.")
-                : (await run.GetInputAsync<int>(stop), await run.GetStageAsync(stop), [.. await run.ReadSoFarAsync(stop)]);
+                : (await run.GetInputAsync<int>(stop), await run.GetStageAsync(stop),
+                    [.. await run.ReadSoFarAsync(stop)]);
         }
 
         async IAsyncEnumerable<string> TakeOverAsync(

@@ -59,7 +59,8 @@ internal sealed record ClusterPlan(int Seed, RunPlan[] Runs, Fault[] Faults)
     public override string ToString() => $"Seed {Seed}\n{string.Join<object>('\n', [.. Runs, .. Faults])}";
 
     private static IEnumerable<T[]> Vary<T>(T[] all, Func<T, IEnumerable<T[]>> change) =>
-        all.Index().SelectMany(it => change(it.Item), T[] (it, other) => [.. all[..it.Index], .. other, .. all[(it.Index + 1)..]]);
+        all.Index().SelectMany(
+            it => change(it.Item), T[] (it, other) => [.. all[..it.Index], .. other, .. all[(it.Index + 1)..]]);
 
     private IEnumerable<ClusterPlan> Smaller() =>
     [

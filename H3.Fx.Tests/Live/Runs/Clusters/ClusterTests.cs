@@ -38,7 +38,8 @@ public class ClusterTests
         Fault[] faults = [new(FaultKind.LostWakeUp, 0, 3, losesWakeUps ? 60_000 : 0)];
         var pauses = Enumerable.Range(0, 30)
             .Select(seed => new ClusterPlan(
-                seed, [new(0, 100, 100, Listeners: 3)], [.. faults, new(FaultKind.Deploy, 3000 + (37 * seed), seed % 3, 300)]))
+                seed, [new(0, 100, 100, Listeners: 3)],
+                [.. faults, new(FaultKind.Deploy, 3000 + (37 * seed), seed % 3, 300)]))
             .Select(Cluster.Run)
             .Where(cluster => cluster.LogOf(0).Exists(record => record.Note?.Kind == RunNote.TakeOver))
             .SelectMany(cluster => cluster.Clients)
@@ -64,7 +65,8 @@ public class ClusterTests
     [Fact]
     public void A_run_is_taken_over_a_bounded_number_of_times()
     {
-        Fault[] deaths = [.. Enumerable.Range(0, 45).Select(i => new Fault(FaultKind.Death, 20_000 * (1 + (i / 3)), i % 3, 300))];
+        Fault[] deaths =
+            [.. Enumerable.Range(0, 45).Select(i => new Fault(FaultKind.Death, 20_000 * (1 + (i / 3)), i % 3, 300))];
 
         var cluster = Cluster.Run(new(1, [new(0, 1000, 1000)], deaths));
 
@@ -113,10 +115,12 @@ public class ClusterTests
         (string Law, bool Holds)[] laws =
         [
             ("It starts once", clients.Count(client => client.HasWon) <= 1),
-            ("Its items are in order, each once", items.Index().All(it => it.Item.StartsWith($"{it.Index} ", StringComparison.Ordinal))),
+            ("Its items are in order, each once",
+                items.Index().All(it => it.Item.StartsWith($"{it.Index} ", StringComparison.Ordinal))),
             ("It has one ending", ending is not null && log.SkipWhile(record => record.End is null)
                 .All(record => record.End?.Stage == ending && record.Items.IsEmpty)),
-            ("Only a whole run is completed", ending != RunStage.Completed || (items.Length == run.Items && !run.Throws)),
+            ("Only a whole run is completed",
+                ending != RunStage.Completed || (items.Length == run.Items && !run.Throws)),
             ("It ends by itself unless it is stopped, or may be lost", ending == own
                 || (ending == RunStage.Stopped && kinds.Contains(FaultKind.Stop))
                 || (ending == RunStage.Lost && !run.IsTakenOver && !isHarmless)),
@@ -127,13 +131,16 @@ public class ClusterTests
                 call => call.Stage is null || (call.Stage == ending && call.Items.SequenceEqual(items)))),
             ("OnEnd runs again only for a reason", !isHarmless || calls.Count == run.OnEndFailures + 1),
         ];
-        return laws.Where(law => !law.Holds).Select(law => $"Run {index}, {ending}: '{law.Law}' is broken.").FirstOrDefault();
+        return laws.Where(law => !law.Holds).Select(law => $"Run {index}, {ending}: '{law.Law}' is broken.")
+            .FirstOrDefault();
     }
 
-    private static IEnumerable<string> Situations(ClusterPlan plan, Cluster cluster) => plan.Runs.Index().SelectMany(it =>
+    private static IEnumerable<string> Situations(ClusterPlan plan, Cluster cluster) =>
+        plan.Runs.Index().SelectMany(it =>
     {
         var log = cluster.LogOf(it.Index);
-        var steps = log.Zip(log.Skip(1), (a, b) => (Before: a.Note, After: b.Note, Gap: b.Written - a.Written)).ToList();
+        var steps = log.Zip(log.Skip(1), (a, b) => (Before: a.Note, After: b.Note, Gap: b.Written - a.Written))
+            .ToList();
         return steps.Select(step => (step.Before?.Kind, step.After?.Kind) switch
         {
             (RunNote.Release, RunNote.TakeOver) => "a handover",

@@ -1,6 +1,8 @@
 namespace H3.Fx.Tests.Live.Clusters;
 
-/// <summary>One node's link to the cluster's store. A call that has left the node arrives whatever becomes of that.</summary>
+/// <summary>
+/// One node's link to the cluster's store. A call that has left the node arrives whatever becomes of that.
+/// </summary>
 internal sealed class FaultyStore(Cluster cluster, SimulatedNode node) : TopicStore
 {
     public override bool CanManageRuns => true;
@@ -49,7 +51,8 @@ internal sealed class FaultyStore(Cluster cluster, SimulatedNode node) : TopicSt
         var reply = new TaskCompletionSource<T>();
         Later(() =>
         {
-            var isRefused = cluster.Strikes(FaultKind.Refusal, node) || (grows && cluster.Strikes(FaultKind.Full, node));
+            var isRefused = cluster.Strikes(FaultKind.Refusal, node)
+                || (grows && cluster.Strikes(FaultKind.Full, node));
             var result = isRefused ? default : call(cluster.Store).Result;
             var fails = isRefused || (cluster.Random.Next(3) == 0 && cluster.Strikes(FaultKind.LostReply, node));
             Later(() => node.Do(() => _ = fails

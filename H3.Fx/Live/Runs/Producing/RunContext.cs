@@ -17,7 +17,9 @@ internal sealed class RunContext(string id, RunHost host, DetachedEvent request,
 
     private string Name => HttpText.OneLine(id);
 
-    /// <summary>Copies a request. It must be called before any wait, since one that times out may end meanwhile.</summary>
+    /// <summary>
+    /// Copies a request. It must be called before any wait, since one that times out may end meanwhile.
+    /// </summary>
     public static RunContext Of(string id, Event e) =>
         new(id, new(e.Exchange.Host), new(e, CancellationToken.None), e.Exchange.Route.Observers);
 

@@ -6,7 +6,9 @@ using Microsoft.Extensions.Options;
 
 namespace H3.Fx;
 
-/// <summary>What runs need of a host. It is resolved once, since the services that it came from may be a scope's.</summary>
+/// <summary>
+/// What runs need of a host. It is resolved once, since the services that it came from may be a scope's.
+/// </summary>
 internal sealed class RunHost
 {
     private static readonly ConditionalWeakTable<object, RunHost> Known = [];

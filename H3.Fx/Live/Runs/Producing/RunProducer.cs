@@ -11,7 +11,10 @@ internal delegate IAsyncEnumerator<TopicMessage> OpenItems(IServiceProvider serv
 /// <param name="entry">Its place in the index.</param>
 /// <param name="claim">The record that makes this node its producer.</param>
 /// <param name="context">Where its source runs.</param>
-internal sealed class RunProducer(RunNode node, RunLog log, RunEntry entry, RunRecord claim, RunContext context)
+/// <param name="source">Its items from here on.</param>
+/// <param name="span">Its span, if anything listens.</param>
+internal sealed class RunProducer(
+    RunNode node, RunLog log, RunEntry entry, RunRecord claim, RunContext context, OpenItems source, Activity? span)
 {
     // How long the source may clean up before another node goes on, and before OnEnd is called.
     private static readonly TimeSpan CleanupBeforeRelease = TimeSpan.FromMilliseconds(500);
@@ -24,10 +27,31 @@ internal sealed class RunProducer(RunNode node, RunLog log, RunEntry entry, RunR
 
     public RunWriter Writer { get; } = new(log, claim);
 
+    public RunLog Log => log;
+
+    public RunHost Host => context.Host;
+
     private bool CanHandOver => log.Start.HasTakeOver && _takeOvers < log.Options.MaxTakeOvers;
 
-    /// <summary>Completes once the run has left this node, and its source has cleaned up. It never fails.</summary>
-    public async Task RunAsync(OpenItems source, Activity? span, ShutdownDelay shutdown)
+    /// <summary>Completes once the run has left this node, and its source has cleaned up.</summary>
+    public async Task RunIfWonAsync(Task<bool> claiming, ShutdownDelay shutdown)
+    {
+        var isWon = false;
+        try
+        {
+            // If only the store's reply was lost, the claim holds, and no other node would produce the run.
+            await claiming.Quietly();
+            isWon = claiming.IsCompletedSuccessfully
+                ? claiming.Result
+                : (await log.RetryAsync(log.LastAsync))?.Message.Sender == claim.Message.Sender;
+        }
+        finally
+        {
+            await (isWon ? RunAsync(shutdown) : context.DisposeAsync().AsTask());
+        }
+    }
+
+    private async Task RunAsync(ShutdownDelay shutdown)
     {
         (AmbientRequest.Current, Activity.Current) = (context.Exchange, span ?? Activity.Current);
         _metrics.ActiveRuns.Add(1, Metrics.TagOfRuns(log.Options.Name));
@@ -40,24 +64,24 @@ internal sealed class RunProducer(RunNode node, RunLog log, RunEntry entry, RunR
             }
         });
 
-        var producing = _scheduler.RunBlocking(() => ProduceAsync(source), context.Host.Context);
+        var producing = _scheduler.RunBlocking(ProduceAsync, Host.Context);
         var monitor = new RunMonitor(log, Writer);
         context.Exchange.Cleanup.HoldFor(producing);
         context.Exchange.Cleanup.HoldFor(GuardAsync(monitor.WatchForStopAsync));
         RunLog? ended;
-        using (context.Host.Context.Stopping.Register(() => _scheduler.Run(() => GuardAsync(() =>
+        using (Host.Context.Stopping.Register(() => _scheduler.Run(() => GuardAsync(() =>
             CanHandOver ? monitor.HandOverAsync(() => node.Index.OfferAsync(entry)) : Task.CompletedTask))))
         {
             ended = await WriteAsync(producing);
         }
 
         _metrics.ActiveRuns.Add(-1, Metrics.TagOfRuns(log.Options.Name));
-        RunSpans.End(span, Writer.Last.End?.Stage ?? (Writer.Ending is null ? RunStage.Running : RunStage.Lost));
+        RunSpans.End(span, ended is null ? RunStage.Running : Writer.Ending?.Stage ?? RunStage.Lost);
         var disposing = context.DisposeAsync();
         if (ended is not null)
         {
-            await (log.Start.HasOnEnd ? producing.SucceedsWithinAsync(CleanupBeforeOnEnd, log.Time) : Task.CompletedTask);
-            await new RunSettler(node, ended, entry, context.Host, shutdown).SettleAsync(silentAt: null);
+            await producing.SucceedsWithinAsync(log.Start.HasOnEnd ? CleanupBeforeOnEnd : default, log.Time);
+            await new RunSettler(node, ended, entry, Host, shutdown).SettleAsync(silentAt: null);
         }
 
         await disposing;
@@ -115,7 +139,7 @@ internal sealed class RunProducer(RunNode node, RunLog log, RunEntry entry, RunR
         switch (await log.LastAsync())
         {
             case null or { IsEvicted: true }:
-                if (await node.TryBuryAsync(log, context.Host))
+                if (await node.TryBuryAsync(log, Host))
                 {
                     context.Lost(Gone);
                 }
@@ -133,7 +157,7 @@ internal sealed class RunProducer(RunNode node, RunLog log, RunEntry entry, RunR
         }
     }
 
-    private async Task ProduceAsync(OpenItems source)
+    private async Task ProduceAsync()
     {
         // By hand, so that a failure ends the run before the source's cleanup is waited for.
         IAsyncEnumerator<TopicMessage>? items = null;
@@ -154,7 +178,9 @@ internal sealed class RunProducer(RunNode node, RunLog log, RunEntry entry, RunR
         });
     }
 
-    /// <summary>Takes on what earlier producers have used of the run's bounds. Gives false if it must not go on.</summary>
+    /// <summary>
+    /// Takes on what earlier producers have used of the run's bounds. Gives false if it must not go on.
+    /// </summary>
     private async Task<bool> CountHistoryAsync()
     {
         for (var number = 2L; number <= claim.Position.Number; number++)
@@ -201,7 +227,7 @@ internal sealed class RunProducer(RunNode node, RunLog log, RunEntry entry, RunR
     private void Fail(Exception exception)
     {
         // A source may watch the host's own token, and is then no failure if another node can go on.
-        if (exception.IsCancellation() && (Writer.IsClosed || (context.Host.IsStopping && CanHandOver)))
+        if (exception.IsCancellation() && (Writer.IsClosed || (Host.IsStopping && CanHandOver)))
         {
             Writer.Release();
             return;
@@ -209,7 +235,7 @@ internal sealed class RunProducer(RunNode node, RunLog log, RunEntry entry, RunR
 
         // The report is held for first, since the end lets the scope be disposed.
         var end = Writer.IsClosed ? null : context.EndOf(exception);
-        context.Exchange.Cleanup.HoldFor(_scheduler.RunBlocking(() => context.ReportAsync(exception), context.Host.Context));
+        context.Exchange.Cleanup.HoldFor(_scheduler.RunBlocking(() => context.ReportAsync(exception), Host.Context));
         _ = end is not null && Writer.End(end, Result.Error.From(exception));
     }
 }

@@ -2,7 +2,9 @@ using System.Diagnostics;
 
 namespace H3.Fx;
 
-/// <summary>A run's spans: one for each node that produces it, with links to the first from whatever resumes it.</summary>
+/// <summary>
+/// A run's spans: one for each node that produces it, with links to the first from whatever resumes it.
+/// </summary>
 internal static class RunSpans
 {
     private static readonly ActivitySource Source = new(Metrics.MeterName);

@@ -99,7 +99,9 @@ internal sealed class RunWriter(RunLog log, RunRecord claim)
         }
     }
 
-    /// <summary>Writes the end or the release. It has no items, since every new listener reads the last record.</summary>
+    /// <summary>
+    /// Writes the end or the release. It has no items, since every new listener reads the last record.
+    /// </summary>
     public Task<bool> WriteLastAsync() => WriteAsync(log.Record(Last.Next.Number, Ending, _closing));
 
     private async Task<bool> WriteAsync(RunRecord record)

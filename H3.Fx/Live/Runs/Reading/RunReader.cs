@@ -12,7 +12,9 @@ internal sealed class RunReader(RunNode node)
 
     /// <summary>What to tell a listener whose run has vanished before its end was seen.</summary>
     public static async Task<Exception> WhyGoneAsync(RunLog log) =>
-        await log.Tombstone.LastAsync() is { End.Stage: not RunStage.Lost } ? Gone() : new RunEndedException(RunEnd.Lost);
+        await log.Tombstone.LastAsync() is { End.Stage: not RunStage.Lost }
+            ? Gone()
+            : new RunEndedException(RunEnd.Lost);
 
     public async Task<RunRecord?> LastAsync(RunLog log, CancellationToken cancellationToken = default)
     {
@@ -22,7 +24,8 @@ internal sealed class RunReader(RunNode node)
     }
 
     /// <summary>The run with what its first record says. Null if it is gone.</summary>
-    public async Task<(RunLog Log, RunEntry Entry)?> OpenAsync(RunLog log, CancellationToken cancellationToken = default)
+    public async Task<(RunLog Log, RunEntry Entry)?> OpenAsync(
+        RunLog log, CancellationToken cancellationToken = default)
     {
         try
         {
@@ -87,7 +90,11 @@ internal sealed class RunReader(RunNode node)
 
             if (record.End is { } end)
             {
-                _ = follows && end.Stage != RunStage.Completed ? throw new RunEndedException(end, record.Note) : 0;
+                if (follows && end.Stage != RunStage.Completed)
+                {
+                    throw new RunEndedException(end, record.Note);
+                }
+
                 yield break;
             }
         }

@@ -43,7 +43,9 @@ internal sealed class RunRecord
     /// <summary>Each item's name and data, for <see cref="Take"/>.</summary>
     public ReadOnlyMemory<byte> Items { get; }
 
-    /// <summary>Whether it only stands for the last record of a run whose store has kept nothing but its head.</summary>
+    /// <summary>
+    /// Whether it only stands for the last record of a run whose store has kept nothing but its head.
+    /// </summary>
     public bool IsEvicted { get; private init; }
 
     /// <summary>About how much memory it takes.</summary>

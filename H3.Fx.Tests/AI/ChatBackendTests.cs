@@ -23,7 +23,7 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
     private readonly HttpClient _client = new();
     private WebApplication _host;
 
-    // Mounted in ASP.NET Core, under a timeout, compression and a cache.
+    // Mounted in ASP.NET Core, under a timeout, compression, a cache and a site's pages for errors.
     public async Task InitializeAsync()
     {
         var chat = new ChatBackend(
@@ -47,6 +47,7 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
             .Use((e, next) => next(e.Headers["User"] is { } user
                 ? e.WithUser(new(new ClaimsIdentity([new("sub", user)], "test")))
                 : e))
+            .WithErrors((_, error) => Result.Html($"<h1>Sorry</h1>").WithStatus(error.Status))
             .Mount("/chat", chat.App));
         await _host.StartAsync();
         _client.BaseAddress = new(_host.Urls.Single());
@@ -174,19 +175,34 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
             {"id":"c","messages":[
               {"role":"assistant","parts":[{"type":"reasoning","text":"r",
                 "providerMetadata":{"h3fx":{"protectedData":"s"}}},
-                {"type":"tool-f","toolCallId":"1","state":"approval-responded","approval":{"id":"a","approved":true}}]},
+                {"type":"tool-f","toolCallId":"1","state":"approval-requested","approval":{"id":"a"}}]},
+              {"role":"user","parts":[{"type":"file","url":"data:text/plain;base64,w6k=",
+                "mediaType":"","filename":"a"}]},
               {"role":"user","parts":[{"type":"file","url":"data:image/png;base64,AQ==","mediaType":"image/png"}]}]}
             """);
 
         var contents = Assert.Single(_turns).Messages.Select(message => Assert.Single(message.Contents)).ToList();
         Assert.Equal("s", Assert.IsType<TextReasoningContent>(contents[0]).ProtectedData);
-        Assert.Equal([1], Assert.IsType<DataContent>(contents[1]).Data.ToArray());
+        Assert.Equal("a\né", Assert.IsType<TextContent>(contents[1]).Text);
+        Assert.Equal([1], Assert.IsType<DataContent>(contents[2]).Data.ToArray());
+    }
+
+    [Fact]
+    public async Task An_approval_in_an_older_message_is_refused()
+    {
+        var reply = await SendAsync("""
+            {"id":"c","messageId":"old","messages":[
+              {"id":"old","role":"assistant","content":"a"},{"id":"new","role":"assistant","content":"b"}]}
+            """);
+
+        Assert.Equal((409, true), (reply.Status, _turns.IsEmpty));
     }
 
     [Fact]
     public async Task Format_1_is_pinned()
     {
         Say(new(null, [new TextReasoningContent("r") { ProtectedData = "s" }]), new(null, "é"), Done);
+        Say(new ChatResponseUpdate(null, [new UsageContent(new() { InputTokenCount = 1 })]));
         _model.Writer.Complete();
         await SendAsync("""{"id":"c","messages":[{"id":"m","role":"assistant","content":"a"}]}""");
 
@@ -196,7 +212,7 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
 
         Assert.Equal(
             ["""e{"type":"text","text":"a"}""", """c{"type":"start-step"}""", "rr", "ss", "té",
-                """c{"type":"finish-step"}""", "fstop"],
+                """m{"usage":{"inputTokens":1}}""", """c{"type":"finish-step"}""", "fstop"],
             await run.ReadSoFarAsync());
         Assert.Matches(
             """^{"owner":"ann","chatId":"c","messageId":"m","digest":"[0-9a-f]{64}","format":1}$""",

@@ -15,8 +15,11 @@ public class CompletionTests
         {
             options = request.Options;
             return Sources.Of<ChatResponseUpdate>(
-                new(null, [new TextReasoningContent("r"), new FunctionCallContent("1", "f"),
-                    new FunctionResultContent("1", 2)]),
+                new(null, [new TextReasoningContent("r"), new FunctionCallContent("1", "f")])
+                {
+                    FinishReason = ChatFinishReason.ToolCalls,
+                },
+                new(ChatRole.Tool, [new FunctionResultContent("1", 2)]),
                 new(null, "a") { FinishReason = ChatFinishReason.Length });
         });
 

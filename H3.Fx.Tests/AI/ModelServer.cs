@@ -24,9 +24,15 @@ internal static class ModelServer
         var (count, finish) = (0, "stop");
         switch (order.Split(' '))
         {
-            case ["call", var name]:
+            case ["call", var name, .. var how]:
                 yield return Chunk(new { reasoning_content = "A tool would know." });
-                var function = new { name, arguments = """{"city":"Zürich"}""" };
+                var arguments = how switch
+                {
+                    ["bare"] => "",
+                    ["long"] => """{"city":"Zürich","order":1234567890123456789}""",
+                    _ => """{"city":"Zürich"}""",
+                };
+                var function = new { name, arguments };
                 yield return Chunk(
                     new { tool_calls = new[] { new { index = 0, id = "call_1", type = "function", function } } });
                 finish = "tool_calls";
@@ -51,7 +57,7 @@ internal static class ModelServer
 
         string[] ending = order switch
         {
-            "cut" => [],
+            "cut" or "call weather cut" => [],
             "error frame" => ["""{"error":{"message":"sk-secret has failed"}}"""],
             _ => [Chunk(new { }, finish,
                 new { prompt_tokens = 3, completion_tokens = count, total_tokens = 3 + count }), "[DONE]"],

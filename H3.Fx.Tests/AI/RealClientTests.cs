@@ -36,26 +36,27 @@ public class RealClientTests
         Assert.Equal(0, one.Process.ExitCode);
     }
 
-    [NodeTheory, InlineData("tools", 0), InlineData("approvals", 1)]
+    [NodeTheory, InlineData("tools", 0), InlineData("approvals", 1234567890123456789)]
     public async Task Tools_and_approvals_reach_the_client_and_the_hook_gets_the_message_that_it_shows(
-        string scenario, int expectedPayments)
+        string scenario, long expectedPaid)
     {
         await using var upstream = await ModelServer.StartAsync();
         using var model = new FunctionInvokingChatClient(
             Models.From(new ConfigurationBuilder().AddCommandLine([$"--Model={upstream.Url}v1"]).Build()));
-        var (saved, payments) = (new ConcurrentDictionary<string, JsonElement>(), 0);
+        var (saved, paid) = (new ConcurrentDictionary<string, JsonElement>(), 0L);
         AITool[] tools =
         [
             AIFunctionFactory.Create((string city) => $"sunny in {city}", "weather"),
             AIFunctionFactory.Create(string () => throw new IOException("sk-secret"), "broken"),
             AIFunctionFactory.Create(() => "", "locate").AsDeclarationOnly(),
-            new ApprovalRequiredAIFunction(AIFunctionFactory.Create(() => Interlocked.Increment(ref payments), "pay")),
+            new ApprovalRequiredAIFunction(
+                AIFunctionFactory.Create((long order) => Interlocked.Add(ref paid, order), "pay")),
         ];
         var chat = new ChatBackend(
             (_, turn, stop) => model.GetStreamingResponseAsync(turn.Messages, new() { Tools = tools }, stop))
         {
             Owner = _ => "ann",
-            OnAnswer = (_, answer, _) => Task.FromResult(saved[answer.ChatId] = answer.Message),
+            OnAnswer = (_, answer, _) => Task.FromResult(saved[answer.MessageId] = answer.Message),
         };
         await using var server = await new App()
             .Use(Middleware.Compress())
@@ -65,6 +66,6 @@ public class RealClientTests
 
         await NodeScripts.RunAsync("chat.js", scenario, server.Url);
 
-        Assert.Equal(expectedPayments, payments);
+        Assert.Equal(expectedPaid, paid);
     }
 }

@@ -37,8 +37,9 @@ class Chat extends AbstractChat {
 }
 
 const words = (count) => Array.from({ length: count }, (_, i) => `w${i} `).join("");
+const isOnlyTheClients = (name, it) => (name === "id" && /^\d+$/.test(it)) || (name === "providerExecuted" && !it);
 const plain = (value) =>
-  JSON.parse(JSON.stringify(value, (name, it) => (name === "id" && /^\d+$/.test(it) ? undefined : it)));
+  JSON.parse(JSON.stringify(value, (name, it) => (isOnlyTheClients(name, it) ? undefined : it)));
 
 async function until(condition) {
   while (!(await condition())) await pause(10);
@@ -55,7 +56,8 @@ async function assertSavedAsShown(chat) {
   await validateUIMessages({ messages: chat.messages });
   let saved;
   await until(async () =>
-    (saved = await (await fetch(`${one}saved/${chat.id}`)).json()).parts?.length >= chat.lastMessage.parts.length);
+    (saved = await (await fetch(`${one}saved/${chat.lastMessage.id}`)).json()).parts?.length
+      >= chat.lastMessage.parts.length);
   assert.deepEqual(plain(saved), plain(chat.lastMessage));
 }
 
@@ -144,19 +146,32 @@ const scenarios = {
     assert.deepEqual([failed.tool.state, failed.tool.errorText], ["output-error", "The tool has failed."]);
     await assertSavedAsShown(failed);
 
+    const cut = new Chat(one);
+    await cut.sendMessage({ text: "call weather cut" });
+    assert.deepEqual([cut.status, cut.text], ["error", ""]);
+
+    const bare = new Chat(one);
+    await bare.sendMessage({ text: "call locate bare" });
+    assert.deepEqual([bare.status, bare.tool.input], ["ready", {}]);
+
     const own = new Chat(one);
     await own.sendMessage({ text: "call locate" });
     assert.equal(own.end.finishReason, "tool-calls");
     await own.addToolOutput({ tool: "locate", toolCallId: own.tool.toolCallId, output: "here" });
-    await own.sendMessage();
-    assert.deepEqual([own.messages.length, own.text.includes("here")], [2, true]);
+    const sending = own.sendMessage();
+    await until(() => own.text || own.error);
+    const reloaded = new Chat(one, { id: own.id, onToolCall: () => assert.fail("The tool was run again.") });
+    await Promise.all([sending, reloaded.resumeStream()]);
+    assert.deepEqual([own.messages.length, own.text.includes("here"), reloaded.text], [2, true, own.text]);
+    assert.deepEqual([reloaded.tool.output, own.lastMessage.metadata.usage.inputTokens], ["here", 6]);
     await assertSavedAsShown(own);
   },
 
   async approvals() {
     for (const [approved, state] of [[true, "output-available"], [false, "output-denied"]]) {
       const chat = new Chat(one);
-      await chat.sendMessage({ text: "call pay" });
+      await chat.sendMessage({ text: "call weather" });
+      await chat.sendMessage({ text: "call pay long" });
       assert.equal(chat.tool.state, "approval-requested");
       await assertSavedAsShown(chat);
 
@@ -171,7 +186,7 @@ const scenarios = {
       await until(() => chat.text || chat.error);
       const reloaded = chat.reloadedOn(one);
       await Promise.all([sending, reloaded.resumeStream()]);
-      assert.deepEqual([chat.status, chat.messages.length, chat.tool.state], ["ready", 2, state]);
+      assert.deepEqual([chat.status, chat.messages.length, chat.tool.state], ["ready", 4, state]);
       assert.deepEqual(plain(reloaded.lastMessage), plain(chat.lastMessage));
       await assertSavedAsShown(chat);
 

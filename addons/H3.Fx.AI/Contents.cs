@@ -21,16 +21,15 @@ internal static class Contents
     public static JsonNode? ToJson(object? value) =>
         JsonSerializer.SerializeToNode(value, AIJsonUtilities.DefaultOptions.GetTypeInfo(typeof(object)));
 
+    // Some models give a tool with no parameters no text at all, which OpenAI's .NET client reports as malformed.
     public static JsonNode ArgumentsOf(FunctionCallContent call) => call.Exception is null
+        || call.Exception.GetBaseException().Message.Contains("contain any JSON tokens", StringComparison.Ordinal)
         ? ToJson(call.Arguments) ?? new JsonObject()
         : throw new HttpException(502, "The model has called a tool with malformed arguments.", null, call.Exception);
 
-    public static FunctionCallContent Call(string id, string name, JsonElement arguments) => new(
-        id,
-        name,
-        arguments.ValueKind == JsonValueKind.Object
-            ? arguments.EnumerateObject().ToDictionary(member => member.Name, object? (member) => member.Value)
-            : null);
+    public static Dictionary<string, object?>? ArgumentsFrom(JsonElement json) => json.ValueKind == JsonValueKind.Object
+        ? json.EnumerateObject().ToDictionary(member => member.Name, object? (member) => member.Value)
+        : null;
 
     /// <summary>A file by its address, which is only passed on: the server fetches nothing.</summary>
     public static AIContent File(JsonAt url, string mediaType, string? name = null)
@@ -38,7 +37,7 @@ internal static class Contents
         try
         {
             return url.Text.StartsWith("data:", StringComparison.OrdinalIgnoreCase)
-                ? new DataContent(url.Text) { Name = name }
+                ? AsTextIfItIs(new(url.Text) { Name = name is "" ? null : name })
                 : Uri.TryCreate(url.Text, UriKind.Absolute, out var uri) && uri.Scheme is "http" or "https"
                     ? new UriContent(uri, mediaType)
                     : throw url.Fault("must be a data, http or https URL");
@@ -47,5 +46,17 @@ internal static class Contents
         {
             throw url.Fault("is malformed, or its media type is");
         }
+    }
+
+    // OpenAI's .NET client drops a file of text with no word.
+    private static AIContent AsTextIfItIs(DataContent file)
+    {
+        if (!file.HasTopLevelMediaType("text"))
+        {
+            return file;
+        }
+
+        using var reader = new StreamReader(new MemoryStream(file.Data.ToArray()));
+        return new TextContent($"{file.Name}\n{reader.ReadToEnd()}".TrimStart('\n'));
     }
 }

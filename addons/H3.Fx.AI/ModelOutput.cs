@@ -14,31 +14,35 @@ internal sealed class FinishContent(ChatFinishReason reason) : AIContent
 /// A model's updates as contents that can be trusted: no text is empty or half a character, usage is the total so far,
 /// and they end in a <see cref="FinishContent"/> or else throw what the client should be told.
 /// </summary>
-internal sealed class ModelOutput
+/// <param name="approved">
+/// The calls that the user has approved or denied, which come again before their results.
+/// </param>
+internal sealed class ModelOutput(IEnumerable<string> approved)
 {
+    private readonly HashSet<string> _approved = [.. approved];
     private readonly UsageDetails _usage = new();
     private ChatFinishReason? _finish;
+    private bool _hasCalled;
     private string _half = "";
 
-    public static async IAsyncEnumerable<AIContent> ReadAsync(
+    public async IAsyncEnumerable<AIContent> ReadAsync(
         Func<CancellationToken, IAsyncEnumerable<ChatResponseUpdate>> ask,
         [EnumeratorCancellation] CancellationToken stop = default)
     {
-        var output = new ModelOutput();
         await using var updates = ask(stop).GetAsyncEnumerator(stop);
         while (await NextAsync(updates, stop))
         {
-            foreach (var content in updates.Current.Contents.Select(output.Check).OfType<AIContent>())
+            foreach (var content in updates.Current.Contents.Select(Check).OfType<AIContent>())
             {
                 yield return content;
             }
 
-            output._finish = updates.Current.FinishReason ?? output._finish;
+            _finish = updates.Current.FinishReason ?? _finish;
         }
 
         // OpenAI's .NET client ends in silence when its server breaks off or sends an error.
         stop.ThrowIfCancellationRequested();
-        yield return new FinishContent(output._finish ?? throw Failed(new IOException("It gave no finish reason.")));
+        yield return new FinishContent(_finish ?? throw Unfinished());
     }
 
     private static async ValueTask<bool> NextAsync(IAsyncEnumerator<ChatResponseUpdate> updates, CancellationToken stop)
@@ -52,6 +56,8 @@ internal sealed class ModelOutput
             throw Failed(exception);
         }
     }
+
+    private static HttpException Unfinished() => Failed(new IOException("It gave no finish reason."));
 
     // The model's own words may name keys and accounts, so they go only to the log.
     private static HttpException Failed(Exception cause)
@@ -86,9 +92,19 @@ internal sealed class ModelOutput
             case UsageContent usage:
                 _usage.Add(usage.Details);
                 return new UsageContent(_usage);
-            case FunctionResultContent:
-                // The model is asked again, and has to finish that answer too.
-                _finish = null;
+            case FunctionCallContent call:
+                var isNew = !_approved.Remove(call.CallId);
+                _hasCalled |= isNew && !call.InformationalOnly;
+                return isNew ? call : null;
+            case FunctionResultContent result:
+                // Each step has to finish. Tools are called even if the step that asks for them was cut off.
+                if (_hasCalled && _finish is null)
+                {
+                    throw Unfinished();
+                }
+
+                (_finish, _hasCalled) = (null, false);
+                _approved.Remove(result.CallId);
                 return content;
             default:
                 return content;

@@ -9,7 +9,9 @@ namespace H3.Fx.AI;
 /// can
 /// join them, and can close their part however the run has ended.
 /// </summary>
-internal sealed class AnswerItems(ChatRequest request)
+/// <param name="request">What is answered.</param>
+/// <param name="earlierUsage">What the message had cost before this run.</param>
+internal sealed class AnswerItems(ChatRequest request, UsageDetails? earlierUsage)
 {
     public const char Text = 't';
     public const char Reasoning = 'r';
@@ -23,6 +25,9 @@ internal sealed class AnswerItems(ChatRequest request)
     /// <summary>A part that the message had before this run.</summary>
     public const char Earlier = 'e';
 
+    /// <summary>The message's metadata so far.</summary>
+    public const char Metadata = 'm';
+
     /// <summary>The model's finish reason.</summary>
     public const char Finish = 'f';
 
@@ -34,9 +39,11 @@ internal sealed class AnswerItems(ChatRequest request)
 
     private bool _isInStep;
 
-    public IAsyncEnumerable<string> Of(IAsyncEnumerable<AIContent> output) => request.Earlier
-        .Select(part => Earlier + part.Value.GetRawText()).ToAsyncEnumerable()
-        .Concat(output.SelectMany(Of));
+    public IAsyncEnumerable<string> Of(
+        Func<CancellationToken, IAsyncEnumerable<ChatResponseUpdate>> ask, CancellationToken stop) => request.Earlier
+        .Select(part => Earlier + part.Value.GetRawText())
+        .Concat(earlierUsage is null ? [] : [UsageItem(new())]).ToAsyncEnumerable()
+        .Concat(new ModelOutput(_approvals.Keys).ReadAsync(ask, stop).SelectMany(Of));
 
     public static JsonObject ChunkOf(string type, params (string Name, JsonNode? Value)[] members) =>
         Object([("type", type), .. members]);
@@ -54,22 +61,28 @@ internal sealed class AnswerItems(ChatRequest request)
         TextReasoningContent reasoning => InStep(Reasoning + reasoning.Text),
         DataContent file => InStep(Item("file", ("url", file.Uri), ("mediaType", file.MediaType))),
         UriContent file => InStep(Item("file", ("url", file.Uri.AbsoluteUri), ("mediaType", file.MediaType))),
-
-        // A call that has been approved or denied comes again before its result, and the client has it already.
-        FunctionCallContent call when !_approvals.ContainsKey(call.CallId) => InStep(Call(call)),
+        FunctionCallContent call => InStep(Call(call)),
         ToolApprovalRequestContent { ToolCall: FunctionCallContent call } approval => InStep(
             Call(call), Item("tool-approval-request", ("approvalId", approval.RequestId), ("toolCallId", call.CallId))),
         ToolApprovalRequestContent => throw new NotSupportedException("Only calls of functions can be approved."),
         FunctionResultContent result when _calls.Contains(result.CallId) => EndStep(Output(result)),
-        UsageContent { Details: var usage } => [Item("message-metadata", ("messageMetadata", Object(("usage", Object(
+        UsageContent usage => [UsageItem(usage.Details)],
+        FinishContent finish => [.. EndStep(), Finish + finish.Reason.Value],
+        _ => [],
+    };
+
+    private string UsageItem(UsageDetails own)
+    {
+        var usage = new UsageDetails();
+        usage.Add(earlierUsage ?? new());
+        usage.Add(own);
+        return Metadata + Object(("usage", Object(
             ("inputTokens", usage.InputTokenCount),
             ("outputTokens", usage.OutputTokenCount),
             ("totalTokens", usage.TotalTokenCount),
             ("reasoningTokens", usage.ReasoningTokenCount),
-            ("cachedInputTokens", usage.CachedInputTokenCount))))))],
-        FinishContent finish => [.. EndStep(), Finish + finish.Reason.Value],
-        _ => [],
-    };
+            ("cachedInputTokens", usage.CachedInputTokenCount)))).ToText();
+    }
 
     private string Call(FunctionCallContent call)
     {

@@ -63,6 +63,9 @@ internal sealed class AnswerMessage
             case Finish:
                 _finishReason = item[1..];
                 break;
+            case Metadata:
+                _metadata = JsonNode.Parse(item[1..]);
+                break;
             case Earlier:
                 _parts.Add(JsonNode.Parse(item[1..])!.AsObject());
                 break;
@@ -74,12 +77,6 @@ internal sealed class AnswerMessage
 
     private void Add(JsonObject chunk)
     {
-        if (chunk["messageMetadata"] is { } metadata)
-        {
-            _metadata = metadata.DeepClone();
-            return;
-        }
-
         Close();
         var tool = _parts.FindLast(part => JsonNode.DeepEquals(part["toolCallId"], chunk["toolCallId"]))!;
         switch ((string)chunk["type"]!)

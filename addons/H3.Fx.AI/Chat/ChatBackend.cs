@@ -1,5 +1,4 @@
 using System.Security.Claims;
-using System.Text.Json;
 using Microsoft.Extensions.AI;
 using Microsoft.Extensions.DependencyInjection;
 
@@ -54,8 +53,11 @@ public sealed class ChatBackend
     /// </summary>
     public Func<IServiceProvider, ChatAnswer, CancellationToken, Task>? OnAnswer { get; init; }
 
-    /// <summary>The routes <c>POST /</c>, <c>GET /:id/stream</c> and <c>POST /:id/stop</c>.</summary>
+    /// <summary>
+    /// The routes <c>POST /</c>, <c>GET /:id/stream</c> and <c>POST /:id/stop</c>. Their errors are problem JSON.
+    /// </summary>
     public App App => new App()
+        .WithErrors((_, error) => error)
         .WithServices(services => services.AddChat(this))
         .Post("/", SendAsync)
         .Get("/:id/stream", ResumeAsync)
@@ -76,33 +78,24 @@ public sealed class ChatBackend
             ? AnswerStream.Of(run, input.MessageId, isResume: false)
             : null;
 
-    /// <summary>
-    /// The conversation comes from the client, which could make up a call and approve it. So each must be one that the
-    /// stored answer is waiting for. That answer is then replaced, so no approval counts twice.
-    /// </summary>
-    private static async Task CheckApprovalsAsync(Run<string>? last, ChatRequest request, CancellationToken stop)
+    /// <summary>The stored answer that a request goes on with, if it does and that is still there.</summary>
+    private static async Task<ChatAnswer?> EarlierAsync(
+        Run<string>? last, ChatRequest request, CancellationToken stop) =>
+        last is not null && request.MessageId is not null
+        && await AnswerInput.OfAsync(last, stop) is { } input && input.MessageId == request.MessageId
+            ? await AnswerMessage.ReadAsync(last, input, stop)
+            : null;
+
+    private static async Task<bool> TryDeleteAsync(Run<string> last, CancellationToken stop)
     {
-        if (request.Tools("approval-requested", "approval-responded").ToList() is not [_, ..] claimed)
+        try
         {
-            return;
+            return await last.DeleteAsync(stop);
         }
-
-        var waiting = last is not null && await AnswerInput.OfAsync(last, stop) is { } input
-            ? new JsonAt((await AnswerMessage.ReadAsync(last, input, stop)).Message, "")["parts"].Items.ToList()
-            : [];
-        foreach (var part in claimed)
+        catch (HttpException exception) when (exception is { Status: 503 } and not TopicUnavailableException)
         {
-            if (waiting.RemoveAll(own => IsWaitingFor(own, part)) == 0)
-            {
-                throw new HttpException(409, $"No answer waits for the approval in '{part.Path}'. Ask again.");
-            }
+            throw new HttpException(503, "The chat's last answer is still being saved. Try again shortly.");
         }
-
-        static bool IsWaitingFor(JsonAt own, JsonAt part) =>
-            ChatRequest.ToolOf(own) == ChatRequest.ToolOf(part) && own["state"].Text == "approval-requested"
-            && own["approval"]["id"].Text == part["approval"]["id"].Text
-            && own["toolCallId"].Text == part["toolCallId"].Text
-            && JsonElement.DeepEquals(own["input"].Value, part["input"].Object);
     }
 
     private string OwnerOf(Event e)
@@ -140,8 +133,11 @@ public sealed class ChatBackend
                     return joined;
                 }
 
-                await CheckApprovalsAsync(last, request, stop);
-                if ((last is null || await last.DeleteAsync(stop)) && await run.StartAsync(e, input.ToJson(), Produce))
+                var earlier = await EarlierAsync(last, request, stop);
+                Approvals.Check(request, earlier);
+                var items = new AnswerItems(request, earlier?.Usage);
+                if ((last is null || await TryDeleteAsync(last, stop)) && await run.StartAsync(
+                    e, input.ToJson(), (services, end) => items.Of(token => _ask(services, turn, token), end)))
                 {
                     return await JoinAsync(await run.PinAsync(stop), request, stop) ?? Superseded();
                 }
@@ -153,9 +149,6 @@ public sealed class ChatBackend
         }
 
         return Superseded();
-
-        IAsyncEnumerable<string> Produce(IServiceProvider services, CancellationToken end) =>
-            new AnswerItems(request).Of(ModelOutput.ReadAsync(token => _ask(services, turn, token), end));
 
         static Result Superseded() => Result.Error(409, "Another request is being answered in this chat.");
     }

@@ -8,6 +8,9 @@ namespace H3.Fx.AI;
 /// <summary>A request of the AI SDK's <c>useChat</c>.</summary>
 internal sealed class ChatRequest
 {
+    private readonly HashSet<string> _approved;
+    private int _renamed;
+
     public ChatRequest(JsonAt body)
     {
         var messages = body["messages"].SomeItems;
@@ -15,6 +18,13 @@ internal sealed class ChatRequest
         Regenerates = body["trigger"].OptionalText == "regenerate-message";
         var continues = !Regenerates && messages[^1]["role"].Text == "assistant";
         (MessageId, Earlier) = continues ? (messages[^1]["id"].Name, PartsOf(messages[^1])) : (null, []);
+        if (body["messageId"].OptionalText is { } id && id != MessageId && !Regenerates
+            && messages.Any(message => message["id"].OptionalText == id && message["role"].Text == "assistant"))
+        {
+            throw new HttpException(409, "Only the chat's last message can go on. Ask again.");
+        }
+
+        _approved = [.. Tools("approval-responded").Select(part => part["toolCallId"].Name)];
         Messages = [.. messages.SelectMany((message, i) => Convert(message, continues && i == messages.Length - 1))];
         if (Messages is [])
         {
@@ -59,7 +69,7 @@ internal sealed class ChatRequest
                 message.Path)]
         : throw message["parts"].Fault("must be an array");
 
-    private static IEnumerable<ChatMessage> Convert(JsonAt message, bool isContinued) => (message["role"].Text switch
+    private IEnumerable<ChatMessage> Convert(JsonAt message, bool isContinued) => (message["role"].Text switch
     {
         "user" => [new(ChatRole.User, [.. PartsOf(message).Select(ContentOf).OfType<AIContent>()])],
         "assistant" => Steps(PartsOf(message), isContinued),
@@ -73,12 +83,15 @@ internal sealed class ChatRequest
         {
             ProtectedData = part["providerMetadata"]["h3fx"]["protectedData"].OptionalText,
         },
-        "file" => Contents.File(part["url"], part["mediaType"].Name, part["filename"].OptionalText),
+        "file" => Contents.File(
+            part["url"],
+            part["mediaType"].Text is [_, ..] type ? type : "application/octet-stream",
+            part["filename"].OptionalText),
         _ => null,
     };
 
     /// <summary>Each step is what the model said, then what its tools gave, then what the user has approved.</summary>
-    private static IEnumerable<ChatMessage> Steps(JsonAt[] parts, bool isContinued)
+    private IEnumerable<ChatMessage> Steps(JsonAt[] parts, bool isContinued)
     {
         var step = 0;
         return parts.GroupBy(part => part["type"].Text == "step-start" ? ++step : step).SelectMany(group =>
@@ -96,9 +109,10 @@ internal sealed class ChatRequest
     }
 
     // A call with no result is left out, since providers refuse it. Only the message that goes on can approve one.
-    private static (AIContent? Said, AIContent? Reply) ToolContents(JsonAt part, string tool, bool isContinued)
+    private (AIContent? Said, AIContent? Reply) ToolContents(JsonAt part, string tool, bool isContinued)
     {
-        var (call, approval) = (Contents.Call(part["toolCallId"].Name, tool, part["input"].Value), part["approval"]);
+        var (id, approval) = (part["toolCallId"].Name, part["approval"]);
+        var arguments = Contents.ArgumentsFrom(part["input"].Value);
         switch (part["state"].Text)
         {
             case "output-available":
@@ -109,13 +123,21 @@ internal sealed class ChatRequest
             case "output-denied":
                 return Answered($"The user has denied this call. {approval["reason"].OptionalText}".Trim());
             case "approval-responded" when isContinued:
-                var request = new ToolApprovalRequestContent(approval["id"].Name, call);
+                var request = new ToolApprovalRequestContent(
+                    approval["id"].Name, new FunctionCallContent(id, tool, arguments));
                 var isApproved = approval["approved"].Flag ?? throw approval["approved"].Fault("must be true or false");
                 return (request, request.CreateResponse(isApproved, approval["reason"].OptionalText));
+            case "approval-responded":
+                return Answered("This call was interrupted, and may or may not have been made.");
             default:
                 return default;
         }
 
-        (AIContent, AIContent) Answered(object? result) => (call, new FunctionResultContent(call.CallId, result));
+        // Some models number their calls anew in each answer. An old result would then stand for the approved call.
+        (AIContent, AIContent) Answered(object? result)
+        {
+            var own = _approved.Contains(id) ? $"{id}_{++_renamed}" : id;
+            return (new FunctionCallContent(own, tool, arguments), new FunctionResultContent(own, result));
+        }
     }
 }

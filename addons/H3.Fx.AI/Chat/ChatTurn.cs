@@ -23,7 +23,7 @@ public sealed record ChatAnswer(string Owner, string ChatId, string MessageId, R
         new JsonAt(Message, "")["parts"].Items.Where(part => part["type"].Text == "text")
             .Select(part => part["text"].Text));
 
-    /// <summary>The tokens that the model has reported for this answer, if any.</summary>
+    /// <summary>The tokens that the model has reported for the message so far, if any.</summary>
     public UsageDetails? Usage { get; init; }
 
     /// <summary>Why the model has finished, if it has.</summary>

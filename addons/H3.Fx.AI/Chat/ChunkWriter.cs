@@ -30,7 +30,7 @@ internal sealed class ChunkWriter(string messageId, bool replaysEarlier)
 
     public void Add(string item)
     {
-        if (item[0] != Earlier)
+        if (item[0] is not (Earlier or Metadata))
         {
             Start();
         }
@@ -50,9 +50,9 @@ internal sealed class ChunkWriter(string messageId, bool replaysEarlier)
             case Earlier when replaysEarlier:
                 Replay(JsonNode.Parse(item[1..])!.AsObject());
                 break;
-            case Chunk when JsonNode.Parse(item[1..])!["messageMetadata"] is { } metadata:
-                _metadata = metadata.DeepClone();
-                _ready.Enqueue(item[1..]);
+            case Metadata:
+                _metadata = JsonNode.Parse(item[1..]);
+                SendMetadata();
                 break;
             case Chunk:
                 Close();
@@ -80,14 +80,16 @@ internal sealed class ChunkWriter(string messageId, bool replaysEarlier)
                 Send(part);
                 break;
             case var type when ChatRequest.ToolOf(at) is { } tool:
+                // The browser runs every call that is not marked as the provider's, even one that it has answered.
+                var isAnswered = at["state"].Text is "output-available" or "output-error";
                 Send(ChunkOf(
                     "tool-input-available", id, ("toolName", tool), ("input", Copy("input").Value ?? new JsonObject()),
-                    ("dynamic", type == "dynamic-tool" ? true : null)));
+                    ("dynamic", type == "dynamic-tool" ? true : null), ("providerExecuted", isAnswered ? true : null)));
                 ReplayApproval(at["approval"], Copy("toolCallId"));
-                if (at["state"].Text is "output-available" or "output-error" or "output-denied")
+                if (isAnswered || at["state"].Text == "output-denied")
                 {
                     var result = ChunkOf($"tool-{at["state"].Text}", Copy("toolCallId"), Copy("errorText"));
-                    result["output"] = Copy("output").Value;
+                    (result["output"], result["providerExecuted"]) = (Copy("output").Value, false);
                     Send(result);
                 }
 
@@ -116,6 +118,7 @@ internal sealed class ChunkWriter(string messageId, bool replaysEarlier)
         if (Interlocked.Exchange(ref _unsentId, null) is { } id)
         {
             Send(ChunkOf("start", ("messageId", id)));
+            SendMetadata();
         }
     }
 
@@ -128,6 +131,14 @@ internal sealed class ChunkWriter(string messageId, bool replaysEarlier)
                 ? _finishReason.Replace('_', '-')
                 : "other";
             Send(ChunkOf("finish", ("finishReason", reason), ("messageMetadata", _metadata)));
+        }
+    }
+
+    private void SendMetadata()
+    {
+        if (_unsentId is null && _metadata is not null)
+        {
+            Send(ChunkOf("message-metadata", ("messageMetadata", _metadata.DeepClone())));
         }
     }
 

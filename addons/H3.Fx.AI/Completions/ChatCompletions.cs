@@ -28,13 +28,13 @@ public static class ChatCompletions
             {
                 var body = await JsonAt.ReadAsync(e);
                 var request = CompletionRequest.Of(body);
-                var completion = new Completion(request.Model, e.Time.GetUtcNow());
+                var (output, completion) = (new ModelOutput([]), new Completion(request.Model, e.Time.GetUtcNow()));
                 IAsyncEnumerable<ChatResponseUpdate> Ask(CancellationToken stop) => ask(e, request, stop);
                 return body["stream"].Flag is true
                     ? Result.EventStream(completion.StreamAsync(
-                            ModelOutput.ReadAsync(Ask), body["stream_options"]["include_usage"].Flag is true))
+                            output.ReadAsync(Ask), body["stream_options"]["include_usage"].Flag is true))
                         .WithEnd(LastEvent).HoldHeaders()
-                    : Json(await completion.CollectAsync(ModelOutput.ReadAsync(Ask, e.Aborted)));
+                    : Json(await completion.CollectAsync(output.ReadAsync(Ask, e.Aborted)));
             });
     }
 

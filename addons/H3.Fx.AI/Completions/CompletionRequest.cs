@@ -42,14 +42,14 @@ public sealed record CompletionRequest(
             _ => throw part["type"].Fault("must be text, image_url or file"),
         })];
 
-    private static AIContent CallOf(JsonAt call)
+    private static FunctionCallContent CallOf(JsonAt call)
     {
         var arguments = call["function"]["arguments"];
         try
         {
             var json = string.IsNullOrWhiteSpace(arguments.Text) ? "{}" : arguments.Text;
             var parsed = arguments with { Value = JsonElement.Parse(json, new() { AllowDuplicateProperties = false }) };
-            return Contents.Call(call["id"].Name, call["function"]["name"].Name, parsed.Object);
+            return new(call["id"].Name, call["function"]["name"].Name, Contents.ArgumentsFrom(parsed.Object));
         }
         catch (JsonException)
         {
@@ -98,7 +98,7 @@ public sealed record CompletionRequest(
         null or "text" => null,
         "json_object" => ChatResponseFormat.Json,
         "json_schema" when format["json_schema"] is var it => ChatResponseFormat.ForJsonSchema(
-            it["schema"].Object, it["name"].OptionalText, it["description"].OptionalText),
+            it["schema"].Object, it["name"].Name, it["description"].OptionalText),
         _ => throw format["type"].Fault("must be text, json_object or json_schema"),
     };
 }

@@ -151,6 +151,18 @@ public class RedisRunTests : RedisTest
         Assert.True(Time.GetUtcNow() - began >= new RunOptions().MaxOutage);
     }
 
+    [RedisFact]
+    public async Task A_full_redis_lets_an_ended_run_be_deleted()
+    {
+        var node = await NodeAsync();
+        await node.BeginAsync();
+        await node.Runs["a"].StopAsync();
+        await Redis.Admin.ConfigSetAsync("maxmemory", "1");
+
+        Assert.True(await node.Runs["a"].DeleteAsync());
+        Assert.Equal(RunStage.Unknown, await node.Runs["a"].GetStageAsync());
+    }
+
     [TheoryWith(Programs.Redis), InlineData(false), InlineData(true)]
     public async Task A_run_whose_log_is_evicted_is_lost_and_its_id_is_free(bool hasEnded)
     {

@@ -23,7 +23,7 @@ internal static class RunControl
             }
 
             var last = await log.WaitAsync(
-                now => now.End is not null || now.Note?.Kind == RunNote.Release, ProducerWait, token);
+                now => now.End is not null || now.IsRelease, ProducerWait, token);
             if (last is not { End: null } || await node.Reader.OpenAsync(log, token) is not var (opened, entry))
             {
                 return last;
@@ -59,8 +59,9 @@ internal static class RunControl
                 var age = new Silence(log.Time, last).Age;
                 await Task.Delay(age < Grace ? Grace - age : default, log.Time, token);
 
-                // Without it, a listener or a producer that was away would take the run for lost.
-                await log.Tombstone.TryWriteAsync(log.Record(1, new(end.Stage), new(RunNote.Settled)));
+                // Without it, a listener or a producer that was away would take the run for lost. A full store
+                // refuses it, and must still let runs be deleted.
+                await log.Tombstone.TryWriteAsync(log.Record(1, new(end.Stage), new(RunNote.Settled))).Quietly();
             }
 
             await node.Index.RemoveAsync(entry);

@@ -12,12 +12,11 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
     private const int ReadsAtOnce = 16;
 
     private static readonly TimeSpan OfferPoll = TimeSpan.FromMilliseconds(250);
-    private static readonly TimeSpan ReleaseWait = TimeSpan.FromSeconds(3);
 
     private readonly ConcurrentDictionary<RunEntry, Silence> _seen = [];
     private readonly ConcurrentDictionary<RunEntry, bool> _attended = [];
     private readonly RunOptions _options = node.Options;
-    private int _asking;
+    private readonly RunOffers _offers = new(node, host);
 
     public RunHost Host => host;
 
@@ -62,7 +61,7 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
         catch (TopicUnavailableException)
         {
             // Producers cannot write in an outage either, so what was seen before it proves nothing.
-            _seen.Clear();
+            _seen.Values.ToList().ForEach(silence => silence.Restart());
         }
         catch (Exception exception) when (!host.IsStopping)
         {
@@ -74,58 +73,45 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
     {
         foreach (var entry in await node.Index.OffersAsync())
         {
-            Attend(entry, () => AcceptAsync(entry));
-        }
-    }
-
-    private async Task AcceptAsync(RunEntry entry)
-    {
-        var log = node.LogOf(entry);
-        var last = await log.LastAsync();
-        if (last is { End: null } && !IsReleased(last))
-        {
-            last = await AskForReleaseAsync(log, last);
-        }
-
-        if (last is not { End: null } || (IsReleased(last) && await node.TryTakeOverAsync(log, last, host)))
-        {
-            await node.Index.WithdrawAsync(entry);
-        }
-        else if (await InspectAsync(entry) is { } recover)
-        {
             // The sweep passes over a run that is being attended to, and its node may have died meanwhile.
-            await recover();
-        }
-    }
-
-    private async Task<RunRecord?> AskForReleaseAsync(RunLog log, RunRecord last)
-    {
-        try
-        {
-            if (!node.HasRoom(reserved: Interlocked.Increment(ref _asking) - 1))
+            Attend(entry, async () =>
             {
-                return last;
-            }
-
-            await log.SignalAsync(RunSignal.Ready);
-            return await log.WaitAsync(
-                now => now.Note is not null && now.Position != last.Position, ReleaseWait, host.Context.Stopping);
-        }
-        finally
-        {
-            Interlocked.Decrement(ref _asking);
+                if (!await _offers.TryAcceptAsync(entry) && await InspectAsync(entry) is { } recover)
+                {
+                    await recover();
+                }
+            });
         }
     }
 
     private async Task SweepAsync()
     {
         var entries = await node.Index.ListAsync("");
-        _seen.Keys.Except(entries).ToList().ForEach(entry => _seen.TryRemove(entry, out _));
+        foreach (var some in _seen.Keys.Except(entries).Chunk(ReadsAtOnce))
+        {
+            await Task.WhenAll(some.Select(ForgetOrRestoreAsync));
+        }
+
         var due = entries.Where(entry => !node.IsProducing(node.LogOf(entry)) && !_attended.ContainsKey(entry)
             && !(_seen.GetValueOrDefault(entry)?.Watched < Silence.Noticeable));
         foreach (var some in due.Chunk(ReadsAtOnce).TakeWhile(_ => !host.IsStopping))
         {
             await Task.WhenAll(some.Select(async entry => Attend(entry, await InspectAsync(entry))));
+        }
+    }
+
+    // A store that is short of memory may evict the index, and a dead producer cannot put its entry back.
+    private async Task ForgetOrRestoreAsync(RunEntry entry)
+    {
+        var log = node.LogOf(entry);
+        if (await log.LastAsync() is { IsEvicted: false } last && last.Note?.Kind != RunNote.Settled
+            && (last.End is null || await node.Reader.OpenAsync(log) is { Log.Start.HasOnEnd: true }))
+        {
+            await node.Index.AddAsync(entry);
+        }
+        else
+        {
+            _seen.TryRemove(entry, out _);
         }
     }
 
@@ -142,7 +128,7 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
             : _seen[entry] = new(_options.Time, last);
 
         // An end with no note was written by some other node than the producer, so nobody is about to call OnEnd.
-        return silence.Exceeds(Silence.UntilTakeOver) || IsReleased(last) || last.Note?.Kind == RunNote.Settled
+        return silence.Exceeds(Silence.UntilTakeOver) || last.IsRelease || last.Note?.Kind == RunNote.Settled
             || last is { End: not null, Note: null, IsEvicted: false }
                 ? () => RecoverAsync(log, entry, last, silence)
                 : null;
@@ -176,8 +162,6 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
             await new RunSettler(node, opened, entry, host, shutdown).SettleAsync(silentAt);
         }
     }
-
-    private static bool IsReleased(RunRecord record) => record.Note?.Kind == RunNote.Release;
 
     /// <summary>Works on a run in the background: one thing at a time, and on no more than MaxRuns of them.</summary>
     private void Attend(RunEntry entry, Func<Task>? work)

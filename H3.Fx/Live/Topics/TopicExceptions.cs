@@ -13,9 +13,9 @@ public sealed class TopicUnavailableException : HttpException
 }
 
 /// <summary>
-/// Ends a subscription because the store lost messages. Server-sent events carry a reset event instead.
+/// Ends a subscription because messages are lost or no longer kept. Server-sent events carry a reset event instead.
 /// </summary>
 public sealed class TopicResetException : Exception
 {
-    internal TopicResetException() : base("The topic's store has lost messages that this subscriber had not seen.") { }
+    internal TopicResetException() : base("The topic no longer has all that this subscriber has missed.") { }
 }

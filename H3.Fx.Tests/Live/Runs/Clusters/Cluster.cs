@@ -115,6 +115,10 @@ internal sealed class Cluster
             case FaultKind.Stop when _plan.Runs is not [] && fault.Target % _plan.Runs.Length is var index:
                 node.Do(() => _ = RunOn(node, index).StopAsync());
                 return;
+            case FaultKind.IndexEviction:
+                var open = new RunIndex(Store, "1");
+                open.ListAsync("").Result.ForEach(entry => open.RemoveAsync(entry));
+                return;
             case FaultKind.Pause:
                 node.Pause(lasts);
                 break;

@@ -12,6 +12,9 @@ internal enum FaultKind
     Deploy,
     Cut,
     Stop,
+
+    /// <summary>It is never generated: with a death in a run's first seconds, no trace would lead to the run.</summary>
+    IndexEviction,
 }
 
 /// <param name="Kind">What goes wrong.</param>
@@ -49,7 +52,7 @@ internal sealed record ClusterPlan(int Seed, RunPlan[] Runs, Fault[] Faults)
             Of(0, 1, 3), Of(0, 0, 2), Of(0, 200, 12_000));
 
         Fault Fault() => new(
-            (FaultKind)random.Next(Enum.GetValues<FaultKind>().Length), random.Next(Of(6000, 40_000)), random.Next(4),
+            (FaultKind)random.Next((int)FaultKind.IndexEviction), random.Next(Of(6000, 40_000)), random.Next(4),
             Of(300, 4000, 12_000, 25_000));
     }
 

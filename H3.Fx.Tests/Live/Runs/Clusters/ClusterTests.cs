@@ -29,7 +29,7 @@ public class ClusterTests
             "Completed", "Stopped", "Failed", "Lost", "a handover", "a takeover after a silence",
             "OnEnd with nobody listening to a lost run", "OnEnd again after its node's death",
         ];
-        Assert.Empty(Enum.GetNames<FaultKind>().Except(["Stop"]).Concat(situations).Except(reached));
+        Assert.Empty(Enum.GetNames<FaultKind>().Except(["Stop", "IndexEviction"]).Concat(situations).Except(reached));
     }
 
     [Theory, InlineData(false), InlineData(true)]
@@ -43,7 +43,7 @@ public class ClusterTests
             .Select(Cluster.Run)
             .Where(cluster => cluster.LogOf(0).Exists(record => record.Note?.Kind == RunNote.TakeOver))
             .SelectMany(cluster => cluster.Clients)
-            .Select(client => client.Received.Zip(client.Received.Skip(1), (a, b) => b.At - a.At).Max())
+            .Select(PauseOf)
             .ToList();
 
         Assert.NotEmpty(pauses);
@@ -60,6 +60,26 @@ public class ClusterTests
         string[] Notes(int run) => [.. cluster.LogOf(run).Select(record => record.Note?.Kind).OfType<string>()];
         Assert.Equal(["start", "end", "on-end", "settled"], Notes(0));
         Assert.Equal(["start", "release", "take-over", "end", "on-end", "settled"], Notes(1));
+    }
+
+    [Theory, InlineData(100, 8000), InlineData(8000, 7000)]
+    public void A_run_is_taken_over_although_the_index_is_evicted_before_or_after_a_death(int evicted, int died) =>
+        Assert.All(Enumerable.Range(0, 3), node =>
+        {
+            Fault[] faults = [new(FaultKind.IndexEviction, evicted, 0, 0), new(FaultKind.Death, died, node, 300)];
+            var plan = new ClusterPlan(1, [new(0, 40, 1000, Listeners: 0)], faults);
+
+            Assert.Null(Breach(plan, Cluster.Run(plan)));
+        });
+
+    [Fact, Trait("Tier", "Slow")]
+    public void The_pause_at_a_graceful_stop_does_not_grow_with_the_number_of_runs()
+    {
+        var cluster = Cluster.Run(
+            new(1, [.. Enumerable.Repeat(new RunPlan(0, 30, 200), 600)], [new(FaultKind.Deploy, 2000, 0, 300)]));
+
+        Assert.InRange(Enumerable.Range(0, 600).Count(run => cluster.LogOf(run).Exists(it => it.IsRelease)), 100, 600);
+        Assert.InRange(cluster.Clients.Where(client => client.Listens).Max(PauseOf).TotalSeconds, 0, 0.5);
     }
 
     [Fact]
@@ -97,6 +117,9 @@ public class ClusterTests
         Assert.Empty(smallest.Faults);
         Assert.Equal(new(0, 0, 300, Throws: true, Listeners: 0), Assert.Single(smallest.Runs));
     }
+
+    private static TimeSpan PauseOf(SimulatedClient client) =>
+        client.Received.Zip(client.Received.Skip(1), (a, b) => b.At - a.At).Max();
 
     private static string Breach(ClusterPlan plan, Cluster cluster) =>
         cluster.HasLeftItsThread ? "Some work left the simulation's thread, so a seed does not replay it."

@@ -6,10 +6,12 @@ internal sealed class RunMonitor(RunLog log, RunWriter writer)
     private static readonly TimeSpan OfferPoll = TimeSpan.FromMilliseconds(500);
 
     /// <summary>Ends the run when it is stopped, or when its last listener has been gone too long.</summary>
-    public Task WatchForStopAsync()
+    /// <param name="relist">Puts the run into the index again, in case the store has evicted that.</param>
+    public Task WatchForStopAsync(Func<Task> relist)
     {
         var time = log.Time;
         var (heard, heardAt) = (default(TopicPosition?), time.GetTimestamp());
+        var listedAt = heardAt;
         var interval = log.PresenceInterval < RunLog.Heartbeat ? log.PresenceInterval.Value : RunLog.Heartbeat;
 
         // Listeners cannot signal their presence during an outage either.
@@ -24,6 +26,12 @@ internal sealed class RunMonitor(RunLog log, RunWriter writer)
                 || time.GetElapsedTime(heardAt) >= log.Options.MaxUnheard + (2 * log.PresenceInterval))
             {
                 writer.End(new(RunStage.Stopped));
+            }
+
+            if (log.IsShared && !writer.IsClosed && time.GetElapsedTime(listedAt) >= Silence.Noticeable)
+            {
+                listedAt = time.GetTimestamp();
+                await relist();
             }
         }
     }

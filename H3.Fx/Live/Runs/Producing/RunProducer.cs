@@ -67,7 +67,7 @@ internal sealed class RunProducer(
         var producing = _scheduler.RunBlocking(ProduceAsync, Host.Context);
         var monitor = new RunMonitor(log, Writer);
         context.Exchange.Cleanup.HoldFor(producing);
-        context.Exchange.Cleanup.HoldFor(GuardAsync(monitor.WatchForStopAsync));
+        context.Exchange.Cleanup.HoldFor(GuardAsync(() => monitor.WatchForStopAsync(() => node.Index.AddAsync(entry))));
         RunLog? ended;
         using (Host.Context.Stopping.Register(() => _scheduler.Run(() => GuardAsync(() =>
             CanHandOver ? monitor.HandOverAsync(() => node.Index.OfferAsync(entry)) : Task.CompletedTask))))

@@ -18,9 +18,18 @@ internal sealed class RunInputs(JsonSerializerOptions? options)
         var codec = CodecOf<TInput>();
         var message = codec.EncodeToStore(input, null, null);
 
-        // One that does not come back whole is refused now, and not when another node needs it.
-        codec.EnsureLossless();
-        codec.Decode(message);
+        try
+        {
+            // One that does not come back whole is refused now, and not when another node needs it.
+            codec.EnsureLossless();
+            codec.Decode(message);
+        }
+        catch (InvalidOperationException exception)
+        {
+            throw new InvalidOperationException(
+                $"A run's input must come back whole from JSON, as its items must. {exception.Message}", exception);
+        }
+
         return message.Payload.Length > limit
             ? throw HttpException.TooLarge("The run's input", limit)
             : message.Payload.ToArray();

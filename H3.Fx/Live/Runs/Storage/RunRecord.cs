@@ -40,6 +40,8 @@ internal sealed class RunRecord
 
     public RunNote? Note { get; }
 
+    public bool IsRelease => Note?.Kind == RunNote.Release;
+
     /// <summary>Each item's name and data, for <see cref="Take"/>.</summary>
     public ReadOnlyMemory<byte> Items { get; }
 

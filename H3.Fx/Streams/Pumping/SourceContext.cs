@@ -63,10 +63,22 @@ internal sealed class SourceContext(int maxThreads) : SynchronizationContext
 
     private void RequestThread()
     {
-        if (!Interlocked.Exchange(ref _isThreadRequested, true) && !SourceThreads.TryRun(Drain, maxThreads))
+        if (Interlocked.Exchange(ref _isThreadRequested, true))
         {
-            ThreadPool.UnsafeQueueUserWorkItem(static _ => Drain(), null);
+            return;
         }
+
+        // Behind the pool's other work, so that what a burst of timers or reads posts costs one switch of threads.
+        ThreadPool.UnsafeQueueUserWorkItem(
+            static limit =>
+            {
+                if (!SourceThreads.TryRun(Drain, limit))
+                {
+                    Drain();
+                }
+            },
+            maxThreads,
+            preferLocal: false);
     }
 
     private void Invoke(SendOrPostCallback work, object? state)

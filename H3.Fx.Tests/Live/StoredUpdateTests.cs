@@ -23,12 +23,15 @@ public class StoredUpdateTests
         signed.Annotations[0].AdditionalProperties["internal"] = true;
         await RefusedAsync("AIAnnotation.AdditionalProperties", signed);
         await RefusedAsync("FunctionCallContent.Arguments", new FunctionCallContent("call", "add", Arguments()));
+
+        // Only a library of the app reads this one: H3.Fx.AI.
+        await RefusedAsync("FunctionResultContent.Result", new FunctionResultContent("call", "sunny"));
         Assert.Null(((dynamic)new FunctionCallContent("call", "add")).Arguments);
 
         static Dictionary<string, object> Arguments() => new() { ["a"] = 1 };
     }
 
-    // No code of these tests may read the three properties that are lost here.
+    // No code of these tests may read the two properties that are lost here.
     [Fact]
     public async Task A_models_updates_are_read_back_although_they_lose_what_the_app_never_reads()
     {
@@ -37,7 +40,7 @@ public class StoredUpdateTests
             new TextContent("a") { RawRepresentation = new() }, new DataContent("b"u8.ToArray(), "text/plain"),
             new UsageContent(new() { InputTokenCount = 1, AdditionalCounts = new() { ["cached"] = 1 } }),
             new FunctionCallContent("call", "add", new Dictionary<string, object> { ["a"] = JsonElement.Parse("1") }),
-            new FunctionResultContent("call", "sunny"),
+            new FunctionResultContent("call", JsonElement.Parse("\"sunny\"")),
         ];
         var update = new ChatResponseUpdate(ChatRole.Assistant, contents)
         {
@@ -48,7 +51,7 @@ public class StoredUpdateTests
 
         Assert.Equal("a", (await ReadBackAsync(update)).Text);
         Assert.Equal(
-            " lost-1:?AIContent.RawRepresentation?FunctionResultContent.Result?ChatResponseUpdate.RawRepresentation",
+            " lost-1:?AIContent.RawRepresentation?ChatResponseUpdate.RawRepresentation",
             new TopicCodec<ChatResponseUpdate>(null, null).EncodeToStore(update, null, null).Sender);
     }
 }

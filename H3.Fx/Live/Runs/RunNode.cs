@@ -78,7 +78,7 @@ internal sealed class RunNode
             }
 
             PruneIfUnwatched(context.Host);
-            var log = LogOf(id) with { Epoch = TopicPosition.NewEpoch() };
+            var log = LogOf(id) with { Epoch = Options.Scheduler.NewEpoch() };
             var span = RunSpans.Begin(log);
             log = log with { Start = StartNote(input, span) };
             var first = log.Record(1, null, log.Start);

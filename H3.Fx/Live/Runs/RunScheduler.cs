@@ -8,6 +8,8 @@ internal class RunScheduler
     /// <summary>The clock of a shutdown, which must end although an app's own clock stands still.</summary>
     public virtual TimeProvider ShutdownTime => TimeProvider.System;
 
+    public virtual string NewEpoch() => TopicPosition.NewEpoch();
+
     /// <summary>Runs work on another stack, with the caller's execution context.</summary>
     public virtual Task Run(Func<Task> work) => Task.Run(work);
 

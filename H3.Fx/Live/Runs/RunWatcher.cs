@@ -87,7 +87,7 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
     private async Task SweepAsync()
     {
         var entries = await node.Index.ListAsync("");
-        foreach (var some in _seen.Keys.Except(entries).Chunk(ReadsAtOnce))
+        foreach (var some in _seen.Keys.Except(entries).OrderBy(entry => entry.Epoch).Chunk(ReadsAtOnce))
         {
             await Task.WhenAll(some.Select(ForgetOrRestoreAsync));
         }

@@ -23,7 +23,7 @@ public sealed class Runs<T>(RunOptions? options = null, JsonTypeInfo<T>? contrac
         get;
         init => Node.OnEnd = (field = value) is null
             ? null
-            : (services, log, stop) => value!(services, new(this, log), stop);
+            : (services, log, stop) => value!(services, ForHook(log), stop);
     }
 
     /// <summary>
@@ -34,7 +34,7 @@ public sealed class Runs<T>(RunOptions? options = null, JsonTypeInfo<T>? contrac
         get;
         init => Node.TakeOver = (field = value) is null
             ? null
-            : log => Encoded((services, stop) => value!(services, new(this, log), stop));
+            : log => Encoded((services, stop) => value!(services, ForHook(log), stop));
     }
 
     internal RunNode Node { get; } = new(options ?? new());
@@ -70,6 +70,8 @@ public sealed class Runs<T>(RunOptions? options = null, JsonTypeInfo<T>? contrac
         (services, stop) => new Projection<T, TopicMessage>(
             WholeCharacters.Of(produce(services, stop)).GetAsyncEnumerator(stop),
             value => Codec.EncodeToStore(value, null, null));
+
+    private Run<T> ForHook(RunLog log) => new(this, log with { WaitsOutOutages = true });
 }
 
 /// <summary>Registers <see cref="Runs{T}"/> with a host.</summary>

@@ -3,11 +3,12 @@ using System.Text;
 namespace H3.Fx.Tests.Live.Clusters;
 
 /// <summary>Runs on several nodes under generated faults. H3FX_PLANS sets how many plans are tried.</summary>
+[Trait("Tier", "Slow")]
 public class ClusterTests
 {
     private static readonly int Plans = int.Parse(Environment.GetEnvironmentVariable("H3FX_PLANS") ?? "400", null);
 
-    [Fact, Trait("Tier", "Slow")]
+    [Fact]
     public void Every_client_gets_each_item_once_and_one_ending_and_OnEnd_runs()
     {
         var (random, reached) = (new Random(Seeded.Seed), new HashSet<string>());
@@ -72,7 +73,7 @@ public class ClusterTests
             Assert.Null(Breach(plan, Cluster.Run(plan)));
         });
 
-    [Fact, Trait("Tier", "Slow")]
+    [Fact]
     public void The_pause_at_a_graceful_stop_does_not_grow_with_the_number_of_runs()
     {
         var cluster = Cluster.Run(
@@ -102,6 +103,23 @@ public class ClusterTests
         Assert.Equal(10, cluster.Calls.Count);
         Assert.Equal("OnEnd is given up for the run '0', after 10 attempts", cluster.Logs.Errors[^1].Message);
         Assert.True(cluster.IsAtRest());
+    }
+
+    [Fact]
+    public void A_store_that_loses_replies_does_not_fail_a_run_as_it_is_taken_over() =>
+        Assert.All(Enumerable.Range(0, 30), seed =>
+        {
+            Fault[] faults = [new(FaultKind.LostReply, 500, 3, 12_000), new(FaultKind.Deploy, 1000, seed % 3, 300)];
+
+            Assert.Equal(RunStage.Completed, Cluster.Run(new(seed, [new(0, 20, 300)], faults)).LogOf(0)[^1].End.Stage);
+        });
+
+    [Fact]
+    public void A_plan_replays_exactly()
+    {
+        var random = new Random(Seeded.Seed);
+        Assert.All(Enumerable.Range(0, 50).Select(_ => ClusterPlan.Choose(random)), plan =>
+            Assert.Equal(Cluster.Run(plan).Random.Next(), Cluster.Run(plan).Random.Next()));
     }
 
     [Fact]

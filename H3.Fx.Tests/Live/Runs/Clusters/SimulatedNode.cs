@@ -26,7 +26,7 @@ internal sealed class SimulatedNode : SynchronizationContext, IHostApplicationLi
             .AddLogging(logging => logging.AddProvider(cluster.Logs))
             .Configure<HostOptions>(host => host.ShutdownTimeout = ShutdownTimeout)
             .BuildServiceProvider();
-        Options = new() { Store = new FaultyStore(cluster, this), Time = Time, Scheduler = new Scheduler(Time) };
+        Options = new() { Store = new FaultyStore(cluster, this), Time = Time, Scheduler = new Scheduler(this) };
     }
 
     public int Slot { get; }
@@ -103,9 +103,11 @@ internal sealed class SimulatedNode : SynchronizationContext, IHostApplicationLi
         }
     }
 
-    private sealed class Scheduler(TimeProvider time) : RunScheduler
+    private sealed class Scheduler(SimulatedNode node) : RunScheduler
     {
-        public override TimeProvider ShutdownTime => time;
+        public override TimeProvider ShutdownTime => node.Time;
+
+        public override string NewEpoch() => node._cluster.Random.GetHexString(12);
 
         public override async Task Run(Func<Task> work)
         {

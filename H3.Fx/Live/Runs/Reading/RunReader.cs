@@ -18,9 +18,12 @@ internal sealed class RunReader(RunNode node)
 
     public async Task<RunRecord?> LastAsync(RunLog log, CancellationToken cancellationToken = default)
     {
-        var last = await (log.IsShared ? Reads.LastAsync(log, TailOf(log)?.Last) : log.LastAsync())
-            .WaitAsync(cancellationToken);
+        var last = await (log.WaitsOutOutages
+            ? log.RetryAsync(ReadAsync, cancellationToken)
+            : ReadAsync().WaitAsync(cancellationToken));
         return log.Holds(last) ? last : null;
+
+        Task<RunRecord?> ReadAsync() => log.IsShared ? Reads.LastAsync(log, TailOf(log)?.Last) : log.LastAsync();
     }
 
     /// <summary>The run with what its first record says. Null if it is gone.</summary>

@@ -26,6 +26,9 @@ internal sealed record RunLog(TopicStore Store, RunOptions Options, string Id)
     /// <summary>The run's first note, once it is known. It says how long the run must be kept.</summary>
     public RunNote Start { get; init; } = RunNote.PlainStart;
 
+    /// <summary>Whether a read waits for a store that is away. A hook's does, or a blip would fail its run.</summary>
+    public bool WaitsOutOutages { get; init; }
+
     /// <summary>What stands for the run once it has been deleted, or its store has lost it.</summary>
     public RunLog Tombstone => this with { Key = new($"run-gone.{Options.Name}", Epoch!) };
 

@@ -140,7 +140,12 @@ internal static class BoundsApp
         for (var n = 0; ; n++)
         {
             await runs[$"{Guid.NewGuid()}"].StartAsync(e, (_, _) => Sources.Of("a"));
-            await (n % 100 == 0 ? Task.Delay(1) : Task.CompletedTask);
+
+            // So that it is the memory which refuses a run, and never the number that are under way.
+            while (n % 100 == 0 && await runs.ListAsync().AnyAsync())
+            {
+                await Task.Delay(1);
+            }
         }
     }
 

@@ -73,11 +73,11 @@ internal static class RunControl
 
     private static async Task AwaitOnEndAsync(RunLog log, CancellationToken token)
     {
-        if (await log.WaitAsync(IsSettled, OnEndWait, token) is { } last && !IsSettled(last))
+        if (await log.WaitAsync(OwesNothing, OnEndWait, token) is { } last && !OwesNothing(last))
         {
             throw new HttpException(503, "The run cannot be deleted until the work at its end has been done.");
         }
 
-        static bool IsSettled(RunRecord last) => last.IsEvicted || last.Note?.Kind == RunNote.Settled;
+        static bool OwesNothing(RunRecord last) => last.IsEvicted || last.IsSettled;
     }
 }

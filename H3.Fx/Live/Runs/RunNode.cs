@@ -140,8 +140,15 @@ internal sealed class RunNode
             ProcessLog.Write(host?.Logger, logger => logger.RunLost(HttpText.OneLine(log.Id), cause, null));
         }
 
-        Watcher?.Settle(log, entry);
-        await (log.Start.HasOnEnd ? Task.CompletedTask : Index.RemoveAsync(entry)).Quietly();
+        if (log.Start.HasOnEnd)
+        {
+            Watcher?.Settle(log, entry);
+        }
+        else
+        {
+            await Index.RemoveAsync(entry).Quietly();
+        }
+
         return true;
     }
 

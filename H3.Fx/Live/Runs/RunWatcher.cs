@@ -104,7 +104,7 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
     private async Task ForgetOrRestoreAsync(RunEntry entry)
     {
         var log = node.LogOf(entry);
-        if (await log.LastAsync() is { IsEvicted: false } last && last.Note?.Kind != RunNote.Settled
+        if (await log.LastAsync() is { IsEvicted: false } last && !last.IsSettled
             && (last.End is null || await node.Reader.OpenAsync(log) is { Log.Start.HasOnEnd: true }))
         {
             await node.Index.AddAsync(entry);
@@ -128,7 +128,7 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
             : _seen[entry] = new(_options.Time, last);
 
         // An end with no note was written by some other node than the producer, so nobody is about to call OnEnd.
-        return silence.Exceeds(Silence.UntilTakeOver) || last.IsRelease || last.Note?.Kind == RunNote.Settled
+        return silence.Exceeds(Silence.UntilTakeOver) || last.IsRelease || last.IsSettled
             || last is { End: not null, Note: null, IsEvicted: false }
                 ? () => RecoverAsync(log, entry, last, silence)
                 : null;

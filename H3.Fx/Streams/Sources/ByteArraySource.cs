@@ -8,15 +8,14 @@ internal sealed class ByteArraySource(IAsyncEnumerable<byte[]> arrays)
     : SequenceSource<byte[]>(_ => arrays, Format.Plain)
 {
     public override ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
-        new(new ByteArrayReader(arrays.GetAsyncEnumerator(cancellationToken)));
-}
+        new(new Reader(arrays.GetAsyncEnumerator(cancellationToken)));
 
-/// <summary>Writes each array as it is.</summary>
-internal sealed class ByteArrayReader(IAsyncEnumerator<byte[]> arrays) : ItemReader
-{
-    public override ValueTask<bool> MoveNextAsync() => arrays.MoveNextAsync();
+    private sealed class Reader(IAsyncEnumerator<byte[]> arrays) : ItemReader
+    {
+        public override ValueTask<bool> MoveNextAsync() => arrays.MoveNextAsync();
 
-    public override void WriteCurrent(ItemOutput output) => output.WriteWhole(arrays.Current);
+        public override void WriteCurrent(ItemOutput output) => output.WriteWhole(arrays.Current);
 
-    public override ValueTask DisposeAsync() => arrays.DisposeAsync();
+        public override ValueTask DisposeAsync() => arrays.DisposeAsync();
+    }
 }

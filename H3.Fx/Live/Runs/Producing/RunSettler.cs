@@ -49,7 +49,7 @@ internal sealed class RunSettler(RunNode node, RunLog log, RunEntry entry, RunHo
 
         _last = last;
         var attempt = last.Note?.Attempt ?? 0;
-        for (var isDone = last.Note?.Kind == RunNote.Settled; !isDone && ++attempt <= MaxAttempts;)
+        for (var isDone = last.IsSettled; !isDone && ++attempt <= MaxAttempts;)
         {
             using var stop = new CancellationTokenSource(log.Options.MaxDuration, log.Time);
             using var exit = shutdown.Abandoned.Register(stop.Cancel);
@@ -72,7 +72,7 @@ internal sealed class RunSettler(RunNode node, RunLog log, RunEntry entry, RunHo
             host.Context.Logger.OnEndGivenUp(HttpText.OneLine(log.Id), MaxAttempts);
         }
 
-        return _last.Note?.Kind == RunNote.Settled || await WriteAsync(new(RunNote.Settled));
+        return _last.IsSettled || await WriteAsync(new(RunNote.Settled));
     }
 
     /// <summary>Gives false if the next attempt is not this node's to make.</summary>

@@ -150,7 +150,7 @@ internal sealed record RunLog(TopicStore Store, RunOptions Options, string Id)
     private TimeSpan LifetimeAfter(RunRecord record)
     {
         var retention = IsTombstone ? TombstoneLife : Options.Retention;
-        var isSettled = record.End is not null && (!Start.HasOnEnd || record.Note?.Kind == RunNote.Settled);
+        var isSettled = record.End is not null && (!Start.HasOnEnd || record.IsSettled);
         return isSettled || retention == Timeout.InfiniteTimeSpan ? retention
             : !IsShared ? Timeout.InfiniteTimeSpan
             : AddCapped(Start.HasOnEnd ? UnsettledLife : Options.MaxOutage, retention + (8 * Heartbeat));

@@ -42,6 +42,8 @@ internal sealed class RunRecord
 
     public bool IsRelease => Note?.Kind == RunNote.Release;
 
+    public bool IsSettled => Note?.Kind == RunNote.Settled;
+
     /// <summary>Each item's name and data, for <see cref="Take"/>.</summary>
     public ReadOnlyMemory<byte> Items { get; }
 

@@ -163,6 +163,24 @@ public class RunLifeTests
     }
 
     [Fact]
+    public async Task A_deleted_runs_tombstone_is_never_read_as_the_run()
+    {
+        var options = Options(isShared: true);
+        var (runs, other) = (new Runs<string>(options), new Runs<string>(options).Node);
+        await runs["a"].StartAsync(Services, (_, _) => Sources.Of("a"));
+        await runs["a"].ToArrayAsync();
+        var last = await other.LogOf("a").LastAsync();
+        var log = other.LogOf("a").Of(last);
+
+        // Between a listener's first two reads the run is deleted, and its node's watcher looks at what is left.
+        await runs["a"].DeleteAsync();
+        Assert.NotNull(await other.Reader.OpenAsync(log.Tombstone));
+
+        await Assert.ThrowsAsync<TopicUnavailableException>(
+            () => other.Reader.ItemsAsync(log, last, null, follows: true).ToArrayAsync().AsTask());
+    }
+
+    [Fact]
     public async Task Of_many_who_start_a_failed_run_afresh_one_does()
     {
         var (run, starts) = (new Runs<string>(Options(isShared: true))["a"], new ConcurrentBag<bool>());

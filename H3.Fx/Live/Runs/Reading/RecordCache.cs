@@ -10,25 +10,25 @@ internal sealed class RecordCache(TimeProvider time)
     private static readonly TimeSpan GenerationLife = TimeSpan.FromSeconds(10);
 
     private readonly Lock _gate = new();
-    private Dictionary<TopicPosition, RunRecord> _young = [];
-    private Dictionary<TopicPosition, RunRecord> _old = [];
+    private Dictionary<RecordKey, RunRecord> _young = [];
+    private Dictionary<RecordKey, RunRecord> _old = [];
     private ITimer? _ageing;
     private long _bytes;
 
-    public RunRecord? Find(TopicPosition position)
+    public RunRecord? Find(RecordKey key)
     {
         lock (_gate)
         {
-            if (!_young.TryGetValue(position, out var record) && _old.Remove(position, out record))
+            if (!_young.TryGetValue(key, out var record) && _old.Remove(key, out record))
             {
-                Add(record);
+                Add(key.Topic, record);
             }
 
             return record;
         }
     }
 
-    public void Add(RunRecord record)
+    public void Add(TopicKey topic, RunRecord record)
     {
         lock (_gate)
         {
@@ -37,7 +37,7 @@ internal sealed class RecordCache(TimeProvider time)
                 Age();
             }
 
-            _bytes += _young.TryAdd(record.Position, record) ? record.Size : 0;
+            _bytes += _young.TryAdd(new(topic, record.Position), record) ? record.Size : 0;
             if (_ageing is null)
             {
                 using var suppressed = ExecutionContext.SuppressFlow();
@@ -59,3 +59,6 @@ internal sealed class RecordCache(TimeProvider time)
         }
     }
 }
+
+/// <summary>Names a record. Its position alone does not, since a run's tombstone has the run's epoch.</summary>
+internal readonly record struct RecordKey(TopicKey Topic, TopicPosition Position);

@@ -172,7 +172,7 @@ internal sealed class RunTail(RunNode node, RunLog log, RunRecord last)
 
     private void Keep(RunRecord record)
     {
-        node.Reader.Reads.Offer(record);
+        node.Reader.Reads.Offer(log, record);
         _last = _recent[record.Position.Number % _recent.Length] = record;
     }
 

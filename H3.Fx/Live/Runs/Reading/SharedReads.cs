@@ -15,16 +15,16 @@ internal sealed class SharedReads(RunOptions options)
     private readonly RecordCache _cache = new(options.Time);
     private readonly SemaphoreSlim _pageSlots = new(2);
     private readonly Lock _gate = new();
-    private readonly Dictionary<TopicPosition, Task<RunRecord?>> _pages = [];
+    private readonly Dictionary<RecordKey, Task<RunRecord?>> _pages = [];
     private readonly Dictionary<TopicKey, LastRead> _lasts = [];
     private volatile TopicUnavailableException? _failure;
 
     /// <summary>Keeps what a tail has read, if listeners that fall behind would pay much to read it again.</summary>
-    public void Offer(RunRecord record)
+    public void Offer(RunLog log, RunRecord record)
     {
         if (record.Size >= LargeRecord)
         {
-            _cache.Add(record);
+            _cache.Add(log.Key, record);
         }
     }
 
@@ -49,18 +49,18 @@ internal sealed class SharedReads(RunOptions options)
     /// <summary>One record, through an outage. Null if the run is gone.</summary>
     public async ValueTask<RunRecord?> RecordAsync(RunLog log, long number, CancellationToken cancellationToken)
     {
-        var position = new TopicPosition(log.Epoch!, number);
-        if (_cache.Find(position) is { } record)
+        var key = new RecordKey(log.Key, new(log.Epoch!, number));
+        if (_cache.Find(key) is { } record)
         {
             return record;
         }
 
         if (!log.IsShared)
         {
-            return await FetchAsync(log, position);
+            return await FetchAsync(log, key);
         }
 
-        var read = await log.RetryAsync(() => SharePage(log, position), cancellationToken);
+        var read = await log.RetryAsync(() => SharePage(log, key), cancellationToken);
 
         // All who waited are resumed on one stack, where any of them could hold up the others.
         await Task.Yield();
@@ -91,7 +91,7 @@ internal sealed class SharedReads(RunOptions options)
         }
     }
 
-    private Task<RunRecord?> SharePage(RunLog log, TopicPosition first)
+    private Task<RunRecord?> SharePage(RunLog log, RecordKey first)
     {
         lock (_gate)
         {
@@ -100,7 +100,7 @@ internal sealed class SharedReads(RunOptions options)
         }
     }
 
-    private async Task<RunRecord?> ReadPageAsync(RunLog log, TopicPosition first)
+    private async Task<RunRecord?> ReadPageAsync(RunLog log, RecordKey first)
     {
         var before = _failure;
         await _pageSlots.WaitAsync();
@@ -119,12 +119,12 @@ internal sealed class SharedReads(RunOptions options)
         }
     }
 
-    private async Task<RunRecord?> FetchAsync(RunLog log, TopicPosition first)
+    private async Task<RunRecord?> FetchAsync(RunLog log, RecordKey first)
     {
         try
         {
-            var records = (await log.AfterAsync(first.Number - 1))?.Records;
-            Array.ForEach(records ?? [], _cache.Add);
+            var records = (await log.AfterAsync(first.Position.Number - 1))?.Records;
+            Array.ForEach(records ?? [], record => _cache.Add(log.Key, record));
             return records is [] ? throw new RunEndedException(RunEnd.Lost) : records?[0];
         }
         catch (TopicUnavailableException exception)

@@ -199,6 +199,24 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
     }
 
     [Fact]
+    public async Task An_approved_call_that_is_not_made_fails_the_answer()
+    {
+        var call = new FunctionCallContent("1", "pay");
+        var app = new ChatBackend((_, turn, _) => turn.Messages.Count == 1
+            ? Sources.Of(new(null, [new ToolApprovalRequestContent("a", call)]), Done)
+            : Sources.Of(new(null, "Paid."), Done))
+        { Owner = _ => "ann" }.App;
+        var id = ChunksOf(await app.AskAsync("POST /", new StringContent(Hello))).First()["messageId"];
+
+        var reply = await app.AskAsync("POST /", new StringContent($$$"""
+            {"id":"c","messages":[{"id":"{{{id}}}","role":"assistant","parts":[{"type":"tool-pay","toolCallId":"1",
+              "state":"approval-responded","input":{},"approval":{"id":"a","approved":true}}]}]}
+            """));
+
+        Assert.EndsWith("text-end error", TypesOf(reply));
+    }
+
+    [Fact]
     public async Task Format_1_is_pinned()
     {
         Say(new(null, [new TextReasoningContent("r") { ProtectedData = "s" }]), new(null, "é"), Done);

@@ -9,22 +9,41 @@ internal static class ModelServer
     public static Task<Server> StartAsync() => new App()
         .Post("/v1/chat/completions", async e =>
         {
-            var messages = JsonNode.Parse(await e.Body.ReadTextAsync())["messages"].AsArray();
-            var order = $"{messages[^1]["content"]}";
+            var request = JsonNode.Parse(await e.Body.ReadTextAsync());
+            var messages = request["messages"].AsArray();
+            var order = (string)messages[^1]["role"] == "tool" ? "answer" : $"{messages[^1]["content"]}";
             return order == "busy"
                 ? Result.Json(new { error = new { message = "sk-secret is over its quota" } })
                     .WithStatus(429).WithHeader("Retry-After", "7")
-                : Result.EventStream(FramesAsync((string)messages[^1]["role"] == "tool" ? "answer" : order, messages));
+                : HasEachResultAfterItsCall(messages) ? Result.EventStream(FramesAsync(order, request))
+                : Result.Error(400, "Each tool call must be followed by its result.");
         })
         .ListenAsync();
 
-    private static async IAsyncEnumerable<string> FramesAsync(string order, JsonArray messages)
+    private static bool HasEachResultAfterItsCall(JsonArray messages)
     {
+        var open = new List<string>();
+        foreach (var message in messages)
+        {
+            if ((string)message["role"] == "tool" ? !open.Remove((string)message["tool_call_id"]) : open.Count > 0)
+            {
+                return false;
+            }
+
+            open.AddRange(message["tool_calls"]?.AsArray().Select(call => (string)call["id"]) ?? []);
+        }
+
+        return open.Count == 0;
+    }
+
+    private static async IAsyncEnumerable<string> FramesAsync(string order, JsonNode request)
+    {
+        var messages = request["messages"].AsArray();
         yield return Chunk(new { role = "assistant", content = "" });
         var (count, finish) = (0, "stop");
         switch (order.Split(' '))
         {
-            case ["call", var name, .. var how]:
+            case ["call", var names, .. var how]:
                 yield return Chunk(new { reasoning_content = "A tool would know." });
                 var arguments = how switch
                 {
@@ -32,14 +51,27 @@ internal static class ModelServer
                     ["long"] => """{"city":"Zürich","order":1234567890123456789}""",
                     _ => """{"city":"Zürich"}""",
                 };
-                var function = new { name, arguments };
-                yield return Chunk(
-                    new { tool_calls = new[] { new { index = 0, id = "call_1", type = "function", function } } });
+                foreach (var (index, name) in names.Split('+').Index())
+                {
+                    var (id, function) = ($"call_{index + 1}", new { name, arguments });
+                    yield return Chunk(new { tool_calls = new[] { new { index, id, type = "function", function } } });
+                }
+
                 finish = "tool_calls";
                 break;
             case ["answer"]:
-                yield return Chunk(new { content = $"It said: {messages[^1]["content"]}" });
+                var results = messages.Reverse().TakeWhile(message => (string)message["role"] != "user")
+                    .Where(message => (string)message["role"] == "tool")
+                    .Select(message => $"{message["content"]}".Trim('"'));
+                yield return Chunk(new { content = $"It said: {string.Join(", ", results.Order())}. " });
                 count = 20;
+                break;
+            case ["refuse"]:
+                yield return Chunk(new { refusal = "I can" });
+                yield return Chunk(new { refusal = "not." });
+                break;
+            case ["echo"]:
+                yield return Chunk(new { content = request.ToJsonString() });
                 break;
             case ["count", ..]:
                 yield return Chunk(new { content = $"{messages.Count} messages" });
@@ -57,7 +89,7 @@ internal static class ModelServer
 
         string[] ending = order switch
         {
-            "cut" or "call weather cut" => [],
+            [.., 'c', 'u', 't'] => [],
             "error frame" => ["""{"error":{"message":"sk-secret has failed"}}"""],
             _ => [Chunk(new { }, finish,
                 new { prompt_tokens = 3, completion_tokens = count, total_tokens = 3 + count }), "[DONE]"],

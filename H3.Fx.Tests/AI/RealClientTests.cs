@@ -14,7 +14,7 @@ public class RealClientTests
 {
     [NodeTheory(Programs.Redis)]
     [InlineData("chat.js", "send resume stop supersede failures sigterm")]
-    [InlineData("completions.js", "answers failures sigterm")]
+    [InlineData("completions.js", "answers settings failures sigterm")]
     public async Task Stock_clients_work_on_two_nodes_of_the_sample_and_through_a_SIGTERM(
         string script, string scenarios)
     {
@@ -37,12 +37,13 @@ public class RealClientTests
     }
 
     [NodeTheory, InlineData("tools", 0), InlineData("approvals", 1234567890123456789)]
+    [InlineData("mixed", 1234567890123456789), InlineData("unknownTools", 0)]
     public async Task Tools_and_approvals_reach_the_client_and_the_hook_gets_the_message_that_it_shows(
         string scenario, long expectedPaid)
     {
         await using var upstream = await ModelServer.StartAsync();
-        using var model = new FunctionInvokingChatClient(
-            Models.From(new ConfigurationBuilder().AddCommandLine([$"--Model={upstream.Url}v1"]).Build()));
+        using var bare = Models.From(new ConfigurationBuilder().AddCommandLine([$"--Model={upstream.Url}v1"]).Build());
+        using var model = new FunctionInvokingChatClient(bare);
         var (saved, paid) = (new ConcurrentDictionary<string, JsonElement>(), 0L);
         AITool[] tools =
         [
@@ -52,8 +53,9 @@ public class RealClientTests
             new ApprovalRequiredAIFunction(
                 AIFunctionFactory.Create((long order) => Interlocked.Add(ref paid, order), "pay")),
         ];
-        var chat = new ChatBackend(
-            (_, turn, stop) => model.GetStreamingResponseAsync(turn.Messages, new() { Tools = tools }, stop))
+        var chat = new ChatBackend((_, turn, stop) => scenario == "unknownTools"
+            ? model.GetStreamingResponseAsync(turn.Messages, new() { Tools = tools }, stop)
+            : turn.AskAsync(scenario == "tools" ? bare : model, new() { Tools = tools }, stop))
         {
             Owner = _ => "ann",
             OnAnswer = (_, answer, _) => Task.FromResult(saved[answer.MessageId] = answer.Message),

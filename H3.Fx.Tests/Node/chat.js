@@ -1,9 +1,11 @@
-// The AI SDK's client against a ChatBackend: node chat.js SCENARIO URL [OTHER_URL PID]. A failed assertion exits with
-// 1.
+// The AI SDK's client against a ChatBackend: node chat.js SCENARIO URL [OTHER_URL PID].
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { setTimeout as pause } from "node:timers/promises";
-import { AbstractChat, DefaultChatTransport, validateUIMessages } from "ai";
+import {
+  AbstractChat, DefaultChatTransport, lastAssistantMessageIsCompleteWithApprovalResponses,
+  lastAssistantMessageIsCompleteWithToolCalls, validateUIMessages,
+} from "ai";
 
 const [scenario, one, two = one, pid] = process.argv.slice(2);
 
@@ -29,6 +31,10 @@ class Chat extends AbstractChat {
 
   get tool() {
     return this.lastMessage.parts.findLast((part) => part.type.startsWith("tool-"));
+  }
+
+  get toolStates() {
+    return this.lastMessage.parts.filter((part) => part.type.startsWith("tool-")).map((part) => part.state);
   }
 
   reloadedOn(node) {
@@ -61,6 +67,19 @@ async function assertSavedAsShown(chat) {
   assert.deepEqual(plain(saved), plain(chat.lastMessage));
 }
 
+// A page that answers its own tool, and goes on by itself as the SDK's guide has it.
+function locating() {
+  const chat = new Chat(one, {
+    onToolCall: ({ toolCall: { toolName: tool, toolCallId } }) =>
+      void (tool === "locate" && chat.addToolOutput({ tool, toolCallId, output: "here" })),
+    sendAutomaticallyWhen: (it) =>
+      lastAssistantMessageIsCompleteWithToolCalls(it) || lastAssistantMessageIsCompleteWithApprovalResponses(it),
+  });
+  return chat;
+}
+
+const settled = (chat) => until(() => chat.error || (chat.text && chat.status === "ready"));
+
 const scenarios = {
   async send() {
     const chat = new Chat(one);
@@ -74,6 +93,11 @@ const scenarios = {
     assert.notEqual(chat.lastMessage.id, first);
     await chat.sendMessage({ text: "count \ud83d" });
     assert.equal(chat.text, "3 messages");
+
+    await chat.sendMessage({ text: "refuse" });
+    assert.equal(chat.text, "I cannot.");
+    await chat.sendMessage({ text: "call one+two" });
+    assert.deepEqual([chat.status, chat.toolStates], ["ready", ["input-available", "input-available"]]);
 
     const idle = chat.reloadedOn(two);
     await idle.resumeStream();
@@ -165,6 +189,57 @@ const scenarios = {
     assert.deepEqual([own.messages.length, own.text.includes("here"), reloaded.text], [2, true, own.text]);
     assert.deepEqual([reloaded.tool.output, own.lastMessage.metadata.usage.inputTokens], ["here", 6]);
     await assertSavedAsShown(own);
+  },
+
+  async mixed() {
+    for (const names of ["weather+locate", "locate+weather"]) {
+      const chat = locating();
+      await chat.sendMessage({ text: `call ${names}` });
+      await settled(chat);
+      assert.match(chat.text, /^It said: here, sunny in Zürich\. /);
+      await assertSavedAsShown(chat);
+    }
+
+    for (const approved of [true, false]) {
+      const chat = locating();
+      await chat.sendMessage({ text: "call weather+locate+pay long" });
+      await until(() => chat.toolStates[1] === "output-available");
+      assert.deepEqual(chat.toolStates, ["approval-responded", "output-available", "approval-requested"]);
+      await chat.addToolApprovalResponse({ id: chat.tool.approval.id, approved });
+      await settled(chat);
+      assert.deepEqual(
+        chat.toolStates, ["output-available", "output-available", approved ? "output-available" : "output-denied"]);
+      assert.match(chat.text, /here.*sunny in Zürich/);
+      await assertSavedAsShown(chat);
+    }
+
+    for (const text of ["call weather+locate cut", "call locate cut"]) {
+      const cut = new Chat(one);
+      await cut.sendMessage({ text });
+      assert.equal(cut.status, "error");
+    }
+
+    const invented = new Chat(one);
+    await invented.sendMessage({ text: "call invented" });
+    assert.deepEqual(invented.toolStates, ["output-error"]);
+  },
+
+  // The server's function has asked the model by itself, so the backend cannot tell whose the tools are.
+  async unknownTools() {
+    const alone = locating();
+    await alone.sendMessage({ text: "call locate" });
+    await settled(alone);
+    assert.match(alone.text, /here/);
+
+    const mixed = locating();
+    await mixed.sendMessage({ text: "call weather+locate" });
+    assert.equal(mixed.status, "error");
+
+    const paying = new Chat(one);
+    await paying.sendMessage({ text: "call locate+pay" });
+    await paying.addToolApprovalResponse({ id: paying.tool.approval.id, approved: false });
+    await paying.sendMessage();
+    assert.deepEqual(paying.toolStates, ["output-error", "output-denied"]);
   },
 
   async approvals() {

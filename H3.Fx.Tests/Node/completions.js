@@ -34,7 +34,30 @@ const scenarios = {
         [calling.finish_reason, JSON.parse(call.function.arguments)], ["tool_calls", { city: "Zürich" }]);
       request.messages.push(calling.message, { role: "tool", tool_call_id: call.id, content: "here" });
       assert.match((await complete(request)).choices[0].message.content, /here/);
+
+      const { message: refusing } = (await complete(ask("refuse"))).choices[0];
+      assert.deepEqual([refusing.content, refusing.refusal], [null, "I cannot."]);
+
+      const mixed = await complete(ask("call weather+locate", { tools: request.tools }));
+      assert.deepEqual(mixed.choices[0].message.tool_calls.map((it) => it.function.name), ["locate"]);
     }
+  },
+
+  async settings() {
+    const schema = { type: "object", properties: {}, required: [], additionalProperties: false };
+    const image_url = { url: "https://example.com/a.png", detail: "low" };
+    const sent = JSON.parse(await streamed({
+      model: "any",
+      messages: [{ role: "user", name: "ann", content: [{ type: "image_url", image_url }] },
+        { role: "assistant", content: null, refusal: "No." }, { role: "user", content: "echo" }],
+      tools: [{ type: "function", function: { name: "a", parameters: schema, strict: true } },
+        { type: "function", function: { name: "b", parameters: schema } }],
+      response_format: { type: "json_schema", json_schema: { name: "c", schema, strict: true } },
+    }));
+    const { messages: [first, second], tools, response_format } = sent;
+    assert.deepEqual([first.name, first.content[0].image_url, second.content], ["ann", image_url, "No."]);
+    assert.deepEqual(
+      [...tools.map((it) => it.function.strict), response_format.json_schema.strict], [true, false, true]);
   },
 
   async failures() {

@@ -1,5 +1,7 @@
 using System.ClientModel;
+using System.ClientModel.Primitives;
 using System.Runtime.CompilerServices;
+using System.Text.Json;
 using Microsoft.Extensions.AI;
 
 namespace H3.Fx.AI;
@@ -8,6 +10,12 @@ namespace H3.Fx.AI;
 internal sealed class FinishContent(ChatFinishReason reason) : AIContent
 {
     public ChatFinishReason Reason => reason;
+}
+
+/// <summary>A piece of what the model says in place of an answer.</summary>
+internal sealed class RefusalContent(string text) : AIContent
+{
+    public string Text => text;
 }
 
 /// <summary>
@@ -23,6 +31,7 @@ internal sealed class ModelOutput(IEnumerable<string> approved)
     private readonly UsageDetails _usage = new();
     private ChatFinishReason? _finish;
     private bool _hasCalled;
+    private bool _hasRefusedInPieces;
     private string _half = "";
 
     public async IAsyncEnumerable<AIContent> ReadAsync(
@@ -32,6 +41,12 @@ internal sealed class ModelOutput(IEnumerable<string> approved)
         await using var updates = ask(stop).GetAsyncEnumerator(stop);
         while (await NextAsync(updates, stop))
         {
+            if (RefusalIn(updates.Current) is [_, ..] refusal)
+            {
+                _hasRefusedInPieces = true;
+                yield return new RefusalContent(refusal);
+            }
+
             foreach (var content in updates.Current.Contents.Select(Check).OfType<AIContent>())
             {
                 yield return content;
@@ -56,6 +71,16 @@ internal sealed class ModelOutput(IEnumerable<string> approved)
             throw Failed(exception);
         }
     }
+
+    // OpenAI's .NET client leaves a streamed refusal in the raw update, unless the step also calls a tool. The type is
+    // known by its name, so that apps with other models need not carry that package.
+    private static string? RefusalIn(ChatResponseUpdate update) =>
+        update.RawRepresentation is IPersistableModel<object> raw
+        && raw.GetType().FullName == "OpenAI.Chat.StreamingChatCompletionUpdate"
+        && !update.Contents.Any(content => content is TextContent { Text: not "" } or TextReasoningContent)
+        && new JsonAt(JsonElement.Parse(raw.Write(ModelReaderWriterOptions.Json)), "")["choices"].Items is [var it, ..]
+            ? it["delta"]["refusal"].OptionalText
+            : null;
 
     private static HttpException Unfinished() => Failed(new IOException("It gave no finish reason."));
 
@@ -86,7 +111,7 @@ internal sealed class ModelOutput(IEnumerable<string> approved)
                     ? new TextReasoningContent(thought) { ProtectedData = reasoning.ProtectedData }
                     : null;
             case ErrorContent { ErrorCode: "Refusal" } refusal:
-                return Check(new TextContent(refusal.Message));
+                return !_hasRefusedInPieces && Whole(refusal.Message) is [_, ..] why ? new RefusalContent(why) : null;
             case ErrorContent error:
                 throw Failed(new IOException($"It reported: {error.Message}"));
             case UsageContent usage:

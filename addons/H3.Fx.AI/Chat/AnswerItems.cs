@@ -6,8 +6,7 @@ namespace H3.Fx.AI;
 
 /// <summary>
 /// An answer as the items of its run. Each is a letter and then its content. Texts are stored bare, so that a reader
-/// can
-/// join them, and can close their part however the run has ended.
+/// can join them, and can close their part however the run has ended.
 /// </summary>
 /// <param name="request">What is answered.</param>
 /// <param name="earlierUsage">What the message had cost before this run.</param>
@@ -37,6 +36,7 @@ internal sealed class AnswerItems(ChatRequest request, UsageDetails? earlierUsag
         .DistinctBy(part => part["toolCallId"].Name)
         .ToDictionary(part => part["toolCallId"].Name, part => part["approval"]["approved"].Flag);
 
+    private readonly Dictionary<string, FunctionCallContent> _unanswered = [];
     private bool _isInStep;
 
     public IAsyncEnumerable<string> Of(
@@ -56,20 +56,29 @@ internal sealed class AnswerItems(ChatRequest request, UsageDetails? earlierUsag
     private string[] Of(AIContent content) => content switch
     {
         TextContent text => InStep(Text + text.Text),
+        RefusalContent refusal => InStep(Text + refusal.Text),
         TextReasoningContent { ProtectedData: { } signature } signed =>
             InStep(Reasoning + signed.Text, Signature + signature),
         TextReasoningContent reasoning => InStep(Reasoning + reasoning.Text),
         DataContent file => InStep(Item("file", ("url", file.Uri), ("mediaType", file.MediaType))),
         UriContent file => InStep(Item("file", ("url", file.Uri.AbsoluteUri), ("mediaType", file.MediaType))),
-        FunctionCallContent call => InStep(Call(call)),
-        ToolApprovalRequestContent { ToolCall: FunctionCallContent call } approval => InStep(
-            Call(call), Item("tool-approval-request", ("approvalId", approval.RequestId), ("toolCallId", call.CallId))),
+        FunctionCallContent call => InStep(Call(_unanswered[call.CallId] = call)),
+        ToolApprovalRequestContent { ToolCall: FunctionCallContent call } approval =>
+            InStep([Call(call), .. Approvals.ChunksOf(approval).Select(chunk => Chunk + chunk.ToText())]),
         ToolApprovalRequestContent => throw new NotSupportedException("Only calls of functions can be approved."),
         FunctionResultContent result when _calls.Contains(result.CallId) => EndStep(Output(result)),
         UsageContent usage => [UsageItem(usage.Details)],
-        FinishContent finish => [.. EndStep(), Finish + finish.Reason.Value],
+        FinishContent finish => End(finish.Reason),
         _ => [],
     };
+
+    private string[] End(ChatFinishReason reason)
+    {
+        BrowserTools.CheckUnanswered([.. _unanswered.Values.Where(call => !call.InformationalOnly)]);
+        return _approvals.ContainsValue(true)
+            ? throw new InvalidOperationException("An approved call was not made. Give the model the same tools again.")
+            : [.. EndStep(), Finish + reason.Value];
+    }
 
     private string UsageItem(UsageDetails own)
     {
@@ -94,14 +103,16 @@ internal sealed class AnswerItems(ChatRequest request, UsageDetails? earlierUsag
     private string Output(FunctionResultContent result)
     {
         var id = ("toolCallId", (JsonNode)result.CallId);
+        _unanswered.Remove(result.CallId);
         if (_approvals.Remove(result.CallId, out var isApproved) && isApproved is false)
         {
             return Item("tool-output-denied", id);
         }
 
-        if (result.Exception is not null)
+        // Only its wording tells that a tool was not found. An exception's message is not for clients.
+        if (result.Exception is not null
+            || (result.Result as string)?.StartsWith("Error: Requested function ", StringComparison.Ordinal) is true)
         {
-            // Its message is not for clients.
             return Item("tool-output-error", id, ("errorText", "The tool has failed."));
         }
 

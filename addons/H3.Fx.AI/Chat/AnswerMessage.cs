@@ -96,6 +96,10 @@ internal sealed class AnswerMessage
                 (tool["state"], tool["approval"]) =
                     ("approval-requested", Object(("id", chunk["approvalId"]!.DeepClone())));
                 break;
+            case "tool-approval-response":
+                tool = _parts.FindLast(part => JsonNode.DeepEquals(part["approval"]?["id"], chunk["approvalId"]))!;
+                (tool["state"], tool["approval"]!["approved"]) = ("approval-responded", true);
+                break;
             case ['t', 'o', 'o', 'l', '-', .. var state]:
                 tool["state"] = state;
                 foreach (var (name, value) in chunk.Where(member => member.Key is "output" or "errorText"))

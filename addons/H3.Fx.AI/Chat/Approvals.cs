@@ -1,4 +1,5 @@
 using System.Text.Json;
+using System.Text.Json.Nodes;
 using Microsoft.Extensions.AI;
 
 namespace H3.Fx.AI;
@@ -9,6 +10,24 @@ namespace H3.Fx.AI;
 /// </summary>
 internal static class Approvals
 {
+    // The client cannot change an id, as it could any other mark on a part.
+    private const string Automatic = "automatic_";
+
+    /// <summary>
+    /// Asks the user. A call that needs no approval, but waits because another in its step does, is approved at once.
+    /// </summary>
+    public static JsonObject[] ChunksOf(ToolApprovalRequestContent request)
+    {
+#pragma warning disable MEAI001 // Nothing else tells the two apart.
+        var id = request.RequiresConfirmation ? request.RequestId : Automatic + request.RequestId;
+#pragma warning restore MEAI001
+        var asked = AnswerItems.ChunkOf(
+            "tool-approval-request", ("approvalId", id), ("toolCallId", request.ToolCall.CallId));
+        return id == request.RequestId
+            ? [asked]
+            : [asked, AnswerItems.ChunkOf("tool-approval-response", ("approvalId", id), ("approved", true))];
+    }
+
     /// <summary>Checks a request's approvals, and gives their calls the very arguments that the model gave.</summary>
     public static void Check(ChatRequest request, ChatAnswer? earlier)
     {
@@ -33,10 +52,14 @@ internal static class Approvals
     }
 
     private static bool IsWaitingFor(JsonAt own, JsonAt part) =>
-        ChatRequest.ToolOf(own) == ChatRequest.ToolOf(part) && own["state"].Text == "approval-requested"
+        ChatRequest.ToolOf(own) == ChatRequest.ToolOf(part) && IsOpen(own)
         && own["approval"]["id"].Text == part["approval"]["id"].Text
         && own["toolCallId"].Text == part["toolCallId"].Text
         && AreSame(own["input"].Value, part["input"].Object);
+
+    private static bool IsOpen(JsonAt own) => own["state"].Text == "approval-requested"
+        || (own["state"].Text == "approval-responded"
+            && own["approval"]["id"].Text.StartsWith(Automatic, StringComparison.Ordinal));
 
     // As JavaScript sees them, which rounds long numbers.
     private static bool AreSame(JsonElement a, JsonElement b) => a.ValueKind == b.ValueKind && a.ValueKind switch

@@ -19,10 +19,10 @@ public sealed class ChatBackend
     /// <param name="model">It is given each conversation as the client has sent it.</param>
     /// <param name="options">The bounds of answers, and their store if nodes share them.</param>
     public ChatBackend(IChatClient model, RunOptions? options = null)
-        : this((_, turn, stop) => model.GetStreamingResponseAsync(turn.Messages, null, stop), options) =>
+        : this((_, turn, stop) => turn.AskAsync(model, null, stop), options) =>
         ArgumentNullException.ThrowIfNull(model);
 
-    /// <summary>Answers with a function, which can add instructions and tools.</summary>
+    /// <summary>Answers with a function, which can give <see cref="ChatTurn.AskAsync"/> tools and more.</summary>
     /// <param name="ask">Makes the updates, with a service scope of the answer's own and a token for its end.</param>
     /// <param name="options">The bounds of answers, and their store if nodes share them.</param>
     public ChatBackend(

@@ -8,7 +8,19 @@ namespace H3.Fx.AI;
 /// <param name="ChatId">The chat's id, which is unique only for its owner.</param>
 /// <param name="Messages">The conversation as the client has sent it, ready for a model.</param>
 /// <param name="Body">The whole request, with the messages in the AI SDK's form and any members of your own.</param>
-public sealed record ChatTurn(string Owner, string ChatId, IReadOnlyList<ChatMessage> Messages, JsonElement Body);
+public sealed record ChatTurn(string Owner, string ChatId, IReadOnlyList<ChatMessage> Messages, JsonElement Body)
+{
+    /// <summary>
+    /// Asks a model to answer the <see cref="Messages"/>. Of the options' tools, an <see cref="AIFunction"/> runs on
+    /// the server and one that is only declared goes to the browser, also when one step calls both.
+    /// </summary>
+    public IAsyncEnumerable<ChatResponseUpdate> AskAsync(
+        IChatClient model, ChatOptions? options, CancellationToken cancellationToken)
+    {
+        ArgumentNullException.ThrowIfNull(model);
+        return new BrowserTools(model, options).AskAsync(Messages, cancellationToken);
+    }
+}
 
 /// <summary>An answer that has ended, whole or not.</summary>
 /// <param name="Owner">Whose chat it is.</param>

@@ -28,7 +28,7 @@ public static class ChatCompletions
             {
                 var body = await JsonAt.ReadAsync(e);
                 var request = CompletionRequest.Of(body);
-                var (output, completion) = (new ModelOutput([]), new Completion(request.Model, e.Time.GetUtcNow()));
+                var (output, completion) = (new ModelOutput([]), new Completion(request, e.Time.GetUtcNow()));
                 IAsyncEnumerable<ChatResponseUpdate> Ask(CancellationToken stop) => ask(e, request, stop);
                 return body["stream"].Flag is true
                     ? Result.EventStream(completion.StreamAsync(

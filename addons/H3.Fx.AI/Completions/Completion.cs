@@ -6,11 +6,13 @@ using static H3.Fx.AI.Contents;
 namespace H3.Fx.AI;
 
 /// <summary>One answer in the form of OpenAI's chat completions.</summary>
-internal sealed class Completion(string model, DateTimeOffset created)
+internal sealed class Completion(CompletionRequest request, DateTimeOffset created)
 {
     private const int MaxLength = 16 << 20;
 
     private readonly string _id = $"chatcmpl-{Guid.NewGuid():N}";
+
+    private readonly HashSet<string> _declared = [.. request.Options.Tools?.Select(tool => tool.Name) ?? []];
 
     // They wait for the end, since those that the server answers itself are not the client's to make.
     private readonly List<(string Id, string Name, string Arguments)> _calls = [];
@@ -61,19 +63,20 @@ internal sealed class Completion(string model, DateTimeOffset created)
 
     public async Task<string> CollectAsync(IAsyncEnumerable<AIContent> output)
     {
-        var (said, thought) = (new StringBuilder(), new StringBuilder());
+        var texts = new Dictionary<string, StringBuilder>();
         await foreach (var content in output)
         {
             if (Read(content) is var (name, text))
             {
-                (name == "content" ? said : thought).Append(Held(text));
+                (texts.GetValueOrDefault(name) ?? (texts[name] = new())).Append(Held(text));
             }
         }
 
+        string? TextOf(string name) => texts.GetValueOrDefault(name)?.ToString();
         var message = Object(
-            ("role", "assistant"), ("reasoning_content", thought.Length > 0 ? $"{thought}" : null),
-            ("tool_calls", ToolCalls));
-        (message["content"], message["refusal"]) = (said.Length > 0 || _calls is [] ? $"{said}" : null, null);
+            ("role", "assistant"), ("reasoning_content", TextOf("reasoning_content")), ("tool_calls", ToolCalls));
+        message["content"] = TextOf("content") ?? (_calls is [] && !texts.ContainsKey("refusal") ? "" : null);
+        message["refusal"] = TextOf("refusal");
         return Envelope("chat.completion", Choice("message", message, _finishReason), Usage);
     }
 
@@ -87,6 +90,8 @@ internal sealed class Completion(string model, DateTimeOffset created)
         {
             case TextContent text:
                 return ("content", text.Text);
+            case RefusalContent refusal:
+                return ("refusal", refusal.Text);
             case TextReasoningContent { Text: not "" } reasoning:
                 return ("reasoning_content", reasoning.Text);
             case FunctionCallContent call:
@@ -101,6 +106,12 @@ internal sealed class Completion(string model, DateTimeOffset created)
                 _usage = usage.Details;
                 break;
             case FinishContent { Reason.Value: var reason }:
+                // The server's tools are not run in a step with the client's. The model can call them in the next.
+                if (_calls.Any(call => _declared.Contains(call.Name)))
+                {
+                    _calls.RemoveAll(call => !_declared.Contains(call.Name));
+                }
+
                 _finishReason = reason == "stop" && _calls is not [] ? "tool_calls" : reason;
                 break;
         }
@@ -113,6 +124,6 @@ internal sealed class Completion(string model, DateTimeOffset created)
         : throw new HttpException(507, $"The answer is longer than the {MaxLength} characters that are held for it.");
 
     private string Envelope(string kind, JsonObject? choice, JsonObject? usage = null) => Object(
-        ("id", _id), ("object", kind), ("created", created.ToUnixTimeSeconds()), ("model", model),
+        ("id", _id), ("object", kind), ("created", created.ToUnixTimeSeconds()), ("model", request.Model),
         ("choices", choice is null ? new JsonArray() : new JsonArray(choice)), ("usage", usage)).ToText();
 }

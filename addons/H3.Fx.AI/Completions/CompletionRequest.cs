@@ -15,13 +15,21 @@ public sealed record CompletionRequest(
         ? new(body["model"].Name, [.. body["messages"].SomeItems.Select(MessageOf)], OptionsOf(body), body.Value)
         : throw body["n"].Fault("must be 1");
 
-    private static ChatMessage MessageOf(JsonAt message) => message["role"].Text switch
+    private static ChatMessage MessageOf(JsonAt message)
+    {
+        var converted = UnnamedMessageOf(message);
+        converted.AuthorName = message["name"].OptionalText;
+        return converted;
+    }
+
+    private static ChatMessage UnnamedMessageOf(JsonAt message) => message["role"].Text switch
     {
         "system" or "developer" => new(ChatRole.System, ContentsOf(message["content"])),
         "user" => new(ChatRole.User, ContentsOf(message["content"])),
         "assistant" => new(
             ChatRole.Assistant,
             [.. message["content"].IsAbsent ? [] : ContentsOf(message["content"]),
+                .. message["refusal"].IsAbsent ? [] : ContentsOf(message["refusal"]),
                 .. message["tool_calls"].Items.Select(CallOf)]),
         "tool" => new(
             ChatRole.Tool,
@@ -36,11 +44,22 @@ public sealed record CompletionRequest(
         : [.. content.Items.Select(part => part["type"].Text switch
         {
             "text" or "refusal" => new TextContent(part[part["type"].Text].Text),
-            "image_url" => Contents.File(part["image_url"]["url"], "image/*"),
+            "image_url" => ImageOf(part["image_url"]),
             "file" =>
                 Contents.File(part["file"]["file_data"], "application/pdf", part["file"]["filename"].OptionalText),
             _ => throw part["type"].Fault("must be text, image_url or file"),
         })];
+
+    private static AIContent ImageOf(JsonAt image)
+    {
+        var content = Contents.File(image["url"], "image/*");
+        content.AdditionalProperties = PropertyOf("detail", image["detail"].OptionalText);
+        return content;
+    }
+
+    // Microsoft.Extensions.AI has no members for these. Its client for OpenAI looks for them here.
+    private static AdditionalPropertiesDictionary? PropertyOf(string name, object? value) =>
+        value is null ? null : new() { [name] = value };
 
     private static FunctionCallContent CallOf(JsonAt call)
     {
@@ -61,6 +80,7 @@ public sealed record CompletionRequest(
     {
         var limit = body["max_completion_tokens"].IsAbsent ? body["max_tokens"] : body["max_completion_tokens"];
         var (stop, choice) = (body["stop"], body["tool_choice"]);
+        var isStrict = body["response_format"]["json_schema"]["strict"].Flag;
         return new()
         {
             Temperature = body["temperature"].Number,
@@ -73,7 +93,9 @@ public sealed record CompletionRequest(
                 : (int?)limit.Integer,
             StopSequences =
                 stop.IsAbsent ? null : stop.IsText ? [stop.Text] : [.. stop.Items.Select(item => item.Text)],
-            Tools = body["tools"].Items is [_, ..] tools ? [.. tools.Select(tool => ToolOf(tool["function"]))] : null,
+            Tools = body["tools"].Items is [_, ..] tools
+                ? [.. tools.Select(tool => new Tool(tool["function"], isStrict))]
+                : null,
             AllowMultipleToolCalls = body["parallel_tool_calls"].Flag,
             ToolMode = choice.IsAbsent ? null
                 : !choice.IsText ? ChatToolMode.RequireSpecific(choice["function"]["name"].Name)
@@ -85,13 +107,9 @@ public sealed record CompletionRequest(
                     _ => throw choice.Fault("must be auto, none, required or a function"),
                 },
             ResponseFormat = FormatOf(body["response_format"]),
+            AdditionalProperties = PropertyOf("strict", isStrict),
         };
     }
-
-    private static AIFunctionDeclaration ToolOf(JsonAt function) => AIFunctionFactory.CreateDeclaration(
-        function["name"].Name,
-        function["description"].OptionalText,
-        function["parameters"].IsAbsent ? JsonElement.Parse("""{"type":"object"}""") : function["parameters"].Object);
 
     private static ChatResponseFormatJson? FormatOf(JsonAt format) => format["type"].OptionalText switch
     {
@@ -101,4 +119,19 @@ public sealed record CompletionRequest(
             it["schema"].Object, it["name"].Name, it["description"].OptionalText),
         _ => throw format["type"].Fault("must be text, json_object or json_schema"),
     };
+
+    // A tool that says nothing would take the response format's strictness.
+    private sealed class Tool(JsonAt function, bool? isFormatStrict) : AIFunctionDeclaration
+    {
+        public override string Name { get; } = function["name"].Name;
+
+        public override string Description { get; } = function["description"].OptionalText ?? "";
+
+        public override JsonElement JsonSchema { get; } = function["parameters"].IsAbsent
+            ? JsonElement.Parse("""{"type":"object"}""")
+            : function["parameters"].Object;
+
+        public override IReadOnlyDictionary<string, object?> AdditionalProperties { get; } =
+            PropertyOf("strict", function["strict"].Flag ?? (isFormatStrict is true ? false : null)) ?? [];
+    }
 }

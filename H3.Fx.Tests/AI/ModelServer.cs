@@ -1,9 +1,11 @@
+using System.Runtime.CompilerServices;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 
 namespace H3.Fx.Tests.AI;
 
 /// <summary>A server of OpenAI's protocol, written by hand, that does what the last message says.</summary>
+/// <remarks>After a tool it repeats the results, or does what follows "then".</remarks>
 internal static class ModelServer
 {
     public static Task<Server> StartAsync() => new App()
@@ -11,7 +13,10 @@ internal static class ModelServer
         {
             var request = JsonNode.Parse(await e.Body.ReadTextAsync());
             var messages = request["messages"].AsArray();
-            var order = (string)messages[^1]["role"] == "tool" ? "answer" : $"{messages[^1]["content"]}";
+            var order = (string)messages[^1]["role"] != "tool" ? $"{messages[^1]["content"]}"
+                : $"{messages.Last(it => (string)it["role"] == "user")["content"]}".Split(" then ") is [_, var next]
+                    ? next
+                : "answer";
             return order == "busy"
                 ? Result.Json(new { error = new { message = "sk-secret is over its quota" } })
                     .WithStatus(429).WithHeader("Retry-After", "7")
@@ -36,7 +41,8 @@ internal static class ModelServer
         return open.Count == 0;
     }
 
-    private static async IAsyncEnumerable<string> FramesAsync(string order, JsonNode request)
+    private static async IAsyncEnumerable<string> FramesAsync(
+        string order, JsonNode request, [EnumeratorCancellation] CancellationToken stop = default)
     {
         var messages = request["messages"].AsArray();
         yield return Chunk(new { role = "assistant", content = "" });
@@ -66,6 +72,9 @@ internal static class ModelServer
                 yield return Chunk(new { content = $"It said: {string.Join(", ", results.Order())}. " });
                 count = 20;
                 break;
+            case ["wait"]:
+                await Task.Delay(TimeSpan.FromSeconds(30), stop);
+                break;
             case ["refuse"]:
                 yield return Chunk(new { refusal = "I can" });
                 yield return Chunk(new { refusal = "not." });
@@ -84,7 +93,7 @@ internal static class ModelServer
         for (var i = 0; i < count; i++)
         {
             yield return Chunk(new { content = $"w{i} " });
-            await Task.Delay(25);
+            await Task.Delay(25, stop);
         }
 
         string[] ending = order switch

@@ -4,7 +4,10 @@ using H3.Fx.AI;
 using H3.Fx.Samples;
 using H3.Fx.Tests.Redis;
 using Microsoft.Extensions.AI;
+using Microsoft.Extensions.Caching.Distributed;
+using Microsoft.Extensions.Caching.Memory;
 using Microsoft.Extensions.Configuration;
+using Microsoft.Extensions.Options;
 
 namespace H3.Fx.Tests.AI;
 
@@ -37,18 +40,20 @@ public class RealClientTests
     }
 
     [NodeTheory, InlineData("tools", 0), InlineData("approvals", 1234567890123456789)]
-    [InlineData("mixed", 1234567890123456789), InlineData("unknownTools", 0)]
+    [InlineData("mixed", 1234567890123456789), InlineData("unknownTools", 0), InlineData("endings", 0)]
     public async Task Tools_and_approvals_reach_the_client_and_the_hook_gets_the_message_that_it_shows(
         string scenario, long expectedPaid)
     {
         await using var upstream = await ModelServer.StartAsync();
-        using var bare = Models.From(new ConfigurationBuilder().AddCommandLine([$"--Model={upstream.Url}v1"]).Build());
+        using var bare = ModelAt(upstream);
         using var model = new FunctionInvokingChatClient(bare);
         var (saved, paid) = (new ConcurrentDictionary<string, JsonElement>(), 0L);
         AITool[] tools =
         [
             AIFunctionFactory.Create((string city) => $"sunny in {city}", "weather"),
             AIFunctionFactory.Create(string () => throw new IOException("sk-secret"), "broken"),
+            AIFunctionFactory.Create(Slow, "slow"),
+            new ApprovalRequiredAIFunction(AIFunctionFactory.Create(Slow, "slowPay")),
             AIFunctionFactory.Create(() => "", "locate").AsDeclarationOnly(),
             new ApprovalRequiredAIFunction(
                 AIFunctionFactory.Create((long order) => Interlocked.Add(ref paid, order), "pay")),
@@ -69,5 +74,28 @@ public class RealClientTests
         await NodeScripts.RunAsync("chat.js", scenario, server.Url);
 
         Assert.Equal(expectedPaid, paid);
+
+        static Task Slow(CancellationToken stop) => Task.Delay(Timeout.Infinite, stop);
     }
+
+    [NodeTheory, InlineData("serverSide")]
+    public async Task Completions_keep_a_refusal_behind_a_cache_and_run_no_tool_again_by_a_retry(string scenario)
+    {
+        await using var upstream = await ModelServer.StartAsync();
+        var runs = 0;
+        using var model = ModelAt(upstream).AsBuilder()
+            .ConfigureOptions(options => options.Tools = [AIFunctionFactory.Create(() => ++runs, "weather")])
+            .UseFunctionInvocation()
+            .UseDistributedCache(new MemoryDistributedCache(Options.Create(new MemoryDistributedCacheOptions())))
+            .Build();
+        await using var server =
+            await new App().Mount("/v1/chat/completions", ChatCompletions.For(model)).ListenAsync();
+
+        await NodeScripts.RunAsync("completions.js", scenario, server.Url);
+
+        Assert.Equal(2, runs);
+    }
+
+    private static IChatClient ModelAt(Server upstream) =>
+        Models.From(new ConfigurationBuilder().AddCommandLine([$"--Model={upstream.Url}v1"]).Build());
 }

@@ -11,6 +11,8 @@ const [scenario, one, two = one, pid] = process.argv.slice(2);
 
 // What useChat makes, without React.
 class Chat extends AbstractChat {
+  requests = 0;
+
   constructor(node, { messages = [], id = randomUUID(), ...options } = {}) {
     const state = {
       status: "ready",
@@ -20,7 +22,10 @@ class Chat extends AbstractChat {
       replaceMessage: (index, message) => (state.messages = state.messages.with(index, structuredClone(message))),
       snapshot: (thing) => structuredClone(thing),
     };
-    const transport = new DefaultChatTransport({ api: `${node}api/chat` });
+    const transport = new DefaultChatTransport({
+      api: `${node}api/chat`,
+      fetch: (...request) => (this.requests++, fetch(...request)),
+    });
     super({ id, state, transport, onFinish: (end) => (this.end = end), ...options });
   }
 
@@ -172,7 +177,7 @@ const scenarios = {
 
     const cut = new Chat(one);
     await cut.sendMessage({ text: "call weather cut" });
-    assert.deepEqual([cut.status, cut.text], ["error", ""]);
+    assert.deepEqual([cut.status, cut.text, cut.toolStates], ["error", "", ["output-available"]]);
 
     const bare = new Chat(one);
     await bare.sendMessage({ text: "call locate bare" });
@@ -203,12 +208,12 @@ const scenarios = {
     for (const approved of [true, false]) {
       const chat = locating();
       await chat.sendMessage({ text: "call weather+locate+pay long" });
-      await until(() => chat.toolStates[1] === "output-available");
-      assert.deepEqual(chat.toolStates, ["approval-responded", "output-available", "approval-requested"]);
-      await chat.addToolApprovalResponse({ id: chat.tool.approval.id, approved });
+      await until(() => chat.tool.state === "output-available");
+      assert.deepEqual(chat.toolStates, ["approval-responded", "approval-requested", "output-available"]);
+      await chat.addToolApprovalResponse({ id: chat.lastMessage.parts.at(-2).approval.id, approved });
       await settled(chat);
       assert.deepEqual(
-        chat.toolStates, ["output-available", "output-available", approved ? "output-available" : "output-denied"]);
+        chat.toolStates, ["output-available", approved ? "output-available" : "output-denied", "output-available"]);
       assert.match(chat.text, /here.*sunny in Zürich/);
       await assertSavedAsShown(chat);
     }
@@ -222,6 +227,41 @@ const scenarios = {
     const invented = new Chat(one);
     await invented.sendMessage({ text: "call invented" });
     assert.deepEqual(invented.toolStates, ["output-error"]);
+  },
+
+  // After none of these may the page go on by itself.
+  async endings() {
+    const stop = (chat) => fetch(`${one}api/chat/${chat.id}/stop`, { method: "POST" });
+    const shows = (chat, ...states) => until(() => `${chat.lastMessage && chat.toolStates}` === `${states}`);
+
+    const silent = locating();
+    await silent.sendMessage({ text: "call weather then words 0" });
+    assert.deepEqual([silent.status, silent.requests], ["ready", 1]);
+    await assertSavedAsShown(silent);
+
+    for (const end of [stop, (chat) => chat.reloadedOn(one).sendMessage({ text: "words 2" })]) {
+      const chat = locating();
+      const sending = chat.sendMessage({ text: "call weather then wait" });
+      await shows(chat, "output-available");
+      await Promise.all([end(chat), sending]);
+      assert.deepEqual([chat.status, chat.requests], ["ready", 1]);
+      await assertSavedAsShown(chat);
+    }
+
+    const paying = locating();
+    await paying.sendMessage({ text: "call slowPay" });
+    await paying.addToolApprovalResponse({ id: paying.tool.approval.id, approved: true });
+    await until(async () => paying.requests === 2 && (await stop(paying)) && paying.status === "ready");
+    await pause(100);
+    assert.deepEqual([paying.status, paying.requests], ["ready", 2]);
+
+    const slow = locating();
+    const sending = slow.sendMessage({ text: "call locate+slow" });
+    await shows(slow, "input-available");
+    await Promise.all([stop(slow), sending]);
+    assert.deepEqual([slow.tool.type, slow.toolStates], ["tool-slow", ["input-available"]]);
+    await slow.sendMessage({ text: "echo" });
+    assert.match(slow.text, /may or may not have been made/);
   },
 
   // The server's function has asked the model by itself, so the backend cannot tell whose the tools are.

@@ -70,6 +70,19 @@ const scenarios = {
     }
   },
 
+  async serverSide() {
+    for (const complete of ways) {
+      assert.equal((await complete(ask("refuse"))).choices[0].message.refusal, "I cannot.");
+    }
+
+    for (const stream of [false, true]) {
+      await assert.rejects(
+        completions.create(ask("call weather then busy", { stream }), { maxRetries: 1 }).then(async (chunks) => {
+          for await (const chunk of chunks) assert.ok(chunk);
+        }), /busy/);
+    }
+  },
+
   async sigterm() {
     let begun = 0;
     const onText = (text) => text === words(3) && ++begun === 2 && process.kill(Number(pid), "SIGTERM");

@@ -27,10 +27,13 @@ internal sealed class RefusalContent(string text) : AIContent
 /// </param>
 internal sealed class ModelOutput(IEnumerable<string> approved)
 {
+    private const string Refusal = "Refusal";
+
     private readonly HashSet<string> _approved = [.. approved];
     private readonly UsageDetails _usage = new();
     private ChatFinishReason? _finish;
     private bool _hasCalled;
+    private bool _hasRunTools;
     private bool _hasRefusedInPieces;
     private string _half = "";
 
@@ -41,18 +44,26 @@ internal sealed class ModelOutput(IEnumerable<string> approved)
         await using var updates = ask(stop).GetAsyncEnumerator(stop);
         while (await NextAsync(updates, stop))
         {
-            if (RefusalIn(updates.Current) is [_, ..] refusal)
+            var update = updates.Current;
+            if (RefusalIn(update) is [_, ..] refusal)
             {
+                // Into the update itself, so that a cache which the model's client has keeps it too.
+                update.Contents.Add(new ErrorContent(refusal) { ErrorCode = Refusal });
                 _hasRefusedInPieces = true;
-                yield return new RefusalContent(refusal);
             }
 
-            foreach (var content in updates.Current.Contents.Select(Check).OfType<AIContent>())
+            // Each step has to finish. Tools are run even if their step was cut off, so their results go out first.
+            var isCut = _hasCalled && _finish is null && update.Contents.Any(it => it is FunctionResultContent);
+            var isRepeated = _hasRefusedInPieces && update.RawRepresentation is null;
+            foreach (var content in update.Contents.Select(Check).OfType<AIContent>())
             {
-                yield return content;
+                if (!(isRepeated && content is RefusalContent))
+                {
+                    yield return content;
+                }
             }
 
-            _finish = updates.Current.FinishReason ?? _finish;
+            _finish = isCut ? throw Unfinished() : update.FinishReason ?? _finish;
         }
 
         // OpenAI's .NET client ends in silence when its server breaks off or sends an error.
@@ -60,7 +71,7 @@ internal sealed class ModelOutput(IEnumerable<string> approved)
         yield return new FinishContent(_finish ?? throw Unfinished());
     }
 
-    private static async ValueTask<bool> NextAsync(IAsyncEnumerator<ChatResponseUpdate> updates, CancellationToken stop)
+    private async ValueTask<bool> NextAsync(IAsyncEnumerator<ChatResponseUpdate> updates, CancellationToken stop)
     {
         try
         {
@@ -77,27 +88,30 @@ internal sealed class ModelOutput(IEnumerable<string> approved)
     private static string? RefusalIn(ChatResponseUpdate update) =>
         update.RawRepresentation is IPersistableModel<object> raw
         && raw.GetType().FullName == "OpenAI.Chat.StreamingChatCompletionUpdate"
-        && !update.Contents.Any(content => content is TextContent { Text: not "" } or TextReasoningContent)
+        && !update.Contents.Any(it => it is TextContent { Text: not "" } or TextReasoningContent or ErrorContent)
         && new JsonAt(JsonElement.Parse(raw.Write(ModelReaderWriterOptions.Json)), "")["choices"].Items is [var it, ..]
             ? it["delta"]["refusal"].OptionalText
             : null;
 
-    private static HttpException Unfinished() => Failed(new IOException("It gave no finish reason."));
+    private HttpException Unfinished() => Failed(new IOException("It gave no finish reason."));
 
     // The model's own words may name keys and accounts, so they go only to the log.
-    private static HttpException Failed(Exception cause)
+    private HttpException Failed(Exception cause)
     {
         var busy = Result.Error(429, "The model is busy. Try again shortly.");
-        return cause switch
+        var error = cause switch
         {
             ClientResultException { Status: 429 } refusal
                 when refusal.GetRawResponse()?.Headers.TryGetValue("Retry-After", out var delay) is true =>
-                new(busy.WithHeader("Retry-After", delay!), cause),
+                busy.WithHeader("Retry-After", delay!),
             ClientResultException { Status: 429 }
-                or HttpRequestException { StatusCode: System.Net.HttpStatusCode.TooManyRequests } => new(busy, cause),
-            TimeoutException or OperationCanceledException => new(504, "The model has taken too long.", null, cause),
-            _ => new(502, "The model has failed to finish its answer.", null, cause),
+                or HttpRequestException { StatusCode: System.Net.HttpStatusCode.TooManyRequests } => busy,
+            TimeoutException or OperationCanceledException => Result.Error(504, "The model has taken too long."),
+            _ => Result.Error(502, "The model has failed to finish its answer."),
         };
+
+        // OpenAI's clients would retry by themselves, and the tools would run again.
+        return new(_hasRunTools ? error.WithHeader("x-should-retry", "false") : error, cause);
     }
 
     private AIContent? Check(AIContent content)
@@ -110,8 +124,8 @@ internal sealed class ModelOutput(IEnumerable<string> approved)
                 return Whole(reasoning.Text) is var thought && (thought, reasoning.ProtectedData) is not ("", null)
                     ? new TextReasoningContent(thought) { ProtectedData = reasoning.ProtectedData }
                     : null;
-            case ErrorContent { ErrorCode: "Refusal" } refusal:
-                return !_hasRefusedInPieces && Whole(refusal.Message) is [_, ..] why ? new RefusalContent(why) : null;
+            case ErrorContent { ErrorCode: Refusal } refusal:
+                return Whole(refusal.Message) is [_, ..] why ? new RefusalContent(why) : null;
             case ErrorContent error:
                 throw Failed(new IOException($"It reported: {error.Message}"));
             case UsageContent usage:
@@ -122,13 +136,7 @@ internal sealed class ModelOutput(IEnumerable<string> approved)
                 _hasCalled |= isNew && !call.InformationalOnly;
                 return isNew ? call : null;
             case FunctionResultContent result:
-                // Each step has to finish. Tools are called even if the step that asks for them was cut off.
-                if (_hasCalled && _finish is null)
-                {
-                    throw Unfinished();
-                }
-
-                (_finish, _hasCalled) = (null, false);
+                (_finish, _hasCalled, _hasRunTools) = (null, false, true);
                 _approved.Remove(result.CallId);
                 return content;
             default:

@@ -75,9 +75,14 @@ internal sealed class AnswerItems(ChatRequest request, UsageDetails? earlierUsag
     private string[] End(ChatFinishReason reason)
     {
         BrowserTools.CheckUnanswered([.. _unanswered.Values.Where(call => !call.InformationalOnly)]);
-        return _approvals.ContainsValue(true)
-            ? throw new InvalidOperationException("An approved call was not made. Give the model the same tools again.")
-            : [.. EndStep(), Finish + reason.Value];
+        if (_approvals.ContainsValue(true))
+        {
+            throw new InvalidOperationException("An approved call was not made. Give the model the same tools again.");
+        }
+
+        // If the model says nothing after its tools, their step would be the last, and the client would ask for ever.
+        var isSilent = !_isInStep && _calls.Count > 0 && _unanswered.Count == 0;
+        return [.. isSilent ? InStep($"{Text}") : [], .. EndStep(), Finish + reason.Value];
     }
 
     private string UsageItem(UsageDetails own)

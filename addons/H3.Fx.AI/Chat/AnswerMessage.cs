@@ -19,12 +19,14 @@ internal sealed class AnswerMessage
 
     public static async Task<ChatAnswer> ReadAsync(Run<string> run, AnswerInput input, CancellationToken stop)
     {
-        var (stage, message) = (await run.GetStageAsync(stop), new AnswerMessage());
+        var (stage, message, lastStep) = (await run.GetStageAsync(stop), new AnswerMessage(), new LastStep());
         await foreach (var item in run.ReadFromAsync(null, follow: false, stop))
         {
             message.Add(item.Data);
+            lastStep.Add(item.Data);
         }
 
+        Array.ForEach(stage == RunStage.Stopped ? lastStep.AtStop : [], message.Add);
         message.Close();
         var usage = message._metadata?["usage"];
         var json = Object(

@@ -77,7 +77,7 @@ internal static class AnswerStream
                 ended = exception;
             }
 
-            writer.End(isWhole: ended is null);
+            writer.End(ended?.End.Stage ?? RunStage.Completed);
             return false;
         }
     }

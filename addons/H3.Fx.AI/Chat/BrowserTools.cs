@@ -19,6 +19,9 @@ internal sealed class BrowserTools
     private readonly HashSet<string> _names;
     private readonly bool _serverRunsTools;
 
+    // The browser's calls go out last, since it would run them again at a reload while the server's are under way.
+    private readonly List<AIContent> _held = [];
+
     // The calls that have reached a stand-in. Tools may run at the same time.
     private readonly ConcurrentDictionary<string, bool> _left = [];
 
@@ -45,7 +48,8 @@ internal sealed class BrowserTools
         {
             throw new InvalidOperationException(
                 $"The model has called the tool '{unrun.Name}', which the server has not run and which is not known to "
-                + "be the browser's. Give the model its tools in the options of ChatTurn.AskAsync.");
+                + "be the browser's. Either it is not in the options of ChatTurn.AskAsync, or the model has used up "
+                + "MaximumIterationsPerRequest.");
         }
     }
 
@@ -55,15 +59,21 @@ internal sealed class BrowserTools
         var (open, finish) = (new HashSet<string>(), default(ChatFinishReason?));
         await foreach (var update in _model.GetStreamingResponseAsync(messages, _options, stop).WithCancellation(stop))
         {
+            finish = update.FinishReason ?? finish;
+            if (!update.Contents.Any(it => it is ToolCallContent or ToolResultContent or ToolApprovalRequestContent))
+            {
+                yield return update;
+                continue;
+            }
+
             var (own, results) = (update.Clone(), update.Contents.OfType<FunctionResultContent>().ToList());
             var calls = update.Contents.OfType<FunctionCallContent>().Where(call => !call.InformationalOnly);
             open.UnionWith(calls.Select(call => call.CallId));
             open.ExceptWith(results.Select(result => result.CallId));
-            own.Contents = [.. update.Contents.Select(Mark).OfType<AIContent>()];
-            finish = update.FinishReason ?? finish;
+            own.Contents = [.. update.Contents.Select(Sort).OfType<AIContent>()];
             if (!_left.IsEmpty && open.Count == 0)
             {
-                own.FinishReason = finish;
+                (own.Contents, own.FinishReason) = ([.. finish is null ? [] : _held, .. own.Contents], finish);
                 yield return own;
                 yield break;
             }
@@ -71,28 +81,43 @@ internal sealed class BrowserTools
             finish = results.Count > 0 && open.Count == 0 ? null : finish;
             yield return own;
         }
+
+        if (finish is not null && _held.Count > 0)
+        {
+            yield return new(ChatRole.Assistant, _held);
+        }
     }
 
     private static bool? IsBrowsers(AIContent call) => call.AdditionalProperties?.GetValueOrDefault(MarkName) as bool?;
 
-    private static bool IsDeclaredOnly(AITool tool) => tool is AIFunctionDeclaration and not AIFunction;
-
-    /// <summary>Says of each call whose it is, and drops what a stand-in has answered.</summary>
-    private AIContent? Mark(AIContent content) => content switch
-    {
-        // If one call of a step needs approval, all come as requests for it.
-        ToolApprovalRequestContent { ToolCall: FunctionCallContent call } when _names.Contains(call.Name) => Mark(call),
-        FunctionCallContent call => new FunctionCallContent(call.CallId, call.Name, call.Arguments)
+    private static FunctionCallContent Marked(FunctionCallContent call, bool isBrowsers) =>
+        new(call.CallId, call.Name, call.Arguments)
         {
             Exception = call.Exception,
             InformationalOnly = call.InformationalOnly,
             RawRepresentation = call.RawRepresentation,
-            AdditionalProperties =
-                new(call.AdditionalProperties ?? []) { [MarkName] = !_serverRunsTools || _names.Contains(call.Name) },
-        },
-        FunctionResultContent result when _left.ContainsKey(result.CallId) => null,
-        _ => content,
-    };
+            AdditionalProperties = new(call.AdditionalProperties ?? []) { [MarkName] = isBrowsers },
+        };
+
+    private static bool IsDeclaredOnly(AITool tool) => tool is AIFunctionDeclaration and not AIFunction;
+
+    /// <summary>Marks each call, holds back the browser's, and drops what a stand-in has answered.</summary>
+    private AIContent? Sort(AIContent content)
+    {
+        switch (content)
+        {
+            // If one call of a step needs approval, all come as requests for it.
+            case ToolApprovalRequestContent { ToolCall: FunctionCallContent call } when _names.Contains(call.Name):
+                return Sort(call);
+            case FunctionCallContent call when _serverRunsTools && _names.Contains(call.Name):
+                _held.Add(Marked(call, isBrowsers: true));
+                return null;
+            case FunctionCallContent call:
+                return Marked(call, isBrowsers: !_serverRunsTools);
+            default:
+                return content is FunctionResultContent result && _left.ContainsKey(result.CallId) ? null : content;
+        }
+    }
 
     private sealed class StandIn(AIFunctionDeclaration declared, BrowserTools tools) : AIFunction
     {

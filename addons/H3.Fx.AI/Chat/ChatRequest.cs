@@ -108,7 +108,7 @@ internal sealed class ChatRequest
         });
     }
 
-    // A call with no result is left out, since providers refuse it. Only the message that goes on can approve one.
+    // Providers refuse a call with no result. Only the message that goes on can approve one.
     private (AIContent? Said, AIContent? Reply) ToolContents(JsonAt part, string tool, bool isContinued)
     {
         var (id, approval) = (part["toolCallId"].Name, part["approval"]);
@@ -127,7 +127,7 @@ internal sealed class ChatRequest
                     approval["id"].Name, new FunctionCallContent(id, tool, arguments));
                 var isApproved = approval["approved"].Flag ?? throw approval["approved"].Fault("must be true or false");
                 return (request, request.CreateResponse(isApproved, approval["reason"].OptionalText));
-            case "approval-responded":
+            case "approval-responded" or "input-available":
                 return Answered("This call was interrupted, and may or may not have been made.");
             default:
                 return default;

@@ -12,6 +12,7 @@ internal sealed class ChunkWriter(string messageId, bool replaysEarlier)
 {
     private readonly Queue<string> _ready = [];
     private readonly StringBuilder _delta = new();
+    private readonly LastStep _lastStep = new();
     private string? _unsentId = messageId;
     private string? _openKind;
     private int _parts;
@@ -30,6 +31,7 @@ internal sealed class ChunkWriter(string messageId, bool replaysEarlier)
 
     public void Add(string item)
     {
+        _lastStep.Add(item);
         if (item[0] is not (Earlier or Metadata))
         {
             Start();
@@ -122,10 +124,11 @@ internal sealed class ChunkWriter(string messageId, bool replaysEarlier)
         }
     }
 
-    public void End(bool isWhole)
+    public void End(RunStage stage)
     {
+        Array.ForEach(stage == RunStage.Stopped ? _lastStep.AtStop : [], Add);
         Close();
-        if (isWhole)
+        if (stage == RunStage.Completed)
         {
             var reason = _finishReason?.Replace('_', '-') is "stop" or "length" or "tool-calls" or "content-filter"
                 ? _finishReason.Replace('_', '-')

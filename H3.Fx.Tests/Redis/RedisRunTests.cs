@@ -185,6 +185,59 @@ public class RedisRunTests : RedisTest
         Assert.True(await owner.BeginAsync());
     }
 
+    [TheoryWith(Programs.Redis), InlineData(0), InlineData(1), InlineData(2)]
+    public async Task A_run_that_has_gone_back_to_a_snapshot_is_lost_wherever_another_node_has_taken_it(int rewritten)
+    {
+        var (key, writer, stranger) = (new TopicKey("run.default", "a"), NewStore(), NewStore());
+        var reader = new Runs<string>(new() { Store = NewStore() });
+        var epoch = TopicPosition.NewEpoch();
+        Assert.True(await WriteAsync(writer, 1, "a"));
+        await Redis.SaveAsync();
+        Assert.True(await WriteAsync(writer, 2, "b"));
+        Assert.Equal(["a", "b"], await reader["a"].ReadSoFarAsync());
+
+        await Redis.RestartAsync();
+        await Task.WhenAll(new[] { writer, stranger, reader.Node.Options.Store }.Select(ReconnectedAsync));
+        for (var number = 2; number < 2 + rewritten; number++)
+        {
+            Assert.True(await WriteAsync(stranger, number, "x"));
+        }
+
+        Assert.Equal(RunStage.Lost, await reader["a"].GetStageAsync());
+        Assert.False(await WriteAsync(stranger, 2 + rewritten, "x"));
+        Assert.False(await WriteAsync(writer, 3, "c"));
+
+        Task<bool> WriteAsync(TopicStore store, int number, string item) => store.TryAppendAsync(
+            key, new(epoch, number),
+            RunRecord.Write(DateTimeOffset.UtcNow, [new(System.Text.Encoding.UTF8.GetBytes(item), null, null)]),
+            TimeSpan.FromHours(1));
+    }
+
+    [TheoryWith(Programs.Redis), InlineData(false), InlineData(true)]
+    public async Task An_OnEnd_that_is_owed_when_redis_loses_its_run_is_called_again(bool hadSucceeded)
+    {
+        var (stages, gate) = (new System.Collections.Concurrent.ConcurrentQueue<RunStage>(), new Once());
+        var owner = await WatchAsync(
+            new(new() { Store = NewStore() })
+            {
+                OnEnd = async (_, run, stop) =>
+                {
+                    stages.Enqueue(await run.GetStageAsync(stop));
+                    await gate;
+                    await (hadSucceeded ? Task.CompletedTask : run.ReadSoFarAsync(stop));
+                },
+            },
+            shutdown: "00:00:20");
+        await owner.Runs["a"].StartAsync(owner.Server.Services, (_, _) => Sources.Of("a"));
+        await Polling.UntilAsync(() => !stages.IsEmpty);
+
+        await Redis.Admin.FlushAllDatabasesAsync();
+        gate.Set();
+        await owner.DisposeAsync();
+
+        Assert.Equal(hadSucceeded ? [RunStage.Completed] : [RunStage.Completed, RunStage.Lost], stages);
+    }
+
     [RedisFact]
     public async Task No_channel_or_index_entry_is_left_of_4500_runs()
     {

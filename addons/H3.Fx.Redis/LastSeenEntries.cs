@@ -25,6 +25,16 @@ internal sealed class LastSeenEntries
         }
     }
 
+    /// <summary>For a history that has been dropped. A later one may be given the same epoch.</summary>
+    public void Forget(TopicKey key)
+    {
+        lock (_gate)
+        {
+            _young.Remove(key);
+            _old.Remove(key);
+        }
+    }
+
     public void Record(TopicKey key, SeenEntry entry)
     {
         lock (_gate)

@@ -79,19 +79,46 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
     {
         var keys = new TopicKeys(key);
         var milliseconds = lifetime == Timeout.InfiniteTimeSpan ? 0 : Math.Max(1, (long)lifetime.TotalMilliseconds);
-        RedisValue[] arguments = [position.Epoch, position.Number, milliseconds, .. EntryFormat.Write(message)];
-        var reply = await RunAsync(Operation.Append, Scripts.TryAppend, keys, arguments).ConfigureAwait(false);
+        var nonce = Random.Shared.NextInt64();
+        RedisValue[] arguments =
+            [.. SeenArgs(key), position.Epoch, position.Number, nonce, milliseconds, .. EntryFormat.Write(message)];
+        var reply = (int)await RunAsync(Operation.Append, Scripts.TryAppend, keys, arguments).ConfigureAwait(false);
+        if (reply < 0)
+        {
+            _lastSeen.Forget(key);
+        }
+        else if (reply > 0)
+        {
+            _lastSeen.Record(key, new(position, nonce));
+        }
+
         _notifier.Announce(keys);
-        return (bool)reply;
+        return reply > 0;
     }
 
     /// <inheritdoc/>
     public override async Task<TopicPage?> PeekAsync(TopicKey key, long? after)
     {
-        var reply = await RunAsync(Operation.Read, Scripts.Peek, new(key), [after ?? -1]).ConfigureAwait(false);
+        var reply = await RunAsync(Operation.Read, Scripts.Peek, new(key), [.. SeenArgs(key), after ?? -1])
+            .ConfigureAwait(false);
         _notifier.RetrySubscriptions(key);
-        return reply.IsNull ? null : StoredEntry.PageOf(
-            new((string)reply[0]!, (long)reply[1]), Array.ConvertAll((RedisResult[])reply[2]!, StoredEntry.Parse));
+        if (reply.IsNull)
+        {
+            return null;
+        }
+
+        var head = new TopicPosition((string)reply[0]!, (long)reply[1]);
+        var entries = Array.ConvertAll((RedisResult[])reply[2]!, StoredEntry.Parse);
+        if ((bool)reply[3])
+        {
+            _lastSeen.Forget(key);
+        }
+        else if (entries is [.., var last])
+        {
+            _lastSeen.Record(key, new(head with { Number = last.Number }, last.Nonce));
+        }
+
+        return StoredEntry.PageOf(head, entries);
     }
 
     /// <inheritdoc/>
@@ -123,11 +150,14 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
             await redis.HashScanAsync(keys.Set, $"{TopicKeys.Escape(prefix)}*", pageSize: 1000, flags: OnPrimary)
                 .Select(field => TopicKeys.Unescape(field.Name!)).ToHashSetAsync().ConfigureAwait(false));
 
-    private RedisValue[] PreludeArgs(TopicKey key, TopicOptions options)
+    private RedisValue[] SeenArgs(TopicKey key)
     {
         var (seen, nonce) = _lastSeen.Latest(key);
-        return [TopicPosition.NewEpoch(), Lifetime(options), seen.Epoch, seen.Number, nonce];
+        return [seen.Epoch, seen.Number, nonce];
     }
+
+    private RedisValue[] PreludeArgs(TopicKey key, TopicOptions options) =>
+        [.. SeenArgs(key), TopicPosition.NewEpoch(), Lifetime(options)];
 
     private Task<RedisResult> RunAsync(Operation operation, string script, TopicKeys keys, RedisValue[] arguments) =>
         UseAsync(

@@ -40,12 +40,18 @@ internal static class Scripts
         return { epoch, head, page, markOf(head) or '0' }
         """;
 
-    /// <summary>Arguments: the entry's epoch and number, the lifetime or zero, and its fields. Gives 1 or 0.</summary>
-    public const string TryAppend = """
-        local state, log = KEYS[1], KEYS[2]
-        local epoch, number, lifetime = ARGV[1], ARGV[2], ARGV[3]
-        local stored = redis.call('HMGET', state, 'epoch', 'head')
-        local head = tonumber(stored[2]) or 0
+    /// <summary>
+    /// Further arguments: the entry's epoch, number and nonce, the lifetime or zero, and its fields. Gives 1 or 0, or
+    /// -1 if the topic had gone back.
+    /// </summary>
+    public const string TryAppend = Check + """
+
+        if hasGoneBack then
+            redis.call('DEL', log)
+            return -1
+        end
+        local head = head or 0
+        local epoch, number, mark, lifetime = ARGV[4], ARGV[5], ARGV[6], ARGV[7]
 
         -- If eviction has taken entries, the run cannot go on and its id is free.
         if head > 0 and redis.call('XLEN', log) ~= head then head = 0 end
@@ -54,7 +60,7 @@ internal static class Scripts
         -- As in Append, the first write is one that a full Redis refuses, and a refusal of the second undoes it.
         redis.call('HSET', state, 'epoch', epoch, 'head', number)
         if head == 0 then redis.call('DEL', log) end
-        local added = redis.pcall('XADD', log, number .. '-0', unpack(ARGV, 4))
+        local added = redis.pcall('XADD', log, number .. '-' .. mark, unpack(ARGV, 8))
         if type(added) == 'table' and added.err then
             if head == 0 then redis.call('DEL', state) else redis.call('HSET', state, 'head', stored[2]) end
             return added
@@ -66,21 +72,19 @@ internal static class Scripts
         """;
 
     /// <summary>
-    /// The argument is the number to read after, or -1. Gives the epoch, the head's number and a page.
+    /// A further argument is the number to read after, or -1. Gives the epoch, the head's number, a page, and whether
+    /// the topic had gone back.
     /// </summary>
-    public const string Peek = """
-        local state, log = KEYS[1], KEYS[2]
+    public const string Peek = Check + """
 
         -- A write that changes nothing. A full Redis allows it, and a replica, which may lag, does not.
         redis.call('HDEL', state, '')
-        local stored = redis.call('HMGET', state, 'epoch', 'head')
-        local head = tonumber(stored[2]) or 0
-        if head == 0 then return false end
-        local function digits(number) return string.format('%d', number) end
-        local number = ARGV[1] == '-1' and head - 1 or tonumber(ARGV[1])
+        if (head or 0) == 0 then return false end
+        if hasGoneBack then redis.call('DEL', log) end
+        local number = ARGV[4] == '-1' and head - 1 or tonumber(ARGV[4])
         """ + Page + """
 
-        return { stored[1], head, page }
+        return { epoch, head, page, hasGoneBack and 1 or 0 }
         """;
 
     /// <summary>The argument is the epoch that the topic must have.</summary>
@@ -102,13 +106,12 @@ internal static class Scripts
         """;
 
     /// <summary>
-    /// Opens the topic, or begins a new history if the stored one is missing or contradicts what the caller has seen.
-    /// Arguments: an unused epoch, the lifetime in milliseconds or zero, and the caller's <see cref="SeenEntry"/>.
+    /// Finds whether the stored topic contradicts what the caller has seen. Its numbers would then be given out twice,
+    /// so its entries must go. The first three arguments are the caller's <see cref="SeenEntry"/>.
     /// </summary>
-    private const string Prelude = """
+    private const string Check = """
         local state, log = KEYS[1], KEYS[2]
-        local newEpoch, lifetime = ARGV[1], ARGV[2]
-        local seenEpoch, seen, seenMark = ARGV[3], tonumber(ARGV[4]), ARGV[5]
+        local seenEpoch, seen, seenMark = ARGV[1], tonumber(ARGV[2]), ARGV[3]
         local stored = redis.call('HMGET', state, 'epoch', 'head')
         local epoch, head = stored[1], tonumber(stored[2])
 
@@ -118,6 +121,17 @@ internal static class Scripts
             local entry = redis.call('XRANGE', log, digits(number), digits(number), 'COUNT', 1)[1]
             return entry and string.match(entry[1], '%d+$')
         end
+
+        local hasGoneBack = epoch == seenEpoch and (seen > (head or 0) or (markOf(seen) or seenMark) ~= seenMark)
+        """;
+
+    /// <summary>
+    /// Opens the topic, or begins a new history if the stored one is missing or has gone back. Further arguments: an
+    /// unused epoch, and the lifetime in milliseconds or zero.
+    /// </summary>
+    private const string Prelude = Check + """
+
+        local newEpoch, lifetime = ARGV[4], ARGV[5]
 
         local function restart()
             epoch, head = newEpoch, 0
@@ -133,8 +147,6 @@ internal static class Scripts
         end
 
         local isLost = not epoch or not head or (head > 0 and redis.call('EXISTS', log) == 0)
-        if isLost or (epoch == seenEpoch and (seen > head or (markOf(seen) or seenMark) ~= seenMark)) then
-            restart()
-        end
+        if isLost or hasGoneBack then restart() end
         """;
 }

@@ -5,12 +5,15 @@ namespace H3.Fx;
 
 /// <summary>An entry of a topic's stream.</summary>
 /// <param name="Number">Its number in the topic.</param>
+/// <param name="Nonce">What tells it from any other entry that is given the same number.</param>
 /// <param name="Message">Its message, or null if this release cannot read it.</param>
-internal readonly record struct StoredEntry(long Number, TopicMessage? Message)
+internal readonly record struct StoredEntry(long Number, long Nonce, TopicMessage? Message)
 {
-    public static StoredEntry Parse(RedisResult entry) => new(
-        long.Parse(((string)entry[0]!).Split('-')[0], CultureInfo.InvariantCulture),
-        EntryFormat.Read((RedisValue[])entry[1]!));
+    public static StoredEntry Parse(RedisResult entry)
+    {
+        var id = Array.ConvertAll(((string)entry[0]!).Split('-'), it => long.Parse(it, CultureInfo.InvariantCulture));
+        return new(id[0], id[1], EntryFormat.Read((RedisValue[])entry[1]!));
+    }
 
     /// <summary>
     /// The first unbroken run of readable entries. An unreadable or missing one thus falls between two pages, and a

@@ -128,7 +128,8 @@ internal sealed class RunNode
     /// <summary>Ends a run in its producer's place, unless it has gone on since that record.</summary>
     public async Task<bool> TryEndAsync(RunLog log, RunEntry entry, RunRecord last, RunEnd end, string? cause = null)
     {
-        if (!await log.TryWriteAsync(log.Record(last.Next.Number, end, null)))
+        var ending = log.Record(last.Next.Number, end, null);
+        if (!await log.TryWriteAsync(ending))
         {
             return false;
         }
@@ -142,7 +143,7 @@ internal sealed class RunNode
 
         if (log.Start.HasOnEnd)
         {
-            Watcher?.Settle(log, entry);
+            Watcher?.Settle(log, entry, ending);
         }
         else
         {

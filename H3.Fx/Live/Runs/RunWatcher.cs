@@ -40,8 +40,8 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
     public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 
     /// <summary>Settles a run that this node has just ended in its producer's place.</summary>
-    public void Settle(RunLog log, RunEntry entry) =>
-        _ = _options.Scheduler.Detach(() => GuardAsync(() => SettleAsync(log, entry, silentAt: null)));
+    public void Settle(RunLog log, RunEntry entry, RunRecord last) =>
+        _ = _options.Scheduler.Detach(() => GuardAsync(() => SettleAsync(log, entry, last, silentAt: null)));
 
     private async Task RepeatAsync(Func<Task> step, TimeSpan interval)
     {
@@ -140,11 +140,11 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
         {
             var start = new RunNote(RunNote.Start) { HasOnEnd = node.OnEnd is not null };
             await node.TryBuryAsync(log with { Start = start }, host);
-            await SettleAsync(log.Tombstone, entry, silentAt: null);
+            await SettleAsync(log.Tombstone, entry, last, silentAt: null);
         }
         else if (last.End is not null)
         {
-            await SettleAsync(log, entry, last.Position);
+            await SettleAsync(log, entry, last, last.Position);
         }
         else if (!await node.TryTakeOverAsync(log, last, host) && await node.Reader.OpenAsync(log) is var (opened, _)
             && (!opened.Start.HasTakeOver || silence.Exceeds(Silence.UntilAbandoned)))
@@ -154,12 +154,12 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
         }
     }
 
-    private async Task SettleAsync(RunLog log, RunEntry entry, TopicPosition? silentAt)
+    private async Task SettleAsync(RunLog log, RunEntry entry, RunRecord last, TopicPosition? silentAt)
     {
         if (await node.Reader.OpenAsync(log) is var (opened, _) && !host.IsStopping)
         {
             using var shutdown = new ShutdownDelay(host, _options.Scheduler);
-            await new RunSettler(node, opened, entry, host, shutdown).SettleAsync(silentAt);
+            await new RunSettler(node, opened, entry, last, host, shutdown).SettleAsync(silentAt);
         }
     }
 

@@ -81,7 +81,7 @@ internal sealed class RunProducer(
         if (ended is not null)
         {
             await producing.SucceedsWithinAsync(log.Start.HasOnEnd ? CleanupBeforeOnEnd : default, log.Time);
-            await new RunSettler(node, ended, entry, Host, shutdown).SettleAsync(silentAt: null);
+            await new RunSettler(node, ended, entry, Writer.Last, Host, shutdown).SettleAsync(silentAt: null);
         }
 
         await disposing;

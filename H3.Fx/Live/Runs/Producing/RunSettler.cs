@@ -4,14 +4,16 @@ namespace H3.Fx;
 /// Sees an ended run through its OnEnd. A node claims each call with a record in the run's log, and keeps the claim
 /// with heartbeats, so two nodes call it only if one has been silent for too long.
 /// </summary>
-internal sealed class RunSettler(RunNode node, RunLog log, RunEntry entry, RunHost host, ShutdownDelay shutdown)
+internal sealed class RunSettler(
+    RunNode node, RunLog log, RunEntry entry, RunRecord known, RunHost host, ShutdownDelay shutdown)
 {
     private const int MaxAttempts = 10;
 
     private static readonly AsyncLocal<string?> CalledFor = new();
 
     private readonly RunScheduler _scheduler = log.Options.Scheduler;
-    private RunRecord _last = null!;
+    private RunRecord _last = known;
+    private bool _hasSucceeded;
 
     /// <summary>Whether the caller is that run's own OnEnd, which must not wait for itself.</summary>
     public static bool IsCalling(RunLog log) => CalledFor.Value == log.Epoch;
@@ -26,6 +28,11 @@ internal sealed class RunSettler(RunNode node, RunLog log, RunEntry entry, RunHo
             {
                 await node.Index.RemoveAsync(entry);
             }
+            else if (await IsLostWhileOwedAsync())
+            {
+                await node.TryBuryAsync(log, host);
+                await new RunSettler(node, log.Tombstone, entry, _last, host, shutdown).SettleAsync(silentAt: null);
+            }
         }
         catch (TopicUnavailableException)
         {
@@ -36,6 +43,12 @@ internal sealed class RunSettler(RunNode node, RunLog log, RunEntry entry, RunHo
             host.Context.Logger.RunFailed(HttpText.OneLine(log.Id), exception);
         }
     }
+
+    // After a long silence here, another node may have settled the run, and it may have expired or been deleted since.
+    private async Task<bool> IsLostWhileOwedAsync() =>
+        log is { IsShared: true, IsTombstone: false } && !_hasSucceeded && !_last.IsSettled && node.OnEnd is not null
+        && await log.RetryAsync(log.LastAsync) is not { IsEvicted: false }
+        && log.Time.GetUtcNow() - _last.Written < log.TraceLife;
 
     /// <summary>Gives true if nothing more is owed.</summary>
     private async Task<bool> CallIfOwedAsync(TopicPosition? silentAt)
@@ -60,7 +73,7 @@ internal sealed class RunSettler(RunNode node, RunLog log, RunEntry entry, RunHo
 
             var calling = CallAsync(attempt, stop.Token);
             var isHeld = await HoldClaimAsync(calling, stop);
-            isDone = await calling;
+            isDone = _hasSucceeded = await calling;
             if (!isHeld || (!isDone && attempt < MaxAttempts && !await PauseAsync(attempt)))
             {
                 return false;

@@ -48,7 +48,13 @@ internal sealed record RunLog(TopicStore Store, RunOptions Options, string Id)
     public string? CapacityError =>
         (Store as MemoryStore)?.Bytes >= Options.MaxBytesInMemory ? "The memory for runs is full." : null;
 
-    private bool IsTombstone => Key.Family.StartsWith("run-gone.", StringComparison.Ordinal);
+    /// <summary>The least time for which a settled run is kept, or its tombstone if it is deleted.</summary>
+    public TimeSpan TraceLife =>
+        Options.Retention != Timeout.InfiniteTimeSpan && Options.Retention < TombstoneLife
+            ? Options.Retention
+            : TombstoneLife;
+
+    public bool IsTombstone => Key.Family.StartsWith("run-gone.", StringComparison.Ordinal);
 
     public RunLog Of(RunRecord record) => this with { Epoch = record.Position.Epoch };
 

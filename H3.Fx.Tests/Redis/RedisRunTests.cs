@@ -1,3 +1,5 @@
+using System.Collections.Concurrent;
+using System.Text;
 using System.Threading.Channels;
 using H3.Fx.Client;
 using H3.Fx.Tests.Live;
@@ -209,14 +211,14 @@ public class RedisRunTests : RedisTest
 
         Task<bool> WriteAsync(TopicStore store, int number, string item) => store.TryAppendAsync(
             key, new(epoch, number),
-            RunRecord.Write(DateTimeOffset.UtcNow, [new(System.Text.Encoding.UTF8.GetBytes(item), null, null)]),
+            RunRecord.Write(DateTimeOffset.UtcNow, [new(Encoding.UTF8.GetBytes(item), null, null)]),
             TimeSpan.FromHours(1));
     }
 
     [TheoryWith(Programs.Redis), InlineData(false), InlineData(true)]
     public async Task An_OnEnd_that_is_owed_when_redis_loses_its_run_is_called_again(bool hadSucceeded)
     {
-        var (stages, gate) = (new System.Collections.Concurrent.ConcurrentQueue<RunStage>(), new Once());
+        var (stages, gate) = (new ConcurrentQueue<RunStage>(), new Once());
         var owner = await WatchAsync(
             new(new() { Store = NewStore() })
             {
@@ -236,6 +238,31 @@ public class RedisRunTests : RedisTest
         await owner.DisposeAsync();
 
         Assert.Equal(hadSucceeded ? [RunStage.Completed] : [RunStage.Completed, RunStage.Lost], stages);
+    }
+
+    [RedisFact]
+    public async Task An_OnEnd_that_has_succeeded_is_not_called_again_after_a_snapshot()
+    {
+        var stages = new ConcurrentQueue<RunStage>();
+        var (owner, other) = (Own(await WatchAsync(Hooked())), Own(await WatchAsync(Hooked())));
+        await owner.BeginAsync();
+        await Redis.SaveAsync();
+        owner.Feed.Complete();
+        await UntilAsync(IsUnlistedAsync);
+
+        await Redis.RestartAsync();
+        await UntilAsync(IsUnlistedAsync);
+
+        await ReconnectedAsync(other.Runs.Node.Options.Store);
+        Assert.Equal(RunStage.Lost, await other.Runs["a"].GetStageAsync());
+        Assert.Equal([RunStage.Completed], stages);
+
+        async Task<bool> IsUnlistedAsync() => !await Redis.Data.KeyExistsAsync("h3fx:{run-open.default:}:set");
+
+        Runs<string> Hooked() => new(new() { Store = NewStore() })
+        {
+            OnEnd = async (_, run, stop) => stages.Enqueue(await run.GetStageAsync(stop)),
+        };
     }
 
     [RedisFact]

@@ -29,6 +29,8 @@ internal sealed class RunNode
 
     public RunReader Reader { get; }
 
+    public FinishedHooks Finished { get; } = new();
+
     public Func<IServiceProvider, RunLog, CancellationToken, Task>? OnEnd { get; set; }
 
     public Func<RunLog, OpenItems>? TakeOver { get; set; }

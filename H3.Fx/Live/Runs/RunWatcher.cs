@@ -129,7 +129,7 @@ internal sealed class RunWatcher(RunNode node, RunHost host) : IHostedService
 
         // An end with no note was written by some other node than the producer, so nobody is about to call OnEnd.
         return silence.Exceeds(Silence.UntilTakeOver) || last.IsRelease || last.IsSettled
-            || last is { End: not null, Note: null, IsEvicted: false }
+            || last is { End: not null, Note: null, IsEvicted: false } || (last.IsEvicted && node.Finished.Has(log))
                 ? () => RecoverAsync(log, entry, last, silence)
                 : null;
     }

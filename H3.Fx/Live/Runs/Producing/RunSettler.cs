@@ -13,7 +13,6 @@ internal sealed class RunSettler(
 
     private readonly RunScheduler _scheduler = log.Options.Scheduler;
     private RunRecord _last = known;
-    private bool _hasSucceeded;
 
     /// <summary>Whether the caller is that run's own OnEnd, which must not wait for itself.</summary>
     public static bool IsCalling(RunLog log) => CalledFor.Value == log.Epoch;
@@ -46,8 +45,8 @@ internal sealed class RunSettler(
 
     // After a long silence here, another node may have settled the run, and it may have expired or been deleted since.
     private async Task<bool> IsLostWhileOwedAsync() =>
-        log is { IsShared: true, IsTombstone: false } && !_hasSucceeded && !_last.IsSettled && node.OnEnd is not null
-        && await log.RetryAsync(log.LastAsync) is not { IsEvicted: false }
+        log is { IsShared: true, IsTombstone: false } && !_last.IsSettled && !node.Finished.Has(log)
+        && node.OnEnd is not null && await log.RetryAsync(log.LastAsync) is not { IsEvicted: false }
         && log.Time.GetUtcNow() - _last.Written < log.TraceLife;
 
     /// <summary>Gives true if nothing more is owed.</summary>
@@ -62,7 +61,7 @@ internal sealed class RunSettler(
 
         _last = last;
         var attempt = last.Note?.Attempt ?? 0;
-        for (var isDone = last.IsSettled; !isDone && ++attempt <= MaxAttempts;)
+        for (var isDone = last.IsSettled || node.Finished.Has(log); !isDone && ++attempt <= MaxAttempts;)
         {
             using var stop = new CancellationTokenSource(log.Options.MaxDuration, log.Time);
             using var exit = shutdown.Abandoned.Register(stop.Cancel);
@@ -73,7 +72,7 @@ internal sealed class RunSettler(
 
             var calling = CallAsync(attempt, stop.Token);
             var isHeld = await HoldClaimAsync(calling, stop);
-            isDone = _hasSucceeded = await calling;
+            isDone = await calling;
             if (!isHeld || (!isDone && attempt < MaxAttempts && !await PauseAsync(attempt)))
             {
                 return false;
@@ -103,6 +102,7 @@ internal sealed class RunSettler(
         try
         {
             await _scheduler.RunBlocking(InScopeAsync, host.Context).WaitAsync(stop);
+            node.Finished.Add(log);
             return true;
         }
         catch (Exception exception)

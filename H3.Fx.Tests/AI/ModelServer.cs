@@ -50,7 +50,8 @@ internal static class ModelServer
         switch (order.Split(' '))
         {
             case ["call", var names, .. var how]:
-                yield return Chunk(new { reasoning_content = "A tool would know." });
+                yield return Chunk(
+                    how is ["refusing"] ? new { refusal = "No." } : new { reasoning_content = "A tool would know." });
                 var arguments = how switch
                 {
                     ["bare"] => "",

@@ -38,6 +38,8 @@ const scenarios = {
       const { message: refusing } = (await complete(ask("refuse"))).choices[0];
       assert.deepEqual([refusing.content, refusing.refusal], [null, "I cannot."]);
 
+      assert.equal((await complete(ask("call locate refusing"))).choices[0].message.refusal, "No.");
+
       const mixed = await complete(ask("call weather+locate", { tools: request.tools }));
       assert.deepEqual(mixed.choices[0].message.tool_calls.map((it) => it.function.name), ["locate"]);
     }

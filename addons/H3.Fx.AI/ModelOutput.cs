@@ -1,7 +1,5 @@
 using System.ClientModel;
-using System.ClientModel.Primitives;
 using System.Runtime.CompilerServices;
-using System.Text.Json;
 using Microsoft.Extensions.AI;
 
 namespace H3.Fx.AI;
@@ -27,14 +25,12 @@ internal sealed class RefusalContent(string text) : AIContent
 /// </param>
 internal sealed class ModelOutput(IEnumerable<string> approved)
 {
-    private const string Refusal = "Refusal";
-
     private readonly HashSet<string> _approved = [.. approved];
     private readonly UsageDetails _usage = new();
+    private readonly StreamedRefusal _refusal = new();
     private ChatFinishReason? _finish;
     private bool _hasCalled;
     private bool _hasRunTools;
-    private bool _hasRefusedInPieces;
     private string _half = "";
 
     public async IAsyncEnumerable<AIContent> ReadAsync(
@@ -45,22 +41,13 @@ internal sealed class ModelOutput(IEnumerable<string> approved)
         while (await NextAsync(updates, stop))
         {
             var update = updates.Current;
-            if (RefusalIn(update) is [_, ..] refusal)
-            {
-                // Into the update itself, so that a cache which the model's client has keeps it too.
-                update.Contents.Add(new ErrorContent(refusal) { ErrorCode = Refusal });
-                _hasRefusedInPieces = true;
-            }
+            _refusal.Restore(update);
 
             // Each step has to finish. Tools are run even if their step was cut off, so their results go out first.
             var isCut = _hasCalled && _finish is null && update.Contents.Any(it => it is FunctionResultContent);
-            var isRepeated = _hasRefusedInPieces && update.RawRepresentation is null;
             foreach (var content in update.Contents.Select(Check).OfType<AIContent>())
             {
-                if (!(isRepeated && content is RefusalContent))
-                {
-                    yield return content;
-                }
+                yield return content;
             }
 
             _finish = isCut ? throw Unfinished() : update.FinishReason ?? _finish;
@@ -82,16 +69,6 @@ internal sealed class ModelOutput(IEnumerable<string> approved)
             throw Failed(exception);
         }
     }
-
-    // OpenAI's .NET client leaves a streamed refusal in the raw update, unless the step also calls a tool. The type is
-    // known by its name, so that apps with other models need not carry that package.
-    private static string? RefusalIn(ChatResponseUpdate update) =>
-        update.RawRepresentation is IPersistableModel<object> raw
-        && raw.GetType().FullName == "OpenAI.Chat.StreamingChatCompletionUpdate"
-        && !update.Contents.Any(it => it is TextContent { Text: not "" } or TextReasoningContent or ErrorContent)
-        && new JsonAt(JsonElement.Parse(raw.Write(ModelReaderWriterOptions.Json)), "")["choices"].Items is [var it, ..]
-            ? it["delta"]["refusal"].OptionalText
-            : null;
 
     private HttpException Unfinished() => Failed(new IOException("It gave no finish reason."));
 
@@ -124,7 +101,7 @@ internal sealed class ModelOutput(IEnumerable<string> approved)
                 return Whole(reasoning.Text) is var thought && (thought, reasoning.ProtectedData) is not ("", null)
                     ? new TextReasoningContent(thought) { ProtectedData = reasoning.ProtectedData }
                     : null;
-            case ErrorContent { ErrorCode: Refusal } refusal:
+            case ErrorContent { ErrorCode: StreamedRefusal.ErrorCode } refusal:
                 return Whole(refusal.Message) is [_, ..] why ? new RefusalContent(why) : null;
             case ErrorContent error:
                 throw Failed(new IOException($"It reported: {error.Message}"));

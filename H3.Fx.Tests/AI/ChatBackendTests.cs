@@ -14,6 +14,10 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
     internal const string Hello =
         """{"id":"c","messages":[{"id":"m","role":"user","parts":[{"type":"text","text":"Hi"}]}]}""";
 
+    // The SHA-256 of "3:annc".
+    private const string RunId = "604afa4c1589634daa139227f28488deb9ea61cc950d1da8ded75ba3cfa313aa";
+    private const string EarlierText = """e{"type":"text","text":"a"}""";
+
     private static readonly ChatResponseUpdate Done = new() { FinishReason = ChatFinishReason.Stop };
 
     private readonly Channel<ChatResponseUpdate> _model = Channel.CreateUnbounded<ChatResponseUpdate>();
@@ -217,6 +221,27 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
     }
 
     [Fact]
+    public async Task A_message_that_is_stopped_before_its_parts_are_stored_is_neither_emptied_nor_sent_again()
+    {
+        var runs = new Runs<string>(new() { Store = _store, Name = "chat.default" })
+        {
+            OnEnd = (_, _, _) => Task.FromException(new IOException("It is left to the backend's node.")),
+        };
+        await using var other = await new App().ListenAsync(new Logs());
+        var input = """{"owner":"ann","chatId":"c","messageId":"m","digest":"","earlierParts":2,"format":1}""";
+        await runs[RunId].StartAsync(other.Services, input, (_, stop) => Sources.Of(EarlierText)
+            .Concat(Channel.CreateUnbounded<string>().Reader.ReadAllAsync(stop)));
+        using var resumed = await _client.OpenAsync("/chat/c/stream", "User: ann");
+
+        await runs[RunId].StopAsync();
+        await other.DisposeAsync();
+
+        Assert.EndsWith("start-step text-start text-end abort", TypesOf(await Reply.OfAsync(resumed)));
+        Assert.True(await runs[RunId].DeleteAsync());
+        Assert.False(_answer.HasHappened);
+    }
+
+    [Fact]
     public async Task Format_1_is_pinned()
     {
         Say(new(null, [new TextReasoningContent("r") { ProtectedData = "s" }]), new(null, "é"), Done);
@@ -224,16 +249,14 @@ public sealed class ChatBackendTests : IAsyncLifetime, IDisposable
         _model.Writer.Complete();
         await SendAsync("""{"id":"c","messages":[{"id":"m","role":"assistant","content":"a"}]}""");
 
-        // The SHA-256 of "3:annc".
-        var run = new Runs<string>(new() { Store = _store, Name = "chat.default" })[
-            "604afa4c1589634daa139227f28488deb9ea61cc950d1da8ded75ba3cfa313aa"];
+        var run = new Runs<string>(new() { Store = _store, Name = "chat.default" })[RunId];
 
         Assert.Equal(
-            ["""e{"type":"text","text":"a"}""", """c{"type":"start-step"}""", "rr", "ss", "té",
+            [EarlierText, """c{"type":"start-step"}""", "rr", "ss", "té",
                 """m{"usage":{"inputTokens":1}}""", """c{"type":"finish-step"}""", "fstop"],
             await run.ReadSoFarAsync());
         Assert.Matches(
-            """^{"owner":"ann","chatId":"c","messageId":"m","digest":"[0-9a-f]{64}","format":1}$""",
+            """^{"owner":"ann","chatId":"c","messageId":"m","digest":"[0-9a-f]{64}","earlierParts":1,"format":1}$""",
             await run.GetInputAsync<string>());
     }
 

@@ -62,7 +62,7 @@ public class BoundsTests : RedisTest
     {
         await NewStore().ReadAsync(Key, null, Quiet with { IdleTimeout = TimeSpan.FromDays(2) });
 
-        Assert.Equal([State], Redis.Admin.Keys().Select(key => key.ToString()));
+        Assert.Equal([State], await Redis.Admin.KeysAsync().Select(key => key.ToString()).ToArrayAsync());
         Assert.Equal([2, null], await DaysLeftAsync());
     }
 

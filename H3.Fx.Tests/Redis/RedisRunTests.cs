@@ -14,7 +14,7 @@ public class RedisRunTests : RedisTest
     {
         RunFixture[] nodes = [await NodeAsync(), await NodeAsync()];
         Assert.Equal(404, (await nodes[0].Client.AskAsync("/a")).Status);
-        Assert.Empty(Redis.Admin.Keys());
+        Assert.Empty(await Redis.Admin.KeysAsync().ToArrayAsync());
 
         var wins = await Task.WhenAll(Enumerable.Range(0, 10).Select(i => nodes[i % 2].BeginAsync()));
         var winner = Assert.Single(wins.Index(), it => it.Item).Index % 2;
@@ -26,7 +26,7 @@ public class RedisRunTests : RedisTest
 
         await owner.CleanedUp;
         Assert.Equal([End("stopped")], await RestAsync(events));
-        Assert.InRange(Redis.Data.KeyTimeToLive("h3fx:{run.default:a}:log")!.Value.TotalMinutes, 59, 60);
+        Assert.InRange((await Redis.Data.KeyTimeToLiveAsync("h3fx:{run.default:a}:log"))!.Value.TotalMinutes, 59, 60);
     }
 
     [RedisFact]
@@ -42,7 +42,7 @@ public class RedisRunTests : RedisTest
 
         Assert.Equal(items, all.Select(item => item.Data));
         Assert.Equal(items.Skip(77_778).Append(End("completed")), await other.ReadAllAsync(all[77_777].EventId));
-        Assert.InRange(Redis.Data.StreamLength("h3fx:{run.default:a}:log"), 2, 1000);
+        Assert.InRange(await Redis.Data.StreamLengthAsync("h3fx:{run.default:a}:log"), 2, 1000);
     }
 
     [RedisFact]

@@ -125,7 +125,9 @@ public class SharingTests : RedisTest
         var ids = await Task.WhenAll(topics.Select(topic => topic.PublishAsync("x"))).Soon();
 
         Assert.All(ids, id => Assert.EndsWith("-1", id, StringComparison.Ordinal));
-        Assert.All(Redis.Admin.Keys(), key => Assert.Matches(@"^h3fx:\{[\w%.-]+:[\w%.-]+\}:(state|log)$", key));
+        Assert.All(
+            await Redis.Admin.KeysAsync().ToArrayAsync(),
+            key => Assert.Matches(@"^h3fx:\{[\w%.-]+:[\w%.-]+\}:(state|log)$", key));
     }
 
     [RedisFact]

@@ -17,7 +17,7 @@ public class TopologyTests : RedisTest
             Assert.Equal(["one", name], await listener.TakeAsync(2));
         }
 
-        Assert.All(shards, shard => Assert.NotEqual(0, shard.Admin.DatabaseSize()));
+        await Assert.AllAsync(shards, async shard => Assert.NotEqual(0, await shard.Admin.DatabaseSizeAsync()));
         await TopicStoreLaws.VerifyAsync(() => NewStore(shards[2].Address));
         Assert.Empty(StoreLog.Entries);
     }

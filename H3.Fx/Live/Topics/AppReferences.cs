@@ -15,6 +15,7 @@ internal static class AppReferences
 {
     private const string Library = "Microsoft.Extensions.AI";
 
+    private static readonly byte[] HarmlessRead = [1, 0, 18, .. "H3.Fx.HarmlessRead"u8];
     private static readonly ConcurrentDictionary<string, HashSet<string>?> Files = new();
     private static readonly ConcurrentDictionary<string, bool> Answers = new();
 
@@ -62,7 +63,7 @@ internal static class AppReferences
 
     private static HashSet<string> NamesIn(MetadataReader metadata) => metadata.TypeReferences
         .Any(type => metadata.StringComparer.Equals(metadata.GetTypeReference(type).Namespace, Library))
-        ? [.. MembersIn(metadata), .. LiteralsIn(metadata)]
+        ? [.. MembersIn(metadata).Except(HarmlessReadsIn(metadata)), .. LiteralsIn(metadata)]
         : [];
 
     private static IEnumerable<string> MembersIn(MetadataReader metadata) =>
@@ -70,6 +71,19 @@ internal static class AppReferences
         where member.Parent.Kind == HandleKind.TypeReference
         let owner = metadata.GetTypeReference((TypeReferenceHandle)member.Parent)
         select $"{metadata.GetString(owner.Name)}.{metadata.GetString(member.Name)}";
+
+    // Each is an AssemblyMetadata attribute. Its value is the bytes 1 and 0, and then two strings after their lengths.
+    private static IEnumerable<string> HarmlessReadsIn(MetadataReader metadata)
+    {
+        foreach (var handle in metadata.GetAssemblyDefinition().GetCustomAttributes())
+        {
+            var value = metadata.GetBlobReader(metadata.GetCustomAttribute(handle).Value);
+            if (value.ReadBytes(Math.Min(HarmlessRead.Length, value.Length)).SequenceEqual(HarmlessRead))
+            {
+                yield return $"{value.ReadSerializedString()}".Replace(".", ".get_");
+            }
+        }
+    }
 
     // Reflection and the type dynamic name a property by a string.
     private static IEnumerable<string> LiteralsIn(MetadataReader metadata)

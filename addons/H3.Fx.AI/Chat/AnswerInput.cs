@@ -10,6 +10,10 @@ namespace H3.Fx.AI;
 /// <param name="Digest">Of the request, by which the same one is known if it comes again.</param>
 internal sealed record AnswerInput(string Owner, string ChatId, string MessageId, string Digest)
 {
+    /// <summary>How many parts the message had before. The run may end before it has stored them.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public int EarlierParts { get; init; }
+
     /// <summary>The version of this value, and of the run's items.</summary>
     public int Format { get; init; } = 1;
 

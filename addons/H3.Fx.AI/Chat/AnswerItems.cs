@@ -40,9 +40,9 @@ internal sealed class AnswerItems(ChatRequest request, UsageDetails? earlierUsag
     private bool _isInStep;
 
     public IAsyncEnumerable<string> Of(
-        Func<CancellationToken, IAsyncEnumerable<ChatResponseUpdate>> ask, CancellationToken stop) => request.Earlier
-        .Select(part => Earlier + part.Value.GetRawText())
-        .Concat(earlierUsage is null ? [] : [UsageItem(new())]).ToAsyncEnumerable()
+        Func<CancellationToken, IAsyncEnumerable<ChatResponseUpdate>> ask, CancellationToken stop) =>
+        (earlierUsage is null ? [] : new[] { UsageItem(new()) })
+        .Concat(request.Earlier.Select(part => Earlier + part.Value.GetRawText())).ToAsyncEnumerable()
         .Concat(new ModelOutput(_approvals.Keys).ReadAsync(ask, stop).SelectMany(Of));
 
     public static JsonObject ChunkOf(string type, params (string Name, JsonNode? Value)[] members) =>

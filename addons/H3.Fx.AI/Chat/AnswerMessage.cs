@@ -17,13 +17,19 @@ internal sealed class AnswerMessage
 
     public static JsonObject SignatureOf(string data) => Object(("h3fx", Object(("protectedData", data))));
 
-    public static async Task<ChatAnswer> ReadAsync(Run<string> run, AnswerInput input, CancellationToken stop)
+    /// <summary>Null if the run has ended before it had stored the parts that the message already had.</summary>
+    public static async Task<ChatAnswer?> ReadAsync(Run<string> run, AnswerInput input, CancellationToken stop)
     {
-        var (stage, message, lastStep) = (await run.GetStageAsync(stop), new AnswerMessage(), new LastStep());
+        var (stage, message, lastStep) = (await run.GetStageAsync(stop), new AnswerMessage(), new LastStep(input));
         await foreach (var item in run.ReadFromAsync(null, follow: false, stop))
         {
             message.Add(item.Data);
             lastStep.Add(item.Data);
+        }
+
+        if (message._parts.Count < input.EarlierParts)
+        {
+            return null;
         }
 
         Array.ForEach(stage == RunStage.Stopped ? lastStep.AtStop : [], message.Add);

@@ -10,20 +10,20 @@ internal static class AnswerStream
     private const int MaxDelta = 16 * 1024;
 
     /// <param name="run">The answer.</param>
-    /// <param name="messageId">Its message.</param>
+    /// <param name="input">What it was started with.</param>
     /// <param name="isResume">
     /// Whether the client builds the message anew. If not, it has the earlier parts, and awaits the model's status.
     /// </param>
-    public static Result Of(Run<string> run, string messageId, bool isResume)
+    public static Result Of(Run<string> run, AnswerInput input, bool isResume)
     {
-        var events = Result.EventStream(ReadAsync(run, messageId, isResume)).WithEnd(LastEvent);
+        var events = Result.EventStream(ReadAsync(run, input, isResume)).WithEnd(LastEvent);
         return (isResume ? events : events.HoldHeaders()).WithHeader("x-vercel-ai-ui-message-stream", "v1");
     }
 
     private static async IAsyncEnumerable<string> ReadAsync(
-        Run<string> run, string messageId, bool isResume, [EnumeratorCancellation] CancellationToken stop = default)
+        Run<string> run, AnswerInput input, bool isResume, [EnumeratorCancellation] CancellationToken stop = default)
     {
-        var (writer, lastId) = (new ChunkWriter(messageId, isResume), default(string));
+        var (writer, lastId) = (new ChunkWriter(input, isResume), default(string));
         if (isResume)
         {
             writer.Start();

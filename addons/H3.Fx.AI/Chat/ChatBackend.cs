@@ -75,7 +75,7 @@ public sealed class ChatBackend
 
     private static async Task<Result?> JoinAsync(Run<string>? run, ChatRequest request, CancellationToken stop) =>
         run is not null && await AnswerInput.OfAsync(run, stop) is { } input && input.Digest == request.Digest
-            ? AnswerStream.Of(run, input.MessageId, isResume: false)
+            ? AnswerStream.Of(run, input, isResume: false)
             : null;
 
     /// <summary>The stored answer that a request goes on with, if it does and that is still there.</summary>
@@ -119,7 +119,10 @@ public sealed class ChatBackend
 
         var turn = new ChatTurn(owner, request.ChatId, request.Messages, request.Body);
         var input = new AnswerInput(
-            owner, request.ChatId, request.MessageId ?? $"msg-{Guid.NewGuid():N}", request.Digest);
+            owner, request.ChatId, request.MessageId ?? $"msg-{Guid.NewGuid():N}", request.Digest)
+        {
+            EarlierParts = request.Earlier.Length,
+        };
         for (var race = 0; race < MaxRaces; race++)
         {
             try
@@ -157,14 +160,15 @@ public sealed class ChatBackend
         await RunOf(OwnerOf(e), e.Params["id"]).PinAsync(e.Aborted) is { } run
         && await run.GetStageAsync(e.Aborted) == RunStage.Running
         && await AnswerInput.OfAsync(run, e.Aborted) is { } input
-            ? AnswerStream.Of(run, input.MessageId, isResume: true)
+            ? AnswerStream.Of(run, input, isResume: true)
             : Result.NoContent();
 
     private async Task EndAsync(IServiceProvider services, Run<string> run, CancellationToken stop)
     {
-        if (await AnswerInput.OfAsync(run, stop) is { } input)
+        if (await AnswerInput.OfAsync(run, stop) is { } input
+            && await AnswerMessage.ReadAsync(run, input, stop) is { } answer)
         {
-            await OnAnswer!(services, await AnswerMessage.ReadAsync(run, input, stop), stop);
+            await OnAnswer!(services, answer, stop);
         }
     }
 }

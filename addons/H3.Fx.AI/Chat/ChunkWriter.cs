@@ -6,14 +6,14 @@ using static H3.Fx.AI.AnswerItems;
 namespace H3.Fx.AI;
 
 /// <summary>Turns an answer's items into the AI SDK's chunks. Texts are joined until they are flushed.</summary>
-/// <param name="messageId">The answer's message.</param>
+/// <param name="input">The answer.</param>
 /// <param name="replaysEarlier">Whether the client lacks the parts that the message had before this run.</param>
-internal sealed class ChunkWriter(string messageId, bool replaysEarlier)
+internal sealed class ChunkWriter(AnswerInput input, bool replaysEarlier)
 {
     private readonly Queue<string> _ready = [];
     private readonly StringBuilder _delta = new();
-    private readonly LastStep _lastStep = new();
-    private string? _unsentId = messageId;
+    private readonly LastStep _lastStep = new(input);
+    private string? _unsentId = input.MessageId;
     private string? _openKind;
     private int _parts;
     private string? _finishReason;

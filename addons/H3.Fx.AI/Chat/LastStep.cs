@@ -7,15 +7,17 @@ namespace H3.Fx.AI;
 /// Follows an answer's items to keep a stop from being undone. The AI SDK's <c>sendAutomaticallyWhen</c> asks again
 /// whenever the message's last step has tools that are done, even after <c>abort</c>.
 /// </summary>
-internal sealed class LastStep
+internal sealed class LastStep(AnswerInput input)
 {
+    private int _missing = input.EarlierParts;
     private bool _hasTools;
 
-    /// <summary>The items to add at a stop: a step of empty text, if the last one has tools.</summary>
-    public string[] AtStop => _hasTools ? [Chunk + ChunkOf("start-step").ToText(), $"{Text}"] : [];
+    /// <summary>The items to add at a stop: a step of empty text, if the last one may have tools.</summary>
+    public string[] AtStop => _hasTools || _missing > 0 ? [Chunk + ChunkOf("start-step").ToText(), $"{Text}"] : [];
 
     public void Add(string item)
     {
+        _missing -= item[0] is Earlier ? 1 : 0;
         if (item[0] is Chunk or Earlier && new JsonAt(JsonElement.Parse(item.AsSpan(1)), "") is var it)
         {
             _hasTools = it["type"].Text is not ("start-step" or "step-start")

@@ -33,6 +33,32 @@ public class SampleRunTests : RedisTest
     }
 
     [RedisFact]
+    public async Task An_id_that_redis_has_lost_with_all_who_saw_it_is_not_taken_for_one_of_the_next_producer()
+    {
+        using var first = await SampleProcess.StartAsync($"--Redis={Redis.Address}");
+        (await first.Client.OpenAsync("PUT /runs/a?count=600&delay=5")).Dispose();
+        var kept = await first.Client.FollowEventsAsync("/runs/a").FirstAsync().Soon();
+        await Redis.SaveAsync();
+        var saved = await Redis.Data.StreamLengthAsync("h3fx:{run.default:a}:log");
+        var lost = await first.Client.FollowEventsAsync("/runs/a")
+            .FirstAsync(token => TopicPosition.ParseRunItem(token.EventId)?.Position.Number > saved + 5).Soon();
+
+        first.Process.Kill();
+        await Redis.RestartAsync();
+        using var second = await SampleProcess.StartAsync($"--Redis={Redis.Address}");
+        var all = await second.Client.FollowEventsAsync("/runs/a").ToArrayAsync().Soon();
+
+        Assert.Equal(Enumerable.Range(0, 600).Select(i => $"t{i}"), all.Select(token => token.Data));
+        Assert.Equal(404, (await ResumeAsync(lost.EventId)).Status);
+        Assert.StartsWith("data: t1\n", TokensOf(await ResumeAsync(kept.EventId)));
+        Assert.StartsWith("data: t599\n", TokensOf(await ResumeAsync(all[598].EventId)));
+
+        Task<Reply> ResumeAsync(string id) => second.Client.AskAsync("/runs/a", null, $"Last-Event-ID: {id}");
+
+        static string TokensOf(Reply reply) => reply.Body[reply.Body.IndexOf("data: ", StringComparison.Ordinal)..];
+    }
+
+    [RedisFact]
     public async Task OnEnd_runs_for_the_run_of_a_killed_node_that_nobody_listens_to()
     {
         using var doomed = await SampleProcess.StartAsync($"--Redis={Redis.Address}");

@@ -283,13 +283,18 @@ public class RunLifeTests
     [Fact]
     public void Notes_and_index_entries_of_format_1_are_pinned()
     {
-        const string Pinned = """note-1:{"kind":"start","nonce":"n","input":"AQ==","trace":"t","hasOnEnd":true,"""
-            + "\"hasTakeOver\":true,\"attempt\":2,\"status\":429,\"retryAfter\":\"7\"}";
+        const string Pinned = """note-1:{"kind":"start","nonce":"n","branch":"b","input":"AQ==","trace":"t","""
+            + "\"hasOnEnd\":true,\"hasTakeOver\":true,\"attempt\":2,\"status\":429,\"retryAfter\":\"7\"}";
         var entry = new RunEntry("a/b", "e", DateTimeOffset.UnixEpoch.AddSeconds(1));
 
         Assert.Equal(Pinned, RunNote.Parse(Pinned).ToSender());
         Assert.Equal(("a/b/e/1000/1", entry), (entry.ToString(), RunEntry.Parse("a/b/e/1000/1")));
         Assert.Null(RunEntry.Parse("a/b/e/1000/2"));
+
+        var item = new TopicMessage("a"u8.ToArray(), null, null).WithLoss("A.B");
+        var record = new RunRecord(RunRecord.Write(entry.Began, [item], branch: "b"), new("e", 2));
+        Assert.Equal("branch-1:b lost-1:A.B", record.Message.Sender);
+        Assert.Equal("e-2.0.b", new RunItem(record, 0, default, default).Id);
     }
 
     private static async IAsyncEnumerable<string> ForEver(

@@ -188,8 +188,7 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
     private async Task<RunRecord> LastAsync(string? seenId, CancellationToken cancellationToken)
     {
         var last = await Node.Reader.LastAsync(_log, cancellationToken);
-        if (last is null || (Locate(seenId)?.Position is { } at
-            && (at.Epoch != last.Position.Epoch || at.Number > last.Position.Number)))
+        if (last is null || (Locate(seenId)?.Position is { } at && !await HasGivenAsync(at)))
         {
             throw new HttpException(404, "There is no such run. It never began, or it has expired.");
         }
@@ -201,6 +200,21 @@ public sealed class Run<T> : IAsyncEnumerable<T>, IStoredSequence<T>
         }
 
         return last;
+
+        // A record that cannot be read is left to the reading of items, which knows how to say why.
+        async Task<bool> HasGivenAsync(TopicPosition at)
+        {
+            try
+            {
+                return at.Epoch == last.Position.Epoch && at.Number <= last.Position.Number
+                    && (await Node.Reader.Reads.RecordAsync(_log.Of(last), at.Number, cancellationToken))
+                        ?.HasGiven(seenId!) is not false;
+            }
+            catch (RunEndedException)
+            {
+                return true;
+            }
+        }
     }
 
     private async IAsyncEnumerable<T> ValuesAsync(

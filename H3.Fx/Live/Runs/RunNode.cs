@@ -112,7 +112,9 @@ internal sealed class RunNode
             return false;
         }
 
-        var claim = opened.Record(last.Next.Number, null, RunNote.Claim(RunNote.TakeOver));
+        var note = RunNote.Claim(RunNote.TakeOver);
+        var isHandedOver = last.IsRelease && new Silence(log.Time, last).Age < Silence.Noticeable;
+        var claim = opened.Record(last.Next.Number, null, note with { Branch = isHandedOver ? null : note.Nonce });
         var context = RunContext.Of(log.Id, host);
         var producer = new RunProducer(this, opened, entry, claim, context, TakeOver(opened), RunSpans.Begin(opened));
         var claiming = TryProduce(producer, () => opened.WriteAsync(claim), out _);

@@ -16,9 +16,10 @@ public readonly record struct TopicPosition(string Epoch, long Number)
             ? new(epoch, number)
             : null;
 
-    /// <summary>The record and the index within it that the id of a run's item names.</summary>
+    /// <summary>The record and the index within it that the id of a run's item names. A branch may follow.</summary>
     internal static (TopicPosition Position, int Index)? ParseRunItem(string id) =>
-        id.Trim().Split('.') is [var record, var digits] && Parse(record) is { Number: > 0 } position
+        id.Trim().Split('.') is [var record, var digits, .. [] or [{ Length: 12 }]]
+        && Parse(record) is { Number: > 0 } position
         && int.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out var index)
             ? (position, index)
             : null;

@@ -179,7 +179,7 @@ internal sealed class RunProducer(
     }
 
     /// <summary>
-    /// Takes on what earlier producers have used of the run's bounds. Gives false if it must not go on.
+    /// Takes on the run's branch, and what earlier producers have used of its bounds. Gives false if it must not go on.
     /// </summary>
     private async Task<bool> CountHistoryAsync()
     {
@@ -188,6 +188,7 @@ internal sealed class RunProducer(
             var record = await node.Reader.Reads.RecordAsync(log, number, Writer.Closed);
             _bytes += record?.Items.Length ?? 0;
             _takeOvers += record?.Note?.Kind == RunNote.TakeOver ? 1 : 0;
+            Writer.Branch = record?.Note?.Branch ?? Writer.Branch;
         }
 
         if (_takeOvers > log.Options.MaxTakeOvers && Writer.End(RunEnd.Lost))

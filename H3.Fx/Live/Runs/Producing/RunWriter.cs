@@ -33,6 +33,9 @@ internal sealed class RunWriter(RunLog log, RunRecord claim)
     /// <summary>The end that has been decided. It stays null for a run that is released.</summary>
     public RunEnd? Ending { get; private set; }
 
+    /// <summary>The run's latest <see cref="RunNote.Branch"/>, which is set before the first item.</summary>
+    public string? Branch { get; set; }
+
     /// <summary>The last record that the store has confirmed.</summary>
     public RunRecord Last { get; private set; } = claim;
 
@@ -92,7 +95,7 @@ internal sealed class RunWriter(RunLog log, RunRecord claim)
             }
 
             written = time.GetTimestamp();
-            if (!await WriteAsync(new(RunRecord.Write(time.GetUtcNow(), items), Last.Next)))
+            if (!await WriteAsync(new(RunRecord.Write(time.GetUtcNow(), items, branch: Branch), Last.Next)))
             {
                 return false;
             }

@@ -7,7 +7,7 @@ namespace H3.Fx;
 internal readonly record struct RunItem(
     RunRecord Record, int Index, ReadOnlyMemory<byte> Name, ReadOnlyMemory<byte> Data)
 {
-    public string Id => string.Create(CultureInfo.InvariantCulture, $"{Record.Position}.{Index}");
+    public string Id => string.Create(CultureInfo.InvariantCulture, $"{Record.Position}.{Index}{Record.IdSuffix}");
 
     public TopicMessage Message =>
         new(Data, Name.IsEmpty ? null : Encoding.UTF8.GetString(Name.Span), Record.Message.Sender);
@@ -32,6 +32,11 @@ internal readonly record struct RunItem(
         output.Write(Record.IdPrefix);
         Index.TryFormat(output.GetSpan(10), out var digits, provider: CultureInfo.InvariantCulture);
         output.Advance(digits);
+        if (Record.IdSuffix is [_, ..] suffix)
+        {
+            output.Advance(Encoding.UTF8.GetBytes(suffix, output.GetSpan(suffix.Length)));
+        }
+
         output.Write("\n\n"u8);
     }
 }

@@ -35,6 +35,12 @@ internal sealed record RunNote(string Kind)
     /// <summary>Tells apart the claims of two nodes that would otherwise write the same bytes.</summary>
     public string? Nonce { get; init; }
 
+    /// <summary>
+    /// Goes into the ids of the items after a take-over, if no producer has just vouched for the run's last record.
+    /// The store may have lost later ones, whose positions clients still hold.
+    /// </summary>
+    public string? Branch { get; init; }
+
     public byte[]? Input { get; init; }
 
     /// <summary>The run's span, as a W3C traceparent.</summary>

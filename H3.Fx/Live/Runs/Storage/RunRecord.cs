@@ -12,6 +12,7 @@ namespace H3.Fx;
 internal sealed class RunRecord
 {
     private const string Format = "run-1";
+    private const string BranchMark = "branch-1:";
 
     /// <exception cref="TopicUnavailableException">A later release wrote it, whose nodes can serve it.</exception>
     public RunRecord(TopicMessage message, TopicPosition position)
@@ -58,6 +59,14 @@ internal sealed class RunRecord
     /// <summary>What the ids of its items begin with, in UTF-8.</summary>
     public byte[] IdPrefix => field ??= Encoding.UTF8.GetBytes($"{Position}.");
 
+    /// <summary>What they end with: a dot and its producer's <see cref="RunNote.Branch"/>, or nothing.</summary>
+    public string IdSuffix => field ??= Message.Sender?.Split(' ')[0] is { } sender
+        && sender.StartsWith(BranchMark, StringComparison.Ordinal) ? $".{sender[BranchMark.Length..]}" : "";
+
+    /// <summary>Whether an id with this record's position was given for this record, and not for a lost one.</summary>
+    public bool HasGiven(string id) => (Position.Number == 1 || !Items.IsEmpty)
+        && IdSuffix == (id.Trim().Split('.') is [_, _, var branch] ? $".{branch}" : "");
+
     public static int SizeOf(TopicMessage item) =>
         8 + Encoding.UTF8.GetByteCount(item.Event ?? "") + item.Payload.Length;
 
@@ -68,7 +77,8 @@ internal sealed class RunRecord
         new(Write(now, [], RunEnd.Lost), head) { IsEvicted = true };
 
     public static TopicMessage Write(
-        DateTimeOffset now, IReadOnlyList<TopicMessage> items, RunEnd? end = null, RunNote? note = null)
+        DateTimeOffset now, IReadOnlyList<TopicMessage> items, RunEnd? end = null, RunNote? note = null,
+        string? branch = null)
     {
         var json = end?.ToJson() ?? [];
         var bytes = new ArrayBufferWriter<byte>(12 + json.Length + items.Sum(SizeOf));
@@ -81,8 +91,10 @@ internal sealed class RunRecord
             Put(item.Payload.Span, bytes);
         }
 
+        var sender = note?.ToSender() ?? (branch is null ? null : BranchMark + branch);
+        var message = new TopicMessage(bytes.WrittenMemory, Format, sender);
+
         // What one item has lost is noted for all that are stored with it.
-        var message = new TopicMessage(bytes.WrittenMemory, Format, note?.ToSender());
         return items.Aggregate(default(string), (lost, item) => RoundTrip.Join(lost, item.Lost)) is { } all
             ? message.WithLoss(all)
             : message;

@@ -27,12 +27,12 @@ internal sealed class AnswerMessage
             lastStep.Add(item.Data);
         }
 
-        if (message._parts.Count < input.EarlierParts)
+        if (lastStep.LacksEarlierParts)
         {
             return null;
         }
 
-        Array.ForEach(stage == RunStage.Stopped ? lastStep.AtStop : [], message.Add);
+        Array.ForEach(lastStep.ClosingAt(stage), message.Add);
         message.Close();
         var usage = message._metadata?["usage"];
         var json = Object(

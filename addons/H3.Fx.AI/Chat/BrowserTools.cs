@@ -25,7 +25,7 @@ internal sealed class BrowserTools
     // The calls that have reached a stand-in. Tools may run at the same time.
     private readonly ConcurrentDictionary<string, bool> _left = [];
 
-    public BrowserTools(IChatClient model, ChatOptions? options)
+    private BrowserTools(IChatClient model, ChatOptions? options)
     {
         var (tools, isInvoking) = (options?.Tools ?? [], model.GetService<FunctionInvokingChatClient>() is not null);
         _serverRunsTools = isInvoking || tools.Any(tool => tool is AIFunction);
@@ -53,7 +53,18 @@ internal sealed class BrowserTools
         }
     }
 
-    public async IAsyncEnumerable<ChatResponseUpdate> AskAsync(
+    /// <summary>Each enumeration asks anew, with a state of its own.</summary>
+    public static async IAsyncEnumerable<ChatResponseUpdate> AskAsync(
+        IChatClient model, IEnumerable<ChatMessage> messages, ChatOptions? options,
+        [EnumeratorCancellation] CancellationToken stop)
+    {
+        await foreach (var update in new BrowserTools(model, options).ReadAsync(messages, stop))
+        {
+            yield return update;
+        }
+    }
+
+    private async IAsyncEnumerable<ChatResponseUpdate> ReadAsync(
         IEnumerable<ChatMessage> messages, [EnumeratorCancellation] CancellationToken stop)
     {
         var (open, finish) = (new HashSet<string>(), default(ChatFinishReason?));

@@ -18,7 +18,7 @@ public sealed record ChatTurn(string Owner, string ChatId, IReadOnlyList<ChatMes
         IChatClient model, ChatOptions? options, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(model);
-        return new BrowserTools(model, options).AskAsync(Messages, cancellationToken);
+        return BrowserTools.AskAsync(model, Messages, options, cancellationToken);
     }
 }
 

@@ -126,7 +126,7 @@ internal sealed class ChunkWriter(AnswerInput input, bool replaysEarlier)
 
     public void End(RunStage stage)
     {
-        Array.ForEach(stage == RunStage.Stopped ? _lastStep.AtStop : [], Add);
+        Array.ForEach(_lastStep.ClosingAt(stage), Add);
         Close();
         if (stage == RunStage.Completed)
         {

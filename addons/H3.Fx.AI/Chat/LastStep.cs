@@ -12,8 +12,13 @@ internal sealed class LastStep(AnswerInput input)
     private int _missing = input.EarlierParts;
     private bool _hasTools;
 
-    /// <summary>The items to add at a stop: a step of empty text, if the last one may have tools.</summary>
-    public string[] AtStop => _hasTools || _missing > 0 ? [Chunk + ChunkOf("start-step").ToText(), $"{Text}"] : [];
+    /// <summary>Whether the run has yet to store some of the parts that the message already had.</summary>
+    public bool LacksEarlierParts => _missing > 0;
+
+    /// <summary>The items to add at the end: after a stop, a step of empty text, if the last may have tools.</summary>
+    public string[] ClosingAt(RunStage stage) => stage == RunStage.Stopped && (_hasTools || LacksEarlierParts)
+        ? [Chunk + ChunkOf("start-step").ToText(), $"{Text}"]
+        : [];
 
     public void Add(string item)
     {

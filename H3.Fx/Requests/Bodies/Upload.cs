@@ -251,5 +251,17 @@ internal sealed class Upload(Exchange exchange, IBodyScope? call) : IAsyncDispos
 
     // Not by passing the token: after a read that throws, Kestrel cannot drain the body and drops the connection.
     private static CancellationTokenRegistration CancelReadOn(PipeReader body, CancellationToken token) =>
-        token.UnsafeRegister(static body => ((PipeReader)body!).CancelPendingRead(), body);
+        token.UnsafeRegister(static body => CancelRead((PipeReader)body!), body);
+
+    private static void CancelRead(PipeReader body)
+    {
+        try
+        {
+            body.CancelPendingRead();
+        }
+        catch (Exception)
+        {
+            // Once a request is aborted or over, Kestrel throws the cause from every call. It has ended the read too.
+        }
+    }
 }

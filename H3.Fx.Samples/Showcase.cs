@@ -5,7 +5,7 @@ namespace H3.Fx.Samples;
 /// <summary>Every sample in one app, with its OpenAPI document.</summary>
 internal static class Showcase
 {
-    public static App On(Books books, RedisTopicStore? store, IChatClient? model = null) => new App()
+    public static App On(Books books, TopicStore? store, IChatClient? model = null) => new App()
         .WithMethodOverride()
         .Mount("/", Tour.App).ExcludeFromOpenApi()
         .Mount("/hello", Hello.App)

@@ -51,7 +51,7 @@ public class LayoutTests
 
     [Theory]
     [InlineData("H3.Fx", "H3.Fx.Testing"), InlineData("H3.Fx.Testing"), InlineData("H3.Fx.Client")]
-    [InlineData("H3.Fx.AI")]
+    [InlineData("H3.Fx.AI"), InlineData("H3.Fx.Browser"), InlineData("H3.Fx.Postgres")]
     [InlineData("H3.Fx.Proxy"), InlineData("H3.Fx.Redis"), InlineData("H3.Fx.OpenApi", "H3.Fx.Testing")]
     public void Only_the_kit_and_the_tests_see_internals(string package, string friend = null) => Assert.All(
         Assembly.Load(package).GetCustomAttributes<InternalsVisibleToAttribute>(),

@@ -1,3 +1,4 @@
+using System.Data.Common;
 using System.Net.ServerSentEvents;
 using System.Reactive.Linq;
 using System.Runtime.CompilerServices;
@@ -13,6 +14,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
 {
     private readonly Func<(TopicHub Hub, Action Release)> _lease;
     private readonly TopicOptions _options;
+    private readonly string _name = "";
 
     /// <summary>A topic of its own.</summary>
     /// <param name="options">Its bounds, and its store if nodes share it.</param>
@@ -25,8 +27,9 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         Identity = hub;
     }
 
-    internal Topic(object identity, Func<(TopicHub, Action)> lease, TopicOptions options, TopicCodec<T> codec) =>
-        (Identity, _lease, _options, Codec) = (identity, lease, options, codec);
+    internal Topic(
+        Topics<T> family, string name, Func<(TopicHub, Action)> lease, TopicOptions options, TopicCodec<T> codec) =>
+        (Identity, _name, _lease, _options, Codec) = ((family, name), name, lease, options, codec);
 
     internal TopicCodec<T> Codec { get; }
 
@@ -122,14 +125,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         string? sender, T value, string? eventName, CancellationToken cancellationToken = default)
     {
         cancellationToken.ThrowIfCancellationRequested();
-        var message = _options.Store is null
-            ? Codec.Encode(value, eventName, sender)
-            : Codec.EncodeToStore(value, eventName, sender);
-        if (message.Payload.Length > _options.MaxMessageBytes)
-        {
-            throw HttpException.TooLarge("The message", _options.MaxMessageBytes);
-        }
-
+        var message = Encode(value, eventName, sender);
         var (hub, release) = _lease();
         try
         {
@@ -146,6 +142,15 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         }
     }
 
+    internal async Task PublishWithinAsync(
+        DbTransaction transaction, T value, string? eventName, CancellationToken cancellationToken)
+    {
+        var store = _options.Store ?? throw new NotSupportedException(
+            "To publish in a transaction, a topic needs a store in that database, such as PostgresTopicStore.");
+        var message = Encode(value, eventName, sender: null);
+        await store.AppendOnCommitAsync(new(_options.Name, _name), message, _options, transaction, cancellationToken);
+    }
+
     internal ValueTask<TopicSubscription> SubscribeAsync(string? lastId, CancellationToken cancellationToken)
     {
         var (hub, release) = _lease();
@@ -159,6 +164,16 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         {
             Codec.EnsureLossless();
         }
+    }
+
+    private TopicMessage Encode(T value, string? eventName, string? sender)
+    {
+        var message = _options.Store is null
+            ? Codec.Encode(value, eventName, sender)
+            : Codec.EncodeToStore(value, eventName, sender);
+        return message.Payload.Length <= _options.MaxMessageBytes
+            ? message
+            : throw HttpException.TooLarge("The message", _options.MaxMessageBytes);
     }
 
     private async IAsyncEnumerable<T> ValuesAsync(

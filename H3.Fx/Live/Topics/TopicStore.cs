@@ -1,10 +1,11 @@
+using System.Data.Common;
 using Microsoft.Extensions.Logging;
 
 namespace H3.Fx;
 
 /// <summary>
-/// A log of messages that several nodes share. H3.Fx.Redis provides one. To write another, derive from this class,
-/// and check it with the testing kit's <c>TopicStoreLaws</c>.
+/// A log of messages that several nodes share. H3.Fx.Redis and H3.Fx.Postgres each provide one. To write another,
+/// derive from this class, and check it with the testing kit's <c>TopicStoreLaws</c>.
 /// </summary>
 /// <remarks>
 /// Its calls take no token: a read serves all of a node's subscribers, and a write goes on although its caller has
@@ -58,6 +59,16 @@ public abstract class TopicStore
     /// Calls back when the topic may have news, until disposed. It never throws, even while the store is down.
     /// </summary>
     public abstract IDisposable Watch(TopicKey key, Action wake);
+
+    /// <summary>
+    /// Has a message appended if and only if a transaction on the store's database commits, even if this process then
+    /// dies. It takes no lock that another such transaction would wait for.
+    /// </summary>
+    /// <exception cref="NotSupportedException">The store is in no such database.</exception>
+    public virtual Task AppendOnCommitAsync(
+        TopicKey key, TopicMessage message, TopicOptions options, DbTransaction transaction,
+        CancellationToken cancellationToken) =>
+        throw new NotSupportedException($"{GetType().Name} cannot publish in a transaction.");
 
     /// <summary>Erases a topic, if it has that epoch, and wakes every watcher.</summary>
     /// <exception cref="TopicUnavailableException">The store cannot be reached.</exception>

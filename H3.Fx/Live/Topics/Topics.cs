@@ -34,7 +34,7 @@ public sealed class Topics<T>(TopicOptions? options = null, JsonTypeInfo<T>? con
     /// <summary>The topic with a name. The handle stays good even if the topic is freed and made again.</summary>
     /// <exception cref="HttpException">The name is empty or longer than 256 characters (400).</exception>
     public Topic<T> this[string name] => name.Length is > 0 and <= MaxNameLength
-        ? new((this, name), () => Lease(name), _options, _codec)
+        ? new(this, name, () => Lease(name), _options, _codec)
         : throw new HttpException(400, $"A topic's name must have 1 to {MaxNameLength} characters.");
 
     private (TopicHub, Action) Lease(string name)

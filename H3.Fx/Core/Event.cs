@@ -156,7 +156,15 @@ public sealed partial class Event
         new(Exchange, Endpoint, Params, new(key, value, _locals), Scope);
 
     /// <summary>A new event with another <see cref="User"/>.</summary>
-    public Event WithUser(ClaimsPrincipal user) => With(UserKey, user);
+    public Event WithUser(ClaimsPrincipal user)
+    {
+        if (user is not null && RequestAccess.ExpiryOf(user) is { } expires)
+        {
+            ReportCredentialExpiry(expires);
+        }
+
+        return With(UserKey, user);
+    }
 
     /// <summary>A new event whose request has another value for a header, for the handlers further in.</summary>
     /// <exception cref="ArgumentException">The URL, the cookies or the body go by that header.</exception>
@@ -198,6 +206,12 @@ public sealed partial class Event
     /// place, is then <c>Cache-Control: private</c>, and no cache in the process stores it.
     /// </summary>
     public void KeepPrivate() => Exchange.Root.IsPrivate = true;
+
+    /// <summary>
+    /// Says when a credential that the request was let in with expires, so that <c>Middleware.Reauthorize</c> ends its
+    /// stream by then. The earliest time counts.
+    /// </summary>
+    public void ReportCredentialExpiry(DateTimeOffset expires) => Exchange.Access.ReportExpiry(expires);
 
     /// <summary>Whether the method is one of these. HEAD counts as GET.</summary>
     public bool IsMethod(params ReadOnlySpan<string> methods) =>

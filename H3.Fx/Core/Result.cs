@@ -79,6 +79,9 @@ public abstract partial record Result
     /// <summary>Set if another handler has made this body to answer a condition or a range.</summary>
     internal StatusHold? Hold { get => Head.Hold; init => Head = Head with { Hold = value }; }
 
+    /// <summary>What ends it early, once it is being sent.</summary>
+    internal CutoffCondition? Cutoffs => Head.Cutoffs;
+
     // One shared reference in place of three fields keeps the common, bare result small.
     private ResultHead Head { get; init; } = ResultHead.Empty;
 
@@ -172,6 +175,9 @@ public abstract partial record Result
     internal Result WithCookies(ImmutableArray<ResponseCookie> cookies) =>
         this with { Head = Head with { Cookies = cookies } };
 
+    internal Result WithCutoff(CutoffCondition condition) => Edited(
+        condition, static (result, added) => result with { Head = result.Head with { Cutoffs = result.Cutoffs + added } });
+
     internal Result WithLength(long length) =>
         WithHeader(HeaderNames.ContentLength, length.ToString(CultureInfo.InvariantCulture));
 
@@ -204,6 +210,7 @@ public abstract partial record Result
                 Delivery = Delivery ?? body.Delivery,
                 RestoreCase = body.RestoreCase,
                 Hold = body.Hold,
+                Cutoffs = Cutoffs - body.Cutoffs + body.Cutoffs,
             },
         };
     }
@@ -228,6 +235,8 @@ public abstract partial record Result
         public bool IsProxied { get; init; }
 
         public StatusHold? Hold { get; init; }
+
+        public CutoffCondition? Cutoffs { get; init; }
 
         public bool Equals(ResultHead? other) =>
             other is not null

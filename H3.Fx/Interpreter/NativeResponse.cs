@@ -17,6 +17,8 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
         var (outerCall, outerEvent) = (http.Features.Get<INativeCall>(), http.Features.Get<Event>());
         http.Features.Set<INativeCall>(this);
         http.Features.Set(e);
+        using var cutoff = Cutoff.OfResponse(native, e.Exchange);
+        using var aborting = cutoff?.Token.Register(http.Abort);
         try
         {
             return await WriteAsync();

@@ -97,7 +97,11 @@ internal static class ResponseEnding
                 }
             }
 
-            DropConnectionAfter(Pump.Grace * 2, http, exchange.Host.Time);
+            if (exchange.Host.Stopping.IsCancellationRequested)
+            {
+                DropConnectionAfter(Pump.Grace * 2, http, exchange.Host.Time);
+            }
+
             if (!isWatched)
             {
                 return null;

@@ -12,6 +12,7 @@ internal static class StreamSender
         HttpContext http, Exchange exchange, Result result, ItemSource source)
     {
         exchange.Host.Metrics.OpenStreams.Add(1);
+        using var cutoff = Cutoff.OfResponse(result, exchange);
         var pump = new Pump(result, source, exchange, cancellation: null, http.RequestAborted);
         var body = (IHttpResponseBodyFeature)http.Features[typeof(IHttpResponseBodyFeature)]!;
         var (sent, total) = (OutcomeKind.Completed, -1L);

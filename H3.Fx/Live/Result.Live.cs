@@ -12,6 +12,10 @@ public static partial class EventStreamFactories
         [OverloadResolutionPriority(2)]
         public static Result EventStream<T>(Topic<T> topic) => Events(topic, new TopicSource<T>(topic));
 
+        /// <summary>A feed's parts, as events that are named after them. Each of its topics resumes exactly.</summary>
+        [OverloadResolutionPriority(-1)]
+        public static Result EventStream(LiveFeed feed) => Events(feed, new FeedSource(feed));
+
         /// <summary>
         /// A run's items from the first, or after the request's Last-Event-ID, and then its <c>run-end</c>. After that
         /// the answer is 204, and for a run that is unknown or has expired it is 404.

@@ -46,6 +46,12 @@ internal static class EventFollower
                         position.Reset();
                         position.RecordId(frame.EventId ?? "");
                         break;
+                    case var _ when frame.EventType.EndsWith(".topic-reset", StringComparison.Ordinal)
+                        && frame.EventType.Split('.') is [var part, _]:
+                        await (options.OnPartReset ?? ThrowPartReset)(
+                            part, Encoding.UTF8.GetString(frame.Data), cancellationToken).ConfigureAwait(false);
+                        position.RecordId(frame.EventId);
+                        break;
                     case var _ when endData is not null && frame.Data.AsSpan().SequenceEqual(endData):
                         yield break;
                     case { EventType: StreamEnd.RunEnd }:
@@ -103,6 +109,11 @@ internal static class EventFollower
 
     private static Task ThrowReset(string reason, CancellationToken _) => throw new RemoteStreamException(
         RemoteStreamError.Reset, $"Messages of the topic were missed: {reason}. Set OnReset to handle this and go on.");
+
+    private static Task ThrowPartReset(string part, string reason, CancellationToken _) =>
+        throw new RemoteStreamException(
+            RemoteStreamError.Reset,
+            $"Messages of the part '{part}' were missed: {reason}. Set OnPartReset to handle this and go on.");
 
     private static void ThrowIfAny(RemoteStreamException? failure)
     {

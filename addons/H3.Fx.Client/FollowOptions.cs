@@ -31,6 +31,17 @@ public sealed record FollowOptions
     /// </summary>
     public Func<string, CancellationToken, Task>? OnReset { get; init; }
 
+    /// <summary>
+    /// The same for a part of a feed that has no snapshot, with the part's name and the reason. Without it, that throws.
+    /// </summary>
+    public Func<string, string, CancellationToken, Task>? OnPartReset { get; init; }
+
+    /// <summary>
+    /// Gives the bearer token for each attempt, so that a stream outlives its tokens. With it, a 401 is tried again
+    /// once. The token goes only to the request's origin and that of <see cref="ResumeUrl"/>.
+    /// </summary>
+    public Func<CancellationToken, Task<string>>? GetAccessToken { get; init; }
+
     /// <summary>How long to wait for headers, or for any byte of the body. It may be infinite.</summary>
     public TimeSpan SilenceTimeout
     {

@@ -11,9 +11,10 @@ internal static class Redirects
     public static async Task<(Connection, Hop)> FollowAsync(
         RequestTemplate target, Hop hop, AcceptHeader accept, string? id, CancellationToken cancellationToken)
     {
+        var token = target.Options.GetAccessToken is { } get ? await get(cancellationToken).ConfigureAwait(false) : null;
         for (var count = 0; count <= MaxRedirects; count++)
         {
-            var request = target.CreateRequest(hop, accept, id);
+            var request = target.CreateRequest(hop, accept, id, token);
             var method = request.Method;
 
             // A handler's redirect keeps the Accept header, which may be wrong once the request is a GET.

@@ -55,7 +55,7 @@ internal sealed class RequestTemplate
         }
     }
 
-    public HttpRequestMessage CreateRequest(Hop hop, AcceptHeader accept, string? id)
+    public HttpRequestMessage CreateRequest(Hop hop, AcceptHeader accept, string? id, string? token)
     {
         // HttpClient gives its default version only to the messages that it makes itself.
         var isUnset = _request.Version == HttpVersion.Version11
@@ -84,6 +84,10 @@ internal sealed class RequestTemplate
         if (!IsTrustedOrigin(hop.Url))
         {
             BlankDefaultHeaders(request);
+        }
+        else if (token is not null)
+        {
+            request.Headers.Authorization = new("Bearer", token.Trim());
         }
 
         accept.AddTo(request);

@@ -9,6 +9,7 @@ internal sealed class StreamConnector(RequestTemplate target, bool events, Cance
     private AcceptHeader _accept = events ? AcceptHeader.Events(target.Options) : AcceptHeader.Lines;
     private Uri? _resumeAt;
     private AttemptFailure? _lastFailure;
+    private bool _wasUnauthorized;
 
     public Backoff Backoff { get; } = new(target.Options);
 
@@ -63,6 +64,7 @@ internal sealed class StreamConnector(RequestTemplate target, bool events, Cance
 
         if (connection.Response is { IsSuccessStatusCode: true } response)
         {
+            _wasUnauthorized = false;
             return response.StatusCode is not HttpStatusCode.NoContent && Accept(connection, last.Url, seeOther);
         }
 
@@ -74,8 +76,12 @@ internal sealed class StreamConnector(RequestTemplate target, bool events, Cance
         }
 
         var refusal = await AttemptFailure.FromResponseAsync(connection, target.Options.Time).ConfigureAwait(false);
+
+        // A token that expires just now is refused, and the next one is not.
+        var mayRenew = target.Options.GetAccessToken is not null && !Interlocked.Exchange(
+            ref _wasUnauthorized, refusal.Status is HttpStatusCode.Unauthorized);
         Retry(
-            (int?)refusal.Status is 429 or 502 or 503 or 504
+            (int?)refusal.Status is 429 or 502 or 503 or 504 || (_wasUnauthorized && mayRenew)
                 ? refusal
                 : throw refusal.ToException(RemoteStreamError.Refused),
             RemoteStreamError.Refused);

@@ -15,7 +15,7 @@ internal delegate T ItemParser<out T>(ReadOnlySpan<byte> data);
 /// </summary>
 public static class StreamFollowing
 {
-    private const string UsesReflection = "Reads JSON by reflection. Pass a JsonTypeInfo instead.";
+    internal const string UsesReflection = "Reads JSON by reflection. Pass a JsonTypeInfo instead.";
 
     /// <summary>Follows a URL's server-sent events as text.</summary>
     public static IAsyncEnumerable<SseItem<string>> FollowEventsAsync(
@@ -41,7 +41,7 @@ public static class StreamFollowing
     public static IAsyncEnumerable<SseItem<T>> FollowEventsAsync<T>(
         this HttpClient client, HttpRequestMessage request, FollowOptions? options = null,
         CancellationToken cancellationToken = default) =>
-        EventFollower.ReadAsync(new(client, request, options), TextOr(Json<T>(options)), cancellationToken);
+        EventFollower.ReadAsync(new(client, request, options), TextOr(Json<T>(options?.Json)), cancellationToken);
 
     /// <summary>Follows a URL's server-sent events, without reflection.</summary>
     public static IAsyncEnumerable<SseItem<T>> FollowEventsAsync<T>(
@@ -55,6 +55,19 @@ public static class StreamFollowing
         CancellationToken cancellationToken = default) =>
         EventFollower.ReadAsync(new(client, request, options), TextOr(Json(contract)), cancellationToken);
 
+    /// <summary>Follows a URL's feed: several named parts on one connection.</summary>
+    public static IAsyncEnumerable<FeedEvent> FollowFeedAsync(
+        this HttpClient client, string url, FollowOptions? options = null,
+        CancellationToken cancellationToken = default) =>
+        client.FollowFeedAsync(Get(url), options, cancellationToken);
+
+    /// <summary>Sends a request, and follows its feed, resuming with GETs.</summary>
+    public static IAsyncEnumerable<FeedEvent> FollowFeedAsync(
+        this HttpClient client, HttpRequestMessage request, FollowOptions? options = null,
+        CancellationToken cancellationToken = default) =>
+        EventFollower.ReadAsync(new(client, request, options), Encoding.UTF8.GetString, cancellationToken)
+            .Select(item => new FeedEvent(item, options?.Json));
+
     /// <summary>Follows a URL's JSON Lines. They have no ids, so it tries again only before the first item.</summary>
     [RequiresUnreferencedCode(UsesReflection), RequiresDynamicCode(UsesReflection), OverloadResolutionPriority(1)]
     public static IAsyncEnumerable<T> FollowJsonLinesAsync<T>(
@@ -67,7 +80,7 @@ public static class StreamFollowing
     public static IAsyncEnumerable<T> FollowJsonLinesAsync<T>(
         this HttpClient client, HttpRequestMessage request, FollowOptions? options = null,
         CancellationToken cancellationToken = default) =>
-        JsonLinesFollower.ReadAsync(new(client, request, options), Json<T>(options), cancellationToken);
+        JsonLinesFollower.ReadAsync(new(client, request, options), Json<T>(options?.Json), cancellationToken);
 
     /// <summary>Follows a URL's JSON Lines, without reflection.</summary>
     public static IAsyncEnumerable<T> FollowJsonLinesAsync<T>(
@@ -84,14 +97,14 @@ public static class StreamFollowing
     private static HttpRequestMessage Get(string url) =>
         new(HttpMethod.Get, url ?? throw new ArgumentNullException(nameof(url)));
 
-    private static ItemParser<T> TextOr<T>(ItemParser<T> json) =>
+    internal static ItemParser<T> TextOr<T>(ItemParser<T> json) =>
         typeof(T) == typeof(string) ? data => (T)(object)Encoding.UTF8.GetString(data) : json;
 
     [RequiresUnreferencedCode(UsesReflection), RequiresDynamicCode(UsesReflection)]
-    private static ItemParser<T> Json<T>(FollowOptions? options) =>
-        WrapJsonErrors(data => JsonSerializer.Deserialize<T>(data, options?.Json ?? JsonSerializerOptions.Web)!);
+    internal static ItemParser<T> Json<T>(JsonSerializerOptions? options) =>
+        WrapJsonErrors(data => JsonSerializer.Deserialize<T>(data, options ?? JsonSerializerOptions.Web)!);
 
-    private static ItemParser<T> Json<T>(JsonTypeInfo<T> contract)
+    internal static ItemParser<T> Json<T>(JsonTypeInfo<T> contract)
     {
         ArgumentNullException.ThrowIfNull(contract);
         return WrapJsonErrors(data => JsonSerializer.Deserialize(data, contract)!);

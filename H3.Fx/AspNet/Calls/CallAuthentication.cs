@@ -25,9 +25,17 @@ internal sealed class CallAuthentication(Exchange exchange, CapturedCall? call, 
                 : null);
     }
 
-    // A handler gives every caller the same principal.
-    public async Task<AuthenticateResult> AuthenticateAsync(HttpContext context, string? scheme) =>
-        CallUser.CopyOf(await (await GetAsync<IAuthenticationService>(context)).AuthenticateAsync(context, scheme));
+    public async Task<AuthenticateResult> AuthenticateAsync(HttpContext context, string? scheme)
+    {
+        var result = await (await GetAsync<IAuthenticationService>(context)).AuthenticateAsync(context, scheme);
+        if (result.Ticket?.Properties.ExpiresUtc is { } expires)
+        {
+            exchange.Access.ReportExpiry(expires);
+        }
+
+        // A handler gives every caller the same principal.
+        return CallUser.CopyOf(result);
+    }
 
     public async Task ChallengeAsync(HttpContext context, string? scheme, AuthenticationProperties? properties) =>
         await (await GetAsync<IAuthenticationService>(context)).ChallengeAsync(context, scheme, properties);

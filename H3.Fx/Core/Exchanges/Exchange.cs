@@ -79,6 +79,11 @@ internal sealed partial class Exchange
 
     public RequestFailures Failures => Ensure(ref Lazy.Failures, static self => new(self));
 
+    public RequestAccess Access => Root.Ensure(ref Root.Lazy.Access, static _ => new());
+
+    /// <summary>What ends the response early, once it is being sent.</summary>
+    public Cutoff? Cutoff => Root._parts?.Access?.Cutoff;
+
     public bool IsCleaningUp => _parts?.Cleanup is { IsPending: true };
 
     public bool HasObserversOrFailures => _parts?.Failures?.Last is not null || !Route.Observers.IsEmpty;
@@ -181,6 +186,7 @@ internal sealed partial class Exchange
         public RequestCancellation? Cancellation;
         public RequestCleanup? Cleanup;
         public RequestFailures? Failures;
+        public RequestAccess? Access;
         public ICallRegistry? Calls;
     }
 }

@@ -73,4 +73,14 @@ internal static partial class Log
         "This node does not watch the runs named '{Name}', so it calls neither OnEnd nor TakeOver for those of a node "
         + "that has died. Call services.AddRuns(runs)")]
     public static partial void RunsUnwatched(this ILogger logger, string name);
+
+    [LoggerMessage(
+        17,
+        LogLevel.Warning,
+        "{Method} {Route} streams live data to one user, and nothing ends it, so it goes on after that user's "
+        + "credential has expired or been revoked. Add Middleware.Reauthorize(TimeSpan.FromMinutes(5))")]
+    public static partial void StreamUnbounded(this ILogger logger, string method, string route);
+
+    [LoggerMessage(18, LogLevel.Warning, "The presence named '{Name}' leaves out what it cannot read of another node")]
+    public static partial void PresenceUnreadable(this ILogger logger, string name, Exception exception);
 }

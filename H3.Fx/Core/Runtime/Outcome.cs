@@ -60,6 +60,6 @@ public enum OutcomeKind
     /// <summary>The client accepted nothing for <see cref="H3Options.WriteTimeout"/>, and was dropped.</summary>
     TimedOut,
 
-    /// <summary>The server shut down.</summary>
+    /// <summary>The server shut down, or <c>Until</c> or <c>Reauthorize</c> ended the response.</summary>
     Stopped,
 }

@@ -45,11 +45,16 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
     private async ValueTask<Result> WithSessionAsync(Event e, OpenSession opened, Handler next)
     {
         e.KeepPrivate();
+        var now = e.Time.GetUtcNow();
+        e.ReportCredentialExpiry(now + LifeLeft(opened.Payload.Started, now));
         var result = await next.MapEvent(inner => inner.With(_key, opened))(e);
         var isFresh = result.Cookies.Any(cookie => cookie.Name == _name)
             || e.Time.GetUtcNow() - opened.Payload.Used < TimeSpan.FromSeconds(1);
         return isFresh ? MakePrivate(result, e) : Seal(result, e, opened.Payload.Started, opened.Payload.Json);
     }
+
+    private TimeSpan LifeLeft(DateTimeOffset started, DateTimeOffset now) =>
+        new[] { _settings.IdleTimeout, _settings.AbsoluteTimeout - (now - started).Duration(), LongestCookieLife }.Min();
 
     private OpenSession? Open(Event e)
     {
@@ -90,8 +95,7 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
     {
         var now = e.Time.GetUtcNow();
         var text = _protector.Protect(e, new SessionPayload(started, now, json).ToBytes());
-        var left = _settings.AbsoluteTimeout - (now - started).Duration();
-        var life = new[] { _settings.IdleTimeout, left, LongestCookieLife }.Min();
+        var life = LifeLeft(started, now);
         return MakePrivate(
             ChunkedCookie.Write(result, e, _name, text, cookie => _settings.Cookie(cookie with { MaxAge = life })), e);
     }

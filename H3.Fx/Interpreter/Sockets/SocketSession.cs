@@ -36,6 +36,9 @@ internal sealed class SocketSession(HttpContext http, Exchange exchange, Event e
             _stopping.SetResult();
         });
 
+        using var cutoff = Cutoff.OfResponse(result, exchange);
+        using var ended = cutoff?.Token.Register(() => End(new(OutcomeKind.Stopped, new(1001, "Connect again."))));
+
         // The function runs up to its first wait before the upgrade, so a client that is connected is also subscribed.
         var sending = SendAsync(result, exchange.Cancellation.Token);
         await WithinAsync(_started.Task, Pump.FirstReadGrace);

@@ -52,5 +52,5 @@ public sealed record RunOptions
     /// <summary>The clock.</summary>
     public TimeProvider Time { get; init; } = TimeProvider.System;
 
-    internal RunScheduler Scheduler { get; init; } = RunScheduler.Default;
+    internal LiveScheduler Scheduler { get; init; } = LiveScheduler.Default;
 }

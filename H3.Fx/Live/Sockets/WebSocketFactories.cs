@@ -25,6 +25,17 @@ public static class WebSocketFactories
         /// <summary>A socket as callbacks.</summary>
         public static Result WebSocket(WebSocketHooks hooks, SocketOptions? options = null) =>
             new Result.WebSocket(incoming => Peer.RunAsync(hooks, incoming), options ?? new());
+
+        /// <summary>
+        /// A feed's events, each as JSON with the texts <c>event</c>, <c>data</c> and <c>id</c>. A client resumes with
+        /// the query field <c>lastEventId</c>. What it sends is ignored.
+        /// </summary>
+        [OverloadResolutionPriority(-1)]
+        public static Result WebSocket(LiveFeed feed, SocketOptions? options = null)
+        {
+            ArgumentNullException.ThrowIfNull(feed);
+            return new Result.WebSocket(incoming => new FeedSource(feed).MessagesAsync(incoming), options ?? new());
+        }
     }
 
     private static async IAsyncEnumerable<WebSocketMessage> ConverseAsync<T>(

@@ -54,7 +54,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     /// </summary>
     public async Task<string> GetLastIdAsync(CancellationToken cancellationToken = default)
     {
-        await using var subscription = await SubscribeAsync(null, cancellationToken);
+        await using var subscription = await SubscribeAsync(null, cancellationToken, follows: false);
         await subscription.MoveNextAsync();
         return subscription.Current.Position.ToString();
     }
@@ -78,7 +78,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
     {
         EnsureLossless();
         lastId = lastId is "" ? null : lastId;
-        await using var subscription = await SubscribeAsync(lastId, cancellationToken);
+        await using var subscription = await SubscribeAsync(lastId, cancellationToken, follow);
         if (!follow && subscription.MayBeBehind)
         {
             throw new TopicUnavailableException("The topic's store is unavailable.");
@@ -151,10 +151,11 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         await store.AppendOnCommitAsync(new(_options.Name, _name), message, _options, transaction, cancellationToken);
     }
 
-    internal ValueTask<TopicSubscription> SubscribeAsync(string? lastId, CancellationToken cancellationToken)
+    internal ValueTask<TopicSubscription> SubscribeAsync(
+        string? lastId, CancellationToken cancellationToken, bool follows = true)
     {
         var (hub, release) = _lease();
-        return hub.SubscribeAsync(lastId, release, cancellationToken);
+        return hub.SubscribeAsync(lastId, release + (follows ? Following.Begin() : null), cancellationToken);
     }
 
     /// <summary>With no store, subscribers get the very values that were published.</summary>

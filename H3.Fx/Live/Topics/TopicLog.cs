@@ -188,9 +188,7 @@ internal sealed class TopicLog(TopicOptions options)
     private void TakeTurn()
     {
         (_headAtLastTurn, _turns) = (_head.Number, _turns + 1);
-
-        // Flows the publisher's context, which tells the testing kit to wait for this work item.
-        ThreadPool.QueueUserWorkItem(static log => log.EndTurn(), this, preferLocal: false);
+        options.Scheduler.Queue(static log => ((TopicLog)log).EndTurn(), this);
     }
 
     private void EndTurn()
@@ -215,7 +213,7 @@ internal sealed class TopicLog(TopicOptions options)
 
     // One group per turn, so that the server sends to each while its connections are still in the processor's cache.
     // The groups are few, since a turn may be long in a busy pool.
-    private static void Wake(Queue<TopicSubscription[]> groups)
+    private void Wake(Queue<TopicSubscription[]> groups)
     {
         foreach (var cursor in groups.TryDequeue(out var group) ? group : [])
         {
@@ -224,7 +222,7 @@ internal sealed class TopicLog(TopicOptions options)
 
         if (groups.Count > 0)
         {
-            ThreadPool.QueueUserWorkItem(Wake, groups, preferLocal: false);
+            options.Scheduler.Queue(rest => Wake((Queue<TopicSubscription[]>)rest), groups);
         }
     }
 

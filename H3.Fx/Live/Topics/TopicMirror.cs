@@ -57,7 +57,7 @@ internal sealed class TopicMirror(TopicStore store, TopicKey key, TopicOptions o
     {
         lock (_gate)
         {
-            return _queued ??= Task.Run(ReadAsync);
+            return _queued ??= options.Scheduler.Detach(ReadAsync);
         }
     }
 

@@ -47,4 +47,6 @@ public sealed record TopicOptions
 
     /// <summary>How many messages a store must keep: those to replay, and those that a subscriber may lag by.</summary>
     public long RetainedMessages => (long)Replay + MaxLag;
+
+    internal LiveScheduler Scheduler { get; init; } = LiveScheduler.Default;
 }

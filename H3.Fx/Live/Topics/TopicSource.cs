@@ -4,24 +4,27 @@ namespace H3.Fx;
 internal sealed class TopicSource<T> : FrameSource<T>
 {
     private readonly Topic<T> _topic;
+    private readonly Func<Exchange?, string?> _lastId;
 
     public TopicSource(Topic<T> topic)
+        : this(topic, static exchange => exchange is null ? null : new Event(exchange).LastEventId) { }
+
+    public TopicSource(Topic<T> topic, Func<Exchange?, string?> lastId)
         : base(
-            (exchange, resumption, token) => FramesAsync(topic, exchange, resumption, token),
+            (exchange, resumption, token) => FramesAsync(topic, exchange, Parse(lastId(exchange)), resumption, token),
             _ => new(topic.Codec.Json))
     {
-        (_topic, OwnTraits, RequireMappable) = (topic, SourceTraits.Topic, topic.EnsureLossless);
-        Resume = exchange => Resumption.OfTopic(exchange, SeenBy(exchange), topic.Replay);
+        (_topic, _lastId, OwnTraits, RequireMappable) = (topic, lastId, SourceTraits.Topic, topic.EnsureLossless);
+        Resume = exchange => Resumption.OfTopic(exchange, Parse(lastId(exchange)), topic.Replay);
     }
 
     public override bool MayBlock => false;
 
     // With no map, every subscriber is sent the same bytes.
     public override async ValueTask<ItemReader> OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
-        new Reader(await SubscribeAsync(_topic, exchange, SeenBy(exchange)?.Position, cancellationToken));
+        new Reader(await SubscribeAsync(_topic, exchange, Parse(_lastId(exchange))?.Position, cancellationToken));
 
-    private static ResumeId? SeenBy(Exchange? exchange) =>
-        exchange is not null && new Event(exchange).LastEventId is { } id ? ResumeId.Parse(id) : null;
+    private static ResumeId? Parse(string? id) => id is null ? null : ResumeId.Parse(id);
 
     private static ValueTask<TopicSubscription> SubscribeAsync(
         Topic<T> topic, Exchange? exchange, string? after, CancellationToken cancellationToken)
@@ -35,9 +38,9 @@ internal sealed class TopicSource<T> : FrameSource<T>
     }
 
     private static async ValueTask<IAsyncEnumerator<Frame<T>>> FramesAsync(
-        Topic<T> topic, Exchange? exchange, Resumption? resumption, CancellationToken token)
+        Topic<T> topic, Exchange? exchange, ResumeId? lastId, Resumption? resumption, CancellationToken token)
     {
-        var entries = await SubscribeAsync(topic, exchange, resumption?.After ?? SeenBy(exchange)?.Position, token);
+        var entries = await SubscribeAsync(topic, exchange, resumption?.After ?? lastId?.Position, token);
         if (resumption is { Replay.Seen.Position: var seen } && entries.Notice is not null)
         {
             // What the map held is gone, so the client is reset. It still gets the messages that it was away for.

@@ -56,7 +56,9 @@ internal sealed class Rendering : IAsyncEnumerator<ReadOnlyMemory<byte>>
             yield break;
         }
 
-        using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, e.Aborted);
+        using var cutoff = Cutoff.OfPart(result, e.Exchange);
+        using var either =
+            CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, e.Aborted, cutoff?.Token ?? default);
         await using var batches = new Rendering(result, source, e.Exchange, either.Token);
         while (await batches.MoveNextAsync())
         {

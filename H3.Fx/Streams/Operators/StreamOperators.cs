@@ -70,6 +70,10 @@ public static class StreamOperators
         };
     }
 
+    /// <summary>The same items, read on another stack, so that a read that blocks is merely pending.</summary>
+    internal static IAsyncEnumerable<T> ReadApart<T>(this IAsyncEnumerable<T> source, TimeProvider time) =>
+        new Operator<T, T>([source], (sources, _) => MergeAsync(sources)) { Time = time, Kind = StepKind.Merges };
+
     private static async IAsyncEnumerator<T> MergeAsync<T>(SourceCursor<T>[] sources)
     {
         var (turns, resumption) = (sources.ToList(), Resumption.Current);

@@ -25,6 +25,7 @@ internal sealed partial class Pump : IValueTaskSource<bool>, IThreadPoolWorkItem
     private readonly CancellationTokenRegistration _onShutdown;
     private readonly BatchBuffer _buffer = new();
     private readonly bool _hasHeartbeats;
+    private readonly bool _endsAtShutdown;
     private PumpState _state;
     private ManualResetValueTaskSourceCore<bool> _answer;
     private ReadOnlyMemory<byte> _batch;
@@ -44,7 +45,10 @@ internal sealed partial class Pump : IValueTaskSource<bool>, IThreadPoolWorkItem
         (_source, _exchange, _cancellation, _gone) = (source, exchange, cancellation, gone);
         (IsEventStream, _state) = (IsEventStreamType(result), new(_buffer, source.MayBlock));
         _blocking = new(source.MayBlock ? exchange : null);
-        Shutdown = ShutdownRules.EndsAtOnce(IsEventStream, source.Traits, exchange) ? exchange.Host.Stopping : default;
+        _endsAtShutdown = ShutdownRules.EndsAtOnce(IsEventStream, source.Traits, exchange);
+        Shutdown = _endsAtShutdown
+            ? exchange.Cutoff?.OrShutdown ?? exchange.Host.Stopping
+            : exchange.Cutoff?.Token ?? default;
 
         // Events framed elsewhere, as by a proxy's upstream, may be split anywhere, so nothing can be put between them.
         _hasHeartbeats = result is Result.EventStream && !source.IsMappedBytes;
@@ -72,17 +76,19 @@ internal sealed partial class Pump : IValueTaskSource<bool>, IThreadPoolWorkItem
     /// <summary>Completes when the source has been disposed. It never fails.</summary>
     public Task Finished { get; }
 
-    /// <summary>What ends it early. An answer is left to finish; the host's shutdown timeout bounds that.</summary>
+    /// <summary>
+    /// What ends it early: the response's cutoff, or shutdown. That leaves an answer to finish, within the host's timeout.
+    /// </summary>
     public CancellationToken Shutdown { get; }
 
-    /// <summary>Whether its client may be given a clean end if shutdown has stopped it.</summary>
-    public bool StopsCleanly => ShutdownRules.EndsCleanly(IsEventStream, _source.Traits, _exchange);
+    /// <summary>Whether its client may be given a clean end if that has stopped it.</summary>
+    public bool StopsCleanly => _endsAtShutdown && ShutdownRules.EndsCleanly(IsEventStream, _source.Traits, _exchange);
 
     /// <summary>The <see cref="FlushTimer"/>'s list.</summary>
     public Pump? NextWatched { get; set; }
 
     private PumpEnd Stopped => new(
-        OutcomeKind.Stopped, null, _hasHeartbeats && ShutdownRules.AsksForReconnect(_source.Traits, _exchange));
+        OutcomeKind.Stopped, null, _hasHeartbeats && StopsCleanly && !ShutdownRules.Reconnects(_exchange));
 
     public static bool IsEventStreamType(Result result) =>
         result.MediaType?.StartsWith(MediaTypes.EventStream, StringComparison.OrdinalIgnoreCase) is true;

@@ -21,14 +21,11 @@ internal static class ShutdownRules
             ? !(traits.HasFlag(SourceTraits.Mapped) && IsAnswer(traits, exchange))
             : Reconnects(exchange));
 
-    /// <summary>Whether that clean end goes to a client that has not said that it comes back.</summary>
-    public static bool AsksForReconnect(SourceTraits traits, Exchange exchange) =>
-        EndsCleanly(isEventStream: true, traits, exchange) && !Reconnects(exchange);
-
-    private static bool IsAnswer(SourceTraits traits, Exchange exchange) =>
+    public static bool IsAnswer(SourceTraits traits, Exchange exchange) =>
         traits.HasFlag(SourceTraits.Answer) || exchange.Method != HttpMethods.Get;
 
-    private static bool Reconnects(Exchange exchange) => exchange.Method == HttpMethods.Get && exchange.TryRead(
+    /// <summary>Whether the client has said that it comes back after a clean end.</summary>
+    public static bool Reconnects(Exchange exchange) => exchange.Method == HttpMethods.Get && exchange.TryRead(
         new Event(exchange),
         static e => MediaTypeHeaderValue.TryParseList([.. e.Headers.All(HeaderNames.Accept)], out var types)
             && types.Any(type =>

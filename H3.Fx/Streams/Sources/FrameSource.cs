@@ -56,6 +56,9 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
             : Mapped(toInput, map, static (item, last) => last.With(item), typeof(TOut));
     }
 
+    public override ItemSource AsJsonArray(Exchange exchange) =>
+        new SequenceSource<T>(_ => DataAsync(), Format.JsonArray, _ => json(exchange));
+
     /// <summary>Where the data is itself an event, as in a topic of them, it is that one's data that counts.</summary>
     private FrameSource<object?> Unwrapped(Type data) => new(
         async (exchange, resumption, token) =>

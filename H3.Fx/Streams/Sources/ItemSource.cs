@@ -28,6 +28,9 @@ internal abstract class ItemSource
 
     /// <summary>The same body with other items, or null if its own are not a <typeparamref name="T"/>.</summary>
     public virtual ItemSource? Map<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map) => null;
+
+    /// <summary>The data of its events as one JSON array, if they are still values.</summary>
+    public virtual ItemSource AsJsonArray(Exchange exchange) => throw new NotSupportedException();
 }
 
 [Flags]
@@ -49,6 +52,9 @@ internal enum SourceTraits
 
     /// <summary>It is made of an event stream's bytes, whatever it is sent as.</summary>
     OfEvents = 16,
+
+    /// <summary>It is a run, which its clients resume.</summary>
+    Run = 32,
 }
 
 /// <summary>An enumerator that turns its items into bytes, so that the interpreter need not know their type.</summary>

@@ -18,10 +18,11 @@ internal static class EndingLaws
     }
 
     public static string? Drain(Trace trace) =>
-        trace is { Outcome: OutcomeKind.Stopped, IsShuttingDown: false } ? "the response was stopped with no shutdown."
+        trace is { Outcome: OutcomeKind.Stopped, IsShuttingDown: false, IsCutOff: false }
+            ? "the response was stopped with no shutdown."
         : trace is { Outcome: OutcomeKind.Stopped, LooksWhole: true, MayEndEarly: false }
             ? "shutdown gave a clean end to a client that takes that for the whole answer."
-        : !trace.IsShuttingDown || trace.Subject.Format is null ? null
+        : !trace.IsShuttingDown || trace.IsCutOff || trace.Subject.Format is null ? null
         : trace is { EndsAtShutdown: true, Timings: { } at } && at.ResponseEnded - at.Shutdown > SourceLaws.MaxStopDelay
             ? $"an event stream held its client for {at.ResponseEnded - at.Shutdown} of the shutdown."
         : trace is { EndsAtShutdown: true, Timings: { } end }

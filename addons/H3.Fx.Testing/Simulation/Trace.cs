@@ -59,6 +59,9 @@ internal sealed class Trace(HandlerUnderTest subject, FaultPlan plan)
     /// <summary>What the result said of its body.</summary>
     public SourceTraits Traits { get; set; }
 
+    /// <summary>Whether its own Until, or Reauthorize, has ended it.</summary>
+    public bool IsCutOff => Event?.Exchange.Cutoff?.Token.IsCancellationRequested is true;
+
     /// <summary>Whether shutdown may give it a clean end before its source has one.</summary>
     public bool MayEndEarly => Status == 101 || (IsEventStream && (Traits.HasFlag(SourceTraits.Topic)
         || (Subject.Request.Reconnects && (Traits.HasFlag(SourceTraits.Shared) || !IsAnswer))));

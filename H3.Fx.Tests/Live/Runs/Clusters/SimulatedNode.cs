@@ -103,7 +103,7 @@ internal sealed class SimulatedNode : SynchronizationContext, IHostApplicationLi
         }
     }
 
-    private sealed class Scheduler(SimulatedNode node) : RunScheduler
+    private sealed class Scheduler(SimulatedNode node) : LiveScheduler
     {
         public override TimeProvider ShutdownTime => node.Time;
 

@@ -19,7 +19,7 @@ internal sealed class RunSource<T> : FrameSource<T>
             _ => new(codec.Json))
     {
         (_after, _seen, RequireMappable) = (after, seen, codec.EnsureLossless);
-        OwnTraits = isShared ? SourceTraits.Shared : SourceTraits.None;
+        OwnTraits = isShared ? SourceTraits.Run | SourceTraits.Shared : SourceTraits.Run;
         Resume = exchange => Resumption.OfRun(exchange, seen, start);
     }
 

@@ -20,7 +20,7 @@ internal sealed class RunProducer(
     private static readonly TimeSpan CleanupBeforeRelease = TimeSpan.FromMilliseconds(500);
     private static readonly TimeSpan CleanupBeforeOnEnd = TimeSpan.FromSeconds(2);
 
-    private readonly RunScheduler _scheduler = log.Options.Scheduler;
+    private readonly LiveScheduler _scheduler = log.Options.Scheduler;
     private readonly Metrics _metrics = context.Host.Context.Metrics;
     private long _bytes;
     private volatile int _takeOvers;

@@ -11,7 +11,7 @@ internal sealed class RunSettler(
 
     private static readonly AsyncLocal<string?> CalledFor = new();
 
-    private readonly RunScheduler _scheduler = log.Options.Scheduler;
+    private readonly LiveScheduler _scheduler = log.Options.Scheduler;
     private RunRecord _last = known;
 
     /// <summary>Whether the caller is that run's own OnEnd, which must not wait for itself.</summary>

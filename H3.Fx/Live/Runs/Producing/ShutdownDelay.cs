@@ -14,7 +14,7 @@ internal sealed class ShutdownDelay : IDisposable
     private readonly CancellationTokenSource _abandoned = new();
     private readonly CancellationTokenRegistration[] _registrations = [];
 
-    public ShutdownDelay(RunHost host, RunScheduler scheduler)
+    public ShutdownDelay(RunHost host, LiveScheduler scheduler)
     {
         if (host.Lifetime is { ApplicationStopped.IsCancellationRequested: false } lifetime)
         {
@@ -39,7 +39,7 @@ internal sealed class ShutdownDelay : IDisposable
         Array.ForEach(_registrations, registration => registration.Unregister());
     }
 
-    private async Task DrainAsync(TimeSpan limit, RunScheduler scheduler)
+    private async Task DrainAsync(TimeSpan limit, LiveScheduler scheduler)
     {
         foreach (var (wait, past) in new[] { (limit, _timedOut), (RequestCleanup.AtShutdown, _abandoned) })
         {

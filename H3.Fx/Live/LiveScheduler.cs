@@ -1,9 +1,11 @@
 namespace H3.Fx;
 
-/// <summary>Where the work of runs is done. Tests put all of it on one thread, to replay it from a seed.</summary>
-internal class RunScheduler
+/// <summary>
+/// Where the work of topics, runs and presence is done. Tests put all of it on one thread, to replay it from a seed.
+/// </summary>
+internal class LiveScheduler
 {
-    public static RunScheduler Default { get; } = new();
+    public static LiveScheduler Default { get; } = new();
 
     /// <summary>The clock of a shutdown, which must end although an app's own clock stands still.</summary>
     public virtual TimeProvider ShutdownTime => TimeProvider.System;
@@ -13,7 +15,11 @@ internal class RunScheduler
     /// <summary>Runs work on another stack, with the caller's execution context.</summary>
     public virtual Task Run(Func<Task> work) => Task.Run(work);
 
-    /// <summary>The same for users' code, which may block its thread.</summary>
+    /// <summary>The same after all that is queued now. The context tells the testing kit to wait for it.</summary>
+    public virtual void Queue(Action<object> work, object state) =>
+        ThreadPool.QueueUserWorkItem(work, state, preferLocal: false);
+
+    /// <summary>Runs users' code, which may block its thread, on another.</summary>
     public virtual Task RunBlocking(Func<Task> work, HostContext host) =>
         host.IsSimulated ? Run(work) : SourceContext.RunAsync(work, host.Options.MaxSourceThreads);
 

@@ -1,0 +1,88 @@
+namespace H3.Fx;
+
+/// <summary>
+/// One part's events on one connection, with a snapshot in place of each notice that calls for one. It is attached
+/// before it is read, and its first read can be begun before the others'.
+/// </summary>
+/// <param name="part">The part.</param>
+/// <param name="index">Its place in the feed.</param>
+/// <param name="seen">The client's position in it.</param>
+/// <param name="load">Loads a snapshot.</param>
+internal sealed class PartReader(FeedPart part, int index, string? seen, Func<Snapshot, Task<List<PartEvent>>> load)
+    : IAsyncEnumerable<PartEvent>, IAsyncEnumerator<PartEvent>
+{
+    private ItemReader? _items;
+    private IAsyncEnumerator<PartEvent>? _events;
+    private Task<bool>? _first;
+
+    public PartEvent Current => _events!.Current with { Part = index };
+
+    /// <summary>Whether it begins with a position, a reset or a snapshot.</summary>
+    public bool IsNew => part.IsTopic && seen is null or FeedId.Nowhere;
+
+    public async Task OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
+        _events = ReadAsync(_items = await part.After(seen).OpenAsync(exchange, cancellationToken));
+
+    public Task BeginReadAsync() => _first = _events!.MoveNextAsync().AsTask();
+
+    /// <summary>Takes the event of that read if it has come and is only a position. Throws if the read has failed.</summary>
+    public PartEvent? TakePosition()
+    {
+        if (_first is not { IsCompleted: true } first)
+        {
+            return null;
+        }
+
+        _first = null;
+        var hasEvent = first.GetAwaiter().GetResult();
+        _first = hasEvent && Current.Lines.IsEmpty ? null : first;
+        return _first is null ? Current : null;
+    }
+
+    public IAsyncEnumerator<PartEvent> GetAsyncEnumerator(CancellationToken cancellationToken = default) => this;
+
+    public ValueTask<bool> MoveNextAsync() =>
+        Interlocked.Exchange(ref _first, null) is { } first ? new(first) : _events!.MoveNextAsync();
+
+    public async ValueTask DisposeAsync()
+    {
+        await (_first ?? Task.CompletedTask).Quietly();
+        await (Interlocked.Exchange(ref _items, null)?.DisposeAsync() ?? default);
+    }
+
+    private static PartEvent Render(ItemReader items)
+    {
+        var output = new ArrayOutput();
+        items.WriteCurrent(output);
+        var frame = output.Bytes;
+        return PartEvent.Parse(ref frame);
+    }
+
+    private async IAsyncEnumerator<PartEvent> ReadAsync(ItemReader items)
+    {
+        for (var isOwed = seen is null; await items.MoveNextAsync();)
+        {
+            var read = Render(items);
+            var isPosition = part.IsTopic && read is { Name: SseFields.PositionEvent, Text: "" };
+            if (part.Snapshot is { } snapshot && (isOwed || read.Name == TopicEntry.ResetEvent))
+            {
+                // The position moves only with the snapshot's last event, so a client that leaves sooner gets it again.
+                var events = await load(snapshot);
+                var isNotice = isPosition || read.Name == TopicEntry.ResetEvent;
+                foreach (var (number, one) in events.Index())
+                {
+                    var isLast = isNotice && number == events.Count - 1;
+                    yield return one with { Name = Snapshot.Event, Id = isLast ? read.Id : null };
+                }
+
+                isOwed = false;
+                if (isNotice && events is not [])
+                {
+                    continue;
+                }
+            }
+
+            yield return isPosition ? read with { Name = null, Lines = default } : read;
+        }
+    }
+}

@@ -58,6 +58,11 @@ internal sealed record Body(string Name, Func<Event, Servers, Result> Make, Func
             IsEvents = true,
         },
         new("run", (_, servers) => Result.EventStream(servers.Run), Run) { HiddenBy = Does.HideItems, IsEvents = true },
+        new("feed", (_, _) => Result.EventStream(new LiveFeed().With("rows", Sources.Of(Rows(200)))), Feed)
+        {
+            HiddenBy = Does.HideItems,
+            IsEvents = true,
+        },
         new("chat", (_, servers) => Result.Deferred(servers.ChatAsync), _ => Chat) { IsEvents = true },
         new("stream", (_, _) => Result.Stream(() => new MemoryStream(Bytes), Csv), _ => Page) { HasParts = true },
         new("open stream", (_, _) => Dated(Result.Stream(new SequenceStream(Page), Csv)), _ => Page),
@@ -112,6 +117,9 @@ internal sealed record Body(string Name, Func<Event, Servers, Result> Make, Func
     private static string Lines(Row[] rows) => string.Concat(rows.Select(row => $"{Json(row)}\n"));
 
     private static string Events(Row[] rows) => string.Concat(rows.Select(row => $"data: {Json(row)}\n\n"));
+
+    private static string Feed(Row[] rows) => "event: topic-position\ndata: \nretry: 1000\n\n"
+        + Events(rows).Replace("data: ", "event: rows\ndata: ", StringComparison.Ordinal);
 
     private static string Run(Row[] rows) => $"{Events(rows)}event: run-end\ndata: {{\"status\":\"completed\"}}\n\n";
 

@@ -49,6 +49,8 @@ internal sealed record Layer(string Name, Func<string, Middleware> Make, Does Do
         new("RequireContentType", _ => Middleware.RequireContentType("application/json")),
         new("ServerTiming", _ => Middleware.ServerTiming()),
         new("Timeout", _ => Middleware.Timeout(Hour)),
+        new("Reauthorize", _ => Middleware.Reauthorize(Hour)),
+        new("MapResult, with Until", _ => Middleware.MapResult(result => result.Until(stop => Task.Delay(-1, stop)))),
         new("Recover", _ => Middleware.Recover((FormatException _) => "recovered")),
         new("Identity", _ => Middleware.Identity),
         new("MapEvent", _ => Middleware.MapEvent(e => e.WithHeader("Seen", "yes"))),

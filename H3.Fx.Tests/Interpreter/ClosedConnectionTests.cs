@@ -7,6 +7,7 @@ using H3.Fx.Tests.AspNetInterop;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Http.Features;
 
 namespace H3.Fx.Tests.Interpreter;
 
@@ -45,6 +46,35 @@ public sealed class ClosedConnectionTests
             await site.EndedAsync();
         }
 
+        Assert.Empty(site.Logs.Errors);
+    }
+
+    [Fact]
+    public async Task Nor_does_a_read_that_is_cancelled_after_Kestrel_has_closed_its_reader()
+    {
+        var reading = new Once();
+        var options = new SiteOptions(HostMode.Mounted)
+        {
+            Front = web => web.Use((http, next) =>
+            {
+                http.Features.Set<IRequestBodyPipeFeature>(new ClosedReader());
+                return next(http);
+            }),
+        };
+        await using var site = await options.StartAsync(app => app.Post("/", async e =>
+        {
+            var body = e.Body.ReadBytesAsync();
+            reading.Set();
+            return $"{(await body).Length}";
+        }));
+        using var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { LingerState = new(true, 0) };
+        await socket.ConnectAsync(site.Url.Host, site.Url.Port);
+        await socket.SendAsync("POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 100\r\n\r\nab"u8.ToArray());
+        await reading;
+
+        socket.Close();
+
+        await site.EndedAsync();
         Assert.Empty(site.Logs.Errors);
     }
 
@@ -124,6 +154,31 @@ public sealed class ClosedConnectionTests
         {
             yield return new('x', ItemLength);
         }
+    }
+
+    /// <summary>Ends its read only as it is cancelled, and then throws as Kestrel's does after an abort.</summary>
+    private sealed class ClosedReader : PipeReader, IRequestBodyPipeFeature
+    {
+        private readonly Pipe _pipe = new();
+
+        public PipeReader Reader => this;
+
+        public override void CancelPendingRead()
+        {
+            _pipe.Reader.CancelPendingRead();
+            throw new ConnectionAbortedException();
+        }
+
+        public override ValueTask<ReadResult> ReadAsync(CancellationToken cancellationToken = default) =>
+            _pipe.Reader.ReadAsync(cancellationToken);
+
+        public override bool TryRead(out ReadResult result) => _pipe.Reader.TryRead(out result);
+
+        public override void AdvanceTo(SequencePosition consumed) => _pipe.Reader.AdvanceTo(consumed);
+
+        public override void AdvanceTo(SequencePosition consumed, SequencePosition examined) => AdvanceTo(consumed);
+
+        public override void Complete(Exception? exception = null) { }
     }
 
     private sealed record Duplex(PipeReader Input, PipeWriter Output) : IDuplexPipe;

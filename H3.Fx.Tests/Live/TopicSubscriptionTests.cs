@@ -10,9 +10,11 @@ public class TopicSubscriptionTests
     public async Task Every_subscriber_of_a_crowd_gets_every_message_although_others_leave(int crowd)
     {
         var topic = new Topic<int>();
-        var readers = Enumerable.Range(0, crowd)
+
+        // On the pool, as in a server. The test runner's context has a few threads, which long tests occupy.
+        var readers = await Task.Run(() => Enumerable.Range(0, crowd)
             .Select(place => topic.Take(place % 3 == 2 ? 5 : 200).ToListAsync().AsTask())
-            .ToList();
+            .ToList());
 
         for (var message = 0; message < 200; message++)
         {

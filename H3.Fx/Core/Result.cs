@@ -176,7 +176,8 @@ public abstract partial record Result
         this with { Head = Head with { Cookies = cookies } };
 
     internal Result WithCutoff(CutoffCondition condition) => Edited(
-        condition, static (result, added) => result with { Head = result.Head with { Cutoffs = result.Cutoffs + added } });
+        condition,
+        static (result, added) => result with { Head = result.Head with { Cutoffs = result.Cutoffs + added } });
 
     internal Result WithLength(long length) =>
         WithHeader(HeaderNames.ContentLength, length.ToString(CultureInfo.InvariantCulture));

@@ -32,7 +32,7 @@ public sealed record FollowOptions
     public Func<string, CancellationToken, Task>? OnReset { get; init; }
 
     /// <summary>
-    /// The same for a part of a feed that has no snapshot, with the part's name and the reason. Without it, that throws.
+    /// The same for a feed's part that has no snapshot, with its name and the reason. Without it, that throws.
     /// </summary>
     public Func<string, string, CancellationToken, Task>? OnPartReset { get; init; }
 

@@ -11,7 +11,9 @@ internal static class Redirects
     public static async Task<(Connection, Hop)> FollowAsync(
         RequestTemplate target, Hop hop, AcceptHeader accept, string? id, CancellationToken cancellationToken)
     {
-        var token = target.Options.GetAccessToken is { } get ? await get(cancellationToken).ConfigureAwait(false) : null;
+        var token = target.Options.GetAccessToken is { } get
+            ? await get(cancellationToken).ConfigureAwait(false)
+            : null;
         for (var count = 0; count <= MaxRedirects; count++)
         {
             var request = target.CreateRequest(hop, accept, id, token);

@@ -53,8 +53,11 @@ public sealed class Session<T>(string cookieName = "session", SessionSettings? s
         return isFresh ? MakePrivate(result, e) : Seal(result, e, opened.Payload.Started, opened.Payload.Json);
     }
 
-    private TimeSpan LifeLeft(DateTimeOffset started, DateTimeOffset now) =>
-        new[] { _settings.IdleTimeout, _settings.AbsoluteTimeout - (now - started).Duration(), LongestCookieLife }.Min();
+    private TimeSpan LifeLeft(DateTimeOffset started, DateTimeOffset now)
+    {
+        var left = _settings.AbsoluteTimeout - (now - started).Duration();
+        return new[] { _settings.IdleTimeout, left, LongestCookieLife }.Min();
+    }
 
     private OpenSession? Open(Event e)
     {

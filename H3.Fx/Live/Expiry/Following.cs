@@ -19,11 +19,11 @@ internal static class Following
             return null;
         }
 
-        var access = exchange.Access;
+        var (access, route) = (exchange.Access, exchange.Route.Endpoint?.Route);
         if (exchange.IsAnswered && access.Cutoff is null && exchange.TryRead(exchange, IsPrivateWithoutTimeout)
             && Warned.TryAdd(exchange.Route.Endpoint ?? (object)exchange.Host, null))
         {
-            exchange.Host.Logger.StreamUnbounded(exchange.Method, exchange.Route.Endpoint?.Route.Pattern ?? exchange.Path);
+            exchange.Host.Logger.StreamUnbounded(exchange.Method, route?.Pattern ?? exchange.Path);
         }
 
         Interlocked.Increment(ref access.Subscriptions);

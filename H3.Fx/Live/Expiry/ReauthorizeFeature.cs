@@ -79,13 +79,18 @@ public static class ReauthorizeFeature
                 && !ShutdownRules.IsAnswer(traits, exchange));
     }
 
-    /// <summary>Whether a body that did not say so has turned out to follow a topic, or to be a socket or events.</summary>
+    /// <summary>Whether a body has turned out to follow a topic, or to be a native socket or event stream.</summary>
     private static bool IsEndless(Exchange exchange, Result result) =>
-        Volatile.Read(ref exchange.Access.Subscriptions) > 0
-        || (result is Result.Native && exchange.Read(null, 0, static (http, _) => http.Response.HasStarted
-            && (http.Response.StatusCode == StatusCodes.Status101SwitchingProtocols
-                || HttpMethods.IsConnect(http.Request.Method)
-                || MediaTypes.Essence(http.Response.ContentType) == MediaTypes.EventStream)));
+        Volatile.Read(ref exchange.Access.Subscriptions) > 0 || (result is Result.Native && IsSocketOrEvents(exchange));
+
+    private static bool IsSocketOrEvents(Exchange exchange)
+    {
+        var (method, status, type) = exchange.Read(null, 0, static (http, _) => http.Response.HasStarted
+            ? (http.Request.Method, http.Response.StatusCode, http.Response.ContentType)
+            : ("", 0, null));
+        return status == StatusCodes.Status101SwitchingProtocols || HttpMethods.IsConnect(method)
+            || MediaTypes.Essence(type) == MediaTypes.EventStream;
+    }
 
     private static DateTimeOffset? ExpiryOf(Event e)
     {

@@ -129,12 +129,15 @@ internal sealed class FeedReader : ItemReader
         }
     }
 
-    // A sequence that blocks its thread must not hold up the other parts.
-    private IAsyncEnumerable<PartEvent> Merge() =>
-        _parts.Zip(_feed.Parts, (events, part) => part.IsTopic ? events : events.ReadApart(_exchange.Host.Time)).ToArray()
-            is [var first, .. var others]
+    private IAsyncEnumerable<PartEvent> Merge()
+    {
+        // A sequence that blocks its thread must not hold up the other parts.
+        var time = _exchange.Host.Time;
+        var all = _parts.Zip(_feed.Parts, (events, part) => part.IsTopic ? events : events.ReadApart(time));
+        return all.ToArray() is [var first, .. var others]
             ? first.MergeWith(others)
             : AsyncEnumerableEx.Never<PartEvent>();
+    }
 
     // One at a time, since they may share a scoped DbContext.
     private async Task<List<PartEvent>> LoadAsync(Snapshot snapshot)

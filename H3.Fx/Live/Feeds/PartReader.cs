@@ -25,7 +25,7 @@ internal sealed class PartReader(FeedPart part, int index, string? seen, Func<Sn
 
     public Task BeginReadAsync() => _first = _events!.MoveNextAsync().AsTask();
 
-    /// <summary>Takes the event of that read if it has come and is only a position. Throws if the read has failed.</summary>
+    /// <summary>Takes that read's event if it has come and is only a position. Throws if it has failed.</summary>
     public PartEvent? TakePosition()
     {
         if (_first is not { IsCompleted: true } first)

@@ -38,7 +38,8 @@ internal sealed class OtherNodes<T>
         var all = note.IsWhole || known is null ? [] : known.Members;
         Array.ForEach(note.Gone, key => all.Remove(key));
         members.ToList().ForEach(member => all[member.Key] = member);
-        var isWhole = note.IsWhole || note.Lasts == 0 || (known is { IsWhole: true } && note.Number == known.Number + 1);
+        var isWhole = note.IsWhole || note.Lasts == 0
+            || (known is { IsWhole: true } && note.Number == known.Number + 1);
         _nodes[note.Node] = new(note.Number, isWhole, now + TimeSpan.FromMilliseconds(note.Lasts), all);
         _ = isWhole && _awaited.Remove(note.Node);
         return isWhole;

@@ -1,6 +1,6 @@
 namespace H3.Fx;
 
-/// <summary>A room's members on this node. One that leaves stays for a moment, so that a reconnect does not show.</summary>
+/// <summary>A room's members on this node. One that leaves lingers, so that a reconnect does not show.</summary>
 internal sealed class OwnMembers<T>(bool tracksChanges)
 {
     private readonly Dictionary<string, List<Member<T>>> _byKey = [];

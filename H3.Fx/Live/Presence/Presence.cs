@@ -2,7 +2,7 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace H3.Fx;
 
-/// <summary>Who is in each of some named rooms, on all nodes. A room is made on first use and freed when empty.</summary>
+/// <summary>Who is in each of some named rooms, on all nodes. Each is made on first use and freed when empty.</summary>
 /// <param name="options">The bounds, and the store if nodes share the rooms.</param>
 /// <param name="contract">A source-generated JSON contract, as Native AOT needs.</param>
 public sealed class Presence<T>(PresenceOptions? options = null, JsonTypeInfo<T>? contract = null)

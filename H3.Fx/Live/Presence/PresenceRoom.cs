@@ -81,7 +81,9 @@ public sealed class PresenceRoom<T>
                     yield return (shown = list).Values;
                 }
 
+                // The reader's code must not run under the room's gate.
                 await changed.WaitAsync(cancellationToken);
+                await Task.Yield();
             }
         }
         finally

@@ -66,7 +66,7 @@ internal sealed class RoomLink<T> : IDisposable
 
     private bool HasNews => _asks || _owesWhole || _own.HasChanged || _announced is not null;
 
-    public Task AnnounceAsync() => (_announced ??= new(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
+    public Task AnnounceAsync() => (_announced ??= new()).Task;
 
     public bool Expire(TimeSpan now)
     {
@@ -98,7 +98,7 @@ internal sealed class RoomLink<T> : IDisposable
         return new[] { due, _waitsUntil, Others.NextExpires }.Min();
     }
 
-    /// <summary>When a room with no readers and members of its own may be freed. Its last note has gone by then.</summary>
+    /// <summary>When a room that is not in use here may be freed. Its last note must have gone.</summary>
     public TimeSpan? MayCloseAt(TimeSpan lastRead) =>
         _isSending || (_isListening && _own.HasChanged) ? null : lastRead + IdleLife;
 

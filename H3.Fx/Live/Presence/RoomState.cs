@@ -17,7 +17,7 @@ internal sealed class RoomState<T>
     private readonly RoomLink<T>? _link;
     private readonly ITimer _timer;
     private readonly long _opened;
-    private TaskCompletionSource _changed = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private TaskCompletionSource _changed = new();
     private RoomList<T>? _list;
     private TimeSpan? _listDue = TimeSpan.Zero;
     private TimeSpan _listAllowed;
@@ -84,7 +84,7 @@ internal sealed class RoomState<T>
         return announced;
     }
 
-    /// <summary>The latest list, if there is one yet, and what completes when there is news.</summary>
+    /// <summary>The latest list, if any, and what completes, under the gate, when there is news.</summary>
     /// <exception cref="TopicUnavailableException">The store is down, and has never been read.</exception>
     public (RoomList<T>? List, Task Changed) Read()
     {
@@ -156,6 +156,5 @@ internal sealed class RoomState<T>
         }
     }
 
-    private void WakeReaders() =>
-        Interlocked.Exchange(ref _changed, new(TaskCreationOptions.RunContinuationsAsynchronously)).SetResult();
+    private void WakeReaders() => Interlocked.Exchange(ref _changed, new()).SetResult();
 }

@@ -77,7 +77,7 @@ internal sealed partial class Pump : IValueTaskSource<bool>, IThreadPoolWorkItem
     public Task Finished { get; }
 
     /// <summary>
-    /// What ends it early: the response's cutoff, or shutdown. That leaves an answer to finish, within the host's timeout.
+    /// What ends it early: the response's cutoff, or shutdown. That leaves an answer the host's timeout to finish.
     /// </summary>
     public CancellationToken Shutdown { get; }
 

@@ -36,6 +36,9 @@ internal static class Workloads
         [
             new("memory", "Heap per idle client, of 10,000", server => new IdleMemory(server, 10_000))
                 { Unit = "B", Floor = "at most 1.0", Aim = "0.8", NeedsNewProcess = true },
+            new("feed", "The same with a feed of three topics, against two connections",
+                server => new IdleFeedMemory(server, 5000))
+                { Unit = "B", Floor = "under 1.0", NeedsNewProcess = true },
             new("wakeups", "Wake-ups with one silent stream open", server => new WakeUps(server))
                 { Unit = "a second", Floor = "at most 20 a second", NeedsNewProcess = true },
             new("latency", "Latency of a lone event, p99", server => new Latency(server))

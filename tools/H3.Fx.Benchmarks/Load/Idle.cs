@@ -16,6 +16,21 @@ internal sealed class IdleMemory(ServerProcess server, int clients)
     }
 }
 
+/// <summary>The same for a client of a feed of three topics. Other servers get two connections from each.</summary>
+internal sealed class IdleFeedMemory(ServerProcess server, int clients)
+    : Broadcast(server, "/topic", 1, new("/publish/1"), 1)
+{
+    public override Round Run(TimeSpan length)
+    {
+        var before = Server.GetNumber("/heap");
+        using var subscribers = Server.Name == "h3fx"
+            ? new SseSubscribers(Server, "/feed", clients)
+            : new SseSubscribers(Server, "/topic", 2 * clients);
+        Server.WaitUntilIdle();
+        return new((Server.GetNumber("/heap") - before) / (double)clients);
+    }
+}
+
 /// <summary>How often a second any of the server's threads wakes, while a stream's source says nothing.</summary>
 internal sealed class WakeUps(ServerProcess server) : Load(server)
 {

@@ -4,6 +4,7 @@ internal static class H3FxServer
 {
     private static readonly Topic<Tick> Topic = new();
     private static readonly Topic<Chat> Room = new();
+    private static readonly Topic<Chat> Inbox = new();
 
     public static App App => Enumerable.Range(0, Sources.Routes)
         .Aggregate(new App(), (app, n) =>
@@ -35,6 +36,7 @@ internal static class H3FxServer
         .Get("/chunks", _ => Result.Iterable(Sources.Chunks()))
         .Static("/files", Sources.Files)
         .Get("/topic", _ => Result.EventStream(Topic))
+        .Get("/feed", _ => Result.EventStream(new LiveFeed().With("a", Topic).With("b", Room).With("c", Inbox)))
         .Get("/publish/:count", From.Route<int>("count"), async count =>
         {
             await foreach (var tick in Sources.Yielding().Take(count))

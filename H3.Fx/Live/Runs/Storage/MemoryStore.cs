@@ -74,8 +74,14 @@ internal sealed class MemoryStore(TimeProvider time) : TopicStore
         }
     }
 
-    public override Task<TopicPage> ReadAsync(TopicKey key, TopicPosition? after, TopicOptions options) =>
-        throw new NotSupportedException("Runs only peek, and a topic with no store has a log of its own.");
+    public override Task<TopicPage> ReadAsync(TopicKey key, TopicPosition? after, TopicOptions options)
+    {
+        lock (_gate)
+        {
+            var head = (_topics.GetValueOrDefault(key) ?? Begin(key, TopicPosition.NewEpoch())).Head;
+            return PeekAsync(key, after?.Epoch == head.Epoch ? after.Value.Number : head.Number - options.Replay)!;
+        }
+    }
 
     public override Task DeleteAsync(TopicKey key, string epoch)
     {

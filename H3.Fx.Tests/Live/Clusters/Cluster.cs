@@ -23,6 +23,15 @@ internal sealed class Cluster
 
     public List<SimulatedClient> Clients { get; } = [];
 
+    public IReadOnlyList<SimulatedNode> Nodes => _nodes;
+
+    /// <summary>How many messages the topics of presence have been given.</summary>
+    public int Notes { get; set; }
+
+    public SimulatedBoard Board { get; } = new();
+
+    public List<SimulatedViewer> Viewers { get; } = [];
+
     /// <summary>Each call of an OnEnd, and what it saw if it came to its end.</summary>
     public List<(int Run, RunStage? Stage, string[] Items)> Calls { get; } = [];
 
@@ -38,7 +47,7 @@ internal sealed class Cluster
         {
             SynchronizationContext.SetSynchronizationContext(null);
             cluster.Begin();
-            cluster.Time.Block(TimeSpan.FromSeconds(70));
+            cluster.Time.Block(TimeSpan.FromSeconds(plan.Viewers is [] ? 70 : 105));
             while (cluster.Time.Now < TimeSpan.FromMinutes(9) && !cluster.IsAtRest())
             {
                 cluster.Time.Block(TimeSpan.FromSeconds(10));
@@ -99,6 +108,8 @@ internal sealed class Cluster
             }
         }
 
+        Viewers.AddRange(_plan.Viewers.Select(viewer => new SimulatedViewer(this, viewer)));
+        Array.ForEach(_plan.Changes, at => Time.After(TimeSpan.FromMilliseconds(at), () => Board.Change(this)));
         Array.ForEach(_plan.Faults, fault => Time.After(TimeSpan.FromMilliseconds(fault.At), () => Strike(fault)));
     }
 
@@ -107,6 +118,7 @@ internal sealed class Cluster
         var (node, lasts) = (_nodes[fault.Target % Slots], TimeSpan.FromMilliseconds(fault.Lasts));
         var isBusy = Enumerable.Range(0, _plan.Runs.Length).Any(index => LogOf(index) is [.., { End: null } last]
             && node.Families.Any(runs => runs.Node.IsProducing(runs.Node.LogOf("").Of(last))));
+        Viewers.ForEach(viewer => _ = fault.Kind == FaultKind.Cut && viewer.Cut());
         switch (fault.Kind)
         {
             case FaultKind.Cut when Clients.FindAll(client => client.Cut()) is not []:
@@ -142,6 +154,7 @@ internal sealed class Cluster
     {
         node.Dispose();
         Clients.ForEach(client => client.OnDeath(node));
+        Viewers.ForEach(viewer => viewer.OnDeath(node));
     }
 
     private void Replace(SimulatedNode node)

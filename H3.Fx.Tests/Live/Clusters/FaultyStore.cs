@@ -7,15 +7,18 @@ internal sealed class FaultyStore(Cluster cluster, SimulatedNode node) : TopicSt
 {
     public override bool CanManageRuns => true;
 
-    public override Task<TopicPosition> AppendAsync(TopicKey key, TopicMessage message, TopicOptions options) =>
-        CallAsync(store => store.AppendAsync(key, message, options), grows: true);
+    public override Task<TopicPosition> AppendAsync(TopicKey key, TopicMessage message, TopicOptions options)
+    {
+        cluster.Notes += key.Family.StartsWith("presence.", StringComparison.Ordinal) ? 1 : 0;
+        return CallAsync(store => store.AppendAsync(key, message, options), grows: true);
+    }
 
     public override Task<bool> TryAppendAsync(
         TopicKey key, TopicPosition position, TopicMessage message, TimeSpan lifetime) =>
         CallAsync(store => store.TryAppendAsync(key, position, message, lifetime), grows: true);
 
     public override Task<TopicPage> ReadAsync(TopicKey key, TopicPosition? after, TopicOptions options) =>
-        throw new NotSupportedException();
+        CallAsync(store => store.ReadAsync(key, after, options));
 
     // Short pages, so that small runs take several.
     public override async Task<TopicPage> PeekAsync(TopicKey key, long? after) =>

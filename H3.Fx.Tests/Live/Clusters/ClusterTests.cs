@@ -2,14 +2,16 @@ using System.Text;
 
 namespace H3.Fx.Tests.Live.Clusters;
 
-/// <summary>Runs on several nodes under generated faults. H3FX_PLANS sets how many plans are tried.</summary>
+/// <summary>
+/// Runs, feeds and presence on several nodes under generated faults. H3FX_PLANS sets how many plans are tried.
+/// </summary>
 [Trait("Tier", "Slow")]
 public class ClusterTests
 {
     private static readonly int Plans = int.Parse(Environment.GetEnvironmentVariable("H3FX_PLANS") ?? "400", null);
 
     [Fact]
-    public void Every_client_gets_each_item_once_and_one_ending_and_OnEnd_runs()
+    public void Runs_arrive_whole_and_once_and_every_viewer_converges_on_the_server()
     {
         var (random, reached) = (new Random(Seeded.Seed), new HashSet<string>());
         foreach (var plan in Enumerable.Range(0, Plans).Select(_ => ClusterPlan.Choose(random)))
@@ -29,6 +31,7 @@ public class ClusterTests
         [
             "Completed", "Stopped", "Failed", "Lost", "a handover", "a takeover after a silence",
             "OnEnd with nobody listening to a lost run", "OnEnd again after its node's death",
+            "a snapshot in place of a reset", "a feed resumed on another node",
         ];
         Assert.Empty(Enum.GetNames<FaultKind>().Except(["Stop", "IndexEviction"]).Concat(situations).Except(reached));
     }
@@ -142,7 +145,9 @@ public class ClusterTests
     private static string Breach(ClusterPlan plan, Cluster cluster) =>
         cluster.HasLeftItsThread ? "Some work left the simulation's thread, so a seed does not replay it."
         : !cluster.IsAtRest() ? "A client still waits, or a run is still in the index."
-        : plan.Runs.Index().Select(it => Breach(plan, cluster, it.Index)).FirstOrDefault(breach => breach is not null);
+        : plan.Runs.Index().Select(it => Breach(plan, cluster, it.Index))
+            .Concat(cluster.Viewers.Select(viewer => ViewerLaws.Breach(plan, cluster, viewer)))
+            .FirstOrDefault(breach => breach is not null);
 
     private static string Breach(ClusterPlan plan, Cluster cluster, int index)
     {

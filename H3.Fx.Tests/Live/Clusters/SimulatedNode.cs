@@ -27,6 +27,16 @@ internal sealed class SimulatedNode : SynchronizationContext, IHostApplicationLi
             .Configure<HostOptions>(host => host.ShutdownTimeout = ShutdownTimeout)
             .BuildServiceProvider();
         Options = new() { Store = new FaultyStore(cluster, this), Time = Time, Scheduler = new Scheduler(this) };
+        var (store, scheduler) = (Options.Store, Options.Scheduler);
+        var shared = new TopicOptions
+        {
+            Store = store,
+            Time = Time,
+            Scheduler = scheduler,
+            IdleTimeout = TimeSpan.FromHours(1),
+        };
+        (Board, Log) = (new(shared with { Name = "board", Replay = 1, MaxLag = 2 }), new(shared with { Name = "log" }));
+        Viewers = new(new() { Store = store, Time = Time, Scheduler = scheduler });
     }
 
     public int Slot { get; }
@@ -39,6 +49,13 @@ internal sealed class SimulatedNode : SynchronizationContext, IHostApplicationLi
 
     /// <summary>Its runs without a TakeOver, and those with one.</summary>
     public Runs<string>[] Families { get; set; }
+
+    /// <summary>It keeps so little that clients are often reset.</summary>
+    public Topic<int> Board { get; }
+
+    public Topic<int> Log { get; }
+
+    public Presence<int> Viewers { get; }
 
     public bool IsDead { get; private set; }
 
@@ -114,6 +131,8 @@ internal sealed class SimulatedNode : SynchronizationContext, IHostApplicationLi
             await Task.Yield();
             await work();
         }
+
+        public override void Queue(Action<object> work, object state) => node.Do(() => work(state));
 
         public override Task RunBlocking(Func<Task> work, HostContext host) => Run(work);
 

@@ -1,0 +1,146 @@
+using System.Net.WebSockets;
+using H3.Fx.Tests.AspNetInterop;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.DependencyInjection;
+
+namespace H3.Fx.Tests.Live;
+
+public class UntilTests
+{
+    private static readonly Dictionary<string, Middleware> Around = new()
+    {
+        ["nothing"] = Middleware.Identity,
+        ["a timeout"] = Middleware.Timeout(TimeSpan.FromHours(1)),
+        ["a cache"] = Middleware.Cache(TimeSpan.FromHours(1)),
+        ["classic compression"] = Middleware.AspNet(web => web.UseResponseCompression()),
+        ["a map"] = Middleware.MapResult(result => result.MapItems<string>(all => all.Where(text => text != ""))),
+        ["a map of bytes"] = Middleware.MapResult(result => result.MapBytes(bytes => bytes)),
+        ["a new body"] = Middleware.MapResult(result =>
+            result.WithBody(Result.EventStream((Topic<string>)((Result.EventStream)result).Source))),
+    };
+
+    private readonly Topic<string> _topic = new();
+    private readonly Once _ended = new();
+    private int _calls;
+
+    public static IEnumerable<object[]> Stacks =>
+        Site.Everywhere(Around.Keys).SelectMany(row => new object[][] { [.. row, true], [.. row, false] });
+
+    [Theory, MemberData(nameof(Stacks))]
+    public async Task A_topic_ends_cleanly_and_resumes_whatever_is_around_it(
+        HostMode mode, string around, bool isInside)
+    {
+        var (until, outcome) = (Middleware.MapResult(result => result.Until(WaitAsync)), new Once<OutcomeKind>());
+        var options = new SiteOptions(mode)
+        {
+            Services = all => all.AddResponseCompression(compression => compression.MimeTypes = ["*/*"]),
+        };
+        await using var site = await options.StartAsync(app => app
+            .OnOutcome((_, it) => outcome.Set(it.Kind))
+            .Get("/", (isInside ? Around[around].Then(until) : until.Then(Around[around]))
+                .Then(_ => Result.EventStream(_topic)))
+            .Get("/again", _ => Result.EventStream(_topic)));
+        using var listener = await Listener.OpenAsync(site.Client, "/");
+        await _topic.PublishAsync("before");
+        Assert.Equal(["message before"], await listener.TakeAsync(1));
+        var id = listener.Id;
+
+        _ended.Set();
+
+        Assert.Empty(await listener.TakeAsync());
+        Assert.Equal((OutcomeKind.Stopped, 1), (await outcome, _calls));
+
+        // It is the same connection, which a shutdown would have dropped by then.
+        using var again = await Listener.ResumeAsync(site.Client, id, "/again");
+        await Task.Delay(around == "nothing" ? 700 : 0);
+        await _topic.PublishAsync("after");
+        Assert.Equal(["message after"], await again.TakeAsync(1));
+        Assert.Empty(site.Logs.Errors);
+    }
+
+    [Theory]
+    [InlineData("/lines"), InlineData("/compressed"), InlineData("/answer"), InlineData("/events"),
+        InlineData("/native")]
+    [InlineData("/rendered"), InlineData("/deaf"), InlineData("/cached")]
+    public async Task A_body_whose_client_would_take_it_for_whole_is_broken(string path)
+    {
+        var (items, heard) = (Sources.Of(new string('x', 2000)).ThenWait(), new Once());
+        await using var site = await new SiteOptions(HostMode.Own).StartAsync(app => app
+            .Use("/compressed", Middleware.Compress())
+            .Use("/cached", Middleware.Cache(TimeSpan.FromHours(1)))
+            .Get("/answer", _ => Result.EventStream(items).Until(WaitAsync).WithEnd())
+            .Get("/events", _ => Result.EventStream(items).Until(WaitAsync))
+            .Get("/rendered", e => Result.Iterable(Result.JsonLines(items).Until(WaitAsync).Render(e)))
+            .Get("/deaf", _ =>
+                Result.JsonLines(Sources.Of(1, 2).Where(async (n, _) => n == 1 || await heard)).Until(WaitAsync))
+            .Get("/native", _ => Result.Native(async http =>
+            {
+                await http.Response.WriteAsync("x");
+                await Task.Delay(-1, http.RequestAborted);
+            }).Until(WaitAsync))
+            .Get("/:other", _ => Result.JsonLines(items).Until(WaitAsync)));
+        using var response = await site.Client.OpenAsync(path, path == "/answer" ? [Http.Reconnects] : []);
+
+        _ended.Set();
+
+        await Assert.ThrowsAsync<HttpRequestException>(() => response.Content.ReadAsStringAsync().Soon());
+        heard.Set();
+        await site.EndedAsync();
+        Assert.Empty(path == "/rendered" ? [] : site.Logs.Errors);
+    }
+
+    [Fact]
+    public async Task A_socket_is_closed_with_1001()
+    {
+        await using var server =
+            await new App().Get("/", _ => Result.WebSocket(_ => _topic).Until(WaitAsync)).ListenAsync();
+        using var client = server.CreateClient();
+        using var socket = await client.OpenWebSocketAsync("/");
+
+        _ended.Set();
+
+        Assert.Null(await socket.ReceiveAsync().Soon());
+        Assert.Equal(WebSocketCloseStatus.EndpointUnavailable, socket.CloseStatus);
+    }
+
+    [Theory, InlineData(false), InlineData(true)]
+    public async Task A_condition_that_is_over_already_or_throws_lets_nothing_through(bool throws)
+    {
+        await using var site = await new SiteOptions(HostMode.Own).StartAsync(app => app.Get("/", _ =>
+            Result.EventStream(Sources.Of("secret"))
+                .Until(_ => throws ? throw new IOException() : Task.CompletedTask)));
+
+        var reply = await site.AskAsync("/", null, Http.Reconnects);
+
+        Assert.Equal("", reply.Body);
+        Assert.Equal(throws ? 1 : 0, site.Logs.Errors.Count);
+    }
+
+    [Fact]
+    public async Task A_condition_is_cancelled_at_the_end_and_keeps_its_services_until_it_returns()
+    {
+        var sawServices = new Once<bool>();
+        var reply = await new App().Get("/", e => Result.JsonLines(Sources.Of(1)).Until(async stop =>
+        {
+            await Record.ExceptionAsync(() => Task.Delay(-1, stop));
+            await Task.Delay(50, CancellationToken.None);
+            sawServices.Set(Record.Exception(() => e.Services) is null);
+        })).AskAsync();
+
+        Assert.Equal("1\n", reply.Body);
+        Assert.True(await sawServices);
+    }
+
+    [Theory, InlineData(3), InlineData(int.MaxValue)]
+    public Task It_keeps_the_stream_laws(int milliseconds) => StreamLaws
+        .For((items, e) =>
+            Result.EventStream(items).Until(stop => Task.Delay(TimeSpan.FromMilliseconds(milliseconds), e.Time, stop)))
+        .VerifyAsync();
+
+    private Task<bool> WaitAsync(CancellationToken stop)
+    {
+        Interlocked.Increment(ref _calls);
+        return _ended.Task.WaitAsync(stop);
+    }
+}

@@ -18,6 +18,7 @@ internal static class Child
             .Get("/blocking-later", _ => Result.JsonLines(ItemsAsync()))
             .Mount("/bounds", Bounds.BoundsApp.Create(released.Task))
             .Post("/release", _ => $"{released.TrySetResult()}")
+            .Post("/commit-and-die", Postgres.TransactionTests.CommitAndDieAsync)
             .Get("/pool", _ =>
             {
                 ThreadPool.GetMinThreads(out var least, out var _);

@@ -10,6 +10,9 @@ await (args switch
     ["runs"] => RunsBenchmark.RunAsync(count: 500, tokensPerSecond: 20),
     ["runs", "replay"] => RunsBenchmark.WithNodesAsync(ReplayBenchmark.MeasureAsync),
     ["runs", var count, var rate] => RunsBenchmark.RunAsync(int.Parse(count, null), int.Parse(rate, null)),
+    ["serve", "store", var kind, var address, .. var rest] => StoreNode.ServeAsync(kind, address, rest),
+    ["stores"] => StoresBenchmark.RunAsync(scale: 1),
+    ["stores", "check"] => StoresBenchmark.RunAsync(scale: 0.1),
     ["soak"] => Soak.RunAsync(),
     ["micro", .. var rest] =>
         Task.FromResult(

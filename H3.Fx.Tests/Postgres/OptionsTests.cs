@@ -10,7 +10,8 @@ public class OptionsTests
         Assert.DoesNotContain("cret", error.ToString(), StringComparison.Ordinal);
     }
 
-    [Theory, InlineData(""), InlineData("Live"), InlineData("a\"; drop"), InlineData("pg_live"), InlineData("a$schema$")]
+    [Theory, InlineData(""), InlineData("Live"), InlineData("a\"; drop")]
+    [InlineData("pg_live"), InlineData("a$schema$")]
     public void A_schemas_name_is_plain(string name)
     {
         Assert.Throws<ArgumentException>(() => new PostgresStoreOptions { Schema = name });
@@ -22,8 +23,8 @@ public class OptionsTests
         () => new PostgresStoreOptions { PollInterval = TimeSpan.FromMilliseconds(milliseconds) });
 
     [Fact]
-    public void Options_print_no_password() => Assert.DoesNotContain(
-        "secret", $"{new PostgresStoreOptions { ListenConnectionString = "Password=secret" }}", StringComparison.Ordinal);
+    public void Options_print_no_password() =>
+        Assert.DoesNotContain("secret", $"{new PostgresStoreOptions { ListenConnectionString = "Password=secret" }}");
 
     [Fact, Trait("Tier", "Slow")]
     public async Task The_sample_refuses_two_stores()

@@ -109,6 +109,22 @@ public class OutageTests(SharedPostgres shared) : PostgresTest(shared)
             store.TryAppendAsync(A, new(epoch, number), Message("x"), TimeSpan.FromHours(1));
     }
 
+    [PostgresFact]
+    public async Task After_a_restore_a_node_drops_what_has_gone_back_although_it_never_uses_that_again()
+    {
+        var witness = NewStore();
+        await witness.AppendAsync(A, Message("kept"), new());
+        await BackUpAsync();
+        var lost = await witness.AppendAsync(A, Message("lost"), new());
+        await RestoreAsync();
+
+        await Server.StopAsync("fast");
+        await Server.StartAsync();
+
+        await UntilAsync("is_lost from h3fx.topics");
+        Assert.NotEqual(lost.Epoch, (await NewStore().AppendAsync(A, Message("new"), new())).Epoch);
+    }
+
     private Task<string[]> BackUpAsync() => SqlAsync("create table backup as table h3fx.topics");
 
     private Task<string[]> RestoreAsync() => SqlAsync("""

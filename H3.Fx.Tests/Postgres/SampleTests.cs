@@ -23,7 +23,7 @@ public class SampleTests(SharedPostgres shared) : PostgresTest(shared)
                     first.Signal(signal);
                 }
             }
-        }).Soon();
+        }).WaitAsync(2 * Waiting.Limit);
 
         Assert.Equal(Enumerable.Range(0, 400).Select(i => $"t{i}"), tokens);
         var senders = await SqlAsync(

@@ -156,7 +156,8 @@ public class SchemaTests(SharedPostgres shared) : PostgresTest(shared)
         TopicStore[] nodes = [NewStore(), NewStore()];
 
         await UntilAsync("count(*) = 1 from h3fx.topics");
-        Assert.Equal(["1|0"], await SqlAsync("select count(*), (select count(*) from h3fx.changes) from h3fx.messages"));
+        Assert.Single(await SqlAsync("select number from h3fx.messages"));
+        Assert.Empty(await SqlAsync("select xid from h3fx.changes"));
         Assert.Equal(["kept"], Texts(await nodes[0].ReadAsync(A, null, new())));
         Assert.Empty(StoreLog.Entries);
     }

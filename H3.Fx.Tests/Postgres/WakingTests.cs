@@ -7,7 +7,7 @@ public class WakingTests(SharedPostgres shared) : PostgresTest(shared)
 {
     private const string Listeners = "pg_stat_activity where datname = current_database() and query like 'listen %'";
 
-    // With these, a node that does not listen is not woken within the tests' time limit.
+    // With these, only an announcement wakes a node within the tests' time limit.
     private static readonly PostgresStoreOptions NoPolling = new() { PollInterval = TimeSpan.FromMinutes(1) };
 
     [PgBouncerFact]

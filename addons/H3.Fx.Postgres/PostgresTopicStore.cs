@@ -54,7 +54,8 @@ public sealed class PostgresTopicStore : TopicStore, IAsyncDisposable
         _outbox = new(database, mover);
         _background.Start(
             _writer.RunAsync, _reader.RunAsync, _sets.RunAsync, _outbox.RunAsync, mover.RunAsync, _poller.RunAsync,
-            announcer.RunAsync, new Purger(database).RunAsync, stop => listener.RunAsync(_poller.PollSoon, stop));
+            announcer.RunAsync, new Purger(database).RunAsync, new Auditor(database, lastSeen, _reader).RunAsync,
+            stop => listener.RunAsync(_poller.PollSoon, stop));
     }
 
     /// <inheritdoc/>

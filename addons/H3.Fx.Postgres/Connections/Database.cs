@@ -25,6 +25,7 @@ internal sealed class Database(
     // statistics, and a plan for an empty one would be kept. No id is given out before it is on disk.
     private readonly string _check = $"""
         select (select max(version) from {schema}.store_version), pg_is_in_recovery(), {IdentitySql},
+            '{schema}.topics'::regclass::oid::bigint,
             set_config('statement_timeout', '4s', true), set_config('lock_timeout', '250ms', true),
             set_config('idle_in_transaction_session_timeout', '10s', true), set_config('jit', 'off', true),
             set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
@@ -34,6 +35,8 @@ internal sealed class Database(
         """;
 
     private volatile string? _identity;
+    private string? _tables;
+    private int _replacements;
 
     public StoreSchema Schema => schema;
 
@@ -41,6 +44,9 @@ internal sealed class Database(
 
     /// <summary>The latest value of <see cref="IdentitySql"/>. Null unless the schema was found fit there.</summary>
     public string? Identity => _identity;
+
+    /// <summary>How often the server has restarted or changed, or the tables were made anew, as by a restore.</summary>
+    public int Replacements => Volatile.Read(ref _replacements);
 
     /// <summary>Connects and makes the schema before either is needed. A failure is left to the next use.</summary>
     public async Task WarmUpAsync() =>
@@ -159,6 +165,12 @@ internal sealed class Database(
         if (refusal is not null)
         {
             throw new RefusalException(refusal);
+        }
+
+        var tables = $"{row.GetString(2)} {row.GetInt64(3)}";
+        if (Interlocked.Exchange(ref _tables, tables) is { } former && former != tables)
+        {
+            Interlocked.Increment(ref _replacements);
         }
     }
 

@@ -52,7 +52,8 @@ internal sealed class FailureReporter(Action<string, Exception> warn)
         {
             foreach (var incident in _incidents.Values)
             {
-                if (attempt.Started > incident.ChangedAt && incident.Affected.Contains((attempt.Operation, attempt.Key)))
+                var wasAffected = incident.Affected.Contains((attempt.Operation, attempt.Key));
+                if (wasAffected && attempt.Started > incident.ChangedAt)
                 {
                     incident.Affected.Clear();
                     incident.ChangedAt = attempt.Started;

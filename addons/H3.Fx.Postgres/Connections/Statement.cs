@@ -23,7 +23,7 @@ internal sealed class Statement(string sql)
         return command;
     }
 
-    /// <summary>The commit goes along, so that a node that stalls holds no lock while the server waits for it.</summary>
+    /// <summary>The commit goes along, so that a node that stalls leaves no lock held.</summary>
     public NpgsqlBatch ToBatchWithCommit(NpgsqlConnection connection)
     {
         var command = new NpgsqlBatchCommand(sql);

@@ -29,6 +29,14 @@ internal sealed class LastSeenEntries
         }
     }
 
+    public string[] Keys()
+    {
+        lock (_gate)
+        {
+            return [.. _young.Keys, .. _old.Keys];
+        }
+    }
+
     /// <summary>Takes note of a topic's head.</summary>
     /// <param name="key">The topic.</param>
     /// <param name="compared">The entry that the database compared the topic with.</param>

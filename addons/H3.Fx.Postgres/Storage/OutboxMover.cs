@@ -55,7 +55,8 @@ internal sealed class OutboxMover(Database database, LogWriter writer)
             select
                 array(select identity <> {Database.IdentitySql}
                     or pg_visible_in_snapshot(id::xid8, pg_current_snapshot()) from unnest($1, $2) as t(identity, id)),
-                array(select distinct on (topic) key from {database.Schema}.outbox where key <> all($3) limit $4)
+                array(select distinct on (topic) key from {database.Schema}.outbox
+                    where key not in (select unnest($3)) limit $4)
             """)
             .With(open, it => it.Identity).With(open, it => it.Id).With(moving).With(MaxMoving - moving.Length);
         var rows = await database.TryQueryAsync(

@@ -31,7 +31,7 @@ internal sealed class ChangePoller(Database database, Listener listener, TimeSpa
         """;
 
     private volatile string? _snapshot;
-    private string? _identity;
+    private int _replacements;
 
     public IDisposable Watch(string key, Action wake)
     {
@@ -74,16 +74,16 @@ internal sealed class ChangePoller(Database database, Listener listener, TimeSpa
         var rows = await database.TryQueryAsync(
             Operation.Poll,
             new Statement(_sql).With(since),
-            row => (row.GetString(0), row.GetFieldValue<int[]>(1), database.Identity));
-        if (rows is not [var (snapshot, tags, identity)])
+            row => (row.GetString(0), row.GetFieldValue<int[]>(1), database.Replacements));
+        if (rows is not [var (snapshot, tags, replacements)])
         {
             _snapshot = null;
             return false;
         }
 
         // At first, after a failure and on another server, anything may have changed.
-        var isComplete = since is not null && identity == _identity && tags.Length < MaxTags;
-        (_snapshot, _identity) = (snapshot, identity);
+        var isComplete = since is not null && replacements == _replacements && tags.Length < MaxTags;
+        (_snapshot, _replacements) = (snapshot, replacements);
         _watchers.Wake(isComplete ? tags : null);
         return true;
     }

@@ -4,7 +4,7 @@ using Npgsql;
 
 namespace H3.Fx.Benchmarks;
 
-/// <summary>A node on Redis or PostgreSQL. Each message is the time at which it was made, by the machine's clock.</summary>
+/// <summary>A node on Redis or PostgreSQL. Each message is the machine's time when it was made.</summary>
 internal static class StoreNode
 {
     public static Task ServeAsync(string kind, string address, string[] args)

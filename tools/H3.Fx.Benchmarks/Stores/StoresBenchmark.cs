@@ -6,7 +6,8 @@ using System.Net.ServerSentEvents;
 namespace H3.Fx.Benchmarks;
 
 /// <summary>Redis and PostgreSQL side by side, each with a node that publishes and another that serves.</summary>
-internal sealed class StoresBenchmark(StoreUnderTest store, ServerProcess producer, ServerProcess consumer, double scale)
+internal sealed class StoresBenchmark(
+    StoreUnderTest store, ServerProcess producer, ServerProcess consumer, double scale)
 {
     private const int RunCount = 500;
 
@@ -136,7 +137,7 @@ internal sealed class StoresBenchmark(StoreUnderTest store, ServerProcess produc
         private async Task ListenAsync(Stream body)
         {
             await using var owned = body;
-            await foreach (var item in SseParser.Create(body).EnumerateAsync(_done.Token))
+            await foreach (var item in SseParser.Create(body).EnumerateAsync(_done.Token).Where(it => it.Data != ""))
             {
                 Delays.Enqueue(Stopwatch.GetElapsedTime(long.Parse(item.Data, null)).TotalMilliseconds);
             }

@@ -118,7 +118,8 @@ internal sealed class Cluster
         var (node, lasts) = (_nodes[fault.Target % Slots], TimeSpan.FromMilliseconds(fault.Lasts));
         var isBusy = Enumerable.Range(0, _plan.Runs.Length).Any(index => LogOf(index) is [.., { End: null } last]
             && node.Families.Any(runs => runs.Node.IsProducing(runs.Node.LogOf("").Of(last))));
-        Viewers.ForEach(viewer => _ = fault.Kind == FaultKind.Cut && viewer.Cut());
+        Viewers.FindAll(viewer => fault.Kind == FaultKind.Cut && viewer.Plan.Key % 2 == fault.Target % 2)
+            .ForEach(viewer => viewer.Cut());
         switch (fault.Kind)
         {
             case FaultKind.Cut when Clients.FindAll(client => client.Cut()) is not []:

@@ -31,6 +31,15 @@ public class ClusterPresenceTests
         Assert.InRange(waits.Max(), 9, seconds);
     }
 
+    [Theory, InlineData(300), InlineData(9000)]
+    public void A_reconnect_to_any_node_does_not_flicker_even_if_it_owes_a_snapshot(int at) => Assert.All(Seeds, seed =>
+    {
+        var cluster = Cluster.Run(new(seed, [], [new(FaultKind.Cut, at, 1, 0)]) { Viewers = [new(0, 0), new(0, 1)] });
+
+        var lists = cluster.Viewers[0].Lists.Select(list => list.Keys).SkipWhile(keys => keys is [0]).ToList();
+        Assert.Equal([0, 1], Assert.Single(lists));
+    });
+
     [Fact]
     public void A_deploy_of_one_node_after_another_does_not_flicker() => Assert.All(Seeds, seed =>
     {

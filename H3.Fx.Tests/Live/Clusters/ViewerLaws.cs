@@ -8,8 +8,7 @@ internal static class ViewerLaws
         var log = cluster.Store.PeekAsync(new("log", ""), viewer.Log.After ?? long.MaxValue).Result?.Messages
             .Select(message => int.Parse(message.Text, null)).ToList() ?? [];
         int[] present = [.. cluster.Viewers.Where(it => !it.HasLeft).Select(it => it.Plan.Key).Distinct().Order()];
-        var isCalm = plan.Faults.All(fault => fault.Kind is FaultKind.Stop)
-            || plan.Faults is [{ Kind: FaultKind.Cut }];
+        var isCalm = plan.Faults.All(fault => fault.Kind is FaultKind.Stop or FaultKind.Cut);
         (string Law, bool Holds)[] laws =
         [
             ("The log is resumed exactly", !viewer.WasLogReset
@@ -24,8 +23,9 @@ internal static class ViewerLaws
         return laws.Where(law => !law.Holds).Select(law => $"{viewer.Plan}: '{law.Law}' is broken.").FirstOrDefault();
     }
 
-    /// <summary>Whether one of its lists lacks somebody who has arrived before and never leaves.</summary>
+    /// <summary>Whether somebody who never leaves has gone from its lists, or came earlier and is not in them.</summary>
     public static bool Flickers(Cluster cluster, SimulatedViewer viewer) => cluster.Viewers.Exists(other =>
-        other is { Plan.Stays: null, Lists: [var first, ..] } && viewer.Lists.Exists(list =>
-            list.At > first.At + TimeSpan.FromSeconds(0.5) && !list.Keys.Contains(other.Plan.Key)));
+        other is { Plan.Stays: null, Lists: [var first, ..] } && viewer.Lists
+            .SkipWhile(list => !list.Keys.Contains(other.Plan.Key) && first.At.TotalMilliseconds + 500 > viewer.Plan.At)
+            .Any(list => !list.Keys.Contains(other.Plan.Key)));
 }

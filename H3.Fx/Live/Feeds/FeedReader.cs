@@ -58,7 +58,8 @@ internal sealed class FeedReader : ItemReader
         _isFirst = _merged is null;
         if (_merged is null)
         {
-            _merged = Merge().GetAsyncEnumerator(_stop.Token);
+            var all = _parts is [] ? AsyncEnumerableEx.Never<PartEvent>() : _parts[0].MergeWith(_parts[1..]);
+            _merged = all.GetAsyncEnumerator(_stop.Token);
             return true;
         }
 
@@ -118,7 +119,10 @@ internal sealed class FeedReader : ItemReader
     private async Task BeginAsync()
     {
         await Task.WhenAll(_parts.Select(part => part.OpenAsync(_exchange, _stop.Token)));
-        await Task.WhenAll(_parts.Where(part => part.IsNew).Select(part => part.BeginReadAsync()))
+
+        // All begin now, so that presence does not wait for a snapshot.
+        var reads = Array.ConvertAll(_parts, part => part.BeginReadAsync());
+        await Task.WhenAll(reads.Where((_, index) => _parts[index].IsNew))
             .SucceedsWithinAsync(StartGrace, _exchange.Host.Time);
         foreach (var part in _parts)
         {
@@ -127,16 +131,6 @@ internal sealed class FeedReader : ItemReader
                 _id.Move(position.Part, position.Id);
             }
         }
-    }
-
-    private IAsyncEnumerable<PartEvent> Merge()
-    {
-        // A sequence that blocks its thread must not hold up the other parts.
-        var time = _exchange.Host.Time;
-        var all = _parts.Zip(_feed.Parts, (events, part) => part.IsTopic ? events : events.ReadApart(time));
-        return all.ToArray() is [var first, .. var others]
-            ? first.MergeWith(others)
-            : AsyncEnumerableEx.Never<PartEvent>();
     }
 
     // One at a time, since they may share a scoped DbContext.

@@ -2,7 +2,7 @@ namespace H3.Fx;
 
 /// <summary>
 /// One part's events on one connection, with a snapshot in place of each notice that calls for one. It is attached
-/// before it is read, and its first read can be begun before the others'.
+/// before it is read, and its first read can be begun before it is merged.
 /// </summary>
 /// <param name="part">The part.</param>
 /// <param name="index">Its place in the feed.</param>
@@ -20,8 +20,13 @@ internal sealed class PartReader(FeedPart part, int index, string? seen, Func<Sn
     /// <summary>Whether it begins with a position, a reset or a snapshot.</summary>
     public bool IsNew => part.IsTopic && seen is null or FeedId.Nowhere;
 
-    public async Task OpenAsync(Exchange exchange, CancellationToken cancellationToken) =>
-        _events = ReadAsync(_items = await part.After(seen).OpenAsync(exchange, cancellationToken));
+    public async Task OpenAsync(Exchange exchange, CancellationToken cancellationToken)
+    {
+        var events = ReadAsync(_items = await part.After(seen).OpenAsync(exchange, cancellationToken));
+
+        // A sequence that blocks its thread must not hold up the other parts.
+        _events = (part.IsTopic ? events : events.ReadApart(exchange.Host.Time)).GetAsyncEnumerator(cancellationToken);
+    }
 
     public Task BeginReadAsync() => _first = _events!.MoveNextAsync().AsTask();
 
@@ -46,8 +51,19 @@ internal sealed class PartReader(FeedPart part, int index, string? seen, Func<Sn
 
     public async ValueTask DisposeAsync()
     {
-        await (_first ?? Task.CompletedTask).Quietly();
-        await (Interlocked.Exchange(ref _items, null)?.DisposeAsync() ?? default);
+        var first = Interlocked.Exchange(ref _first, null) ?? Task.CompletedTask;
+        await first.Quietly();
+        try
+        {
+            await (Interlocked.Exchange(ref _events, null)?.DisposeAsync() ?? default);
+        }
+        finally
+        {
+            await (Interlocked.Exchange(ref _items, null)?.DisposeAsync() ?? default);
+        }
+
+        // A read that was cancelled has run the source's cleanup, whose failure nobody else would see.
+        await (first.Exception?.IsCancellation() is false ? first : Task.CompletedTask);
     }
 
     private static PartEvent Render(ItemReader items)
@@ -58,7 +74,7 @@ internal sealed class PartReader(FeedPart part, int index, string? seen, Func<Sn
         return PartEvent.Parse(ref frame);
     }
 
-    private async IAsyncEnumerator<PartEvent> ReadAsync(ItemReader items)
+    private async IAsyncEnumerable<PartEvent> ReadAsync(ItemReader items)
     {
         for (var isOwed = seen is null; await items.MoveNextAsync();)
         {

@@ -5,6 +5,6 @@ import globals from "globals";
 export default [
   { ignores: ["**/bin/", "**/obj/", "artifacts/"] },
   js.configs.recommended,
-  { files: ["H3.Fx.Samples/**"], languageOptions: { globals: globals.browser } },
+  { files: ["H3.Fx.Samples/**", "addons/**"], languageOptions: { globals: globals.browser } },
   { files: ["H3.Fx.Tests/**", "tools/**"], languageOptions: { globals: { ...globals.node, Bun: "readonly" } } },
 ];

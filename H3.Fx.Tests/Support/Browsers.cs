@@ -44,11 +44,30 @@ internal static class Browsers
         ["toolkit.telemetry.enabled"] = false,
     };
 
-    public static Task<IBrowser> LaunchChromiumAsync(IPlaywright playwright) => playwright.Chromium.LaunchAsync(new()
+    private static readonly string[] ChromiumArgs =
+        ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"];
+
+    public static Task<IBrowser> LaunchChromiumAsync(IPlaywright playwright) => playwright.Chromium.LaunchAsync(
+        new() { ExecutablePath = Programs.Find(Programs.Chromium), Args = ChromiumArgs });
+
+    /// <summary>Chromium with no driver attached. It writes the port for one into its profile.</summary>
+    public static Process StartChromium(string profile)
     {
-        ExecutablePath = Programs.Find(Programs.Chromium),
-        Args = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
-    });
+        string[] args =
+        [
+            .. ChromiumArgs, "--headless", "--no-sandbox", "--no-first-run", "--disable-gpu", "--disable-dev-shm-usage",
+            "--disable-background-networking", "--disable-component-update", "--password-store=basic",
+            "--remote-debugging-port=0", $"--user-data-dir={profile}", "about:blank",
+        ];
+        var chromium = Process.Start(new ProcessStartInfo(Programs.Find(Programs.Chromium), args)
+        {
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+        });
+        chromium.BeginOutputReadLine();
+        chromium.BeginErrorReadLine();
+        return chromium;
+    }
 
     /// <summary>Keeps a page open while a test runs. The page has to report to its server by itself.</summary>
     public static Task VisitAsync(string browser, Uri page, Func<Task> meanwhile) =>

@@ -46,3 +46,10 @@ internal sealed class NodeTheoryAttribute : TheoryAttribute
     public NodeTheoryAttribute(string? program = null) =>
         Skip = NodeScripts.WhySkip ?? (program is null ? null : Programs.WhySkip(program));
 }
+
+/// <inheritdoc cref="NodeTheoryAttribute"/>
+internal sealed class NodeFactAttribute : FactAttribute
+{
+    public NodeFactAttribute(string? program = null) =>
+        Skip = NodeScripts.WhySkip ?? (program is null ? null : Programs.WhySkip(program));
+}

@@ -1,6 +1,6 @@
 using System.Threading.Channels;
 
-namespace H3.Fx.Tests.Samples;
+namespace H3.Fx.Tests.Browser;
 
 /// <summary>A topic's clients in real browsers, on a page that reports what it sees.</summary>
 [Trait("Tier", "Slow")]
@@ -13,18 +13,17 @@ public class ReconnectTests
         """;
 
     private const string Following = """
-        follow("/topic", {
-          message: ({ data }) => report(`message ${data}`),
-          "topic-position": () => report("attached"),
-          "topic-reset": () => report("reset"),
+        import { follow } from "/h3fx.js";
+
+        let attached;
+        follow("/topic", { message: ({ data }) => report(`message ${data}`) }, {
+          onPosition: () => (attached ??= report("attached")),
         });
         """;
 
     private readonly Topic<string> _topic = new();
     private readonly Interruption _outage = new();
     private readonly Channel<string> _reports = Channel.CreateBounded<string>(100);
-
-    private static string Follow => Manual.Example("live-data.md", "js");
 
     [FactWith(Programs.Firefox)]
     public Task Firefox_gets_what_it_missed_before_its_first_message() => MissNothingAsync(Programs.Firefox, Plain);
@@ -33,16 +32,12 @@ public class ReconnectTests
     public Task Chromium_gets_what_it_missed_before_its_first_message() => MissNothingAsync(Programs.Chromium, Plain);
 
     [FactWith(Programs.Firefox)]
-    public Task The_manuals_lines_take_Firefox_past_a_502() =>
-        MissNothingAsync(Programs.Firefox, Follow + Following, refuseOnce: "/topic");
+    public Task The_module_takes_Firefox_past_a_502() =>
+        MissNothingAsync(Programs.Firefox, Following, refuseOnce: "/topic");
 
     [FactWith(Programs.Chromium)]
-    public Task The_manuals_lines_take_Chromium_past_a_502() =>
-        MissNothingAsync(Programs.Chromium, Follow + Following, refuseOnce: "/topic");
-
-    [Fact]
-    public void The_tour_uses_the_manuals_lines() => Assert.Equal(
-        Follow, File.ReadAllText(Path.Combine(Checkout.Root, "H3.Fx.Samples", "Tour", "Assets", "follow.js")));
+    public Task The_module_takes_Chromium_past_a_502() =>
+        MissNothingAsync(Programs.Chromium, Following, refuseOnce: "/topic");
 
     private async Task MissNothingAsync(string browser, string script, params string[] refuseOnce)
     {
@@ -77,6 +72,7 @@ public class ReconnectTests
             const report = (body) => (sent = sent.then(() => fetch("/report", { method: "POST", body })));
             {{script}}
             """).WithHeader("Content-Type", "text/javascript"))
+        .Get("/h3fx.js", BrowserModule.Serve)
         .Get("/topic", _ => Result.EventStream(_topic))
         .Post("/report", async e =>
         {

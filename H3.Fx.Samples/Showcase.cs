@@ -17,10 +17,11 @@ internal static class Showcase
         .Mount("/download", Download.App)
         .Mount("/upload", Upload.App)
         .Mount("/rooms", Rooms.On(new(new() { Store = store, MaxTopics = 1000, MaxRetainedBytes = 2 << 20 })))
+        .Mount("/chat", Chat.On(store)).ExcludeFromOpenApi()
         .Mount("/runs", Answers.On(new() { Store = store }))
         .Mount("/api/chat", Assistant.Chat(model ??= new ScriptedModel(), store)).ExcludeFromOpenApi()
         .Mount("/v1/chat/completions", Assistant.Completions(model)).ExcludeFromOpenApi()
-        .Mount("/shop", new Shop(books, new(new() { Store = store, Name = "shop" })).App).ExcludeFromOpenApi()
+        .Mount("/shop", new Shop(books, store).App).ExcludeFromOpenApi()
         .Mount("/lab", Lab.App)
         .Mount("/reference", Reference.App).ExcludeFromOpenApi()
         .ServeOpenApi("/openapi.json", "H3.Fx samples");

@@ -12,11 +12,12 @@ internal static class Chart
         .Select(window => new Point(window[^1], window.Average()))
         .Publish().RefCount();
 
+    public static IAsyncEnumerable<Point> Latest =>
+        Points.ToAsyncEnumerable(1, OverflowPolicy.KeepLatest).DistinctUntilChanged();
+
     public static App App { get; } = new App()
-        .Get("/", _ => Result.EventStream(Points
-            .ToAsyncEnumerable(1, OverflowPolicy.KeepLatest)
-            .DistinctUntilChanged()))
+        .Get("/", _ => Result.EventStream(Latest))
         .ProducesEventStream<Point>();
 
-    private sealed record Point(double Value, double Average);
+    public sealed record Point(double Value, double Average);
 }

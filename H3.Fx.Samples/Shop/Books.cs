@@ -7,13 +7,16 @@ namespace H3.Fx.Samples;
 /// <summary>The shop's data, in one SQLite file. Every query names its customer.</summary>
 internal sealed class Books(string path)
 {
-    private const string Format1 = """
+    // Format 1 lacks the last table.
+    private const string Format2 = """
         CREATE TABLE IF NOT EXISTS customers (name TEXT PRIMARY KEY, hash TEXT NOT NULL);
         CREATE TABLE IF NOT EXISTS files (
             id INTEGER PRIMARY KEY AUTOINCREMENT, customer TEXT NOT NULL, name TEXT NOT NULL, bytes BLOB NOT NULL);
         CREATE TABLE IF NOT EXISTS orders (
             id INTEGER PRIMARY KEY AUTOINCREMENT, customer TEXT NOT NULL, json TEXT NOT NULL, file INTEGER);
-        PRAGMA user_version = 1;
+        CREATE TABLE IF NOT EXISTS sign_outs (
+            customer TEXT NOT NULL, visit TEXT NOT NULL, at INTEGER NOT NULL, PRIMARY KEY (customer, visit));
+        PRAGMA user_version = 2;
         """;
 
     // The files of forms that were never finished, but for the latest few.
@@ -33,6 +36,17 @@ internal sealed class Books(string path)
         var hash = Query("SELECT hash FROM customers WHERE name = ?1", row => row.GetString(0), name)[0];
         return Hasher.VerifyHashedPassword(name, hash, password) != PasswordVerificationResult.Failed;
     }
+
+    /// <summary>Ends a visit. That is remembered for as long as its cookie could last.</summary>
+    public void SignOut(Customer customer)
+    {
+        Run("DELETE FROM sign_outs WHERE customer = ?1 AND at < unixepoch('now', '-31 days')", customer.Name);
+        Run("INSERT OR IGNORE INTO sign_outs VALUES (?1, ?2, unixepoch())", customer.Name, customer.Visit);
+    }
+
+    public bool HasSignedOut(Customer customer) =>
+        Query("SELECT 1 FROM sign_outs WHERE customer = ?1 AND visit = ?2", _ => 0, customer.Name, customer.Visit)
+            is [_];
 
     public IReadOnlyList<SavedOrder> OrdersOf(Customer customer) => Query(
         """
@@ -93,9 +107,9 @@ internal sealed class Books(string path)
         var connection = new SqliteConnection(new SqliteConnectionStringBuilder { DataSource = path }.ToString());
         connection.Open();
         using var command = new SqliteCommand("PRAGMA user_version", connection);
-        if (command.ExecuteScalar() is 0L)
+        if (command.ExecuteScalar() is 0L or 1L)
         {
-            command.CommandText = Format1;
+            command.CommandText = Format2;
             command.ExecuteNonQuery();
         }
 

@@ -6,7 +6,8 @@ internal sealed record SignIn(
     [Required(ErrorMessage = "is required"), MaxLength(40, ErrorMessage = "is too long")] string Name,
     [Length(8, 200, ErrorMessage = "needs 8 to 200 characters")] string Password);
 
-internal sealed record Customer(string Name);
+/// <summary>What the session holds. Each sign-in is a visit of its own, so that it can be ended alone.</summary>
+internal sealed record Customer(string Name, Guid Visit = default);
 
 internal sealed record Order(
     [Required(ErrorMessage = "is required"), MaxLength(80, ErrorMessage = "is too long")] string Title,

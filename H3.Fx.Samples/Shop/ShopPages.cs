@@ -14,15 +14,17 @@ internal static class ShopPages
         </form>
         """);
 
+    // A browser may show a stored page on Back without asking, also after a sign-out.
     public static Result List(Event e, Customer me, IReadOnlyList<SavedOrder> orders) => Page(e, "Orders", $"""
         <p><a class="button" href="shop/orders/new">New order</a></p>
+        <div id="account">{Account(me, orders)}</div>
+        <script type="module" src="assets/shop.js"></script>
+        """).WithHeader("Cache-Control", "no-store");
+
+    public static Html Account(Customer me, IReadOnlyList<SavedOrder> orders) => $"""
         <ul id="orders" aria-label="Orders">{Rows(orders)}</ul>
         {Delete("shop/session", $"Sign out {me.Name}")}
-        <script type="module" src="assets/shop.js"></script>
-        """);
-
-    public static Html Rows(IReadOnlyList<SavedOrder> orders) =>
-        orders is [] ? Html.Of($"<li>No orders yet.</li>") : Html.Of($"{orders.Select(Row)}");
+        """;
 
     public static Result Form(
         Event e, Attempt<Order> form, Attachment? file, string? fault = null, bool isAdding = false)
@@ -55,6 +57,9 @@ internal static class ShopPages
 
     public static Result Trouble(Event e, Result.Error error) =>
         Page(e, error.Title, $"""<p>{error.Detail}</p><p><a href="shop">Back to the shop</a></p>""");
+
+    private static Html Rows(IReadOnlyList<SavedOrder> orders) =>
+        orders is [] ? Html.Of($"<li>No orders yet.</li>") : Html.Of($"{orders.Select(Row)}");
 
     private static Html Row(SavedOrder saved) => $"""
         <li><b>{saved.Order.Title}</b>{(saved.Order.Urgent ? ", urgent" : "")}

@@ -26,7 +26,8 @@ internal static partial class Listing
 
     [GeneratedRegex(
         """
-        (?<comment>//[^\n]*) | (?<text>[$@]?"[^"\n]*") | (?<ours>\b(App|Result|From|Topics?|Runs)\b)
+        (?<comment>//[^\n]*) | (?<text>[$@]?"[^"\n]*")
+        | (?<ours>\b(App|Result|From|Topics?|Runs|LiveFeed|Presence)\b)
         | (?<keyword>\b(public|private|static|readonly|sealed|record|new|async|await|yield|return|var|for|try|finally
             |throw|with|is|get)\b) | \w+ | .
         """,

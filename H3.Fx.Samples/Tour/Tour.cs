@@ -7,6 +7,7 @@ internal static class Tour
 
     public static App App { get; } = new App()
         .Get("/", Page)
+        .Get("/assets/h3fx.js", BrowserModule.Serve)
         .Static("/assets", Path.Combine(AppContext.BaseDirectory, "Tour", "Assets"));
 
     private static Result Page(Event e) => Result.Html($"""
@@ -25,7 +26,7 @@ internal static class Tour
              Everything here is live, beside the code that serves it.</p>
           <nav aria-label="Panels">
             <a href="#answers">Answers</a> <a href="#report">Report</a> <a href="#chart">Chart</a>
-            <a href="#rooms">Chat</a> <a href="shop">A whole app</a>
+            <a href="#chat">Chat</a> <a href="shop">A whole app</a>
             <a href="#upload">Upload</a> <a href="#lab">Fault lab</a> <a href="reference">API reference</a>
           </nav>
         </header>
@@ -57,9 +58,10 @@ internal static class Tour
             </svg>
             <button>Pause</button>
             """);
-        yield return Panel("Rooms", "Broadcast, and resume", $"""
-            <p>Open <a href="#rooms" target="_blank">a second tab</a>. Drop the connection in one, talk in the other,
-               and reconnect: you get exactly what you missed.</p>
+        yield return Panel("Chat", "Many live parts, one connection", $"""
+            <p>Open <a href="#chat" target="_blank">this page</a> in a second window. Drop the connection in one, talk
+               in the other, and reconnect: you get exactly what you missed. The chart is on the same connection.</p>
+            <p id="visitors"></p>
             <ol role="log" aria-label="Messages" tabindex="0"></ol>
             <form>
               <input aria-label="Message" placeholder="Say something" maxlength="500" autocomplete="off" required>

@@ -12,7 +12,8 @@ public class ModuleTests
     [InlineData("tokens"), InlineData("origins"), InlineData("stopping"), InlineData("unhandled")]
     public Task It_copes_with_any_server(string scenario) => NodeScripts.RunAsync("follow-framed.js", scenario);
 
-    [NodeTheory, InlineData("topic"), InlineData("run"), InlineData("endings"), InlineData("ownEnd")]
+    [NodeTheory]
+    [InlineData("topic"), InlineData("prepended"), InlineData("run"), InlineData("endings"), InlineData("ownEnd")]
     public async Task It_follows_our_streams(string scenario)
     {
         await using var server = await Site().ListenAsync();
@@ -20,12 +21,31 @@ public class ModuleTests
         await NodeScripts.RunAsync("follow.js", scenario, server.Url);
     }
 
+    [NodeFact]
+    public async Task It_follows_a_feed_through_reauthorizations_until_its_token_is_refused()
+    {
+        var (board, inbox, viewers) = (new Topic<string>(), new Topic<string>(), new Presence<string>());
+        await using var server = await new App()
+            .Use("/feed", Middleware.Reauthorize(TimeSpan.FromMilliseconds(100)))
+            .Get("/feed", e => e.Headers["Authorization"] != "Bearer good" ? Result.Error(401) : Result.EventStream(
+                new LiveFeed()
+                    .With("board", board, snapshot: _ => Task.FromResult("whole"))
+                    .With("inbox", inbox)
+                    .With("viewers", viewers["room"].Join("ann", "Ann"))))
+            .Post("/:part", async e =>
+                await (e.Params["part"] == "board" ? board : inbox).PublishAsync(await e.Body.ReadTextAsync()))
+            .ListenAsync();
+
+        await NodeScripts.RunAsync("follow.js", "feed", server.Url);
+    }
+
     [NodeFact("npm")]
     public async Task Its_package_works_and_has_the_types_of_its_source()
     {
         using var folder = new TempFolder();
+        var version = typeof(BrowserModule).Assembly.GetName().Version.ToString(3);
 
-        await NodeScripts.RunAsync("pack.js", folder.Root, typeof(BrowserModule).Assembly.GetName().Version.ToString(3));
+        await NodeScripts.RunAsync("pack.js", folder.Root, version);
     }
 
     [Fact]
@@ -55,6 +75,7 @@ public class ModuleTests
                 return Result.NoContent();
             })
             .Get("/topic", _ => Result.EventStream(topic))
+            .Get("/prepended", _ => Result.EventStream(topic).MapItems<string, string>(all => all.Prepend("now")))
             .Post("/topic", async e => await topic.PublishAsync(await e.Body.ReadTextAsync()))
             .Post("/runs", From.Query<int>("count"), fails, From.Event, async (count, fails, e) =>
             {

@@ -49,7 +49,21 @@ internal sealed class PlainChromium : IAsyncDisposable
         _process.Kill(entireProcessTree: true);
         await _process.WaitForExitAsync().Soon();
         _process.Dispose();
-        _profile.Dispose();
+        await Polling.UntilAsync(TryDeleteProfile);
+    }
+
+    // Its child processes may still be writing there.
+    private bool TryDeleteProfile()
+    {
+        try
+        {
+            _profile.Dispose();
+            return true;
+        }
+        catch (IOException)
+        {
+            return !Directory.Exists(_profile.Root);
+        }
     }
 
     private async Task ConnectAsync()
@@ -82,7 +96,7 @@ internal sealed class PlainChromium : IAsyncDisposable
         public async Task GoAsync(string url)
         {
             await chromium.SendAsync("Page.navigate", new { url }, session);
-            await ExpectAsync("document.readyState", "complete");
+            await ExpectAsync("[location, document.readyState]", $"{url},complete");
         }
 
         /// <summary>Gives a script's value as text, or null if it throws.</summary>

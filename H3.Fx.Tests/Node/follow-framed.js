@@ -114,6 +114,7 @@ const scenarios = {
       const { data } = await failed("not-resumable", await urlOf(ends(item(1) + item(2)), ends(again + END)));
       assert.deepEqual(data, ["d1", "d2"]);
     }
+    await failed("not-resumable", await urlOf(ends(item(1)), ends(item(1) + END)));
     for (const next of [ends(END), answers(204)]) {
       const told = [];
       await completed(await urlOf(ends("data: none\n\n"), next), {}, { "topic-reset": ({ data }) => told.push(data) });

@@ -26,6 +26,45 @@ const scenarios = {
     await failed("reset", url, { lastEventId: "garbled" });
   },
 
+  // A map that puts the present state first does so on each connection.
+  async prepended() {
+    const seen = watch(`${site}prepended`);
+    const expected = ["now"];
+    await until(() => seen.positions.length);
+    for (const step of ["now", "now", "one", "now", "now"]) {
+      expected.push(step);
+      await (step === "one" ? send("topic", step) : send("cut"));
+      await Promise.race([seen.ended, until(() => seen.data.length === expected.length)]);
+    }
+    assert.deepEqual(seen.data, expected);
+
+    const reloaded = watch(`${site}prepended`, seen.positions.at(-1));
+    await Promise.race([reloaded.ended, until(() => reloaded.data.length)]);
+  },
+
+  async feed() {
+    const parts = { board: [], "board.snapshot": [], inbox: [], viewers: [] };
+    const keep = ({ type, data }) => parts[type].push(data);
+    const listeners = Object.fromEntries(Object.keys(parts).map((name) => [name, keep]));
+    let [token, attempts] = ["good", 0];
+    const headers = async () => (attempts++, { Authorization: `Bearer ${token}` });
+    const refused = failed("refused", `${site}feed`, { headers }, listeners);
+    await until(() => parts["board.snapshot"].length && parts.viewers.length);
+
+    let count = 0;
+    for (const enough = attempts + 4; attempts < enough && count < 900; count++) {
+      await Promise.all([send("board", `${count}`), send("inbox", `${count}`)]);
+    }
+    await until(() => parts.board.length >= count && parts.inbox.length >= count);
+    const { viewers, ...topics } = parts;
+    assert.deepEqual(topics, { board: numbers(count), "board.snapshot": ["whole"], inbox: numbers(count) });
+    assert.deepEqual(new Set(viewers), new Set(['["Ann"]']));
+    await failed("reset", `${site}feed`, { headers, lastEventId: "garbled" }, listeners);
+
+    token = "revoked";
+    assert.equal((await refused).error.status, 401);
+  },
+
   async run() {
     const data = [];
     const message = (event) => data.push(event.data) % 10 === 5 && send("cut");

@@ -2,6 +2,7 @@ using System.Reflection;
 using FsCheck;
 using FsCheck.Fluent;
 using H3.Fx.Samples;
+using Microsoft.Extensions.Time.Testing;
 
 namespace H3.Fx.Tests.Samples;
 
@@ -19,6 +20,7 @@ public class SampleLawTests
         .OfType<PropertyInfo>()
         .Select(property => (property.DeclaringType.Name, App: (App)property.GetValue(null)))
         .Append((Name: nameof(Rooms), App: Rooms.On(new())))
+        .Append((Name: nameof(Chat), App: Chat.On(store: null)))
         .Append((Name: nameof(Answers), App: Answers.On(new())))
         .Append((Name: nameof(Assistant), App: Assistant.Chat(new ScriptedModel(), store: null)))
         .Append((Name: "Completions", App: Assistant.Completions(new ScriptedModel())))
@@ -45,7 +47,7 @@ public class SampleLawTests
         var app = Showcase.On(new(disk["shop.db"]), store: null);
 
         // The report has no input and takes two seconds, and every page is read again after each write of markup.
-        await (RouteLaws.For(app) with { Count = 5, Skip = route => route.Pattern == "/report" })
+        await (RouteLaws.For(app) with { Count = 5, Skip = route => route.Pattern == "/report" || SignsOut(route) })
             .WithHeader("Authorization", Ada)
             .WithHeader("Cookie", await SignInAsync(app, "/shop/session"))
             .WithInput("password", Gen.Constant(""))
@@ -57,7 +59,7 @@ public class SampleLawTests
     public async Task The_shop_keeps_the_laws_for_a_customer()
     {
         using var disk = new TempFolder();
-        var app = new Shop(new(disk["shop.db"]), new()).App;
+        var app = new Shop(new(disk["shop.db"]), store: null).App;
         var cookie = await SignInAsync(app, "/session");
         using (var client = app.CreateClient())
         {
@@ -66,9 +68,31 @@ public class SampleLawTests
         }
 
         // Each password that is let through is hashed, which is slow by design.
-        await (RouteLaws.For(app) with { Count = 5 })
+        await (RouteLaws.For(app) with { Count = 5, Skip = SignsOut })
             .WithHeader("Cookie", cookie).WithInput("password", Gen.Constant("")).VerifyAsync();
+        await (RouteLaws.For(app) with { Count = 5, Skip = route => !SignsOut(route) })
+            .WithHeader("Cookie", cookie).VerifyAsync();
     }
+
+    [Fact]
+    public async Task The_shops_stream_has_to_pass_its_guard_again_within_five_minutes()
+    {
+        using var disk = new TempFolder();
+        var app = new Shop(new(disk["shop.db"]), store: null).App;
+        var (cookie, time) = (await SignInAsync(app, "/session"), new FakeTimeProvider(DateTimeOffset.UtcNow));
+        await using var server = await app.ListenAsync(time: time);
+        using var client = new HttpClient { BaseAddress = server.Url };
+        using var live = await client.OpenAsync("/live", Http.Reconnects, $"Cookie: {cookie}");
+        var body = live.EnsureSuccessStatusCode().Content.ReadAsStringAsync();
+
+        time.Advance(TimeSpan.FromMinutes(5));
+
+        await body.Soon();
+    }
+
+    // After that, the cookie would get no other route past its guard.
+    private static bool SignsOut(RouteInfo route) =>
+        route is { Method: "DELETE", Pattern: "/session" or "/shop/session" };
 
     private static async Task<string> SignInAsync(App app, string path)
     {

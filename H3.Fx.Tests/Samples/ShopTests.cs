@@ -1,4 +1,5 @@
 using H3.Fx.Samples;
+using H3.Fx.Tests.Redis;
 using Microsoft.Data.Sqlite;
 using Microsoft.Playwright;
 using static Microsoft.Playwright.Assertions;
@@ -47,11 +48,7 @@ public sealed class ShopTests : IDisposable
     {
         await using var shop = await ShopSession.StartAsync(_disk["shop.db"], hasScripts: true);
         var (first, second) = (await shop.SignInAsync("Ada"), await shop.OpenAsync());
-        await first.GetByText("New order").ClickAsync();
-        await first.FillAsync("[name=title]", "Tea");
-        await first.FillAsync("[name='lines[0].item']", "Sencha");
-        await first.FillAsync("[name='lines[0].count']", "1");
-        await first.GetByText("Place the order").ClickAsync();
+        await PlaceAsync(first, "Tea");
         await Expect(second.Locator("#orders b")).ToHaveTextAsync("Tea");
 
         // Another port is the same site, so the browser does send the cookie.
@@ -65,6 +62,19 @@ public sealed class ShopTests : IDisposable
         await first.GotoAsync(shop.Url);
         await first.Locator("#orders button").ClickAsync();
         await Expect(second.Locator("#orders")).ToHaveTextAsync("No orders yet.");
+    }
+
+    [FactWith(Programs.Chromium)]
+    public Task Signing_out_ends_the_stream_in_every_tab_but_not_on_another_device() => SignOutAsync();
+
+    [FactWithRedisAndChromium]
+    public async Task Signing_out_ends_the_stream_on_another_node()
+    {
+        await using var redis = new RedisServer();
+        await redis.StartAsync();
+        using var other = await SampleProcess.StartAsync($"--Shop={_disk["shop.db"]}", $"--Redis={redis.Address}");
+
+        await SignOutAsync($"{other.Client.BaseAddress}shop", $"--Redis={redis.Address}");
     }
 
     [Fact]
@@ -92,6 +102,8 @@ public sealed class ShopTests : IDisposable
         var order = Assert.Single(books.OrdersOf(ada));
         Assert.Equal(("Tea", new Line("a", 2), "a.txt"), (order.Order.Title, order.Order.Lines[0], order.File!.Name));
         Assert.Equal((true, false), (books.Admits(new("Ada", "password1")), books.Admits(new("Ada", "password2"))));
+        books.SignOut(ada);
+        Assert.Equal((true, false), (books.HasSignedOut(ada), books.HasSignedOut(bob)));
     }
 
     public void Dispose()
@@ -100,23 +112,56 @@ public sealed class ShopTests : IDisposable
         _disk.Dispose();
     }
 
+    private static async Task PlaceAsync(IPage page, string title)
+    {
+        await page.GetByText("New order").ClickAsync();
+        await page.FillAsync("[name=title]", title);
+        await page.FillAsync("[name='lines[0].item']", "Sencha");
+        await page.FillAsync("[name='lines[0].count']", "1");
+        await page.GetByText("Place the order").ClickAsync();
+    }
+
+    private async Task SignOutAsync(string otherNode = null, params string[] args)
+    {
+        await using var shop = await ShopSession.StartAsync(_disk["shop.db"], hasScripts: true, args);
+        var (first, second) = (await shop.SignInAsync("Ada"), await shop.OpenAsync(otherNode));
+        var phone = await (shop with { Tabs = await shop.Tabs.Browser!.NewContextAsync() }).SignInAsync("Ada");
+        await PlaceAsync(phone, "Tea");
+        await Expect(second.Locator("#orders b")).ToHaveTextAsync("Tea");
+        var cookie = (await shop.Tabs.CookiesAsync()).Single(cookie => cookie.Name == "shop");
+
+        await first.GetByText("Sign out Ada").ClickAsync();
+
+        await Expect(second.Locator("#account")).ToHaveTextAsync("You are signed out. Sign in");
+        using var late = await shop.Sample.Client.OpenAsync("/shop/live", $"Cookie: shop={cookie.Value}");
+        Assert.Equal(401, (int)late.StatusCode);
+        await PlaceAsync(phone, "Cake");
+        await Expect(phone.Locator("#orders b")).ToHaveTextAsync(["Cake", "Tea"]);
+    }
+
+    private sealed class FactWithRedisAndChromiumAttribute : FactAttribute
+    {
+        public FactWithRedisAndChromiumAttribute() =>
+            Skip = Programs.WhySkip(Programs.Redis) ?? Programs.WhySkip(Programs.Chromium);
+    }
+
     private sealed record ShopSession(SampleProcess Sample, IPlaywright Driver, IBrowserContext Tabs) : IAsyncDisposable
     {
         public string Url => $"{Sample.Client.BaseAddress}shop";
 
-        public static async Task<ShopSession> StartAsync(string database, bool hasScripts)
+        public static async Task<ShopSession> StartAsync(string database, bool hasScripts, params string[] args)
         {
             SetDefaultExpectTimeout((float)Waiting.Limit.TotalMilliseconds);
-            var sample = await SampleProcess.StartAsync($"--Shop={database}");
+            var sample = await SampleProcess.StartAsync([$"--Shop={database}", .. args]);
             var driver = await Playwright.CreateAsync();
             var browser = await Browsers.LaunchChromiumAsync(driver);
             return new(sample, driver, await browser.NewContextAsync(new() { JavaScriptEnabled = hasScripts }));
         }
 
-        public async Task<IPage> OpenAsync()
+        public async Task<IPage> OpenAsync(string url = null)
         {
             var page = await Tabs.NewPageAsync();
-            await page.GotoAsync(Url);
+            await page.GotoAsync(url ?? Url);
             return page;
         }
 

@@ -1,4 +1,6 @@
 using System.Collections.Concurrent;
+using System.Net.Http.Json;
+using System.Net.ServerSentEvents;
 using System.Security.Cryptography;
 using System.Text.RegularExpressions;
 using H3.Fx.Samples;
@@ -83,7 +85,7 @@ public sealed class TourTests : IAsyncLifetime
         page.Request += (_, request) => paths.Enqueue(new Uri(request.Url).AbsolutePath);
 
         await page.GotoAsync($"{sample.Client.BaseAddress}demo");
-        await Expect(page.Locator("#rooms output")).ToHaveTextAsync("Connected.");
+        await Expect(page.Locator("#chat output")).ToHaveTextAsync("Connected.");
         await page.Locator("#report button").ClickAsync();
         await Expect(page.Locator("#report output")).ToHaveTextAsync("Done.");
         await page.Locator("nav").GetByText("API reference").ClickAsync();
@@ -96,20 +98,71 @@ public sealed class TourTests : IAsyncLifetime
     public async Task Chat_crosses_tabs_stays_text_and_resumes_after_a_drop()
     {
         var (ada, bob) = (await OpenAsync(), await OpenAsync());
+        var name = await NameAsync(ada);
         string[] said = ["<img src=x onerror=alert(1)>", "two", "three"];
 
         await bob.Locator("[name=connection]").PressAsync("Space");
         foreach (var text in said)
         {
-            await ada.Locator("#rooms input").FillAsync(text);
+            await ada.Locator("#chat input").FillAsync(text);
             await ada.Keyboard.PressAsync("Enter");
-            await Expect(ada.Locator("#rooms li").Last).ToHaveTextAsync(text);
+            await Expect(ada.Locator("#chat li").Last).ToHaveTextAsync($"{name}: {text}");
         }
 
-        await Expect(bob.Locator("#rooms li")).ToHaveCountAsync(0);
+        await Expect(bob.Locator("#chat li")).ToHaveCountAsync(0);
         await bob.Keyboard.PressAsync("Space");
-        await Expect(bob.Locator("#rooms li")).ToHaveTextAsync(said);
+        await Expect(bob.Locator("#chat li")).ToHaveTextAsync(said.Select(text => $"{name}: {text}"));
         Assert.Empty(_trouble);
+    }
+
+    [FactWith(Programs.Chromium)]
+    public async Task A_reload_shows_the_recent_messages_on_one_connection()
+    {
+        var (page, streams) = (await OpenAsync(), new ConcurrentQueue<IRequest>());
+        await SayAsync("same");
+        await page.GotoAsync("about:blank");
+        await SayAsync("same");
+        page.Request += (_, request) => streams.Enqueue(request);
+
+        await page.GoBackAsync();
+        await SayAsync("last");
+
+        await Expect(page.Locator("#chat li")).ToHaveTextAsync(["Bob: same", "Bob: same", "Bob: last"]);
+        await Expect(page.Locator("#chart .average")).ToHaveAttributeAsync("points", new Regex(" 1,"));
+        Assert.Single(streams, request => request.ResourceType is "fetch" or "eventsource");
+        await page.ReloadAsync();
+        await Expect(page.Locator("#chat li")).ToHaveTextAsync(["Bob: same", "Bob: same", "Bob: last"]);
+    }
+
+    [FactWith(Programs.Chromium)]
+    public async Task A_message_that_the_snapshot_holds_too_is_shown_once()
+    {
+        // On a real server, that takes a message in the moment between the position and the snapshot.
+        var (one, two) = (new { Id = "1", Name = "Bob", Text = "one" }, new { Id = "2", Name = "Bob", Text = "two" });
+        await using var proxy = await new App()
+            .Get("/chat/live", _ => Result.EventStream(new LiveFeed().With(
+                "messages", new[] { new SseItem<object>(new[] { one }, "snapshot"), new(one), new(two) }
+                    .ToAsyncEnumerable().Concat(AsyncEnumerableEx.Never<SseItem<object>>()))))
+            .All("/**", _ => Result.Proxy(_sample.Client.BaseAddress!))
+            .ListenAsync();
+
+        var page = await OpenAsync(proxy.Url);
+
+        await Expect(page.Locator("#chat li")).ToHaveTextAsync(["Bob: one", "Bob: two"]);
+    }
+
+    [FactWith(Programs.Chromium)]
+    public async Task The_chat_shows_who_is_there_as_text()
+    {
+        var (ada, bob) = (await OpenAsync(), await OpenAsync());
+        var name = await NameAsync(ada);
+
+        await bob.EvaluateAsync("sessionStorage.name = '<b>Bob</b>'");
+        await bob.ReloadAsync();
+        await Expect(ada.Locator("#visitors")).ToHaveTextAsync($"Here: <b>Bob</b>, {name} (you)");
+        await bob.CloseAsync();
+
+        await Expect(ada.Locator("#visitors")).ToHaveTextAsync($"Here: {name} (you)");
     }
 
     [FactWith(Programs.Chromium)]
@@ -127,14 +180,14 @@ public sealed class TourTests : IAsyncLifetime
         // The first outage comes before any message, and the second after one.
         foreach (var said in new string[][] { ["one"], ["one", "two"] })
         {
-            outage.Begin(refuseOnce: ["/chart", "/rooms/tour"]);
+            outage.Begin(refuseOnce: ["/chat/live"]);
             await outage.RefusedAsync();
-            await _sample.Client.AskAsync("POST /rooms/tour", new StringContent(said[^1]));
+            await SayAsync(said[^1]);
             var frozen = await chart.GetAttributeAsync("points");
             outage.End();
 
-            await Expect(page.Locator("#rooms li")).ToHaveTextAsync(said);
-            await Expect(page.Locator("#rooms output")).ToHaveTextAsync("Connected.");
+            await Expect(page.Locator("#chat li")).ToHaveTextAsync(said.Select(text => $"Bob: {text}"));
+            await Expect(page.Locator("#chat output")).ToHaveTextAsync("Connected.");
             await Expect(chart).Not.ToHaveAttributeAsync("points", frozen);
         }
 
@@ -212,6 +265,11 @@ public sealed class TourTests : IAsyncLifetime
         }
     }
 
+    private static Task<string> NameAsync(IPage page) => page.EvaluateAsync<string>("sessionStorage.name");
+
+    private Task<Reply> SayAsync(string text) =>
+        _sample.Client.AskAsync("POST /chat?name=Bob", JsonContent.Create(new { text }));
+
     /// <summary>A tab on the tour, whose script errors and outside requests count as trouble.</summary>
     private async Task<IPage> OpenAsync(Uri? proxy = null)
     {
@@ -226,7 +284,7 @@ public sealed class TourTests : IAsyncLifetime
             }
         };
         await page.GotoAsync(site);
-        await Expect(page.Locator("#rooms output")).ToHaveTextAsync("Connected.");
+        await Expect(page.Locator("#chat output")).ToHaveTextAsync("Connected.");
         return page;
     }
 }

@@ -63,6 +63,7 @@ internal static class Browsers
         {
             RedirectStandardOutput = true,
             RedirectStandardError = true,
+            Environment = { ["HOME"] = profile, ["TMPDIR"] = profile },
         });
         chromium.BeginOutputReadLine();
         chromium.BeginErrorReadLine();

@@ -25,6 +25,7 @@
  */
 
 const RUN_END = "run-end";
+const POSITION = "topic-position";
 const RESET = "topic-reset";
 const MAX_EVENT_LENGTH = 8 * 2 ** 20;
 const PAUSE = new Error("The page was hidden.");
@@ -404,6 +405,7 @@ class Dispatcher {
   #hasItems = false;
   /** @type {{ first?: string, last?: string, resumedAfter?: string }} */
   #ids = {};
+  #mayBeTopic;
   #listeners;
 
   /**
@@ -412,6 +414,7 @@ class Dispatcher {
    */
   constructor(listeners, id) {
     this.#listeners = new Map(Object.entries(listeners));
+    this.#mayBeTopic = id !== "";
     this.id = id;
   }
 
@@ -440,7 +443,8 @@ class Dispatcher {
       return true;
     }
 
-    if (data === undefined || type === "topic-position") {
+    this.#mayBeTopic ||= type === POSITION || type === RESET;
+    if (data === undefined || type === POSITION) {
       if (id !== undefined) this.#isExact = id !== "" || !this.#hasItems;
     } else if (this.#isReset(type)) {
       await this.#reset({ type, data, id });
@@ -473,6 +477,9 @@ class Dispatcher {
   /** @param {string | undefined} id */
   #recordItem(id) {
     const { first, last, resumedAfter } = this.#ids;
+
+    // What a topic's map puts first on each connection has the id that the client came with.
+    if (id && id === resumedAfter && this.#mayBeTopic) return;
     if (id && resumedAfter && (id === resumedAfter || id === first)) {
       throw new FollowError("not-resumable", "The server has sent an event again. It ignores Last-Event-ID.");
     }

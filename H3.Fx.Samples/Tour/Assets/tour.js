@@ -1,6 +1,8 @@
-import { follow } from "./follow.js";
+import { follow } from "./h3fx.js";
 
 const $ = (selector) => document.querySelector(selector);
+const me = (sessionStorage.name ??= `Guest ${Math.floor(Math.random() * 1e6)}`);
+const asMe = new URLSearchParams({ name: me });
 const megabytes = (bytes) => `${(bytes / 2 ** 20).toFixed(1)} MB`;
 
 // One run at a time. The buttons are marked, not disabled, so that they keep the keyboard's focus.
@@ -18,25 +20,14 @@ function onClick(selector, status, run) {
 
 function answers() {
   const [answer, status] = [$("#answers blockquote"), $("#answers output")];
-  const endings = { finish: "Done.", abort: "Stopped." };
   const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
   const chat = (path = "") => `api/chat/${sessionStorage.chat}${path}`;
   let connection;
 
-  // Gives true if the stream has said how the answer ended. Each stream begins with the answer's first word.
-  async function show(response) {
-    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let rest = "", read; !(read = await reader.read()).done; ) {
-      const lines = (rest + read.value).split("\n");
-      rest = lines.pop();
-      for (const chunk of lines.filter((line) => line.startsWith("data: {")).map((line) => JSON.parse(line.slice(6)))) {
-        if (chunk.type === "start") [answer.textContent, status.value] = ["", "Answering…"];
-        if (chunk.type === "text-delta") answer.append(chunk.delta);
-        answer.scrollTop = answer.scrollHeight;
-        const ending = chunk.errorText ?? endings[chunk.type];
-        if (ending) return (status.value = ending), true;
-      }
-    }
+  function show(chunk) {
+    if (chunk.type === "start") [answer.textContent, status.value] = ["", "Answering…"];
+    if (chunk.type === "text-delta") answer.append(chunk.delta);
+    answer.scrollTop = answer.scrollHeight;
   }
 
   // An answer that has ended is saved a moment later.
@@ -51,18 +42,26 @@ function answers() {
   async function listen(question) {
     connection?.abort();
     const { signal } = (connection = new AbortController());
-    for (; !signal.aborted; question = null, await pause(1000)) {
-      try {
-        const post =
-          { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(question) };
-        const response = await fetch(question ? "api/chat" : chat("/stream"), { ...(question && post), signal });
-        if (response.status === 204) return await showSaved(signal);
-        if (question && !response.ok) return (status.value = (await response.json()).detail);
-        if (response.ok && (await show(response))) return;
-      } catch {
-        // It was cut, by the button or by the network.
-      }
-      if (!signal.aborted) status.value = "Reconnecting…";
+    const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(question) };
+    let isDone = false;
+    try {
+      await follow(question ? "api/chat" : chat("/stream"), {
+        message: ({ data }) => (data === "[DONE]" ? (isDone = true) : show(JSON.parse(data))),
+
+        // The AI SDK's protocol has no ids. Each connection begins with the answer's first word.
+        "topic-reset": () => {},
+      }, {
+        ...(question && post),
+        resumeUrl: chat("/stream"),
+        signal,
+        pauseWhenHidden: true,
+        onState: (state) => state === "reconnecting" && (status.value = "Reconnecting…"),
+      });
+      if (isDone) status.value = "Done.";
+      else await showSaved(signal);
+    } catch (error) {
+      if (signal.aborted) return;
+      status.value = error.kind === "stopped" ? "Stopped." : (error.problem?.errorText ?? error.message);
     }
   }
 
@@ -96,64 +95,79 @@ function report() {
   });
 }
 
+// The chart and the chat give the listeners for their parts of the feed.
 function chart() {
-  let [stop, points, isPaused] = [null, [], false];
+  let [points, isPaused] = [[], false];
   const draw = (key) => $(`#chart .${key}`).setAttribute("points", points.map((p, x) => `${x},${-p[key]}`).join(" "));
 
-  // A browser has six connections to a host for all its tabs, so a hidden tab gives this one back.
-  const connect = () => {
-    stop?.();
-    if (isPaused || document.hidden) return;
-    stop = follow("chart", {
-      message({ data }) {
-        points = [...points.slice(-100), JSON.parse(data)];
-        ["value", "average"].forEach(draw);
-      },
-    });
-  };
   $("#chart button").onclick = ({ target }) => {
     isPaused = !isPaused;
     target.textContent = isPaused ? "Resume" : "Pause";
-    connect();
   };
-  document.addEventListener("visibilitychange", connect);
-  connect();
+  return {
+    chart({ data }) {
+      if (isPaused) return;
+      points = [...points.slice(-100), JSON.parse(data)];
+      ["value", "average"].forEach(draw);
+    },
+  };
 }
 
 function chat() {
-  const [log, status, input] = [$("#rooms ol"), $("#rooms output"), $("#rooms input")];
-  const toggle = $("#rooms [name=connection]");
-  let [stop, lastEventId] = [null, ""];
+  const [log, status, input] = [$("#chat ol"), $("#chat output"), $("#chat input")];
 
-  const show = (text, id) => {
-    lastEventId = id;
-    log.append(Object.assign(document.createElement("li"), { textContent: text }));
+  // A message may repeat what the snapshot held.
+  const show = ({ id, name, text }) => {
+    if (document.getElementById(id)) return;
+    log.append(Object.assign(document.createElement("li"), { id, textContent: `${name}: ${text}` }));
     if (log.children.length > 200) log.firstChild.remove();
     log.scrollTop = log.scrollHeight;
   };
-  const connect = () => {
-    stop = follow("rooms/tour", {
-      // A new client is safe from a drop only once it has been told its position.
-      open: () => lastEventId && (status.value = "Connected."),
-      error: () => (status.value = "Reconnecting…"),
-      message: (event) => show(event.data, event.lastEventId),
-      "topic-position": (event) => ([lastEventId, status.value] = [event.lastEventId, "Connected."]),
-      "topic-reset": (event) => show("(Some messages were missed.)", event.lastEventId),
-    }, lastEventId);
-    toggle.textContent = "Drop the connection";
-  };
-  toggle.onclick = () => {
-    if (!stop) return connect();
-    stop();
-    [stop, status.value, toggle.textContent] = [null, "Dropped.", "Reconnect"];
-  };
-  $("#rooms form").onsubmit = async (event) => {
+  $("#chat form").onsubmit = async (event) => {
     event.preventDefault();
-    const body = input.value;
+    const text = input.value;
     input.value = "";
-    const response = await fetch("rooms/tour", { method: "POST", body }).catch(() => null);
-    if (!response?.ok) [input.value, status.value] = [body, "That was not sent. Try again."];
+    const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ text }) };
+    const response = await fetch(`chat?${asMe}`, post).catch(() => null);
+    if (!response?.ok) [input.value, status.value] = [text, "That was not sent. Try again."];
   };
+  return {
+    messages: ({ data }) => show(JSON.parse(data)),
+    "messages.snapshot"({ data }) {
+      log.replaceChildren();
+      JSON.parse(data).forEach(show);
+    },
+    visitors({ data }) {
+      const names = JSON.parse(data).map((name) => (name === me ? `${name} (you)` : name));
+      $("#visitors").textContent = `Here: ${names.join(", ")}`;
+    },
+  };
+}
+
+function feed() {
+  const [status, toggle] = [$("#chat output"), $("#chat [name=connection]")];
+  const states = { open: "Connected.", reconnecting: "Reconnecting…", paused: "Paused." };
+  const listeners = { ...chart(), ...chat() };
+  let connection, lastEventId;
+
+  const drop = (why) => {
+    connection.abort();
+    [status.value, toggle.textContent, $("#visitors").textContent] = [why, "Reconnect", ""];
+  };
+  const connect = () => {
+    const { signal } = (connection = new AbortController());
+    toggle.textContent = "Drop the connection";
+    follow(`chat/live?${asMe}`, listeners, {
+      lastEventId,
+      signal,
+
+      // On HTTP/1.1 a browser has six connections to a host, for all its tabs.
+      pauseWhenHidden: true,
+      onPosition: (position) => (lastEventId = position.lastEventId),
+      onState: (state) => (status.value = states[state]),
+    }).catch((error) => signal.aborted || drop(`That failed: ${error.message}`));
+  };
+  toggle.onclick = () => (connection.signal.aborted ? connect() : drop("Dropped."));
   connect();
 }
 
@@ -193,19 +207,15 @@ function lab() {
     fail: "The transfer broke, so your browser could not mistake it for a whole one.",
   };
   const watch = () => new Promise((resolve, reject) => {
-    const counters = new EventSource("lab/counters");
-    const end = (settle) => {
-      counters.close();
-      settle(new Error("the counters were cut off"));
-    };
-    counters.onerror = () => end(reject);
-    counters.onmessage = ({ data }) => {
+    const watching = new AbortController();
+    const message = ({ data }) => {
       const { open, produced, outcome } = JSON.parse(data);
       $("#produced").textContent = megabytes(produced);
       $("#open").textContent = open;
       $("#outcome").textContent = outcome ?? "…";
-      if (outcome && open === 0) end(resolve);
+      if (outcome && open === 0) resolve(watching.abort());
     };
+    follow("lab/counters", { message }, { signal: watching.signal }).catch(reject);
   });
   onClick("#lab button", status, async (fault) => {
     [status.value, $("#outcome").textContent] = ["Streaming…", "…"];
@@ -228,4 +238,4 @@ function lab() {
   });
 }
 
-[answers, report, chart, chat, upload, lab].forEach((start) => start());
+[answers, report, feed, upload, lab].forEach((start) => start());

@@ -15,4 +15,21 @@ await using var transaction = await connection.BeginTransactionAsync();
 await sent.PublishAsync("committed", transaction);
 await transaction.CommitAsync();
 
-Console.WriteLine($"Heard {string.Join(' ', await hearing)}");
+var heardAll = await hearing;
+var (here, there) = (new Presence<string>(new() { Store = store }), new Presence<string>(new() { Store = other }));
+await using var ann = here["room"].Join("1", "Ann").GetAsyncEnumerator();
+await ann.MoveNextAsync();
+var present = await there["room"].Watch().FirstAsync(all => all.Count > 0);
+
+var feed = new LiveFeed().With("said", heard, all => all.Where(text => text != "plain"), heard.ReadSoFarAsync);
+await using var server = await new App().Get("/", _ => Result.EventStream(feed))
+    .StartAsync(["--Logging:LogLevel:Default=None"]);
+using var http = new HttpClient();
+using var events = new StreamReader(await http.GetStreamAsync(server.Url));
+var line = "";
+while (line?.Contains('[') is false)
+{
+    line = await events.ReadLineAsync();
+}
+
+Console.WriteLine($"Heard {string.Join(' ', heardAll)} from {present[0]}, {line}");

@@ -52,6 +52,18 @@ public class FeedTests
         Assert.Equal("board unknown", (await client.FollowFeedAsync("/", handled).FirstAsync().Soon()).Name);
     }
 
+    [Theory, InlineData(false), InlineData(true)]
+    public async Task What_a_topics_map_puts_first_comes_again_with_each_connection(bool hasId)
+    {
+        using var client = new App()
+            .Use(Middleware.Reauthorize(TimeSpan.FromMilliseconds(200)))
+            .Get("/", _ => Result.EventStream(_board).MapItems<int>(all => all.Prepend(0)))
+            .CreateClient();
+        var options = NoDelay with { LastEventId = hasId ? await _board.GetLastIdAsync() : null };
+
+        Assert.Equal([0, 0, 0], await client.FollowEventsAsync<int>("/", options).Take(3).DataAsync());
+    }
+
     [Fact]
     public async Task Each_attempt_has_a_fresh_token_and_only_a_second_401_in_a_row_is_final()
     {

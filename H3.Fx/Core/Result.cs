@@ -184,6 +184,9 @@ public abstract partial record Result
 
     internal Result WithHeaders(ResponseHeaders headers) => this with { Head = Head with { Headers = headers } };
 
+    /// <summary>A socket with other items, if it sends a feed that has such items.</summary>
+    internal virtual Result? MapFeed<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map) => null;
+
     /// <summary>Another body under this head, with the steps that are still to be performed on it.</summary>
     internal Result WithNewBody(Result body) =>
         Hold is { ForNewBody: { } wanted } && Status == Hold.Status

@@ -14,11 +14,12 @@ internal sealed class NativeResponse(HttpContext http, Event e, Result.Native na
 
     public async ValueTask<Outcome> RunAsync()
     {
+        using var cutoff = Cutoff.OfResponse(native, e.Exchange);
+        await (cutoff?.Ready ?? Task.CompletedTask);
+        using var aborting = cutoff?.Token.Register(http.Abort);
         var (outerCall, outerEvent) = (http.Features.Get<INativeCall>(), http.Features.Get<Event>());
         http.Features.Set<INativeCall>(this);
         http.Features.Set(e);
-        using var cutoff = Cutoff.OfResponse(native, e.Exchange);
-        using var aborting = cutoff?.Token.Register(http.Abort);
         try
         {
             return await WriteAsync();

@@ -11,8 +11,9 @@ internal static class StreamSender
     public static async ValueTask<Outcome> SendAsync(
         HttpContext http, Exchange exchange, Result result, ItemSource source)
     {
-        exchange.Host.Metrics.OpenStreams.Add(1);
         using var cutoff = Cutoff.OfResponse(result, exchange);
+        await (cutoff?.Ready ?? Task.CompletedTask);
+        exchange.Host.Metrics.OpenStreams.Add(1);
         var pump = new Pump(result, source, exchange, cancellation: null, http.RequestAborted);
         var body = (IHttpResponseBodyFeature)http.Features[typeof(IHttpResponseBodyFeature)]!;
         var (sent, total) = (OutcomeKind.Completed, -1L);

@@ -1,7 +1,9 @@
+using System.Text.RegularExpressions;
+
 namespace H3.Fx.Client;
 
 /// <summary>The last event id of a stream, and whether it can be resumed exactly from there.</summary>
-internal sealed class ResumePosition(string? id)
+internal sealed partial class ResumePosition(string? id)
 {
     private string? _firstItemId;
     private string? _lastItemId;
@@ -26,6 +28,12 @@ internal sealed class ResumePosition(string? id)
 
     public void RecordItem(string? id)
     {
+        // What a topic's map puts first on each connection has the id that the client came with.
+        if (id is not null && id == _resumedAfter && TopicId().IsMatch(id))
+        {
+            return;
+        }
+
         if (!string.IsNullOrEmpty(_resumedAfter) && id is not null && (id == _resumedAfter || id == _firstItemId))
         {
             throw new RemoteStreamException(
@@ -41,4 +49,7 @@ internal sealed class ResumePosition(string? id)
 
     /// <summary>After a reset, old ids mean nothing.</summary>
     public void Reset() => (_firstItemId, _lastItemId, _resumedAfter) = (null, null, null);
+
+    [GeneratedRegex("^[0-9a-f]{12}-[0-9]+(~|$)")]
+    private static partial Regex TopicId();
 }

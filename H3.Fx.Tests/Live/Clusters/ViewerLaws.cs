@@ -23,9 +23,10 @@ internal static class ViewerLaws
         return laws.Where(law => !law.Holds).Select(law => $"{viewer.Plan}: '{law.Law}' is broken.").FirstOrDefault();
     }
 
-    /// <summary>Whether somebody who never leaves has gone from its lists, or came earlier and is not in them.</summary>
+    /// <summary>Whether somebody who never leaves has gone from its lists, or came first and is missing.</summary>
     public static bool Flickers(Cluster cluster, SimulatedViewer viewer) => cluster.Viewers.Exists(other =>
         other is { Plan.Stays: null, Lists: [var first, ..] } && viewer.Lists
+            .Where(list => list.At > first.At + TimeSpan.FromSeconds(0.5))
             .SkipWhile(list => !list.Keys.Contains(other.Plan.Key) && first.At.TotalMilliseconds + 500 > viewer.Plan.At)
             .Any(list => !list.Keys.Contains(other.Plan.Key)));
 }

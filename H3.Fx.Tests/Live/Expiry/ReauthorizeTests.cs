@@ -66,7 +66,7 @@ public class ReauthorizeTests
         _clock.Advance(Minute * 0.01);
 
         Assert.Empty(await listener.TakeAsync());
-        Assert.Empty(site.Logs.Entries.Where(entry => entry.Message.Contains("Reauthorize", StringComparison.Ordinal)));
+        Assert.DoesNotContain(site.Logs.Entries, it => it.Message.Contains("Reauthorize", StringComparison.Ordinal));
     }
 
     [Fact]

@@ -113,8 +113,41 @@ public class UntilTests
 
         var reply = await site.AskAsync("/", null, Http.Reconnects);
 
-        Assert.Equal("", reply.Body);
+        Assert.Equal(throws ? 500 : 200, reply.Status);
+        Assert.DoesNotContain("secret", reply.Body, StringComparison.Ordinal);
         Assert.Equal(throws ? 1 : 0, site.Logs.Errors.Count);
+    }
+
+    [Theory, InlineData("/plain"), InlineData("/mapped")]
+    public async Task A_condition_that_throws_later_breaks_the_transfer_and_is_logged_once(string path)
+    {
+        var events = Result.EventStream(_topic).Until(async stop => throw new IOException($"{await WaitAsync(stop)}"));
+        await using var site = await new SiteOptions(HostMode.Own)
+            .StartAsync(app => app.Get("/plain", _ => events).Get("/mapped", _ => events.MapBytes(bytes => bytes)));
+        using var listener = await Listener.OpenAsync(site.Client, path);
+
+        _ended.Set();
+
+        await Assert.ThrowsAnyAsync<IOException>(() => listener.TakeAsync());
+        await site.EndedAsync();
+        Assert.Equal("True", Assert.Single(site.Logs.Errors).Exception.GetBaseException().Message);
+    }
+
+    [Theory, InlineData(false), InlineData(true)]
+    public async Task Nothing_is_sent_until_the_condition_has_subscribed_to_its_topic(bool isStoreDown)
+    {
+        var store = new SlowStore(isStoreDown);
+        var signOuts = new Topic<string>(new() { Store = store });
+        await using var site = await new SiteOptions(HostMode.Own).StartAsync(app => app.Get("/", _ =>
+            Result.EventStream(_topic).Until(async stop => await signOuts.FirstAsync(stop))));
+
+        using var response = await site.Client.OpenAsync("/");
+        await signOuts.PublishAsync("out");
+
+        Assert.Equal(isStoreDown ? 503 : 200, (int)response.StatusCode);
+        await response.Content.ReadAsStringAsync().Soon();
+        await site.EndedAsync();
+        Assert.Empty(site.Logs.Errors);
     }
 
     [Fact]
@@ -142,5 +175,29 @@ public class UntilTests
     {
         Interlocked.Increment(ref _calls);
         return _ended.Task.WaitAsync(stop);
+    }
+
+    private sealed class SlowStore(bool isDown) : TopicStore
+    {
+        private readonly MemoryStore _inner = new(TimeProvider.System);
+
+        public override async Task<TopicPage> ReadAsync(TopicKey key, TopicPosition? after, TopicOptions options)
+        {
+            await Task.Delay(300);
+            return isDown
+                ? throw new TopicUnavailableException("It is down.", new IOException())
+                : await _inner.ReadAsync(key, after, options);
+        }
+
+        public override Task<TopicPosition> AppendAsync(TopicKey key, TopicMessage message, TopicOptions options) =>
+            _inner.AppendAsync(key, message, options);
+
+        public override Task<bool> TryAppendAsync(
+            TopicKey key, TopicPosition position, TopicMessage message, TimeSpan lifetime) =>
+            _inner.TryAppendAsync(key, position, message, lifetime);
+
+        public override Task<TopicPage> PeekAsync(TopicKey key, long? after) => _inner.PeekAsync(key, after);
+
+        public override IDisposable Watch(TopicKey key, Action wake) => _inner.Watch(key, wake);
     }
 }

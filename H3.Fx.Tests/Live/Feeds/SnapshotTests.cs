@@ -1,4 +1,5 @@
 using System.Net.ServerSentEvents;
+using System.Text.Json.Nodes;
 
 namespace H3.Fx.Tests.Live;
 
@@ -107,6 +108,80 @@ public class SnapshotTests
         await Task.WhenAll(_notes.PublishAsync(new("secret", true)), _notes.PublishAsync(new("c", false)));
 
         Assert.Equal(["notes c"], await listener.TakeAsync(1));
+    }
+
+    [Theory]
+    [InlineData("array", "[\"a\"]"), InlineData("objects", "[\"a\"]"), InlineData("sequence", "[\"a\"]")]
+    [InlineData("item", "a"), InlineData("null", "null")]
+    public async Task A_filter_finds_the_items_of_a_snapshot_that_is_declared_as_an_object(string shape, string data)
+    {
+        Note[] notes = [new("secret", true), new("a", false)];
+        using var client = Serve(new LiveFeed().With("notes", _notes, Public, _ => Task.FromResult<object>(shape switch
+        {
+            "array" => notes,
+            "objects" => new List<object>(notes),
+            "sequence" => Sources.Of(notes),
+            "item" => notes[1],
+            _ => null,
+        })));
+
+        using var listener = await Listener.OpenAsync(client, "/");
+
+        Assert.Equal([$"notes.snapshot {data}"], await listener.TakeAsync(1));
+    }
+
+    [Fact]
+    public async Task Middleware_filters_a_feed_on_a_socket_too()
+    {
+        await Task.WhenAll(_notes.PublishAsync(new("secret", true)), _notes.PublishAsync(new("a", false)));
+        using var client = new App()
+            .Use(Middleware.MapResult(result => result.MapItems<Note, string>(Public)))
+            .Get("/", _ => Result.WebSocket(new LiveFeed().With("notes", _notes, _notes.ReadSoFarAsync)))
+            .CreateClient();
+        using var socket = await client.OpenWebSocketAsync("/");
+
+        await NextAsync();
+        Assert.Equal("[\"a\"]", await NextAsync());
+        await Task.WhenAll(_notes.PublishAsync(new("secret", true)), _notes.PublishAsync(new("b", false)));
+        Assert.Equal("b", await NextAsync());
+
+        async Task<string> NextAsync() => (string)JsonNode.Parse((await socket.ReceiveAsync().Soon()).Text)["data"];
+    }
+
+    [Theory, InlineData(false), InlineData(true)]
+    public async Task No_message_passes_for_a_snapshot_a_reset_or_a_position(bool isMapped)
+    {
+        var topic = new Topic<string>();
+        var events = Result.EventStream(new LiveFeed().With("a", topic, _ => Task.FromResult(0)));
+        using var client = new App()
+            .Get("/", _ => isMapped ? events.MapItems<string>(all => all.Where(_ => true)) : events).CreateClient();
+        using var listener = await Listener.OpenAsync(client, "/");
+
+        await Task.WhenAll("snapshot topic-reset topic-position".Split(' ').Select(it => topic.PublishAsync("", it)));
+
+        Assert.Equal(
+            ["a.snapshot 0", "a.message.snapshot ", "a.message.topic-reset ", "a.topic-position "],
+            await listener.TakeAsync(4));
+    }
+
+    [Fact]
+    public async Task A_filter_resumes_plainly_although_the_snapshot_beside_it_has_captured_the_services()
+    {
+        using var client = new App().Get("/", From.Query<int>("least"), From.Event, (least, e) =>
+        {
+            var (services, most) = (e.Services, 9);
+            return Result.EventStream(new LiveFeed().With(
+                "board", _board, all => all.Where(n => n >= least && n <= most), _ => Task.FromResult($"{services}")));
+        }).CreateClient();
+        using var first = await Listener.OpenAsync(client, "/?least=1");
+        await first.TakeAsync(1);
+        await Task.WhenAll(Enumerable.Range(1, 5).Select(n => _board.PublishAsync(n)));
+        await first.TakeAsync(5);
+        await _board.PublishAsync(6);
+
+        using var second = await Listener.ResumeAsync(client, first.Id, "/?least=1");
+
+        Assert.Equal(["board 6"], await second.TakeAsync(1));
     }
 
     [Fact]

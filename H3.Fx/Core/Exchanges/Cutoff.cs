@@ -6,11 +6,14 @@ internal delegate Task CutoffCondition(CancellationToken stop);
 /// <summary>Runs a result's conditions, and is cancelled when the first of them ends, in whatever way.</summary>
 internal sealed class Cutoff : IDisposable
 {
+    private static readonly AsyncLocal<Cutoff?> Running = new();
+
     private readonly Exchange _exchange;
     private readonly CancellationTokenSource _reached = new();
     private readonly CancellationTokenSource _orShutdown;
     private readonly CancellationTokenSource _stop = new();
     private readonly Task _waiting;
+    private Task _attaching = Task.CompletedTask;
 
     private Cutoff(CutoffCondition conditions, Exchange exchange)
     {
@@ -19,12 +22,24 @@ internal sealed class Cutoff : IDisposable
         _waiting = Task.WhenAll(conditions.GetInvocationList().Cast<CutoffCondition>().Select(WaitAsync));
     }
 
+    /// <summary>That whose condition the calling code is, if any.</summary>
+    public static Cutoff? Current => Running.Value;
+
     public CutoffCondition Conditions { get; }
 
     public CancellationToken Token => _reached.Token;
 
     /// <summary>Cancelled at shutdown too.</summary>
     public CancellationToken OrShutdown { get; }
+
+    /// <summary>What the condition that ended it has thrown, if anything.</summary>
+    public Exception? Failure { get; private set; }
+
+    /// <summary>
+    /// What must complete before anything is sent: the conditions have subscribed to the topics that they begin with.
+    /// With a store that takes a while, in which they would miss a message.
+    /// </summary>
+    public Task Ready => Failure is { } failure ? Task.FromException(failure) : _attaching;
 
     /// <summary>Starts the conditions of the response itself, so that they end all that it is made of.</summary>
     public static Cutoff? OfResponse(Result result, Exchange exchange) =>
@@ -36,6 +51,13 @@ internal sealed class Cutoff : IDisposable
             ? new(conditions, exchange)
             : null;
 
+    /// <summary>Has the response wait for a condition's subscription, unless it has begun.</summary>
+    public Task<T> WaitFor<T>(Task<T> attaching)
+    {
+        _attaching = _waiting is null ? Task.WhenAll(_attaching, attaching) : _attaching;
+        return attaching;
+    }
+
     /// <summary>Cancels the conditions. The request keeps its services until they have returned.</summary>
     public void Dispose()
     {
@@ -46,8 +68,7 @@ internal sealed class Cutoff : IDisposable
 
     private async Task WaitAsync(CutoffCondition condition)
     {
-        // The topics that it reads are not followed by the response.
-        RequestAccess.IsInCondition.Value = true;
+        Running.Value = this;
         try
         {
             await condition(_stop.Token);
@@ -55,6 +76,7 @@ internal sealed class Cutoff : IDisposable
         catch (Exception exception) when (!exception.IsCancellation())
         {
             _exchange.Failures.Add(exception);
+            Failure = Token.IsCancellationRequested ? Failure : exception;
         }
         catch (Exception)
         {

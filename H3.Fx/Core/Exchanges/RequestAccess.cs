@@ -6,8 +6,6 @@ namespace H3.Fx;
 /// <summary>What decides for how long a client's request may go on being answered.</summary>
 internal sealed class RequestAccess
 {
-    public static readonly AsyncLocal<bool> IsInCondition = new();
-
     /// <summary>How many topics and rooms of presence it follows at the moment.</summary>
     public int Subscriptions;
 

@@ -57,7 +57,7 @@ internal sealed class RequestFailures(Exchange exchange)
 
     public void Log(Exception exception)
     {
-        if (!HttpException.IsExpected(exception))
+        if (!HttpException.IsExpected(exception) && exception is not HttpException { IsLogged: true })
         {
             exchange.Host.Logger.Unexpected(exchange.Method, exchange.Path, exception);
         }

@@ -25,6 +25,9 @@ public class HttpException : Exception
     /// <inheritdoc/>
     public override string Message => Error.Detail ?? Error.Title;
 
+    /// <summary>Whether its cause is in the log already, once and not for each request.</summary>
+    internal virtual bool IsLogged => false;
+
     internal static HttpException TooLarge(string what, long limit) =>
         new(413, FormattableString.Invariant($"{what} is larger than the limit of {limit:N0} bytes."));
 

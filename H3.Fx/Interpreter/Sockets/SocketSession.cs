@@ -37,7 +37,10 @@ internal sealed class SocketSession(HttpContext http, Exchange exchange, Event e
         });
 
         using var cutoff = Cutoff.OfResponse(result, exchange);
-        using var ended = cutoff?.Token.Register(() => End(new(OutcomeKind.Stopped, new(1001, "Connect again."))));
+        await (cutoff?.Ready ?? Task.CompletedTask);
+        using var ended = cutoff?.Token.Register(() => End(cutoff.Failure is { } failure
+            ? new(OutcomeKind.SourceFailed, WebSocketClose.For(failure), failure)
+            : new(OutcomeKind.Stopped, new(1001, "Connect again."))));
 
         // The function runs up to its first wait before the upgrade, so a client that is connected is also subscribed.
         var sending = SendAsync(result, exchange.Cancellation.Token);

@@ -14,7 +14,8 @@ internal static class Following
     /// <summary>Gives what to call, once, when it no longer follows.</summary>
     public static Action? Begin()
     {
-        if (AmbientRequest.Current?.Root is not { IsDetached: false } exchange || RequestAccess.IsInCondition.Value)
+        // What a condition of Until reads is no part of the response.
+        if (AmbientRequest.Current?.Root is not { IsDetached: false } exchange || Cutoff.Current is not null)
         {
             return null;
         }

@@ -20,13 +20,10 @@ internal sealed record FeedPart(string Name, Func<string?, ItemSource> After)
         items is Topic<T> topic ? Of(name, topic.AsAsyncEnumerable()) : Of(name, Result.EventStream(items));
 
     /// <summary>The part with other items, or null if neither they nor its snapshot fit the map.</summary>
-    public FeedPart? Map<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map)
-    {
-        var snapshot = Snapshot?.Map(map);
-        return After(null).Map(map) is not null
-            ? this with { After = id => After(id).Map(map)!, Snapshot = snapshot ?? Snapshot, RunsUserCode = true }
-            : snapshot is null ? null : this with { Snapshot = snapshot };
-    }
+    public FeedPart? Map<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map) =>
+        After(null).Map(map) is not null
+            ? this with { After = id => After(id).Map(map)!, Snapshot = Snapshot?.Map(map), RunsUserCode = true }
+            : typeof(T).IsAssignableFrom(Snapshot?.Type) ? this with { Snapshot = Snapshot!.Map(map) } : null;
 
     private static FeedPart Of(string name, Result events) => new(name, _ => ((Result.EventStream)events).Items);
 }

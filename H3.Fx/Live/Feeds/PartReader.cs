@@ -68,37 +68,40 @@ internal sealed class PartReader(FeedPart part, int index, string? seen, Func<Sn
 
     private static PartEvent Render(ItemReader items)
     {
-        var output = new ArrayOutput();
+        var (output, isNotice) = (new ArrayOutput(), items.IsNotice);
         items.WriteCurrent(output);
         var frame = output.Bytes;
-        return PartEvent.Parse(ref frame);
+        return PartEvent.Parse(ref frame) switch
+        {
+            { Name: SseFields.PositionEvent } position when isNotice => position with { Name = null, Lines = default },
+
+            // No message may pass for one of the feed's own events.
+            { Name: Snapshot.Event or TopicEntry.ResetEvent } message when !isNotice =>
+                message with { Name = $"message.{message.Name}" },
+            var other => other,
+        };
     }
 
     private async IAsyncEnumerable<PartEvent> ReadAsync(ItemReader items)
     {
-        for (var isOwed = seen is null; await items.MoveNextAsync();)
+        for (var isOwed = seen is null; await items.MoveNextAsync(); isOwed = false)
         {
-            var read = Render(items);
-            var isPosition = part.IsTopic && read is { Name: SseFields.PositionEvent, Text: "" };
-            if (part.Snapshot is { } snapshot && (isOwed || read.Name == TopicEntry.ResetEvent))
-            {
-                // The position moves only with the snapshot's last event, so a client that leaves sooner gets it again.
-                var events = await load(snapshot);
-                var isNotice = isPosition || read.Name == TopicEntry.ResetEvent;
-                foreach (var (number, one) in events.Index())
-                {
-                    var isLast = isNotice && number == events.Count - 1;
-                    yield return one with { Name = Snapshot.Event, Id = isLast ? read.Id : null };
-                }
+            var (isNotice, read) = (items.IsNotice, Render(items));
+            var state = part.Snapshot is { } snapshot && (isOwed || read.Name == TopicEntry.ResetEvent)
+                ? await load(snapshot)
+                : null;
 
-                isOwed = false;
-                if (isNotice && events is not [])
-                {
-                    continue;
-                }
+            // The position moves only with the snapshot's last event, so a client that leaves sooner gets it again.
+            for (var next = 0; next < state?.Count; next++)
+            {
+                var isLast = isNotice && next == state.Count - 1;
+                yield return state[next] with { Name = Snapshot.Event, Id = isLast ? read.Id : null };
             }
 
-            yield return isPosition ? read with { Name = null, Lines = default } : read;
+            if (!isNotice || state is null or [])
+            {
+                yield return read;
+            }
         }
     }
 }

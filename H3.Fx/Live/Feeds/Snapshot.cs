@@ -1,4 +1,4 @@
-using System.Runtime.CompilerServices;
+using System.Collections;
 
 namespace H3.Fx;
 
@@ -6,73 +6,91 @@ namespace H3.Fx;
 /// The state that a topic's messages change. A map of the messages applies to it too if it is one, or a list of them.
 /// Otherwise a filter would hide each message, and the snapshot would show them all.
 /// </summary>
-/// <param name="Whole">It, as an event. Null once the items of its list have been mapped.</param>
-/// <param name="Items">Its items, if it is a list of the topic's.</param>
-internal sealed record Snapshot(ItemSource? Whole, ItemSource? Items)
+/// <param name="Load">Gives it as an event, and its items if it is a list of the topic's. Null has neither.</param>
+/// <param name="Type">What it is declared as.</param>
+internal sealed record Snapshot(Func<CancellationToken, Task<Snapshot.Loaded>> Load, Type Type)
 {
     public const string Event = "snapshot";
 
-    /// <summary>As much as H3.Fx.Client takes by default.</summary>
-    private const int MaxBytes = 8 << 20;
+    /// <summary>With its name and id, that is within what our clients take.</summary>
+    private const int MaxBytes = 8_000_000;
 
     // A map of a topic need never end, as one with MergeWith does not.
-    private static readonly TimeSpan MaxSilence = TimeSpan.FromSeconds(15);
-
-    private bool IsMapped { get; init; }
+    private static readonly TimeSpan MaxMapping = TimeSpan.FromSeconds(15);
 
     public static Snapshot Of<T, TSnapshot>(Func<CancellationToken, Task<TSnapshot>> snapshot)
     {
         ArgumentNullException.ThrowIfNull(snapshot);
-        var whole = LoadAsync(snapshot);
-        return new(
-            FramesOf(whole),
-            typeof(IEnumerable<T>).IsAssignableFrom(typeof(TSnapshot))
-                ? FramesOf(whole.SelectMany(list => (IEnumerable<T>?)list ?? []))
-                : null);
+        return new(async stop => Sort<T, TSnapshot>(await snapshot(stop)), typeof(TSnapshot));
     }
 
-    public Snapshot? Map<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map) =>
-        Items?.Map(map) is { } items ? new(null, items) { IsMapped = true }
-        : Whole?.Map(map) is { } whole ? new(whole, null) { IsMapped = true }
-        : null;
+    public Snapshot Map<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map) => this with
+    {
+        Load = async stop => await Load(stop) switch
+        {
+            { Items: { } items } when items.Map(map) is { } mapped => new(null, mapped),
+            { Whole: { } whole } when whole.Map(map) is { } mapped => new(mapped, null),
+            var other => other,
+        },
+    };
 
     /// <summary>Loads it. A map may make no event of it, or several.</summary>
     public async Task<List<PartEvent>> ReadAsync(Exchange exchange, CancellationToken cancellationToken)
     {
-        var time = exchange.Host.Time;
-        using var limit = new CancellationTokenSource(IsMapped ? MaxSilence : Timeout.InfiniteTimeSpan, time);
+        var (whole, items) = await Load(cancellationToken);
+        var output = new ArrayOutput();
+        output.Write(whole is not null ? [] : items is null ? "data: null"u8 : "data: "u8);
+        if ((whole ?? items?.AsJsonArray(exchange)) is { } source)
+        {
+            await WriteAsync(source, output, exchange, cancellationToken);
+        }
+
+        output.Write(whole is null ? "\n\n"u8 : []);
+        return output.ItemLength <= MaxBytes
+            ? PartEvent.ParseAll(output.Bytes)
+            : throw new InvalidOperationException($"A snapshot has more than {MaxBytes} bytes.");
+    }
+
+    // By what it is, since a filter must not miss because it was declared as an object.
+    private static Loaded Sort<T, TSnapshot>(TSnapshot state) => state switch
+    {
+        null => default,
+        T item when typeof(TSnapshot).IsAssignableFrom(typeof(T)) && state is not ICollection =>
+            new(FramesOf(AsyncEnumerable.Repeat(item, 1)), null),
+        IAsyncEnumerable<T> items => new(null, FramesOf(items)),
+        _ => new(FramesOf(AsyncEnumerable.Repeat(state, 1)), ItemsOf<T>(state)),
+    };
+
+    private static FrameSource<T>? ItemsOf<T>(object state) =>
+        state is IEnumerable<T> || (state is IList list && list.Cast<object>().All(item => item is T))
+            ? FramesOf(((IEnumerable)state).Cast<T>().ToAsyncEnumerable())
+            : null;
+
+    private static FrameSource<T> FramesOf<T>(IAsyncEnumerable<T> items) => new(
+        (_, _, token) => new(items.Select(item => new Frame<T>(item)).GetAsyncEnumerator(token)),
+        exchange => new(exchange.Host.Json));
+
+    private static async Task WriteAsync(
+        ItemSource source, ArrayOutput output, Exchange exchange, CancellationToken cancellationToken)
+    {
+        using var limit = new CancellationTokenSource(MaxMapping, exchange.Host.Time);
         using var stop = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, limit.Token);
         try
         {
-            var output = new ArrayOutput();
-            await using var items = await (Whole ?? Items!.AsJsonArray(exchange)).OpenAsync(exchange, stop.Token);
-            output.Write(Whole is null ? "data: "u8 : []);
+            await using var items = await source.OpenAsync(exchange, stop.Token);
             while (output.ItemLength <= MaxBytes && await items.MoveNextAsync())
             {
                 items.WriteCurrent(output);
             }
 
             items.WriteEnd(output);
-            output.Write(Whole is null ? "\n\n"u8 : []);
             stop.Token.ThrowIfCancellationRequested();
-            return output.ItemLength <= MaxBytes
-                ? PartEvent.ParseAll(output.Bytes)
-                : throw new InvalidOperationException($"A snapshot has more than {MaxBytes} bytes.");
         }
         catch (Exception exception) when (exception.IsCancellation() && limit.IsCancellationRequested)
         {
-            throw new TimeoutException(
-                $"A snapshot was not loaded and mapped within {MaxSilence}. Its map must end when its items do.");
+            throw new TimeoutException($"A snapshot's items did not end within {MaxMapping}. Its map must end too.");
         }
     }
 
-    private static FrameSource<T> FramesOf<T>(IAsyncEnumerable<T> items) => new(
-        (_, _, token) => new(items.Select(item => new Frame<T>(item)).GetAsyncEnumerator(token)),
-        exchange => new(exchange.Host.Json));
-
-    private static async IAsyncEnumerable<T> LoadAsync<T>(
-        Func<CancellationToken, Task<T>> load, [EnumeratorCancellation] CancellationToken cancellationToken = default)
-    {
-        yield return await load(cancellationToken);
-    }
+    public readonly record struct Loaded(ItemSource? Whole, ItemSource? Items);
 }

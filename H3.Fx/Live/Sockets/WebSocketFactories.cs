@@ -34,7 +34,7 @@ public static class WebSocketFactories
         public static Result WebSocket(LiveFeed feed, SocketOptions? options = null)
         {
             ArgumentNullException.ThrowIfNull(feed);
-            return new Result.WebSocket(incoming => new FeedSource(feed).MessagesAsync(incoming), options ?? new());
+            return new Result.WebSocket(new FeedSource(feed), options ?? new());
         }
     }
 
@@ -67,13 +67,23 @@ public abstract partial record Result
         internal WebSocket(Func<IncomingMessages, IAsyncEnumerable<WebSocketMessage>> converse, SocketOptions options)
             : base(101) => (Converse, Options, Origin) = (converse, options, Origin.Here);
 
+        internal WebSocket(FeedSource feed, SocketOptions options)
+            : this(incoming => feed.MessagesAsync(incoming), options) => Feed = feed;
+
         /// <summary>The socket's settings.</summary>
         public SocketOptions Options { get; init; }
 
-        internal Func<IncomingMessages, IAsyncEnumerable<WebSocketMessage>> Converse { get; }
+        internal Func<IncomingMessages, IAsyncEnumerable<WebSocketMessage>> Converse { get; private init; }
 
         internal override bool TakesOverResponse => true;
 
         internal override string? BodyType => null;
+
+        private FeedSource? Feed { get; init; }
+
+        internal override Result? MapFeed<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map) =>
+            Feed?.Map(map) is FeedSource mapped
+                ? this with { Feed = mapped, Converse = incoming => mapped.MessagesAsync(incoming) }
+                : null;
     }
 }

@@ -10,6 +10,8 @@ public sealed class TopicUnavailableException : HttpException
         : base(503, detail, null, innerException)
     {
     }
+
+    internal override bool IsLogged => true;
 }
 
 /// <summary>

@@ -73,6 +73,8 @@ internal sealed class TopicSource<T> : FrameSource<T>
 
     private sealed class Reader(TopicSubscription entries) : ItemReader
     {
+        public override bool IsNotice => entries.Current.Message is null;
+
         public override ValueTask<bool> MoveNextAsync() => entries.MoveNextAsync();
 
         public override void WriteCurrent(ItemOutput output) => output.WriteWhole(entries.Current.Frame);

@@ -57,6 +57,7 @@ internal sealed class Rendering : IAsyncEnumerator<ReadOnlyMemory<byte>>
         }
 
         using var cutoff = Cutoff.OfPart(result, e.Exchange);
+        await (cutoff?.Ready ?? Task.CompletedTask);
         using var either =
             CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, e.Aborted, cutoff?.Token ?? default);
         await using var batches = new Rendering(result, source, e.Exchange, either.Token);

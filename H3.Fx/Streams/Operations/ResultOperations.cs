@@ -36,7 +36,7 @@ public static class ResultOperations
             { IsDeferred: true } => result.Later((_, real) => real.MapItems(map)),
             Result.Iterable iterable when iterable.Items.Map(map) is { } items => Remade(result, items),
             Result.EventStream events when events.Items.Map(map) is { } items => Remade(result, items),
-            _ => result,
+            _ => result.MapFeed(map) ?? result,
         };
     }
 

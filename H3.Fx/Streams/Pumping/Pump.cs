@@ -87,8 +87,9 @@ internal sealed partial class Pump : IValueTaskSource<bool>, IThreadPoolWorkItem
     /// <summary>The <see cref="FlushTimer"/>'s list.</summary>
     public Pump? NextWatched { get; set; }
 
-    private PumpEnd Stopped => new(
-        OutcomeKind.Stopped, null, _hasHeartbeats && StopsCleanly && !ShutdownRules.Reconnects(_exchange));
+    private PumpEnd Stopped => _exchange.Cutoff?.Failure is { } failure
+        ? new(OutcomeKind.SourceFailed, failure)
+        : new(OutcomeKind.Stopped, null, _hasHeartbeats && StopsCleanly && !ShutdownRules.Reconnects(_exchange));
 
     public static bool IsEventStreamType(Result result) =>
         result.MediaType?.StartsWith(MediaTypes.EventStream, StringComparison.OrdinalIgnoreCase) is true;

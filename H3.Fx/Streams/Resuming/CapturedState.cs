@@ -57,7 +57,7 @@ internal sealed class CapturedState
                 e.LocalValues.ToList().ForEach(Visit);
                 break;
             case Delegate lambda:
-                Array.ForEach(lambda.GetInvocationList(), one => Visit(one.Target));
+                Array.ForEach(lambda.GetInvocationList(), VisitVariables);
                 break;
             case Array { Rank: 1, Length: <= MaxValues } array:
                 foreach (var index in Enumerable.Range(0, array.Length))
@@ -80,6 +80,17 @@ internal sealed class CapturedState
                 }
 
                 break;
+        }
+    }
+
+    private void VisitVariables(Delegate lambda)
+    {
+        var paths = UsedVariables.Of(lambda);
+        Visit(paths is null ? lambda.Target : null);
+        foreach (var path in paths?.DistinctBy(path => path[^1]) ?? [])
+        {
+            var owner = path[..^1].Aggregate(lambda.Target, (closure, field) => field.GetValue(closure));
+            Visit(Watch(() => path[^1].GetValue(owner)));
         }
     }
 

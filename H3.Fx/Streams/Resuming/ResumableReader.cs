@@ -20,6 +20,8 @@ internal sealed class ResumableReader<T>(
     private Task<bool>? _next;
     private long? _quietSince;
 
+    public override bool IsNotice => _frame.Notice is not null;
+
     /// <summary>Attaches to the log, unless a dry run comes first, which may take a while.</summary>
     public async ValueTask<ItemReader> OpenAsync()
     {

@@ -63,6 +63,9 @@ internal abstract class ItemReader : IAsyncDisposable
     /// <summary>The body's length, if the source knows it.</summary>
     public virtual long? Length => null;
 
+    /// <summary>Whether the current event is a topic's own notice, and no message that is named like one.</summary>
+    public virtual bool IsNotice => false;
+
     public abstract ValueTask<bool> MoveNextAsync();
 
     public abstract void WriteCurrent(ItemOutput output);

@@ -177,10 +177,11 @@ public class ReauthorizeTests
     public async Task A_private_topic_with_no_bound_gets_one_warning_for_its_route()
     {
         var guarded = Middleware.MapEvent(e => e.WithUser(Ann)).Then(Middleware.Authorize());
-        await using var site = await StartAsync(HostMode.Own, "None", app => app
+        await using var site = await StartAsync(HostMode.Own, "Bearer", app => app
             .Get("/open/:id", guarded.Then(_ => Result.EventStream(_topic)))
             .Get("/feed", guarded.Then(_ => Result.EventStream(new LiveFeed().With("a", _topic))))
             .Get("/socket", guarded.Then(_ => Result.WebSocket(_ => _topic)))
+            .Get("/host", _ => Result.EventStream(_topic))
             .Get("/public", _ => Result.EventStream(_topic))
             .Get("/until", guarded.Then(_ => Result.EventStream(_topic).Until(stop => Task.Delay(-1, stop))))
             .Get("/so-far", guarded.Then(_ => Result.JsonLines(_topic.ReadFromAsync(null, follow: false))))
@@ -192,9 +193,10 @@ public class ReauthorizeTests
             (await site.Client.OpenAsync(path)).EnsureSuccessStatusCode().Dispose();
         }
 
+        (await site.Client.OpenAsync("/host", $"Authorization: Bearer {Token(_clock.GetUtcNow() + Hour)}")).Dispose();
         using var socket = await site.Client.OpenWebSocketAsync("/socket");
-        await Polling.UntilAsync(() => Warned().Count() >= 3);
-        Assert.Equal(["/open/:id", "/feed", "/socket"], Warned());
+        await Polling.UntilAsync(() => Warned().Count() >= 4);
+        Assert.Equal(["/open/:id", "/feed", "/host", "/socket"], Warned());
 
         IEnumerable<string> Warned() => site.Logs.Entries
             .Where(entry =>

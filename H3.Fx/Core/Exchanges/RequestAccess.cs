@@ -6,13 +6,15 @@ namespace H3.Fx;
 /// <summary>What decides for how long a client's request may go on being answered.</summary>
 internal sealed class RequestAccess
 {
-    /// <summary>How many topics and rooms of presence it follows at the moment.</summary>
-    public int Subscriptions;
+    private int _subscriptions;
+    private long _expires = long.MaxValue;
 
-    private readonly Lock _gate = new();
+    /// <summary>Whether it follows a topic, or a room of presence, at the moment.</summary>
+    public bool IsFollowing => Volatile.Read(ref _subscriptions) > 0;
 
     /// <summary>When the first of its credentials expires, as far as that is known.</summary>
-    public DateTimeOffset? Expires { get; private set; }
+    public DateTimeOffset? Expires =>
+        Volatile.Read(ref _expires) is var ticks and not long.MaxValue ? new(ticks, TimeSpan.Zero) : null;
 
     public Cutoff? Cutoff { get; set; }
 
@@ -28,9 +30,13 @@ internal sealed class RequestAccess
 
     public void ReportExpiry(DateTimeOffset? expires)
     {
-        lock (_gate)
+        for (var known = _expires; expires?.UtcTicks < known;)
         {
-            Expires = expires < Expires ? expires : Expires ?? expires;
+            known = Interlocked.CompareExchange(ref _expires, expires.Value.UtcTicks, known);
         }
     }
+
+    public void Follow() => Interlocked.Increment(ref _subscriptions);
+
+    public void Unfollow() => Interlocked.Decrement(ref _subscriptions);
 }

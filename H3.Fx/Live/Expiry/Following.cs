@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Microsoft.AspNetCore.Http.Features.Authentication;
 using Microsoft.AspNetCore.Http.Timeouts;
 
 namespace H3.Fx;
@@ -11,8 +12,8 @@ internal static class Following
 {
     private static readonly ConditionalWeakTable<object, object?> Warned = [];
 
-    /// <summary>Gives what to call, once, when it no longer follows.</summary>
-    public static Action? Begin()
+    /// <summary>Gives what must be told, once, when it no longer follows.</summary>
+    public static RequestAccess? Begin()
     {
         // What a condition of Until reads is no part of the response.
         if (AmbientRequest.Current?.Root is not { IsDetached: false } exchange || Cutoff.Current is not null)
@@ -27,12 +28,16 @@ internal static class Following
             exchange.Host.Logger.StreamUnbounded(exchange.Method, route?.Pattern ?? exchange.Path);
         }
 
-        Interlocked.Increment(ref access.Subscriptions);
-        return () => Interlocked.Decrement(ref access.Subscriptions);
+        access.Follow();
+        return access;
     }
 
     private static bool IsPrivateWithoutTimeout(Exchange exchange) =>
-        (exchange.IsPrivate || new Event(exchange).User.Identities.Any(identity => identity.IsAuthenticated))
+        (exchange.IsPrivate || IsSignedIn(exchange))
         && exchange.Route.Endpoint?.Route.Items.Any(item => item is RequestTimeoutAttribute or RequestTimeoutPolicy)
             is not true;
+
+    // By the feature, since asking for the user makes an empty one, which every idle client would keep.
+    private static bool IsSignedIn(Exchange exchange) => exchange.Read(null, 0, static (http, _) =>
+        http.Features.Get<IHttpAuthenticationFeature>()?.User?.Identities.Any(it => it.IsAuthenticated) is true);
 }

@@ -81,7 +81,7 @@ public static class ReauthorizeFeature
 
     /// <summary>Whether a body has turned out to follow a topic, or to be a native socket or event stream.</summary>
     private static bool IsEndless(Exchange exchange, Result result) =>
-        Volatile.Read(ref exchange.Access.Subscriptions) > 0 || (result is Result.Native && IsSocketOrEvents(exchange));
+        exchange.Access.IsFollowing || (result is Result.Native && IsSocketOrEvents(exchange));
 
     private static bool IsSocketOrEvents(Exchange exchange)
     {

@@ -69,7 +69,7 @@ public sealed class PresenceRoom<T>
         var (time, request) = (_presence.Options.Time, AmbientRequest.Current);
         member = member?.JoinedAt(time.GetUtcNow());
         var room = _presence.Enter(_name, member);
-        var unfollow = Following.Begin();
+        var follower = Following.Begin();
         try
         {
             // A slow reader skips to the latest list. A member's first is one that has it.
@@ -88,7 +88,7 @@ public sealed class PresenceRoom<T>
         }
         finally
         {
-            unfollow?.Invoke();
+            follower?.Unfollow();
             var isStopping = request?.Host.Stopping.IsCancellationRequested is true;
             room.Leave(member, isStopping || request?.Access.IsRenewing is true ? LingerForReturn : Linger);
 

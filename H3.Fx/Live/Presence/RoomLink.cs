@@ -148,7 +148,7 @@ internal sealed class RoomLink<T> : IDisposable
         {
             try
             {
-                await using var notes = await _topic.SubscribeAsync(null, static () => { }, _closed.Token);
+                await using var notes = await _topic.SubscribeAsync(null, null, null, _closed.Token);
                 await ReadAsync(notes);
             }
             catch (Exception exception)

@@ -155,7 +155,7 @@ public sealed class Topic<T> : IAsyncEnumerable<T>, IObservable<T>, IMessageFeed
         string? lastId, CancellationToken cancellationToken, bool follows = true)
     {
         var (hub, release) = _lease();
-        var attaching = hub.SubscribeAsync(lastId, release + (follows ? Following.Begin() : null), cancellationToken);
+        var attaching = hub.SubscribeAsync(lastId, release, follows ? Following.Begin() : null, cancellationToken);
         return Cutoff.Current is { } cutoff ? new(cutoff.WaitFor(attaching.AsTask())) : attaching;
     }
 

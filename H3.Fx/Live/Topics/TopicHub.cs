@@ -19,7 +19,8 @@ internal sealed class TopicHub
         : new(_log.Append(message, value));
 
     /// <summary>Attaches a subscriber now. Whatever is published from here on, it will get.</summary>
-    public async ValueTask<TopicSubscription> SubscribeAsync(string? lastId, Action release, CancellationToken token)
+    public async ValueTask<TopicSubscription> SubscribeAsync(
+        string? lastId, Action? release, RequestAccess? follower, CancellationToken token)
     {
         try
         {
@@ -37,7 +38,8 @@ internal sealed class TopicHub
         void Leave()
         {
             _mirror?.Leave();
-            release();
+            follower?.Unfollow();
+            release?.Invoke();
         }
     }
 }

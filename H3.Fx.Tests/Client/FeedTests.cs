@@ -52,6 +52,20 @@ public class FeedTests
         Assert.Equal("board unknown", (await client.FollowFeedAsync("/", handled).FirstAsync().Soon()).Name);
     }
 
+    [Fact]
+    public async Task It_gives_up_on_a_feed_that_fails_after_each_greeting()
+    {
+        await using var server = await new App()
+            .Get("/", _ => Result.EventStream(new LiveFeed()
+                .With("board", _board).With("broken", Sources.Of<int>().ThenWait(Task.Delay(300)).ThenThrow())))
+            .ListenAsync();
+        using var client = server.CreateClient();
+
+        var events = client.FollowFeedAsync("/", new() { MaxRetries = 1 });
+
+        await Assert.ThrowsAsync<RemoteStreamException>(() => events.CountAsync().Soon());
+    }
+
     [Theory, InlineData(false), InlineData(true)]
     public async Task What_a_topics_map_puts_first_comes_again_with_each_connection(bool hasId)
     {

@@ -166,7 +166,7 @@ public class FeedTests
         var id = new FeedId(parts, Pinned);
 
         Assert.Equal(["aaaaaaaaaaaa-3", null, "bbbbbbbbbbbb-12~1~bbbbbbbbbbbb-9"], [id[0], id[1], id[2]]);
-        Assert.StartsWith("1.8.ca978112aaaaaaaaaaaa-3.3e23e816b", id.Next(), StringComparison.Ordinal);
+        Assert.StartsWith("1.8.ca978112aaaaaaaaaaaa-3.3e23e816b", id.Next(false), StringComparison.Ordinal);
     }
 
     [Fact]

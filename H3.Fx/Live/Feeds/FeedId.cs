@@ -43,10 +43,14 @@ internal sealed class FeedId
     public void Move(int part, string? position) =>
         _positions[part] = position is null || _tags[part] is null ? _positions[part] : Bounded(position);
 
-    /// <summary>The id for the next event.</summary>
-    public string Next()
+    /// <summary>
+    /// The id for the next event. A mere position is not counted, since clients take a new id for progress, and would
+    /// never back away from a feed that fails after its first event.
+    /// </summary>
+    public string Next(bool isPosition)
     {
-        var id = new StringBuilder().Append(CultureInfo.InvariantCulture, $"1.{++_count}");
+        _count += isPosition ? 0u : 1;
+        var id = new StringBuilder().Append(CultureInfo.InvariantCulture, $"1.{_count}");
         foreach (var (index, tag) in _tags.Index())
         {
             _ = tag is null ? id : id.Append('.').Append(tag).Append(_positions[index] ?? Nowhere);

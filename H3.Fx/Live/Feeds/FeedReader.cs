@@ -80,7 +80,7 @@ internal sealed class FeedReader : ItemReader
     {
         SseFields.WriteLine("event: "u8, Name, output);
         output.Write(_current.Lines.IsEmpty ? "data: \n"u8 : _current.Lines.Span);
-        SseFields.WriteIdAndRetry(_id.Next(), _isFirst ? Retry : null, output);
+        SseFields.WriteIdAndRetry(_id.Next(_current.Lines.IsEmpty), _isFirst ? Retry : null, output);
         output.Write((byte)'\n');
     }
 
@@ -93,7 +93,7 @@ internal sealed class FeedReader : ItemReader
             json.WriteStartObject();
             json.WriteString("event", Name);
             json.WriteString("data", _current.Text);
-            json.WriteString("id", _id.Next());
+            json.WriteString("id", _id.Next(_current.Lines.IsEmpty));
             json.WriteEndObject();
         }
 

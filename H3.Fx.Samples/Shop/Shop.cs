@@ -53,8 +53,9 @@ internal sealed class Shop(Books books, TopicStore? store)
     {
         if (Session.Read(e) is { } me)
         {
-            books.SignOut(me);
+            // In this order, a store that is down fails the sign-out as a whole, and no stream outlives it.
             await SignOutOf(me).PublishAsync("signed out");
+            books.SignOut(me);
         }
 
         return Home(e, "You are signed out.").WithoutSession(e, Session);

@@ -77,6 +77,20 @@ public sealed class ShopTests : IDisposable
         await SignOutAsync($"{other.Client.BaseAddress}shop", $"--Redis={redis.Address}");
     }
 
+    [FactWithRedisAndChromium]
+    public async Task A_sign_out_that_cannot_reach_the_streams_fails_as_a_whole()
+    {
+        await using var neverStarted = new RedisServer();
+        await using var shop =
+            await ShopSession.StartAsync(_disk["shop.db"], hasScripts: false, $"--Redis={neverStarted.Address}");
+        var page = await shop.SignInAsync("Ada");
+
+        await page.GetByText("Sign out Ada").ClickAsync();
+
+        await Expect(page.Locator("body")).ToContainTextAsync("unavailable");
+        await Expect((await shop.OpenAsync()).GetByText("Sign out Ada")).ToBeVisibleAsync();
+    }
+
     [Fact]
     public void Format_1_opens_and_each_customer_has_only_their_own()
     {

@@ -469,7 +469,7 @@ class Dispatcher {
   /** @param {FollowEvent} event */
   async #reset(event) {
     const listener = this.#listeners.get(event.type);
-    if (!listener) throw new FollowError("reset", `Messages were missed, and ${event.type} has no listener.`);
+    if (!listener) throw new FollowError("reset", `${event.type} needs a listener, or messages would be missed.`);
     this.#ids = {};
     await listener(event);
   }

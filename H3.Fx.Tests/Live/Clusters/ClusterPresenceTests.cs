@@ -41,6 +41,21 @@ public class ClusterPresenceTests
     });
 
     [Fact]
+    public void Nor_does_one_to_another_node_while_the_store_is_down() => Assert.All(Seeds, seed =>
+    {
+        var at = 9000 + (211 * seed);
+        Fault[] faults = [new(FaultKind.Refusal, at, 3, 6000), new(FaultKind.Cut, at + 100, 1, 0)];
+
+        // So many that every node has the room open.
+        var cluster = Cluster.Run(new(seed, [], faults)
+        {
+            Viewers = [new(0, 1), .. Enumerable.Range(0, 30).Select(n => new ViewerPlan(0, 2 * n))],
+        });
+
+        Assert.DoesNotContain(cluster.Viewers, viewer => ViewerLaws.Flickers(cluster, viewer));
+    });
+
+    [Fact]
     public void A_deploy_of_one_node_after_another_does_not_flicker() => Assert.All(Seeds, seed =>
     {
         Fault[] deploys =

@@ -90,11 +90,12 @@ public sealed class PresenceRoom<T>
         {
             follower?.Unfollow();
             var isStopping = request?.Host.Stopping.IsCancellationRequested is true;
-            room.Leave(member, isStopping || request?.Access.IsRenewing is true ? LingerForReturn : Linger);
+            var linger = isStopping || request?.Access.IsRenewing is true ? LingerForReturn : Linger;
+            var leaving = room.LeaveAsync(member, linger);
 
-            // The process may be gone before the linger is over, so the others are told how long that is.
-            await (isStopping && member is not null
-                ? room.AnnounceAsync().SucceedsWithinAsync(MaxFlush, _presence.Options.Scheduler.ShutdownTime)
+            // The process may be gone before the linger is over, so the others must learn how long that is.
+            await (isStopping
+                ? leaving.SucceedsWithinAsync(MaxFlush, _presence.Options.Scheduler.ShutdownTime)
                 : Task.CompletedTask);
         }
     }

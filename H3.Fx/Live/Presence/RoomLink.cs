@@ -30,8 +30,10 @@ internal sealed class RoomLink<T> : IDisposable
     private TimeSpan? _waitsUntil;
     private TimeSpan _noteAllowed;
     private TimeSpan _heartbeatDue;
+    private TimeSpan? _sentAt;
+    private TimeSpan _doubtsUntil;
     private long _notes;
-    private bool _hasBegun, _isListening, _isSending, _asks, _owesWhole, _hasWarned;
+    private bool _hasBegun, _isListening, _asks, _owesWhole, _hasWarned;
 
     /// <param name="room">The room's name.</param>
     /// <param name="options">The options, with a store.</param>
@@ -68,6 +70,13 @@ internal sealed class RoomLink<T> : IDisposable
 
     public Task AnnounceAsync() => (_announced ??= new()).Task;
 
+    /// <summary>
+    /// How much longer those who have left must stay. While the store is in doubt, and until the others have tried it
+    /// again, one may be back on a node that cannot say so.
+    /// </summary>
+    public TimeSpan ExtraLinger(TimeSpan now) =>
+        now < _doubtsUntil || now - _sentAt > Patience ? MaxSilence : TimeSpan.Zero;
+
     public bool Expire(TimeSpan now)
     {
         if (_waitsUntil <= now)
@@ -83,7 +92,7 @@ internal sealed class RoomLink<T> : IDisposable
     public TimeSpan? Advance(TimeSpan now)
     {
         _ = Interlocked.Exchange(ref _hasBegun, true) ? null : _options.Scheduler.Detach(ListenAsync);
-        TimeSpan? due = !_isListening || _isSending ? null
+        TimeSpan? due = !_isListening || _sentAt is not null ? null
             : HasNews ? _noteAllowed
             : _own.Count > 0 ? _heartbeatDue
             : null;
@@ -91,16 +100,16 @@ internal sealed class RoomLink<T> : IDisposable
         {
             var note = TakeNote(now);
             var announced = Interlocked.Exchange(ref _announced, null);
-            (_isSending, _noteAllowed, _heartbeatDue, due) = (true, now + MinInterval, now + Heartbeat, null);
+            (_sentAt, _noteAllowed, _heartbeatDue, due) = (now, now + MinInterval, now + Heartbeat, null);
             _ = _options.Scheduler.Detach(() => SendAsync(note, announced));
         }
 
-        return new[] { due, _waitsUntil, Others.NextExpires }.Min();
+        return new[] { due, _waitsUntil, Others.NextExpires, _doubtsUntil > now ? _doubtsUntil : null }.Min();
     }
 
     /// <summary>When a room that is not in use here may be freed. Its last note must have gone.</summary>
     public TimeSpan? MayCloseAt(TimeSpan lastRead) =>
-        _isSending || (_isListening && _own.HasChanged) ? null : lastRead + IdleLife;
+        _sentAt is not null || (_isListening && _own.HasChanged) ? null : lastRead + IdleLife;
 
     public void Dispose() => _options.Scheduler.Cancel(_closed);
 
@@ -108,7 +117,8 @@ internal sealed class RoomLink<T> : IDisposable
     {
         var changed = _own.TakeChanges();
         var members = _owesWhole ? _own.All : changed.Select(key => _own[key]).OfType<Member<T>>();
-        var lasts = _own.Count == 0 ? TimeSpan.Zero : _own.EmptyAt + MinInterval - now ?? MaxSilence;
+        var left = now < _doubtsUntil ? null : _own.EmptyAt + MinInterval - now;
+        var lasts = _own.Count == 0 ? TimeSpan.Zero : left ?? MaxSilence;
         var note = new PresenceNote(
             PresenceNote.Format, _node, ++_notes, (long)lasts.TotalMilliseconds, _owesWhole, _asks,
             [.. members.Select(member => member.Stored)], [.. changed.Where(key => _own[key] is null)], Others.Names);
@@ -132,7 +142,8 @@ internal sealed class RoomLink<T> : IDisposable
         announced?.SetResult();
         _change(now =>
         {
-            _isSending = false;
+            _doubtsUntil = isSent && now - _sentAt < Patience ? _doubtsUntil : now + (3 * Patience);
+            _sentAt = null;
             if (!isSent)
             {
                 (_owesWhole, _asks, _noteAllowed) = (true, _asks || note.Asks, now + Patience);

@@ -61,24 +61,19 @@ internal sealed class RoomState<T>
         return member is not null;
     });
 
-    public void Leave(Member<T>? member, TimeSpan linger) => Change(now =>
-    {
-        (_readers, _lastRead) = (_readers - 1, now);
-        if (member is not null)
-        {
-            _own.RemoveAt(member, now + linger);
-        }
-
-        return false;
-    });
-
-    /// <summary>Completes when other nodes have been told how things stand now.</summary>
-    public Task AnnounceAsync()
+    /// <summary>Completes when the other nodes have been told. That also shows whether the store is up.</summary>
+    public Task LeaveAsync(Member<T>? member, TimeSpan linger)
     {
         var announced = Task.CompletedTask;
-        Change(_ =>
+        Change(now =>
         {
-            announced = _link?.AnnounceAsync() ?? announced;
+            (_readers, _lastRead) = (_readers - 1, now);
+            if (member is not null)
+            {
+                _own.RemoveAt(member, now + linger);
+                announced = _link?.AnnounceAsync() ?? announced;
+            }
+
             return false;
         });
         return announced;
@@ -107,7 +102,7 @@ internal sealed class RoomState<T>
             }
 
             var now = _options.Time.GetElapsedTime(_opened);
-            var isStale = change(now) | _own.Expire(now) | (_link?.Expire(now) ?? false);
+            var isStale = change(now) | _own.Expire(now - ExtraLinger(now)) | (_link?.Expire(now) ?? false);
             _listDue = isStale ? _listAllowed : _listDue;
             if (!(_isClosed = !Advance(now)))
             {
@@ -136,10 +131,12 @@ internal sealed class RoomState<T>
 
         var linkDue = _link?.Advance(now);
         var closes = _readers > 0 || _own.Count > 0 ? null : _link is null ? now : _link.MayCloseAt(_lastRead);
-        var due = new[] { isKnown ? _listDue : null, _own.NextLeaves, linkDue, closes }.Min();
+        var due = new[] { isKnown ? _listDue : null, _own.NextLeaves + ExtraLinger(now), linkDue, closes }.Min();
         _timer.Change(due is null ? Timeout.InfiniteTimeSpan : RoundedUp(due.Value - now), Timeout.InfiniteTimeSpan);
         return !(closes <= now);
     }
+
+    private TimeSpan ExtraLinger(TimeSpan now) => _link?.ExtraLinger(now) ?? TimeSpan.Zero;
 
     // A timer counts whole milliseconds, and would spin through the last fraction of one.
     private static TimeSpan RoundedUp(TimeSpan wait) =>

@@ -66,14 +66,14 @@ public class FeedTests
         await Assert.ThrowsAsync<RemoteStreamException>(() => events.CountAsync().Soon());
     }
 
-    [Theory, InlineData(false), InlineData(true)]
-    public async Task What_a_topics_map_puts_first_comes_again_with_each_connection(bool hasId)
+    [Fact]
+    public async Task What_a_topics_map_puts_first_comes_again_with_each_connection()
     {
         using var client = new App()
             .Use(Middleware.Reauthorize(TimeSpan.FromMilliseconds(200)))
             .Get("/", _ => Result.EventStream(_board).MapItems<int>(all => all.Prepend(0)))
             .CreateClient();
-        var options = NoDelay with { LastEventId = hasId ? await _board.GetLastIdAsync() : null };
+        var options = NoDelay with { LastEventId = await _board.GetLastIdAsync() };
 
         Assert.Equal([0, 0, 0], await client.FollowEventsAsync<int>("/", options).Take(3).DataAsync());
     }

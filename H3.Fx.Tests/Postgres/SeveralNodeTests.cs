@@ -5,8 +5,8 @@ using Npgsql;
 namespace H3.Fx.Tests.Postgres;
 
 /// <summary>
-/// Three nodes publish, commit, roll back, run and subscribe in real time, while their connections are killed. The seed
-/// chooses what they do; how it interleaves is up to the machine.
+/// Three nodes publish, commit, roll back, run, subscribe and share a room in real time, while their connections are
+/// killed. The seed chooses what they do; how it interleaves is up to the machine.
 /// </summary>
 public class SeveralNodeTests(SharedPostgres shared) : PostgresTest(shared)
 {
@@ -96,6 +96,19 @@ public class SeveralNodeTests(SharedPostgres shared) : PostgresTest(shared)
         await Task.WhenAll(Names.Select(
             (name, index) => runs[index][name].StartAsync(host.Services, (_, stop) => TokensAsync(stop))));
 
+        // One member stays on each node, and another leaves in the midst of the faults.
+        using var over = new CancellationTokenSource();
+        using var early = new CancellationTokenSource();
+        var rooms = Array.ConvertAll(stores, store => new Presence<string>(new() { Store = store })["room"]);
+        var lists = new IReadOnlyList<string>[Names.Length];
+        var members = Task.WhenAll(Names.SelectMany((name, node) => new[]
+        {
+            rooms[node].Join(name, name).Do(list => lists[node] = list).CountAsync(over.Token).AsTask(),
+            rooms[node].Join($"leaver {node}", "leaver").CountAsync(early.Token).AsTask(),
+        }));
+        await Polling.UntilAsync(() => lists.All(list => list?.Count == 6));
+        early.CancelAfter(random.Next(500));
+
         var subscribers = Names.Concat(Names).Select((name, index) => (Name: name, Received: HopAsync(
             new(random.Next()), starts[index % 3], End, (node, id) => nodes[node][name].ReadFromAsync(id)))).ToArray();
         var listeners = Task.WhenAll(Names.Select(name =>
@@ -115,6 +128,9 @@ public class SeveralNodeTests(SharedPostgres shared) : PostgresTest(shared)
         }
 
         await AssertAtomicAsync(nodes[2]);
+        await Polling.UntilAsync(() => lists.All(Names.SequenceEqual));
+        await over.CancelAsync();
+        await Assert.ThrowsAnyAsync<OperationCanceledException>(() => members.Soon());
     }
 
     private async Task<int> KillUntilAsync(Task done, Random random)

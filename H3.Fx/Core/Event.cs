@@ -158,7 +158,7 @@ public sealed partial class Event
     /// <summary>A new event with another <see cref="User"/>.</summary>
     public Event WithUser(ClaimsPrincipal user)
     {
-        if (user is not null && RequestAccess.ExpiryOf(user) is { } expires)
+        if (user is not null && Users.ExpiryOf(user) is { } expires)
         {
             ReportCredentialExpiry(expires);
         }

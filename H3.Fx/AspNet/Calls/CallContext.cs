@@ -95,7 +95,7 @@ internal sealed class CallContext
         (_user, _items, _removedHeaders) = (HasOwnUser ? Http.User : null, [.. Http.Items], Response.Removed);
 
         // A cache further out does not see this context's user.
-        if (_user is not null && CallUser.IsSignedIn(_user))
+        if (_user is not null && Users.IsSignedIn(_user))
         {
             _event.KeepPrivate();
         }

@@ -29,8 +29,6 @@ internal sealed class CallUser : IHttpAuthenticationFeature, IAuthenticateResult
         ? AuthenticateResult.Success(new(CopyOf(ticket.Principal), ticket.Properties, ticket.AuthenticationScheme))
         : result;
 
-    public static bool IsSignedIn(ClaimsPrincipal user) => user.Identities.Any(identity => identity.IsAuthenticated);
-
     /// <summary>Whether it is the user that the call began with, with no claim added or removed.</summary>
     public bool IsFirst(ClaimsPrincipal user) =>
         PartsOf(user).SequenceEqual(_first, ReferenceEqualityComparer.Instance);

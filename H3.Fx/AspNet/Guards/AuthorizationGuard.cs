@@ -62,7 +62,7 @@ internal sealed class AuthorizationGuard(object[] metadata)
     {
         // A policy may admit a request that has no user or credentials, which an outer cache would take for public.
         // The cache does see the host's user, so the fallback policy need not mark that user's response.
-        if (metadata is not [] || e.HasOwnUser || !CallUser.IsSignedIn(e.User))
+        if (metadata is not [] || e.HasOwnUser || !Users.IsSignedIn(e.User))
         {
             e.KeepPrivate();
         }
@@ -70,7 +70,7 @@ internal sealed class AuthorizationGuard(object[] metadata)
         return e.Services.GetService<IAuthorizationPolicyProvider>() is { } policies
                 ? CapturedCall.RunAsync(e, next, http => AuthorizeAsync(http, e, policies))
             : NeedsPolicies ? throw new InvalidOperationException($"'{e}' {NeedsServices}")
-            : CallUser.IsSignedIn(e.User) ? next(e)
+            : Users.IsSignedIn(e.User) ? next(e)
             : CapturedCall.RunAsync(e, next, ChallengeAsync);
     };
 

@@ -25,5 +25,5 @@ internal sealed class SchemelessResultHandler : IAuthorizationMiddlewareResultHa
         PolicyAuthorizationResult authorizeResult) =>
         await (authorizeResult.Succeeded || policy.AuthenticationSchemes is not [] || await HasSchemeAsync(context)
             ? Platform.HandleAsync(next, context, policy, authorizeResult)
-            : context.SendAsync(Result.Error(CallUser.IsSignedIn(context.User) ? 403 : 401)));
+            : context.SendAsync(Result.Error(Users.IsSignedIn(context.User) ? 403 : 401)));
 }

@@ -1,6 +1,3 @@
-using System.Globalization;
-using System.Security.Claims;
-
 namespace H3.Fx;
 
 /// <summary>What decides for how long a client's request may go on being answered.</summary>
@@ -20,13 +17,6 @@ internal sealed class RequestAccess
 
     /// <summary>Whether the response was ended only for its client to come back through the guards.</summary>
     public bool IsRenewing { get; set; }
-
-    /// <summary>What a user's <c>exp</c> claim says, as that of a JWT does.</summary>
-    public static DateTimeOffset? ExpiryOf(ClaimsPrincipal user) =>
-        double.TryParse(user.FindFirstValue("exp"), NumberStyles.Float, CultureInfo.InvariantCulture, out var seconds)
-        && seconds is >= 0 and < 1e11
-            ? DateTimeOffset.UnixEpoch.AddSeconds(seconds)
-            : null;
 
     public void ReportExpiry(DateTimeOffset? expires)
     {

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Security.Claims;
 using Microsoft.AspNetCore.Http.Features.Authentication;
 using Microsoft.AspNetCore.Http.Timeouts;
 
@@ -33,11 +34,11 @@ internal static class Following
     }
 
     private static bool IsPrivateWithoutTimeout(Exchange exchange) =>
-        (exchange.IsPrivate || IsSignedIn(exchange))
+        (exchange.IsPrivate || (UserOf(exchange) is { } user && Users.IsSignedIn(user)))
         && exchange.Route.Endpoint?.Route.Items.Any(item => item is RequestTimeoutAttribute or RequestTimeoutPolicy)
             is not true;
 
     // By the feature, since asking for the user makes an empty one, which every idle client would keep.
-    private static bool IsSignedIn(Exchange exchange) => exchange.Read(null, 0, static (http, _) =>
-        http.Features.Get<IHttpAuthenticationFeature>()?.User?.Identities.Any(it => it.IsAuthenticated) is true);
+    private static ClaimsPrincipal? UserOf(Exchange exchange) =>
+        exchange.Read(null, 0, static (http, _) => http.Features.Get<IHttpAuthenticationFeature>()?.User);
 }

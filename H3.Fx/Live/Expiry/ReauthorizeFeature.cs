@@ -97,7 +97,7 @@ public static class ReauthorizeFeature
         var access = e.Exchange.Access;
         access.ReportExpiry(e.Read(static http =>
             http.Features.Get<IAuthenticateResultFeature>()?.AuthenticateResult?.Properties?.ExpiresUtc));
-        access.ReportExpiry(RequestAccess.ExpiryOf(e.User));
+        access.ReportExpiry(Users.ExpiryOf(e.User));
         return access.Expires;
     }
 }

@@ -26,6 +26,7 @@ internal sealed class RoomLink<T> : IDisposable
     private readonly TopicHub _topic;
     private readonly string _node;
     private readonly CancellationTokenSource _closed = new();
+    private Task? _listening;
     private TaskCompletionSource? _announced;
     private TimeSpan? _waitsUntil;
     private TimeSpan _noteAllowed;
@@ -33,7 +34,7 @@ internal sealed class RoomLink<T> : IDisposable
     private TimeSpan? _sentAt;
     private TimeSpan _doubtsUntil;
     private long _notes;
-    private bool _hasBegun, _isListening, _asks, _owesWhole, _hasWarned;
+    private bool _isListening, _asks, _owesWhole, _hasWarned;
 
     /// <param name="room">The room's name.</param>
     /// <param name="options">The options, with a store.</param>
@@ -91,7 +92,7 @@ internal sealed class RoomLink<T> : IDisposable
     /// <summary>Speaks if that is due. Gives when it next has something to do.</summary>
     public TimeSpan? Advance(TimeSpan now)
     {
-        _ = Interlocked.Exchange(ref _hasBegun, true) ? null : _options.Scheduler.Detach(ListenAsync);
+        _listening ??= _options.Scheduler.Detach(ListenAsync);
         TimeSpan? due = !_isListening || _sentAt is not null ? null
             : HasNews ? _noteAllowed
             : _own.Count > 0 ? _heartbeatDue
@@ -181,7 +182,11 @@ internal sealed class RoomLink<T> : IDisposable
 
         _change(now =>
         {
-            earlier.ForEach(_isListening ? static _ => { } : Others.Await);
+            if (!_isListening)
+            {
+                earlier.ForEach(Others.Await);
+            }
+
             (_isListening, Failure, _waitsUntil) = (true, null, now + Patience);
             return _asks = _owesWhole = true;
         });

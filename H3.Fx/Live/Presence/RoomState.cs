@@ -104,7 +104,8 @@ internal sealed class RoomState<T>
             var now = _options.Time.GetElapsedTime(_opened);
             var isStale = change(now) | _own.Expire(now - ExtraLinger(now)) | (_link?.Expire(now) ?? false);
             _listDue = isStale ? _listAllowed : _listDue;
-            if (!(_isClosed = !Advance(now)))
+            _isClosed = !Advance(now);
+            if (!_isClosed)
             {
                 return true;
             }

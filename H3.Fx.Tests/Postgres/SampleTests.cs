@@ -10,7 +10,10 @@ public class SampleTests(SharedPostgres shared) : PostgresTest(shared)
     {
         using var first = await SampleProcess.StartAsync($"--Postgres={Address}");
         using var second = await SampleProcess.StartAsync($"--Postgres={Address}");
-        (await first.Client.OpenAsync("PUT /runs/a?count=400&delay=5")).Dispose();
+
+        // It must still be going after the signal and the handover, also on a busy machine whose nodes are cold.
+        Assert.Equal(404, (await second.Client.AskAsync("/runs/none")).Status);
+        (await first.Client.OpenAsync($"PUT /runs/a?count=400&delay={(signal == "TERM" ? 30 : 15)}")).Dispose();
         var tokens = new List<string>();
 
         await Task.Run(async () =>

@@ -11,7 +11,10 @@ public class SampleRunTests : RedisTest
     {
         using var first = await SampleProcess.StartAsync($"--Redis={Redis.Address}");
         using var second = await SampleProcess.StartAsync($"--Redis={Redis.Address}");
-        (await first.Client.OpenAsync("PUT /runs/a?count=400&delay=5")).Dispose();
+
+        // It must still be going after the signal and the handover, also on a busy machine whose nodes are cold.
+        Assert.Equal(404, (await second.Client.AskAsync("/runs/none")).Status);
+        (await first.Client.OpenAsync($"PUT /runs/a?count=400&delay={(signal == "TERM" ? 30 : 15)}")).Dispose();
         var tokens = new List<string>();
 
         await Task.Run(async () =>

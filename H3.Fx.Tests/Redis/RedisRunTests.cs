@@ -64,7 +64,7 @@ public class RedisRunTests : RedisTest
         await owner.CleanedUp;
         Assert.Equal([End("lost")], await reading);
         Assert.Equal([End("lost")], await owner.ReadAllAsync());
-        await Polling.UntilAsync(() => owner.Logs.Entries.Any(entry => entry.Message.Contains("'a' is lost")));
+        await Polling.UntilAsync(() => owner.Logs.ProcessWide.Any(entry => entry.Message.Contains("'a' is lost")));
     }
 
     [RedisFact]

@@ -11,13 +11,18 @@ internal sealed class Logs(LogLevel least = LogLevel.Warning) : ILoggerProvider,
 {
     public ConcurrentQueue<LogEntry> Entries { get; } = new();
 
+    /// <summary>What a host logs for stores and runs. Every host in the process is told, also by other tests.</summary>
+    public ConcurrentQueue<LogEntry> ProcessWide { get; } = new();
+
     public IReadOnlyList<LogEntry> Errors => [.. Entries.Where(entry => entry.Level >= LogLevel.Error)];
 
     public static void Silence(WebApplicationBuilder builder) => builder.Logging.ClearProviders();
 
     public void Capture(WebApplicationBuilder builder) => builder.Logging.ClearProviders().AddProvider(this);
 
-    public ILogger CreateLogger(string categoryName) => this;
+    public static bool IsProcessWide(EventId id) => id.Name is "StoreTrouble" or "RunLost" or "PresenceUnreadable";
+
+    public ILogger CreateLogger(string categoryName) => new HostLogger(this);
 
     public IDisposable? BeginScope<TState>(TState state) where TState : notnull => null;
 
@@ -34,4 +39,22 @@ internal sealed class Logs(LogLevel least = LogLevel.Warning) : ILoggerProvider,
     }
 
     public void Dispose() { }
+
+    private sealed class HostLogger(Logs logs) : ILogger
+    {
+        public IDisposable? BeginScope<TState>(TState state) where TState : notnull => null;
+
+        public bool IsEnabled(LogLevel logLevel) => logs.IsEnabled(logLevel);
+
+        public void Log<TState>(
+            LogLevel logLevel, EventId eventId, TState state, Exception? exception,
+            Func<TState, Exception?, string> formatter)
+        {
+            if (IsEnabled(logLevel))
+            {
+                (IsProcessWide(eventId) ? logs.ProcessWide : logs.Entries)
+                    .Enqueue(new(logLevel, formatter(state, exception), exception));
+            }
+        }
+    }
 }

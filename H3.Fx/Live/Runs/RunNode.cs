@@ -142,7 +142,7 @@ internal sealed class RunNode
         (host?.Metrics ?? Metrics.Shared).RunEnded(Options.Name, end.Status);
         if (cause is not null)
         {
-            ProcessLog.Write(host?.Logger, logger => logger.RunLost(HttpText.OneLine(log.Id), cause, null));
+            ProcessLog.Write(host?.Logger ?? _store.Logger, it => it.RunLost(HttpText.OneLine(log.Id), cause, null));
         }
 
         if (log.Start.HasOnEnd)

@@ -21,7 +21,7 @@ internal static class RouteEndpoints
         var e = http.GetEvent();
         if (e.Endpoint?.Route is { } route)
         {
-            endpoint ??= Whole.GetValue(route, static route => With(route, _ => false));
+            endpoint ??= Whole.GetValue(route, static route => With(route, _ => false, OutputCacheLock.For(route)));
             http.Request.RouteValues = new(e.Params.Select(pair => KeyValuePair.Create(pair.Key, (object?)pair.Value)));
         }
 

@@ -81,6 +81,7 @@ public static class AppHosting
             LimitsGlobally = !isMounted && GlobalRateLimit.IsNeeded(app.Definition, services),
         };
 
+        OutputCacheLock.Install(services);
         ProcessLog.Join(host.Logger, host.Stopping);
         var runner = new RequestRunner(RequestRewriter.Before(pipeline, app.Definition, host.Options), host, next);
         return host.LimitsGlobally ? GlobalRateLimit.Around(runner.RunAsync, services) : runner.RunAsync;

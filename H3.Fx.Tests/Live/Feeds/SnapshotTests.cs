@@ -1,3 +1,5 @@
+using System.Collections.Immutable;
+using System.Dynamic;
 using System.Net.ServerSentEvents;
 using System.Text.Json.Nodes;
 
@@ -128,6 +130,61 @@ public class SnapshotTests
         using var listener = await Listener.OpenAsync(client, "/");
 
         Assert.Equal([$"notes.snapshot {data}"], await listener.TakeAsync(1));
+    }
+
+    [Theory]
+    [InlineData("record"), InlineData("member"), InlineData("dictionary"), InlineData("groups"), InlineData("lazy")]
+    [InlineData("immutable"), InlineData("expando"), InlineData("mixed")]
+    public async Task One_that_holds_what_a_filter_hides_is_refused_and_one_that_does_not_is_sent(string shape)
+    {
+        using var client = new App()
+            .Use(Middleware.MapResult(result => result.MapItems<Note>(all => all.Where(note => !note.IsInternal))))
+            .Get("/:text", e => Result.EventStream(new LiveFeed().With(
+                "notes", _notes, _ => Task.FromResult(Holding(new(e.Params["text"], e.Params["text"] == "secret"))))))
+            .CreateClient(Logs.Silence);
+
+        using var refused = await client.OpenAsync("/secret");
+        using var listener = await Listener.OpenAsync(client, "/open");
+
+        Assert.Equal(500, (int)refused.StatusCode);
+        Assert.Matches("^notes.snapshot .*\"open\"", Assert.Single(await listener.TakeAsync(1)));
+
+        object Holding(Note note) => shape switch
+        {
+            "record" => new { Title = "t", Notes = new[] { new("a", false), note } },
+            "member" => new { Page = new { Pinned = note } },
+            "dictionary" => new Dictionary<int, Note> { [1] = note },
+            "groups" => new List<List<Note>> { new() { note } },
+            "lazy" => new { Notes = Enumerable.Range(0, 2).Select(_ => note) },
+            "immutable" => new { Notes = ImmutableDictionary<string, ImmutableArray<Note>>.Empty.Add("a", [note]) },
+            "expando" => Expando(note),
+            _ => new List<object> { "title", note },
+        };
+
+        static ExpandoObject Expando(Note note)
+        {
+            var bag = new ExpandoObject();
+            bag.TryAdd("note", note);
+            return bag;
+        }
+    }
+
+    [Theory, InlineData("groups", 200), InlineData("thins", 200), InlineData("redacts", 500)]
+    public async Task A_map_may_group_or_thin_out_what_a_snapshot_holds_but_not_change_it(string map, int status)
+    {
+        var topic = new Topic<string>();
+        var state = new { Title = "no item", Lines = new[] { "a", "a", "b" } };
+        var events = Result.EventStream(new LiveFeed().With("chat", topic, _ => Task.FromResult(state)));
+        using var client = new App().Get("/", _ => map switch
+        {
+            "groups" => events.MapItems<string, string[]>(all => all.Where(line => line.Length == 1).Chunk(2)),
+            "thins" => events.MapItems<string>(all => all.Distinct()),
+            _ => events.MapItems<string>(all => all.Select(line => line.Replace('b', '*'))),
+        }).CreateClient(Logs.Silence);
+
+        using var response = await client.OpenAsync("/");
+
+        Assert.Equal(status, (int)response.StatusCode);
     }
 
     [Fact]

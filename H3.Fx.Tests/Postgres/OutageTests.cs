@@ -125,6 +125,58 @@ public class OutageTests(SharedPostgres shared) : PostgresTest(shared)
         Assert.NotEqual(lost.Epoch, (await NewStore().AppendAsync(A, Message("new"), new())).Epoch);
     }
 
+    [TheoryWith(Programs.Postgres), InlineData(true, false), InlineData(true, true), InlineData(false, false)]
+    public async Task A_lost_id_is_reset_although_no_node_that_saw_it_is_left(bool restarts, bool inTransaction)
+    {
+        var store = new PostgresTopicStore(Address) { Logger = StoreLog };
+        var saved = await Node(store)["a"].PublishAsync("saved");
+        await BackUpAsync();
+        var lost = await Node(store)["a"].PublishAsync("lost");
+        await store.DisposeAsync();
+        await RestoreAsync();
+        if (restarts)
+        {
+            await Server.StopAsync("fast");
+            await Server.StartAsync();
+        }
+        else
+        {
+            await SqlAsync(
+                "truncate h3fx.topics; insert into h3fx.topics (id, key, epoch, head, mark, server, expires) "
+                + "select id, key, epoch, head, mark, server, expires from backup");
+        }
+
+        var (topic, transaction) = (Node()["a"], await BeginAsync());
+        await (inTransaction ? topic.PublishAsync("second", transaction) : topic.PublishAsync("second"));
+        await transaction.CommitAsync();
+        var third = await topic.PublishAsync("third");
+
+        Assert.Equal([SseSubscriber.Reset], await (await ListenAsync(Node()["a"], lost)).TakeAsync(1));
+        var whole = await ListenAsync(Node()["a"], saved);
+        Assert.Equal(["second", "third"], await whole.TakeAsync(2));
+        Assert.Equal(third, whole.Last.EventId);
+    }
+
+    [PostgresFact]
+    public async Task A_topic_keeps_its_last_16_branches_and_an_id_of_an_earlier_one_is_reset()
+    {
+        var (topic, ids) = (Node()["a"], new List<string>());
+        while (ids.Count < 19)
+        {
+            ids.Add(await topic.PublishAsync($"{ids.Count}"));
+            await SqlAsync("update h3fx.topics set server = 'another'");
+        }
+
+        var firsts = await Task.WhenAll(ids[..^1].Select(async id =>
+            (await (await ListenAsync(topic, id)).TakeAsync(1))[0]));
+
+        Assert.Equal(["1", SseSubscriber.Reset, SseSubscriber.Reset, .. Numbers(4, 15)], firsts);
+        Assert.Equal(
+            [$"16|{ids[3][6..12]}|2|5"],
+            await SqlAsync(
+                "select cardinality(branches), branches[1], branch_starts[1], branch_starts[2] from h3fx.topics"));
+    }
+
     private Task<string[]> BackUpAsync() => SqlAsync("create table backup as table h3fx.topics");
 
     private Task<string[]> RestoreAsync() => SqlAsync("""

@@ -39,6 +39,19 @@ public class FormatTests : RedisTest
         Assert.Equal("0123456789ab-44", await topic.PublishAsync("next"));
     }
 
+    [TheoryWith(Programs.Redis), InlineData("0123456789ab", "012345bbbbbb"), InlineData("earlier", "0123456789ab")]
+    public async Task Branches_name_the_messages_of_their_own_epoch(string epoch, string prefix)
+    {
+        await Redis.Data.ExecuteAsync(
+            "HSET", State, "epoch", "0123456789ab", "head", "2", "branches", $"{epoch} aaaaaa-2 bbbbbb-2");
+        await Redis.Data.ExecuteAsync("XADD", Log, "1-7", "v", "1", "data", "one");
+        await Redis.Data.ExecuteAsync("XADD", Log, "2-7", "v", "1", "data", "two");
+
+        var ids = await Node()["a"].ReadFromAsync(null, follow: false).Select(item => item.EventId).ToListAsync();
+
+        Assert.Equal(["0123456789ab-1", $"{prefix}-2"], ids);
+    }
+
     [RedisFact]
     public async Task Format_1_is_written()
     {
@@ -49,7 +62,7 @@ public class FormatTests : RedisTest
         var state = await Redis.Data.HashGetAllAsync("h3fx:{default:}:state");
         var entries = await Redis.Data.StreamRangeAsync("h3fx:{default:}:log");
 
-        Assert.Equal([$"epoch: {Epoch(id)}", "head: 2"], state.Select(field => field.ToString()));
+        Assert.Matches($"^epoch: {Epoch(id)}, head: 2, server: [0-9a-f]{{40}}$", string.Join(", ", state));
         Assert.Matches(@"^1-\d+ 2-\d+$", string.Join(' ', entries.Select(entry => entry.Id)));
         Assert.Equal(
             ["v: 1, data: [1]", "v: 1, data: [2,3], event: moved, sender: p"],

@@ -22,7 +22,47 @@ public class OutageTests : RedisTest
 
         Assert.Equal((503, "The topic's store, Redis, is unavailable."), (failure.Status, failure.Message));
         Assert.Equal(Numbers(1, 40), await listener.TakeAsync(40));
-        Assert.Equal($"{Epoch(ids[0])}-40", listener.Last.EventId);
+        Assert.Matches($"^{ids[0][..6]}[0-9a-f]{{6}}-40$", listener.Last.EventId);
+        Assert.Equal(Numbers(11, 30), await (await ListenAsync(Node()["a"], ids[9])).TakeAsync(30));
+    }
+
+    [TheoryWith(Programs.Redis), InlineData("+info"), InlineData("-info")]
+    public async Task A_lost_id_is_reset_although_no_node_that_saw_it_is_left(string rule)
+    {
+        var store = new RedisTopicStore(Redis.Address) { Logger = StoreLog };
+        await Redis.Data.ExecuteAsync("ACL", "SETUSER", "default", rule);
+        var saved = await Node(Quiet with { Store = store })["a"].PublishAsync("saved");
+        await Redis.SaveAsync();
+        var lost = await Node(Quiet with { Store = store })["a"].PublishAsync("lost");
+        await store.DisposeAsync();
+
+        await Redis.RestartAsync();
+        await Redis.Data.ExecuteAsync("ACL", "SETUSER", "default", rule);
+        var ids = await PublishAsync(Node()["a"], "second", "third");
+
+        Assert.Equal([SseSubscriber.Reset], await (await ListenAsync(Node()["a"], lost)).TakeAsync(1));
+        var whole = await ListenAsync(Node()["a"], saved);
+        Assert.Equal(["second", "third"], await whole.TakeAsync(2));
+        Assert.Equal(ids[1], whole.Last.EventId);
+        Assert.Equal(["third"], await (await ListenAsync(Node()["a"], ids[0])).TakeAsync(1));
+    }
+
+    [RedisFact]
+    public async Task A_topic_keeps_its_last_16_branches_and_an_id_of_an_earlier_one_is_reset()
+    {
+        var (topic, ids) = (Node()["a"], new List<string>());
+        while (ids.Count < 19)
+        {
+            ids.Add(await topic.PublishAsync($"{ids.Count}"));
+            await Redis.Data.HashSetAsync(State, "server", "another");
+        }
+
+        var firsts = await Task.WhenAll(ids[..^1].Select(async id =>
+            (await (await ListenAsync(topic, id)).TakeAsync(1))[0]));
+
+        Assert.Equal(["1", SseSubscriber.Reset, SseSubscriber.Reset, .. Numbers(4, 15)], firsts);
+        Assert.Matches(
+            $"^{Epoch(ids[0])}( [0-9a-f]{{6}}-\\d+){{16}}$", await Redis.Data.HashGetAsync(State, "branches"));
     }
 
     [RedisFact]

@@ -53,7 +53,7 @@ public class TopologyTests : RedisTest
         await PublishAsync(publisher, Numbers(11, 10));
 
         Assert.Equal(Numbers(1, 20), await listener.TakeAsync(20));
-        Assert.Equal($"{Epoch(ids[0])}-20", listener.Last.EventId);
+        Assert.Matches($"^{ids[0][..6]}[0-9a-f]{{6}}-20$", listener.Last.EventId);
 
         // Wake-ups have moved to the new primary too.
         await UntilAsync(async () =>

@@ -1,3 +1,4 @@
+using System.Globalization;
 using StackExchange.Redis;
 
 namespace H3.Fx;
@@ -57,7 +58,7 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
         var position = new TopicPosition((string)reply[0]!, (long)reply[1]);
         _lastSeen.Record(key, new(position, nonce));
         _notifier.Announce(keys);
-        return position;
+        return position with { Branch = BranchesOf(position.Epoch, reply[2]).LastOrDefault().Branch };
     }
 
     /// <inheritdoc/>
@@ -70,7 +71,9 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
         var entries = Array.ConvertAll((RedisResult[])reply[2]!, StoredEntry.Parse);
         _lastSeen.Record(key, new(head, (long)reply[3]));
         _notifier.RetrySubscriptions(key);
-        return StoredEntry.PageOf(head, entries);
+        var branches = BranchesOf(head.Epoch, reply[4]);
+        var latest = head with { Branch = branches.LastOrDefault(first => first.Number <= head.Number).Branch };
+        return StoredEntry.PageOf(latest, entries) with { Branches = branches };
     }
 
     /// <inheritdoc/>
@@ -149,6 +152,13 @@ public sealed class RedisTopicStore : TopicStore, IAsyncDisposable
         UseAsync<IReadOnlyCollection<string>>(Operation.Read, new(key), async (redis, keys) =>
             await redis.HashScanAsync(keys.Set, $"{TopicKeys.Escape(prefix)}*", pageSize: 1000, flags: OnPrimary)
                 .Select(field => TopicKeys.Unescape(field.Name!)).ToHashSetAsync().ConfigureAwait(false));
+
+    private static TopicPosition[] BranchesOf(string epoch, RedisResult stored) => Array.ConvertAll(
+        ((string)stored!).Split(' ', StringSplitOptions.RemoveEmptyEntries),
+        first => new TopicPosition(epoch, long.Parse(first.AsSpan(7), CultureInfo.InvariantCulture))
+        {
+            Branch = first[..6],
+        });
 
     private RedisValue[] SeenArgs(TopicKey key)
     {

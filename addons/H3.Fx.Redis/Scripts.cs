@@ -5,12 +5,23 @@ internal static class Scripts
 {
     /// <summary>
     /// Further arguments: how many entries to keep, the new entry's nonce (<c>mark</c>), and its fields. Gives its
-    /// epoch and number.
+    /// epoch and number, and the topic's branches.
     /// </summary>
     public const string Append = Prelude + """
 
         local keep, mark = ARGV[6], ARGV[7]
         head = head + 1
+
+        -- Another server may have older data, so what follows is a branch. Of too many, the first two become one.
+        local server = serverId()
+        if server ~= stored[3] then
+            if stored[3] then
+                local _, count = string.gsub(branches, ' ', '')
+                if count == 16 then branches = string.gsub(branches, '^ %x+(%-%d+) (%x+)%-%d+', ' %2%1') end
+                branches = branches .. ' ' .. string.sub(newEpoch, 1, 6) .. '-' .. digits(head)
+            end
+            redis.call('HSET', state, 'server', server, 'branches', epoch .. branches)
+        end
 
         -- A script that fails keeps what it wrote, and an ACL may refuse either write.
         redis.call('HSET', state, 'head', digits(head))
@@ -20,12 +31,12 @@ internal static class Scripts
             return added
         end
         renew()
-        return { epoch, head }
+        return { epoch, head, branches }
         """;
 
     /// <summary>
     /// Further arguments: the epoch and number to read after, and how many to replay if that position is gone. Gives
-    /// the epoch, the head's number, a page of entries and the head's nonce.
+    /// the epoch, the head's number, a page of entries, the head's nonce and the topic's branches.
     /// </summary>
     public const string Read = Prelude + """
 
@@ -37,7 +48,7 @@ internal static class Scripts
         local number = follows and after or math.max(0, head - replay)
         """ + Page + """
 
-        return { epoch, head, page, markOf(head) or '0' }
+        return { epoch, head, page, markOf(head) or '0', branches }
         """;
 
     /// <summary>
@@ -112,7 +123,7 @@ internal static class Scripts
     private const string Check = """
         local state, log = KEYS[1], KEYS[2]
         local seenEpoch, seen, seenMark = ARGV[1], tonumber(ARGV[2]), ARGV[3]
-        local stored = redis.call('HMGET', state, 'epoch', 'head')
+        local stored = redis.call('HMGET', state, 'epoch', 'head', 'server', 'branches')
         local epoch, head = stored[1], tonumber(stored[2])
 
         local function digits(number) return string.format('%d', number) end
@@ -133,10 +144,21 @@ internal static class Scripts
 
         local newEpoch, lifetime = ARGV[4], ARGV[5]
 
+        -- An earlier release leaves an old epoch's branches in place.
+        local branchesEpoch, branches = string.match(stored[4] or '', '^(%w*)(.*)$')
+        if branchesEpoch ~= epoch then branches = '' end
+
+        -- It changes at each restart and failover. Where INFO is not allowed, an address in memory does much the same.
+        local function serverId()
+            local hasCheck, isAllowed = pcall(redis.acl_check_cmd, 'INFO')
+            local info = (isAllowed or not hasCheck) and redis.pcall('INFO', 'replication')
+            return type(info) == 'string' and string.match(info, 'master_replid:(%x+)') or tostring(redis)
+        end
+
         local function restart()
-            epoch, head = newEpoch, 0
+            epoch, head, branches, stored[3] = newEpoch, 0, '', serverId()
             -- A full Redis refuses only a script's first write, and would let DEL through.
-            redis.call('HSET', state, 'epoch', epoch, 'head', '0')
+            redis.call('HSET', state, 'epoch', epoch, 'head', '0', 'server', stored[3])
             redis.call('DEL', log)
         end
 

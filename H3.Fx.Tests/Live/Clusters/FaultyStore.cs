@@ -5,20 +5,27 @@ namespace H3.Fx.Tests.Live.Clusters;
 /// </summary>
 internal sealed class FaultyStore(Cluster cluster, SimulatedNode node) : TopicStore
 {
+    // As if the store's server restarted that often, and lost nothing.
+    private const int BranchLength = 7;
+
     public override bool CanManageRuns => true;
 
-    public override Task<TopicPosition> AppendAsync(TopicKey key, TopicMessage message, TopicOptions options)
+    public override async Task<TopicPosition> AppendAsync(TopicKey key, TopicMessage message, TopicOptions options)
     {
         cluster.Notes += key.Family.StartsWith("presence.", StringComparison.Ordinal) ? 1 : 0;
-        return CallAsync(store => store.AppendAsync(key, message, options), grows: true);
+        return InBranch(await CallAsync(store => store.AppendAsync(key, message, options), grows: true));
     }
 
     public override Task<bool> TryAppendAsync(
         TopicKey key, TopicPosition position, TopicMessage message, TimeSpan lifetime) =>
         CallAsync(store => store.TryAppendAsync(key, position, message, lifetime), grows: true);
 
-    public override Task<TopicPage> ReadAsync(TopicKey key, TopicPosition? after, TopicOptions options) =>
-        CallAsync(store => store.ReadAsync(key, after, options));
+    public override async Task<TopicPage> ReadAsync(TopicKey key, TopicPosition? after, TopicOptions options)
+    {
+        var page = await CallAsync(store => store.ReadAsync(key, after, options));
+        var firsts = Enumerable.Range(1, (int)page.Head.Number / BranchLength).Select(n => n * BranchLength);
+        return page with { Branches = [.. firsts.Select(first => InBranch(page.Head with { Number = first }))] };
+    }
 
     // Short pages, so that small runs take several.
     public override async Task<TopicPage> PeekAsync(TopicKey key, long? after) =>
@@ -45,6 +52,9 @@ internal sealed class FaultyStore(Cluster cluster, SimulatedNode node) : TopicSt
             Later(() => node.Do(wake));
         }
     });
+
+    private static TopicPosition InBranch(TopicPosition position) =>
+        position with { Branch = position.Number / BranchLength is > 0 and var branch ? $"{branch:x6}" : null };
 
     private void Later(Action work) => cluster.Time.After(
         TimeSpan.FromMilliseconds(cluster.Random.Next(cluster.Strikes(FaultKind.Slow, node) ? 900 : 3)), work);

@@ -149,6 +149,46 @@ public class ReauthorizeTests
         Assert.Equal(isEnded && line != "POST /topic", await reading.Soon() is not null);
     }
 
+    [Theory]
+    [InlineData("GET /lines", true), InlineData("POST /events", true), InlineData("GET /native", true)]
+    [InlineData("GET /proxied", true), InlineData("GET /short", true), InlineData("GET /sized", false)]
+    [InlineData("GET /patient", false)]
+    public async Task A_body_that_may_be_finite_is_broken_off_after_its_grace(string line, bool isEnded)
+    {
+        var (finish, usual) = (new Once(), Middleware.Reauthorize(Minute));
+        var items = Sources.Of(1).ThenWait(finish.Task);
+        await using var upstream = await new App().Get("/**", _ => Result.JsonLines(items)).ListenAsync();
+        await using var site = await StartAsync(HostMode.Own, "None", app => app
+            .Get("/lines", usual.Then(_ => Result.JsonLines(items)))
+            .Post("/events", usual.Then(_ => Result.EventStream(items)))
+            .Get("/native", usual.Then(_ => Result.Native(http => WriteAsync(http, null))))
+            .Get("/proxied", usual.Then(_ => Result.Proxy($"{upstream.Url}", new() { Timeout = 24 * Hour })))
+            .Get("/sized", usual.Then(_ => Result.Native(http => WriteAsync(http, 2))))
+            .Get("/short", Middleware.Reauthorize(Hour * 1.25, TimeSpan.Zero).Then(_ => Result.JsonLines(items)))
+            .Get("/patient",
+                Middleware.Reauthorize(Minute, Timeout.InfiniteTimeSpan).Then(_ => Result.JsonLines(items))));
+        using var response = (await site.Client.OpenAsync(line)).EnsureSuccessStatusCode();
+        var (reading, start) = (Record.ExceptionAsync(() => response.Content.ReadAsStringAsync()), _clock.GetUtcNow());
+
+        await Polling.UntilAsync(() =>
+        {
+            _clock.Advance(Minute * 10);
+            return reading.IsCompleted || (!isEnded && _clock.GetUtcNow() > start + (3 * Hour));
+        });
+
+        Assert.InRange(_clock.GetUtcNow() - start, Hour, TimeSpan.MaxValue);
+        finish.Set();
+        Assert.Equal(isEnded, await reading.Soon() is not null);
+
+        async Task WriteAsync(HttpContext http, long? length)
+        {
+            http.Response.ContentLength = length;
+            await http.Response.WriteAsync("1");
+            await finish.Task.WaitAsync(http.RequestAborted);
+            await http.Response.WriteAsync("2");
+        }
+    }
+
     [Fact]
     public async Task Sockets_end_within_the_interval_and_not_all_at_once()
     {

@@ -12,25 +12,35 @@ public static class ReauthorizeFeature
     // How often a body that may be finite is looked at, once its time is up.
     private static readonly TimeSpan CheckInterval = TimeSpan.FromSeconds(1);
 
+    private static readonly TimeSpan DefaultGrace = TimeSpan.FromHours(1);
+
     extension(Middleware)
     {
         /// <summary>
         /// Ends each stream that can be resumed, and each socket, when its credential expires, and at the latest after
-        /// an interval. The client then comes back through every guard. Finite bodies are left alone. It may stand
-        /// before or after the guards.
+        /// an interval. The client then comes back through every guard. A body that may be finite has an hour more, and
+        /// one of known length is left alone. It may stand before or after the guards.
         /// </summary>
         /// <param name="interval">The longest life of a stream. Jitter takes up to a fifth off.</param>
-        public static Middleware Reauthorize(TimeSpan interval)
+        public static Middleware Reauthorize(TimeSpan interval) => Middleware.Reauthorize(interval, DefaultGrace);
+
+        /// <summary>The same, with your own bound on bodies that may be finite.</summary>
+        /// <param name="interval">The longest life of a stream. Jitter takes up to a fifth off.</param>
+        /// <param name="grace">
+        /// How much longer a body of unknown length that cannot be resumed has to finish. Then it is broken off.
+        /// </param>
+        public static Middleware Reauthorize(TimeSpan interval, TimeSpan grace)
         {
             H3Options.RequireDuration(interval, nameof(interval));
-            return Middleware.MapResult((e, result) => MayLast(result) ? Limit(e, result, interval) : result);
+            grace = grace == TimeSpan.Zero ? grace : H3Options.RequireDuration(grace, nameof(grace));
+            return Middleware.MapResult((e, result) => MayLast(result) ? Limit(e, result, interval, grace) : result);
         }
     }
 
     private static bool MayLast(Result result) =>
         result is Result.EventStream or Result.Iterable or Result.Stream or Result.WebSocket or Result.Native;
 
-    private static Result Limit(Event e, Result result, TimeSpan interval)
+    private static Result Limit(Event e, Result result, TimeSpan interval, TimeSpan grace)
     {
         var (now, isResumable) = (e.Time.GetUtcNow(), IsResumable(result, e.Exchange));
         var left = ExpiryOf(e) - now;
@@ -50,10 +60,13 @@ public static class ReauthorizeFeature
         var (life, started, exchange) = (left < longest ? left.Value : longest, e.Time.GetTimestamp(), e.Exchange);
         return result.Until(async stop =>
         {
-            await WaitAsync(life, started, exchange.Host.Time, stop);
-            while (!isResumable && !IsEndless(exchange, result))
+            var time = exchange.Host.Time;
+            await WaitAsync(life, started, time, stop);
+            while (!isResumable && !IsEndless(exchange, result)
+                && (grace == Timeout.InfiniteTimeSpan || time.GetElapsedTime(started) - life < grace
+                    || HasLength(exchange, result)))
             {
-                await Task.Delay(CheckInterval, exchange.Host.Time, stop);
+                await Task.Delay(CheckInterval, time, stop);
             }
 
             exchange.Access.IsRenewing = true;
@@ -82,6 +95,10 @@ public static class ReauthorizeFeature
     /// <summary>Whether a body has turned out to follow a topic, or to be a native socket or event stream.</summary>
     private static bool IsEndless(Exchange exchange, Result result) =>
         exchange.Access.IsFollowing || (result is Result.Native && IsSocketOrEvents(exchange));
+
+    private static bool HasLength(Exchange exchange, Result result) => result.Headers.ContentLength is not null
+        || exchange.Read(null, 0, static (http, _) => http.Response.HasStarted ? http.Response.ContentLength : null)
+            is not null;
 
     private static bool IsSocketOrEvents(Exchange exchange)
     {

@@ -16,6 +16,10 @@ internal sealed class TopicLog(TopicOptions options)
     private readonly List<TopicEntry?> _entries = [];
     private readonly HashSet<TopicSubscription> _cursors = [];
     private readonly List<TopicSubscription> _waiting = [];
+
+    // Those that came while the store was down, with an id that this node had not seen yet.
+    private readonly List<(TopicSubscription Cursor, TopicPosition Seen)> _ahead = [];
+    private IReadOnlyList<TopicPosition> _branches = [];
     private TopicPosition _head = new(TopicPosition.NewEpoch(), 0);
     private int _evicted;
     private int _generation;
@@ -56,7 +60,8 @@ internal sealed class TopicLog(TopicOptions options)
     {
         lock (_gate)
         {
-            var before = page.Head with { Number = page.First - 1 };
+            _branches = page.Branches;
+            var before = At(page.Head.Epoch, page.First - 1);
             if (before != _head)
             {
                 (_head, _generation) = (before, _generation + 1);
@@ -68,6 +73,7 @@ internal sealed class TopicLog(TopicOptions options)
                 Add(message, null);
             }
 
+            CheckThoseAhead(hasCaughtUp: _head.Number >= page.Head.Number);
             WakeWaiting();
         }
     }
@@ -78,15 +84,20 @@ internal sealed class TopicLog(TopicOptions options)
         lock (_gate)
         {
             var last = lastId is null ? _head : TopicPosition.Parse(lastId);
-            var reason = last is not var (epoch, number) ? "unknown"
-                : epoch != _head.Epoch ? "restarted"
-                : number > _head.Number && !cursor.MayBeBehind ? "unknown"
+            var reason = last is not var (prefix, number) ? "unknown"
+                : !TopicPosition.AreFromSameLog(prefix, _head.Epoch) ? "restarted"
+                : number > _head.Number ? (cursor.MayBeBehind ? null : "unknown")
+                : !Has(last.Value) ? "restarted"
                 : number < Math.Max(Oldest - 1, _head.Number - options.Replay) ? "expired"
                 : null;
             var start = reason is null ? last!.Value : _head;
             (cursor.Next, cursor.Generation, cursor.HeadAtStart) = (start.Number + 1, _generation, _head.Number);
             cursor.Notice = lastId is null || reason is not null ? new(start, null) { ResetReason = reason } : null;
             _cursors.Add(cursor);
+            if (start.Number > _head.Number)
+            {
+                _ahead.Add((cursor, start));
+            }
         }
     }
 
@@ -107,7 +118,7 @@ internal sealed class TopicLog(TopicOptions options)
             if (cursor.Generation != _generation)
             {
                 (cursor.Generation, cursor.Next) = (_generation, Oldest);
-                return new(_head with { Number = Oldest - 1 }, null) { ResetReason = "restarted" };
+                return new(At(_head.Epoch, Oldest - 1), null) { ResetReason = "restarted" };
             }
 
             if (cursor.Next > _head.Number)
@@ -132,6 +143,10 @@ internal sealed class TopicLog(TopicOptions options)
         lock (_gate)
         {
             _cursors.Remove(cursor);
+            if (cursor.MayBeBehind)
+            {
+                _ahead.RemoveAll(it => it.Cursor == cursor);
+            }
 
             // Left in the list, it is dropped by the next message; in a silent topic, by this sweep.
             if (_waiting.Count > (2 * _cursors.Count) + TrimStep || _cursors.Count == 0)
@@ -141,9 +156,31 @@ internal sealed class TopicLog(TopicOptions options)
         }
     }
 
+    private TopicPosition At(string epoch, long number) =>
+        new(epoch, number) { Branch = _branches.Count == 0 ? null : BranchOf(number) };
+
+    private string? BranchOf(long number) => _branches.LastOrDefault(first => first.Number <= number).Branch;
+
+    // The place before a branch's first message may be named by either branch.
+    private bool Has(TopicPosition seen) => seen.Number <= _head.Number
+        && (seen.Prefix == At(_head.Epoch, seen.Number).Prefix
+            || seen.Prefix == At(_head.Epoch, seen.Number + 1).Prefix);
+
+    private void CheckThoseAhead(bool hasCaughtUp)
+    {
+        bool IsDue((TopicSubscription, TopicPosition Seen) it) => hasCaughtUp || it.Seen.Number <= _head.Number;
+
+        foreach (var (cursor, _) in _ahead.Where(it => IsDue(it) && !Has(it.Seen)))
+        {
+            cursor.Generation = _generation - 1;
+        }
+
+        _ahead.RemoveAll(IsDue);
+    }
+
     private void Add(TopicMessage message, object? value)
     {
-        _head = _head with { Number = _head.Number + 1 };
+        _head = At(_head.Epoch, _head.Number + 1);
         _entries.Add(new(_head, message, value));
         _bytes += _entries[^1]!.Size;
         if (Count > Math.Max(_trimAt, options.Replay + TrimStep))

@@ -75,7 +75,7 @@ internal sealed class TopicMirror(TopicStore store, TopicKey key, TopicOptions o
             {
                 var page = await store.ReadAsync(key, _isLoaded ? log.Head : null, options);
                 log.Append(page);
-                isBehind = log.Head != page.Head;
+                isBehind = log.Head.Number != page.Head.Number;
             }
 
             return null;

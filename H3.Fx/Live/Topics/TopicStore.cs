@@ -102,4 +102,8 @@ public readonly record struct TopicKey(string Family, string Name);
 /// <param name="Head">The position of the topic's latest message.</param>
 /// <param name="First">The number of the first message here; one past the head if there is none.</param>
 /// <param name="Messages">The messages.</param>
-public sealed record TopicPage(TopicPosition Head, long First, IReadOnlyList<TopicMessage> Messages);
+public sealed record TopicPage(TopicPosition Head, long First, IReadOnlyList<TopicMessage> Messages)
+{
+    /// <summary>The first position of each <see cref="TopicPosition.Branch"/> of the topic, oldest first.</summary>
+    public IReadOnlyList<TopicPosition> Branches { get; init; } = [];
+}

@@ -63,7 +63,7 @@ internal sealed record ResumeId(
         : null;
 
     public static bool AreFromSameLog(string id, string other) =>
-        id.AsSpan(0, id.IndexOf('-') + 1).SequenceEqual(other.AsSpan(0, other.IndexOf('-') + 1)) && Order(id) >= 0;
+        TopicPosition.AreFromSameLog(id, other) && Order(id) >= 0;
 
     public override string ToString() => Base is null ? Position
         : (Mode, Check) is (ResumeMode.Position, null) ? $"{Position}~{Sent}~{Base}"

@@ -57,8 +57,9 @@ internal sealed class LogWriter(Database database, LastSeenEntries lastSeen, Act
         var seen = Array.ConvertAll(batch, write => lastSeen.Latest(write.Key));
         var rows = await database.QueryAsync(Operation.Write, StatementOf(batch, seen), row => (
             Outcome: row.GetString(0),
-            Head: row.IsDBNull(1) ? null : new SeenEntry(row.GetString(1), row.GetInt64(2), row.GetInt64(3))));
-        foreach (var (index, (outcome, head)) in rows.Index())
+            Head: row.IsDBNull(1) ? null : new SeenEntry(row.GetString(1), row.GetInt64(2), row.GetInt64(3)),
+            Branch: row.IsDBNull(4) ? null : row.GetString(4)));
+        foreach (var (index, (outcome, head, branch)) in rows.Index())
         {
             var write = batch[index];
             if (outcome == "busy")
@@ -68,7 +69,7 @@ internal sealed class LogWriter(Database database, LastSeenEntries lastSeen, Act
             }
 
             lastSeen.Record(write.Key, seen[index], head);
-            write.Complete(outcome == "done" ? head?.Position : null);
+            write.Complete(outcome == "done" && head is not null ? head.Position with { Branch = branch } : null);
         }
 
         if (batch.Any(write => write.Member is null))

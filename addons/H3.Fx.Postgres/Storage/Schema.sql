@@ -27,6 +27,9 @@ create table {schema}.topics (
     tail bigint not null default 1,
     mark bigint not null default 0,
     is_lost boolean not null default false,
+    server text not null default '',
+    branches text[] not null default '{}',
+    branch_starts bigint[] not null default '{}',
     expires timestamptz not null default '-infinity',
     -- Indexed in place of expires, so that most appends change no index.
     expiry_minute timestamp generated always as (date_trunc('minute', expires at time zone 'UTC')) stored
@@ -63,6 +66,10 @@ create table {schema}.changes (xid xid8 primary key, made timestamptz not null, 
 
 create function {schema}.id_of(key text) returns bytea language sql stable
 as $$ select sha256(convert_to(key, 'UTF8')) $$;
+
+-- It changes when the server restarts or is another, and when the tables are made anew, as by a restore.
+create function {schema}.server_id() returns text language sql stable
+as $$ select extract(epoch from pg_postmaster_start_time()) || '/' || pg_relation_filenode('{schema}.topics') $$;
 
 -- Whether a topic contradicts an entry that a node has seen. Its numbers would then be given out twice.
 create function {schema}.has_gone_back(t {schema}.topics, seen bigint, seen_mark bigint) returns boolean
@@ -110,6 +117,18 @@ create function {schema}.restart_topic(t {schema}.topics, epoch text) returns {s
 begin
     t := {schema}.trim_topic(t, t.head);
     t.epoch := epoch; t.head := 0; t.tail := 1; t.mark := 0; t.is_lost := false; t.expires := '-infinity';
+    t.server := {schema}.server_id(); t.branches := '{}'; t.branch_starts := '{}';
+    return t;
+end $$;
+
+-- Begins a branch with a locked topic's next message. Of too many, the first two become one.
+create function {schema}.branch_topic(t {schema}.topics, branch text) returns {schema}.topics language plpgsql as $$
+begin
+    if cardinality(t.branches) = 16 then
+        t.branches := t.branches[2:]; t.branch_starts := t.branch_starts[:1] || t.branch_starts[3:];
+    end if;
+    t.server := {schema}.server_id();
+    t.branches := t.branches || branch; t.branch_starts := t.branch_starts || t.head + 1;
     return t;
 end $$;
 
@@ -118,7 +137,7 @@ create function {schema}.write_batch(
     skips_locked boolean, kinds text[], keys text[], epochs text[], numbers bigint[], keeps bigint[],
     lifetimes interval[], payloads bytea[], events text[], senders text[], members text[],
     seen_epochs text[], seen_numbers bigint[], seen_marks bigint[])
-returns table (outcome text, epoch text, head bigint, mark bigint) language plpgsql as $$
+returns table (outcome text, epoch text, head bigint, mark bigint, branch text) language plpgsql as $$
 #variable_conflict use_column
 declare
     w record;
@@ -126,6 +145,7 @@ declare
     t {schema}.topics;
     was {schema}.topics;
     held text;
+    this_server text := {schema}.server_id();
     keep_last bigint;
     is_backed_up boolean;
     changed integer[] := '{}';
@@ -140,7 +160,7 @@ begin
             kind, key, epoch, number, keep, lifetime, data, event, sender, member,
             seen_epoch, seen, seen_mark, item)
     loop
-        outcome := 'done'; epoch := null; head := null; mark := null;
+        outcome := 'done'; epoch := null; head := null; mark := null; branch := null;
         if w.member is not null then
             if w.kind = 'add' then
                 insert into {schema}.members values ({schema}.id_of(w.key), {schema}.id_of(w.member), w.member)
@@ -179,6 +199,8 @@ begin
         else
             if t.is_lost or t.epoch = '' then
                 t := {schema}.restart_topic(t, w.epoch);
+            elsif t.server <> this_server and w.kind <> 'open' then
+                t := {schema}.branch_topic(t, left(w.epoch, 6));
             end if;
 
             -- What transactions have committed comes before whatever is published after them.
@@ -208,6 +230,7 @@ begin
         end if;
         if not t.is_lost and t.expires > '-infinity' then
             epoch := t.epoch; head := t.head; mark := t.mark;
+            branch := t.branches[cardinality(t.branches)];
         end if;
         return next;
 
@@ -221,7 +244,8 @@ begin
             delete from {schema}.topics where id = t.id;
         elsif t <> was then
             update {schema}.topics
-            set epoch = t.epoch, head = t.head, tail = t.tail, mark = t.mark, is_lost = t.is_lost, expires = t.expires
+            set epoch = t.epoch, head = t.head, tail = t.tail, mark = t.mark, is_lost = t.is_lost, expires = t.expires,
+                server = t.server, branches = t.branches, branch_starts = t.branch_starts
             where id = t.id;
         end if;
         if (t.epoch, t.mark, t.is_lost) <> (was.epoch, was.mark, was.is_lost) then
@@ -241,7 +265,9 @@ end $$;
 create function {schema}.read_batch(
     keys text[], epochs text[], afters bigint[], replays integer[], lifetimes interval[],
     seen_epochs text[], seen_numbers bigint[], seen_marks bigint[])
-returns table (state text, epoch text, number bigint, mark bigint, format smallint, data bytea, event text, sender text)
+returns table (
+    state text, epoch text, number bigint, mark bigint, format smallint, data bytea, event text, sender text,
+    branches text[], branch_starts bigint[])
 language plpgsql stable as $$
 declare
     r record;
@@ -265,6 +291,7 @@ begin
             when r.replay is not null and t.expires < coalesce(now() + r.lifetime, 'infinity') then 'expiring'
             else 'live' end;
         epoch := t.epoch; number := t.head; mark := t.mark; format := null; data := null; event := null; sender := null;
+        branches := nullif(t.branches, '{}'); branch_starts := nullif(t.branch_starts, '{}');
         return next;
 
         start := case
@@ -272,7 +299,7 @@ begin
             when t.epoch = r.epoch and r.after >= t.tail - 1 then r.after
             else t.head - r.replay end;
         continue when state not in ('live', 'expiring') or start >= t.head;
-        state := null; epoch := null; page_bytes := 0;
+        state := null; epoch := null; branches := null; branch_starts := null; page_bytes := 0;
         for number, format, data, event, sender in
             select m.number, m.format, m.data, m.event, m.sender from {schema}.messages m
             where m.topic = t.id and m.number > greatest(start, t.tail - 1) order by m.number limit 256

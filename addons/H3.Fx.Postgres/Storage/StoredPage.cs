@@ -21,7 +21,7 @@ internal enum TopicState
 }
 
 /// <summary>What the schema's <c>read_batch</c> gives for one read.</summary>
-internal sealed class StoredPage(TopicState state, SeenEntry? head)
+internal sealed class StoredPage(TopicState state, SeenEntry? head, TopicPosition[] branches)
 {
     private const short Format = 1;
 
@@ -50,10 +50,21 @@ internal sealed class StoredPage(TopicState state, SeenEntry? head)
             "lost" => TopicState.Lost,
             _ => TopicState.Absent,
         };
-        pages.Add(new(state, row.IsDBNull(1) ? null : new(row.GetString(1), row.GetInt64(2), row.GetInt64(3))));
+        var head = row.IsDBNull(1) ? null : new SeenEntry(row.GetString(1), row.GetInt64(2), row.GetInt64(3));
+        pages.Add(new(state, head, row.IsDBNull(8) ? [] : BranchesOf(row, head!.Position.Epoch)));
     }
 
-    public TopicPage ToPage() => new(head!.Position, _first ?? head.Number + 1, _messages);
+    public TopicPage ToPage()
+    {
+        var latest = head!.Position with { Branch = branches.LastOrDefault(it => it.Number <= head.Number).Branch };
+        return new(latest, _first ?? head.Number + 1, _messages) { Branches = branches };
+    }
+
+    private static TopicPosition[] BranchesOf(NpgsqlDataReader row, string epoch) =>
+    [
+        .. row.GetFieldValue<string[]>(8).Zip(
+            row.GetFieldValue<long[]>(9), (branch, first) => new TopicPosition(epoch, first) { Branch = branch }),
+    ];
 
     private static TopicMessage MessageOf(NpgsqlDataReader row) => new(
         row.GetFieldValue<byte[]>(5),

@@ -136,14 +136,10 @@ public class OutageTests(SharedPostgres shared) : PostgresTest(shared)
         await RestoreAsync();
         if (restarts)
         {
+            // As from a copy of the server's files, in which the row is as the store wrote it.
+            await SqlAsync("update h3fx.topics set written_by = default");
             await Server.StopAsync("fast");
             await Server.StartAsync();
-        }
-        else
-        {
-            await SqlAsync(
-                "truncate h3fx.topics; insert into h3fx.topics (id, key, epoch, head, mark, server, expires) "
-                + "select id, key, epoch, head, mark, server, expires from backup");
         }
 
         var (topic, transaction) = (Node()["a"], await BeginAsync());
@@ -164,7 +160,7 @@ public class OutageTests(SharedPostgres shared) : PostgresTest(shared)
         while (ids.Count < 19)
         {
             ids.Add(await topic.PublishAsync($"{ids.Count}"));
-            await SqlAsync("update h3fx.topics set server = 'another'");
+            await SqlAsync("update h3fx.topics set server = 'another', written_by = default");
         }
 
         var firsts = await Task.WhenAll(ids[..^1].Select(async id =>

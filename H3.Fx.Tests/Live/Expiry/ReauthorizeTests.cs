@@ -117,7 +117,7 @@ public class ReauthorizeTests
     [InlineData("GET /lines-of-topic", true), InlineData("GET /lines-of-presence", true),
         InlineData("GET /native", true)]
     [InlineData("GET /proxied", true), InlineData("POST /events", false), InlineData("GET /answer", false)]
-    [InlineData("GET /lines", false)]
+    [InlineData("GET /lines", false), InlineData("GET /json-of-topic", true), InlineData("POST /native", false)]
     public async Task It_ends_what_has_no_end_or_can_be_resumed_whatever_the_client_asks_for(string line, bool isEnded)
     {
         var (finish, runs) = (new Once(), new Runs<int>());
@@ -130,7 +130,8 @@ public class ReauthorizeTests
             .Put("/run", async e => await runs["a"].StartAsync(e, (_, _) => items) ? Result.EventStream(runs["a"]) : "")
             .Get("/lines-of-topic", _ => Result.JsonLines(_topic.AsAsyncEnumerable().Prepend("first")))
             .Get("/lines-of-presence", _ => Result.JsonLines(new Presence<int>()["a"].Watch()))
-            .Get("/native", _ => Result.Native(TypedResults.ServerSentEvents(items)))
+            .Get("/json-of-topic", _ => Result.Json(new { Rows = _topic.AsAsyncEnumerable().Prepend("first") }))
+            .All("/native", _ => Result.Native(TypedResults.ServerSentEvents(items)))
             .Get("/proxied", _ => Result.Proxy($"{upstream.Url}"))
             .Get("/answer", _ => Result.EventStream(items).WithEnd())
             .Get("/lines", _ => Result.JsonLines(items)));
@@ -152,7 +153,7 @@ public class ReauthorizeTests
     [Theory]
     [InlineData("GET /lines", true), InlineData("POST /events", true), InlineData("GET /native", true)]
     [InlineData("GET /proxied", true), InlineData("GET /short", true), InlineData("GET /sized", false)]
-    [InlineData("GET /patient", false)]
+    [InlineData("GET /patient", false), InlineData("GET /json", true), InlineData("GET /compressed-file", false)]
     public async Task A_body_that_may_be_finite_is_broken_off_after_its_grace(string line, bool isEnded)
     {
         var (finish, usual) = (new Once(), Middleware.Reauthorize(Minute));
@@ -160,6 +161,9 @@ public class ReauthorizeTests
         await using var upstream = await new App().Get("/**", _ => Result.JsonLines(items)).ListenAsync();
         await using var site = await StartAsync(HostMode.Own, "None", app => app
             .Get("/lines", usual.Then(_ => Result.JsonLines(items)))
+            .Get("/json", usual.Then(_ => Result.Json(items)))
+            .Get("/compressed-file", usual.Then(Middleware.Compress())
+                .Then(_ => Result.Stream(() => new StallingFile(finish.Task), "text/plain")))
             .Post("/events", usual.Then(_ => Result.EventStream(items)))
             .Get("/native", usual.Then(_ => Result.Native(http => WriteAsync(http, null))))
             .Get("/proxied", usual.Then(_ => Result.Proxy($"{upstream.Url}", new() { Timeout = 24 * Hour })))
@@ -176,6 +180,7 @@ public class ReauthorizeTests
             return reading.IsCompleted || (!isEnded && _clock.GetUtcNow() > start + (3 * Hour));
         });
 
+        Assert.Equal(line != "GET /sized", response.Headers.TransferEncodingChunked is true);
         Assert.InRange(_clock.GetUtcNow() - start, Hour, TimeSpan.MaxValue);
         finish.Set();
         Assert.Equal(isEnded, await reading.Soon() is not null);
@@ -269,4 +274,14 @@ public class ReauthorizeTests
                 .AddJwtBearer(options => options.TokenValidationParameters =
                     new() { IssuerSigningKey = _key, ValidateIssuer = false, ValidateAudience = false }),
         }.StartAsync(routes);
+
+    private sealed class StallingFile(Task finish) : MemoryStream(new byte[4000])
+    {
+        public override async ValueTask<int> ReadAsync(
+            Memory<byte> buffer, CancellationToken cancellationToken = default)
+        {
+            await (Position < Length / 2 ? Task.CompletedTask : finish.WaitAsync(cancellationToken));
+            return Read(buffer.Span[..Math.Min(buffer.Length, 2000)]);
+        }
+    }
 }

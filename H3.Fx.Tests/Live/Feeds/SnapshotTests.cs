@@ -1,7 +1,9 @@
 using System.Collections.Immutable;
 using System.Dynamic;
 using System.Net.ServerSentEvents;
+using System.Text.Json;
 using System.Text.Json.Nodes;
+using System.Text.Json.Serialization;
 
 namespace H3.Fx.Tests.Live;
 
@@ -132,13 +134,22 @@ public class SnapshotTests
         Assert.Equal([$"notes.snapshot {data}"], await listener.TakeAsync(1));
     }
 
-    [Theory]
-    [InlineData("record"), InlineData("member"), InlineData("dictionary"), InlineData("groups"), InlineData("lazy")]
-    [InlineData("immutable"), InlineData("expando"), InlineData("mixed")]
-    public async Task One_that_holds_what_a_filter_hides_is_refused_and_one_that_does_not_is_sent(string shape)
+    public static IEnumerable<object[]> ShapesAndFilters =>
+        from shape in "record member dictionary groups once immutable expando mixed memory converted".Split(' ')
+        from filter in "typed events objects".Split(' ')
+        select new object[] { shape, filter };
+
+    [Theory, MemberData(nameof(ShapesAndFilters))]
+    public async Task One_that_holds_what_a_filter_hides_is_refused_and_one_that_does_not_is_sent(
+        string shape, string filter)
     {
         using var client = new App()
-            .Use(Middleware.MapResult(result => result.MapItems<Note>(all => all.Where(note => !note.IsInternal))))
+            .Use(Middleware.MapResult(result => filter switch
+            {
+                "typed" => result.MapItems<Note>(all => all.Where(note => !note.IsInternal)),
+                "events" => result.MapItems<SseItem<Note>>(all => all.Where(item => !item.Data.IsInternal)),
+                _ => result.MapItems<object>(all => all.Where(item => item is not Note { IsInternal: true })),
+            }))
             .Get("/:text", e => Result.EventStream(new LiveFeed().With(
                 "notes", _notes, _ => Task.FromResult(Holding(new(e.Params["text"], e.Params["text"] == "secret"))))))
             .CreateClient(Logs.Silence);
@@ -155,11 +166,21 @@ public class SnapshotTests
             "member" => new { Page = new { Pinned = note } },
             "dictionary" => new Dictionary<int, Note> { [1] = note },
             "groups" => new List<List<Note>> { new() { note } },
-            "lazy" => new { Notes = Enumerable.Range(0, 2).Select(_ => note) },
+            "once" => new { Notes = Drain(new([note])) },
+            "memory" => new ReadOnlyMemory<Note>([note]),
+            "converted" => new Wrapped([note]),
             "immutable" => new { Notes = ImmutableDictionary<string, ImmutableArray<Note>>.Empty.Add("a", [note]) },
             "expando" => Expando(note),
             _ => new List<object> { "title", note },
         };
+
+        static IEnumerable<Note> Drain(Queue<Note> notes)
+        {
+            while (notes.TryDequeue(out var note))
+            {
+                yield return note;
+            }
+        }
 
         static ExpandoObject Expando(Note note)
         {
@@ -185,6 +206,29 @@ public class SnapshotTests
         using var response = await client.OpenAsync("/");
 
         Assert.Equal(status, (int)response.StatusCode);
+    }
+
+    [Fact]
+    public async Task A_lazy_sequence_of_texts_cannot_be_checked_and_is_refused()
+    {
+        var feed = new LiveFeed().With(
+            "chat", new Topic<string>(), all => all.Where(line => line != "secret"),
+            _ => Task.FromResult(new { Lines = "a b".Split(' ').Select(line => line.Trim()) }));
+
+        Assert.Equal(500, (await Result.EventStream(feed).SentAsync()).Status);
+    }
+
+    [Fact]
+    public async Task A_filter_finds_the_data_of_a_topic_of_events_in_its_snapshot()
+    {
+        Note[] notes = [new("secret", true), new("a", false)];
+        var events = Result.EventStream(
+            new LiveFeed().With("notes", new Topic<SseItem<Note>>(), _ => Task.FromResult(notes)));
+        using var client = new App().Get("/", _ => events.MapItems<Note, string>(Public)).CreateClient();
+
+        using var listener = await Listener.OpenAsync(client, "/");
+
+        Assert.Equal(["notes.snapshot [\"a\"]"], await listener.TakeAsync(1));
     }
 
     [Fact]
@@ -292,4 +336,16 @@ public class SnapshotTests
     private static HttpClient Serve(LiveFeed feed) => new App().Get("/", _ => Result.EventStream(feed)).CreateClient();
 
     public sealed record Note(string Text, bool IsInternal);
+
+    [JsonConverter(typeof(Unwrapping))]
+    public sealed record Wrapped(Note[] Notes);
+
+    private sealed class Unwrapping : JsonConverter<Wrapped>
+    {
+        public override Wrapped Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
+            throw new NotSupportedException();
+
+        public override void Write(Utf8JsonWriter writer, Wrapped value, JsonSerializerOptions options) =>
+            JsonSerializer.Serialize(writer, value.Notes, options);
+    }
 }

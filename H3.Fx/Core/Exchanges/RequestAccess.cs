@@ -15,6 +15,11 @@ internal sealed class RequestAccess
 
     public Cutoff? Cutoff { get; set; }
 
+    /// <summary>
+    /// The source of the body, if that has turned out to have a length, which compression would hide.
+    /// </summary>
+    public object? SizedSource { get; set; }
+
     /// <summary>Whether the response was ended only for its client to come back through the guards.</summary>
     public bool IsRenewing { get; set; }
 

@@ -37,8 +37,9 @@ public static class ReauthorizeFeature
         }
     }
 
-    private static bool MayLast(Result result) =>
-        result is Result.EventStream or Result.Iterable or Result.Stream or Result.WebSocket or Result.Native;
+    // JSON may hold a lazy sequence.
+    private static bool MayLast(Result result) => result
+        is Result.EventStream or Result.Iterable or Result.Stream or Result.Json or Result.WebSocket or Result.Native;
 
     private static Result Limit(Event e, Result result, TimeSpan interval, TimeSpan grace)
     {
@@ -97,6 +98,7 @@ public static class ReauthorizeFeature
         exchange.Access.IsFollowing || (result is Result.Native && IsSocketOrEvents(exchange));
 
     private static bool HasLength(Exchange exchange, Result result) => result.Headers.ContentLength is not null
+        || (result is Result.Stream { Source: var source } && source == exchange.Access.SizedSource)
         || exchange.Read(null, 0, static (http, _) => http.Response.HasStarted ? http.Response.ContentLength : null)
             is not null;
 
@@ -106,7 +108,7 @@ public static class ReauthorizeFeature
             ? (http.Request.Method, http.Response.StatusCode, http.Response.ContentType)
             : ("", 0, null));
         return status == StatusCodes.Status101SwitchingProtocols || HttpMethods.IsConnect(method)
-            || MediaTypes.Essence(type) == MediaTypes.EventStream;
+            || (HttpMethods.IsGet(method) && MediaTypes.Essence(type) == MediaTypes.EventStream);
     }
 
     private static DateTimeOffset? ExpiryOf(Event e)

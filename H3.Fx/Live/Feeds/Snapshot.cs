@@ -9,7 +9,9 @@ namespace H3.Fx;
 /// </summary>
 /// <param name="Load">Gives it as an event, and its items if it is a list of the topic's. Null has neither.</param>
 /// <param name="Type">What it is declared as.</param>
-internal sealed record Snapshot(Func<Exchange, CancellationToken, Task<Snapshot.Loaded>> Load, Type Type)
+/// <param name="ItemType">What the data of the topic's messages is.</param>
+internal sealed record Snapshot(
+    Func<JsonContracts, CancellationToken, Task<Snapshot.Loaded>> Load, Type Type, Type ItemType)
 {
     public const string Event = "snapshot";
 
@@ -19,37 +21,32 @@ internal sealed record Snapshot(Func<Exchange, CancellationToken, Task<Snapshot.
     // A map of a topic need never end, as one with MergeWith does not.
     private static readonly TimeSpan MaxMapping = TimeSpan.FromSeconds(15);
 
+    /// <summary>Each gives null for a source whose items it does not fit.</summary>
+    private Func<ItemSource, ItemSource?>[] Maps { get; init; } = [];
+
     public static Snapshot Of<T, TSnapshot>(Func<CancellationToken, Task<TSnapshot>> snapshot)
     {
         ArgumentNullException.ThrowIfNull(snapshot);
-        return new(async (_, stop) => Sort<T, TSnapshot>(await snapshot(stop)), typeof(TSnapshot));
+        return new(
+            async (json, stop) => Sort<T, TSnapshot>(await snapshot(stop), json),
+            typeof(TSnapshot),
+            SseItems<T>.DataType ?? typeof(T));
     }
 
-    public Snapshot Map<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map) => this with
-    {
-        Load = async (exchange, stop) =>
-        {
-            var loaded = await Load(exchange, stop);
-            if (loaded.Items?.Map(map) is { } items)
-            {
-                return new(null, items);
-            }
-
-            if (loaded.Whole?.Map(map) is { } whole)
-            {
-                return loaded with { Whole = whole, Items = null };
-            }
-
-            var nested = loaded.State is { } state ? new NestedItems<T>(exchange.Host.Json.Options).In(state) : [];
-            await RequireShownAsync(nested, map, exchange, stop);
-            return loaded;
-        },
-    };
+    public Snapshot Map<T, TOut>(Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map) =>
+        this with { Maps = [.. Maps, source => source.Map(map)] };
 
     /// <summary>Loads it. A map may make no event of it, or several.</summary>
     public async Task<List<PartEvent>> ReadAsync(Exchange exchange, CancellationToken cancellationToken)
     {
-        var (whole, items, _) = await Load(exchange, cancellationToken);
+        var (nested, none, json) = (new List<object>(), FramesOf([], ItemType), exchange.Host.Json);
+        json = Mapped(none) == none ? json : ItemRecorder.Begin(json, ItemType, nested);
+        var (whole, items) = Maps.Aggregate(await Load(json, cancellationToken), static (now, map) => now switch
+        {
+            { Items: { } items } when map(items) is { } mapped => new(null, mapped),
+            { Whole: { } whole } when map(whole) is { } mapped => new(mapped, null),
+            _ => now,
+        });
         var output = new ArrayOutput();
         output.Write(whole is not null ? [] : items is null ? "data: null"u8 : "data: "u8);
         if ((whole ?? items?.AsJsonArray(exchange)) is { } source)
@@ -58,55 +55,65 @@ internal sealed record Snapshot(Func<Exchange, CancellationToken, Task<Snapshot.
         }
 
         output.Write(whole is null ? "\n\n"u8 : []);
-        return output.ItemLength <= MaxBytes
-            ? PartEvent.ParseAll(output.Bytes)
-            : throw new InvalidOperationException($"A snapshot has more than {MaxBytes} bytes.");
+        if (output.ItemLength > MaxBytes)
+        {
+            throw new InvalidOperationException($"A snapshot has more than {MaxBytes} bytes.");
+        }
+
+        await RequireShownAsync(nested, exchange, cancellationToken);
+        return PartEvent.ParseAll(output.Bytes);
     }
 
     // By what it is, since a filter must not miss because it was declared as an object.
-    private static Loaded Sort<T, TSnapshot>(TSnapshot state) => state switch
+    private static Loaded Sort<T, TSnapshot>(TSnapshot state, JsonContracts json) => state switch
     {
         null => default,
         T item when typeof(TSnapshot).IsAssignableFrom(typeof(T)) && state is not ICollection =>
             new(FramesOf(AsyncEnumerable.Repeat(item, 1)), null),
         IAsyncEnumerable<T> items => new(null, FramesOf(items)),
-        _ => new(FramesOf(AsyncEnumerable.Repeat(state, 1)), ItemsOf<T>(state), state),
+        _ => new(FramesOf(AsyncEnumerable.Repeat(state, 1), json), ItemsOf<T>(state)),
     };
 
-    private static FrameSource<T>? ItemsOf<T>(object state) =>
+    private static ItemSource? ItemsOf<T>(object state) =>
         state is IEnumerable<T> || (state is IList list && list.Cast<object>().All(item => item is T))
             ? FramesOf(((IEnumerable)state).Cast<T>().ToAsyncEnumerable())
-            : null;
+            : SseItems<T>.DataType is { } data && state is IList all && all.Cast<object>().All(data.IsInstanceOfType)
+                ? FramesOf(all.Cast<object>(), data)
+                : null;
 
-    private static FrameSource<T> FramesOf<T>(IAsyncEnumerable<T> items) => new(
-        (_, _, token) => new(items.Select(item => new Frame<T>(item)).GetAsyncEnumerator(token)),
-        exchange => new(exchange.Host.Json));
+    private static FrameSource<T> FramesOf<T>(IAsyncEnumerable<T> items, JsonContracts? json = null) =>
+        new(Open(items), exchange => new(json ?? exchange.Host.Json));
+
+    private static FrameSource<object> FramesOf(IEnumerable<object> items, Type type) =>
+        new(Open(items.ToAsyncEnumerable()), exchange => new DeclaredJsonValues<object>(exchange.Host.Json, type))
+        {
+            MappedType = type,
+        };
+
+    private static OpenFrames<T> Open<T>(IAsyncEnumerable<T> items) =>
+        (_, _, token) => new(items.Select(item => new Frame<T>(item)).GetAsyncEnumerator(token));
+
+    private ItemSource Mapped(ItemSource items) => Maps.Aggregate(items, static (now, map) => map(now) ?? now);
 
     // What a map groups or thins out by time is not hidden, so an item that it passes alone is fine too.
-    private static async Task RequireShownAsync<T, TOut>(
-        List<T> items, Func<IAsyncEnumerable<T>, IAsyncEnumerable<TOut>> map, Exchange exchange, CancellationToken stop)
+    private async Task RequireShownAsync(List<object> items, Exchange exchange, CancellationToken stop)
     {
-        if (items is [] || await AreShownAsync(items))
-        {
-            return;
-        }
-
-        foreach (var item in items)
+        foreach (var item in items is [] || await AreShownAsync(items) ? [] : items)
         {
             if (!await AreShownAsync([item]))
             {
                 throw new InvalidOperationException(
-                    $"A snapshot holds a {typeof(T).Name} that its part's map hides or changes. Leave that out of the "
+                    $"A snapshot holds a {ItemType.Name} that its part's map hides or changes. Leave that out of the "
                     + "snapshot, or make the snapshot a list of the topic's items, to which the map is applied.");
             }
         }
 
-        async Task<bool> AreShownAsync(List<T> some)
+        async Task<bool> AreShownAsync(List<object> some)
         {
-            var (plain, mapped, source) = (new ArrayOutput(), new ArrayOutput(), FramesOf(some.ToAsyncEnumerable()));
+            var (plain, mapped, source) = (new ArrayOutput(), new ArrayOutput(), FramesOf(some, ItemType));
             await WriteAsync(source.AsJsonArray(exchange), plain, exchange, stop);
-            await WriteAsync(source.Map(map)!.AsJsonArray(exchange), mapped, exchange, stop);
-            return mapped.Bytes.Span.IndexOf(plain.Bytes.Span[1..^1]) >= 0;
+            await WriteAsync(Mapped(source).AsJsonArray(exchange), mapped, exchange, stop);
+            return plain.ItemLength <= MaxBytes && mapped.Bytes.Span.IndexOf(plain.Bytes.Span[1..^1]) >= 0;
         }
     }
 
@@ -132,5 +139,5 @@ internal sealed record Snapshot(Func<Exchange, CancellationToken, Task<Snapshot.
         }
     }
 
-    public readonly record struct Loaded(ItemSource? Whole, ItemSource? Items, object? State = null);
+    public readonly record struct Loaded(ItemSource? Whole, ItemSource? Items);
 }

@@ -15,7 +15,7 @@ internal class FrameSource<T>(OpenFrames<T> open, Func<Exchange, JsonValues<T>> 
 
     public override Type ItemType => MappedType ?? typeof(T);
 
-    private Type? MappedType { get; init; }
+    public Type? MappedType { private get; init; }
 
     /// <summary>For the items of a topic or a run: creates the tracker of a client's place in mapped events.</summary>
     protected Func<Exchange, Resumption>? Resume { get; init; }

@@ -24,6 +24,11 @@ internal class StreamSource(Func<CancellationToken, ValueTask<Stream>> open) : I
                 exchange.Host.Logger.StreamNotRewound(exchange.Method, exchange.Path, stream.Length);
             }
 
+            if (remaining > 0 && exchange.Cutoff is not null)
+            {
+                exchange.Access.SizedSource = this;
+            }
+
             return new Reader(stream, remaining > 0 ? remaining : null, cancellationToken);
         }
         catch

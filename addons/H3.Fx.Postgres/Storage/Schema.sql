@@ -28,6 +28,7 @@ create table {schema}.topics (
     mark bigint not null default 0,
     is_lost boolean not null default false,
     server text not null default '',
+    written_by xid not null default pg_current_xact_id()::xid,
     branches text[] not null default '{}',
     branch_starts bigint[] not null default '{}',
     expires timestamptz not null default '-infinity',
@@ -67,9 +68,9 @@ create table {schema}.changes (xid xid8 primary key, made timestamptz not null, 
 create function {schema}.id_of(key text) returns bytea language sql stable
 as $$ select sha256(convert_to(key, 'UTF8')) $$;
 
--- It changes when the server restarts or is another, and when the tables are made anew, as by a restore.
+-- It changes when the server restarts, or is another.
 create function {schema}.server_id() returns text language sql stable
-as $$ select extract(epoch from pg_postmaster_start_time()) || '/' || pg_relation_filenode('{schema}.topics') $$;
+as $$ select extract(epoch from pg_postmaster_start_time())::text $$;
 
 -- Whether a topic contradicts an entry that a node has seen. Its numbers would then be given out twice.
 create function {schema}.has_gone_back(t {schema}.topics, seen bigint, seen_mark bigint) returns boolean
@@ -175,6 +176,11 @@ begin
         if w.key is distinct from held then
             t := {schema}.lock_topic(w.key, skips_locked);
             was := t; held := w.key; keep_last := null; is_backed_up := null;
+
+            -- A row that another transaction has written than the one that it names has come from a dump.
+            if w.kind <> 'put' and exists (select from {schema}.topics where id = t.id and xmin <> written_by) then
+                t.server := '';
+            end if;
             if t.expires <= clock_timestamp() then
                 t := {schema}.restart_topic(t, '');
             elsif t.epoch = w.seen_epoch and (t.head, t.mark) <> (w.seen, w.seen_mark) then
@@ -245,7 +251,7 @@ begin
         elsif t <> was then
             update {schema}.topics
             set epoch = t.epoch, head = t.head, tail = t.tail, mark = t.mark, is_lost = t.is_lost, expires = t.expires,
-                server = t.server, branches = t.branches, branch_starts = t.branch_starts
+                server = t.server, written_by = default, branches = t.branches, branch_starts = t.branch_starts
             where id = t.id;
         end if;
         if (t.epoch, t.mark, t.is_lost) <> (was.epoch, was.mark, was.is_lost) then

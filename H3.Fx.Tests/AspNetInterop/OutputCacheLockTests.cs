@@ -45,23 +45,22 @@ public class OutputCacheLockTests
         Assert.NotEqual(0, _calls);
     }
 
-    private Task<Site> StartAsync(string place) =>
-        new SiteOptions(place == "in front" ? HostMode.Mounted : HostMode.Own)
-    {
-        Services = services => services.AddOutputCache(options =>
-        {
-            if (place != "attribute")
-            {
-                options.AddBasePolicy(policy => policy.Cache());
-            }
-        }),
-        Front = web => web.UseOutputCache(),
-    }.StartAsync(app =>
+    private Task<Site> StartAsync(string place)
     {
         object[] metadata = place == "attribute" ? [new OutputCacheAttribute()] : [];
-        return app
+        return new SiteOptions(place == "in front" ? HostMode.Mounted : HostMode.Own)
+        {
+            Services = services => services.AddOutputCache(options =>
+            {
+                if (metadata is [])
+                {
+                    options.AddBasePolicy(policy => policy.Cache());
+                }
+            }),
+            Front = web => web.UseOutputCache(),
+        }.StartAsync(app => app
             .Get("/feed", _ => Result.EventStream(new LiveFeed().With("a", _topic))).WithMetadata(metadata)
             .Get("/socket", _ => Result.WebSocket(_ => _topic)).WithMetadata(metadata)
-            .Get("/finite", _ => Result.EventStream(Sources.Of(++_calls))).WithMetadata(metadata);
-    });
+            .Get("/finite", _ => Result.EventStream(Sources.Of(++_calls))).WithMetadata(metadata));
+    }
 }

@@ -55,6 +55,9 @@ public class TopologyTests : RedisTest
         Assert.Equal(Numbers(1, 20), await listener.TakeAsync(20));
         Assert.Matches($"^{ids[0][..6]}[0-9a-f]{{6}}-20$", listener.Last.EventId);
 
+        // The store has not closed the connection on which the client checks the replica.
+        Assert.DoesNotContain("cmdstat_quit", await replica.Admin.InfoRawAsync("commandstats"));
+
         // Wake-ups have moved to the new primary too.
         await UntilAsync(async () =>
             await replica.Admin.SubscriptionSubscriberCountAsync(new TopicKeys(new("default", "a")).Channel) == 1);

@@ -50,7 +50,12 @@ public class TopologyTests : RedisTest
         await Redis.KillAsync();
         await sentinel.Admin.ExecuteAsync("SENTINEL", "SET", "main", "down-after-milliseconds", "1500");
         await ReconnectedAsync(store);
-        await PublishAsync(publisher, Numbers(11, 10));
+        foreach (var number in Numbers(11, 10))
+        {
+            // If the promotion cuts the client's own check of that server, it refuses commands once more, unsent.
+            await UntilAsync(async () =>
+                await Record.ExceptionAsync(() => PublishAsync(publisher, number)) is not TopicUnavailableException);
+        }
 
         Assert.Equal(Numbers(1, 20), await listener.TakeAsync(20));
         Assert.Matches($"^{ids[0][..6]}[0-9a-f]{{6}}-20$", listener.Last.EventId);

@@ -65,15 +65,15 @@ public class RunLinkTests : RedisTest
         Assert.Equal(["a", End("completed")], await RestAsync(events));
     }
 
-    [TheoryWith(Programs.Redis), InlineData(false), InlineData(true)]
-    public async Task After_a_failover_behind_one_address_a_run_goes_on(bool isBorrowed)
+    [TheoryWith(Programs.Redis), InlineData(false, false), InlineData(true, false), InlineData(false, true)]
+    public async Task After_a_failover_behind_one_address_a_run_goes_on(bool isBorrowed, bool isAnotherDown)
     {
         var (replica, address) = (await ReplicaAsync(Redis.Address), Own(new Relay(Redis.Port)));
         var store = isBorrowed
             ? Own(new RedisTopicStore(
                 Own(await ConnectionMultiplexer.ConnectAsync(address.Address)))
             { Logger = StoreLog })
-            : NewStore(address.Address);
+            : NewStore(address.Address + (isAnotherDown ? $",127.0.0.1:{Ports.Free()},connectTimeout=2000" : ""));
         var node = Own(await StartAsync(new() { Store = store }));
         await node.BeginAsync();
         var events = await node.ListenAsync();

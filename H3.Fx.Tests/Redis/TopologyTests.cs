@@ -53,8 +53,7 @@ public class TopologyTests : RedisTest
         foreach (var number in Numbers(11, 10))
         {
             // If the promotion cuts the client's own check of that server, it refuses commands once more, unsent.
-            await UntilAsync(async () =>
-                await Record.ExceptionAsync(() => PublishAsync(publisher, number)) is not TopicUnavailableException);
+            await UntilAsync(() => TryPublishAsync(publisher, number));
         }
 
         Assert.Equal(Numbers(1, 20), await listener.TakeAsync(20));
@@ -66,6 +65,19 @@ public class TopologyTests : RedisTest
         // Wake-ups have moved to the new primary too.
         await UntilAsync(async () =>
             await replica.Admin.SubscriptionSubscriberCountAsync(new TopicKeys(new("default", "a")).Channel) == 1);
+    }
+
+    private static async Task<bool> TryPublishAsync(Topic<string> topic, string text)
+    {
+        try
+        {
+            await PublishAsync(topic, text);
+            return true;
+        }
+        catch (TopicUnavailableException)
+        {
+            return false;
+        }
     }
 
     private async Task<RedisServer[]> StartClusterAsync()

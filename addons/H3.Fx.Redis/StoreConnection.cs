@@ -136,14 +136,16 @@ internal sealed class StoreConnection : IAsyncDisposable
     /// </summary>
     private static async Task FindPrimaryAsync(IConnectionMultiplexer connection, Exception failure)
     {
-        var servers = connection.GetServers();
-        var connected = servers.Where(server => server.IsConnected).ToList();
+        var connected = connection.GetServers().Where(server => server.IsConnected).ToList();
         if (failure.Message.Contains("READONLY", StringComparison.Ordinal)
             || (connected is not [] && connected.TrueForAll(server => server.IsReplica)))
         {
-            // With several addresses, closing one could cut the client's own check of it. The client would then set
-            // that server aside, though it may be the new primary by then.
-            var asking = servers is [var only] ? only.ExecuteAsync("QUIT") : (Task)connection.ConfigureAsync();
+            // Sentinel closes them itself. Doing so too could cut the client's check of the replica, which the client
+            // would then set aside, though it may be the new primary by then.
+            var hasSentinel = connection.Configuration.Contains("serviceName=", StringComparison.Ordinal);
+            var asking = connected is [var only] && !hasSentinel
+                ? only.ExecuteAsync("QUIT")
+                : (Task)connection.ConfigureAsync();
             await asking.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             await Task.Delay(SearchInterval).ConfigureAwait(false);
         }
